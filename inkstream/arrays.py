@@ -1,0 +1,40 @@
+"""Array conventions, and the compiler settings for inner loops.
+
+Images are indexed ``[row, column]`` with row 0 on top. ``grey`` is uint8 as scanned, ``ink`` is float32 from 0 (paper)
+to 1 (ink), and a ``mask`` is boolean and true on ink. Frames are ``[frame, feature]`` in reading order. Scores are
+natural logarithms, and higher is better.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function on first use and keep the machine code on disk. It runs without the GIL."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def vectorized(function: Function) -> Function:
+    """Like `compiled`, for loops whose sums may be reordered. Infinities keep their meaning."""
+    liberties = {"reassoc", "contract", "arcp", "nsz"}
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=liberties)(function))
+
+
+def offsets(lengths: Sequence[int] | Array) -> Array:
+    """Where each of several runs starts when they are laid end to end, followed by the total length."""
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=starts[1:])
+    return starts
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The concatenation of ``arange(start, start + length)`` for each pair."""
+    ends = offsets(lengths)
+    return np.arange(ends[-1]) + np.repeat(starts - ends[:-1], lengths)

@@ -1,0 +1,210 @@
+"""Settings: their defaults, the presets, and reading them from TOML files and ``KEY=VALUE`` pairs."""
+
+import difflib
+import math
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from inkstream.errors import ConfigError, DataError
+from inkstream.features import STREAMS
+from inkstream.formats.text import read_text
+from inkstream.systems import SYSTEMS
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings", defer_build=True)
+
+
+class DataConfig(Section):
+    valid_fraction: float = Field(0.12, gt=0, lt=1, description="Share of train cut off where there is no valid split")
+
+
+class CleanConfig(Section):
+    threshold: Literal["otsu", "sauvola"] = Field("otsu", description="`otsu`, or `sauvola` for stained paper")
+    rulings: bool = Field(True, description="Remove ruling lines")
+    slope: bool = Field(True, description="Level the writing and follow its drift")
+    slant: bool = Field(True, description="Set leaning strokes upright")
+    height: int = Field(48, ge=16, le=128, multiple_of=8, description="Height of the normalized word, in pixels")
+    body: float = Field(0.3, ge=0.1, le=0.6, description="Share of that height which the middle 70% of the ink fills")
+    stretch: float = Field(0.5, ge=0, le=1, description="How far widths are evened out, by the strokes crossed")
+
+
+class SkeletonConfig(Section):
+    redraw: bool = Field(False, description="Contour and density streams see the skeleton redrawn with one pen")
+
+
+class FrameConfig(Section):
+    step: int = Field(2, ge=1, le=16, description="Pixels from one frame to the next")
+
+
+class HmmConfig(Section):
+    states: int = Field(0, ge=0, le=24, description="States a letter; 0 fits the count to each letter's width")
+    frames_per_state: float = Field(1.5, ge=1, description="With `states = 0`, the frames that a state should last")
+    skips: bool = Field(True, description="A path may jump over one state")
+    gaussians: int = Field(16, ge=1, le=256, description="Most Gaussians a state")
+    frames_per_gaussian: int = Field(40, ge=1, description="Training frames that each Gaussian needs")
+    variance_floor: float = Field(0.1, gt=0, description="Smallest variance, for features of unit variance")
+    context: int = Field(2, ge=0, le=8, description="Neighbours stacked on each side of a frame")
+    dimensions: int = Field(32, ge=0, description="Dimensions kept by LDA; 0 turns LDA off")
+    iterations: int = Field(3, ge=1, description="Baum-Welch passes at each mixture size; the first size gets double")
+
+
+class DistortConfig(Section):
+    copies: int = Field(0, ge=0, le=16, description="Distorted copies of each training image")
+    up_to: int = Field(16_000, ge=0, description="Fewer copies are made where train would outgrow this many words")
+
+
+class FusionConfig(Section):
+    method: Literal["product", "decision"] = Field("product", description="`product` HMM, or `decision` by word scores")
+    asynchrony: float = Field(1, ge=0, description="States that streams may drift apart: 0 is lockstep, `inf` free")
+    weights: Literal["equal", "letter", "state", "tuned"] = Field(
+        "tuned", description="`equal`, by relative frequency for each `letter` or `state`, or `tuned` on valid"
+    )
+
+
+class SearchConfig(Section):
+    beam: float = Field(200, gt=0, description="Paths this far below the best are dropped; `inf` turns all pruning off")
+    max_active: int = Field(600, ge=1, description="Most prefixes alive at one frame")
+    shortlist: int = Field(12, ge=1, description="Words that the lockstep pass hands to the asynchronous one")
+
+    @property
+    def exact(self) -> bool:
+        return math.isinf(self.beam)
+
+
+class Config(Section):
+    """All settings of one training run. A model keeps its own copy."""
+
+    system: str = Field("multistream", description="The recognizer")
+    streams: tuple[str, ...] = Field(
+        ("upper", "lower", "density8", "gradient"), min_length=1, description="Feature streams; `a+b` joins two as one"
+    )
+    data: DataConfig = Field(default_factory=DataConfig)
+    clean: CleanConfig = Field(default_factory=CleanConfig)
+    skeleton: SkeletonConfig = Field(default_factory=SkeletonConfig)
+    frames: FrameConfig = Field(default_factory=FrameConfig)
+    distort: DistortConfig = Field(default_factory=DistortConfig)
+    hmm: HmmConfig = Field(default_factory=HmmConfig)
+    stream: dict[str, dict[str, Any]] = Field({}, description="`stream.NAME.KEY` sets `hmm.KEY` for one stream")
+    fusion: FusionConfig = Field(default_factory=FusionConfig)
+    search: SearchConfig = Field(default_factory=SearchConfig)
+
+    @field_validator("system")
+    @classmethod
+    def _known_system(cls, name: str) -> str:
+        return _one_of(name, SYSTEMS, "system")
+
+    @field_validator("streams", mode="before")
+    @classmethod
+    def _listed(cls, names: Any) -> Any:
+        return [name.strip(" '\"") for name in names.strip("[]").split(",")] if isinstance(names, str) else names
+
+    @model_validator(mode="after")
+    def _known_streams(self) -> Self:
+        for name in (*self.streams, *self.stream):
+            for part in name.split("+"):
+                _one_of(part, STREAMS, "stream")
+            try:
+                self.hmm_of(name)
+            except ValidationError as error:
+                raise ValueError(_explain(error, f"stream.{name}.")) from None
+        if len(set(self.streams)) < len(self.streams):
+            raise ValueError("streams names one stream twice")
+        return self
+
+    def hmm_of(self, stream: str) -> HmmConfig:
+        """The ``hmm`` section with one stream's own settings laid over it."""
+        return HmmConfig(**{**self.hmm.model_dump(), **self.stream.get(stream, {})})
+
+    def updated(self, settings: Mapping[str, Any]) -> "Config":
+        """A copy with some settings changed."""
+        return _validated(flatten(self.model_dump()) | flatten(settings))
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "paper": {
+        "streams": ["upper", "density8"],
+        "distort": {"copies": 0},
+        "hmm": {"states": 4, "gaussians": 3, "skips": False, "context": 0, "dimensions": 0},
+        "fusion": {"asynchrony": math.inf, "weights": "equal"},
+    },
+}
+
+
+def make_config(settings: Mapping[str, Any] | None = None, file: str | Path | None = None) -> Config:
+    """The defaults, overlaid in turn by the preset, a TOML file and `settings` (nested, or with dotted keys)."""
+    chosen = flatten(read_toml(Path(file)) if file else {}) | flatten(settings or {})
+    try:
+        preset = _one_of(str(chosen.pop("preset", "default")), PRESETS, "preset")
+    except ValueError as error:
+        raise ConfigError(str(error)) from None
+    return _validated(flatten(PRESETS[preset]) | chosen, f"{file}: " if file else "")
+
+
+def parse_assignments(pairs: Iterable[str]) -> dict[str, Any]:
+    """Read ``KEY=VALUE`` pairs. A value is TOML where it parses as such, and text otherwise."""
+    settings = {}
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise ConfigError(f"--set {pair}: expected KEY=VALUE, such as hmm.gaussians=8")
+        try:
+            settings[key] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[key] = value
+    return settings
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path}: not valid TOML: {error}") from None
+    except DataError as error:
+        raise ConfigError(str(error)) from None
+
+
+def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
+
+
+def _validated(flat: Mapping[str, Any], origin: str = "") -> Config:
+    known = list(flatten(Config().model_dump()))
+    known += [f"stream.{name}.{field}" for name in STREAMS for field in HmmConfig.model_fields]
+    nested: dict[str, Any] = {}
+    for key, value in flat.items():
+        *sections, leaf = key.split(".")
+        if key not in known and not (len(sections) == 2 and sections[0] == "stream" and "+" in key):
+            nearest = [name for name in known if name.endswith(f".{key}")] or difflib.get_close_matches(key, known)
+            hint = f"; did you mean {nearest[0]}?" if nearest else ""
+            raise ConfigError(f"{origin}unknown setting {key}{hint}")
+        level = nested
+        for section in sections:
+            level = level.setdefault(section, {})
+        level[leaf] = value
+    try:
+        return Config(**nested)
+    except ValidationError as error:
+        raise ConfigError(origin + _explain(error)) from None
+
+
+def _explain(error: ValidationError, prefix: str = "") -> str:
+    first = error.errors()[0]
+    if first["type"] == "value_error":
+        return str(first["ctx"]["error"])
+    return f"{prefix}{'.'.join(map(str, first['loc']))} = {first['input']!r}: {first['msg'].lower()}"
+
+
+def _one_of(name: str, choices: Iterable[str], kind: str) -> str:
+    if name not in choices:
+        raise ValueError(f"unknown {kind} {name!r}; choose from {', '.join(choices)}")
+    return name

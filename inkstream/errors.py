@@ -1,0 +1,21 @@
+"""Everything that inkstream raises on purpose. Each message names the file or setting, and the cause."""
+
+
+class InkstreamError(Exception):
+    """Base of all errors that a user can put right."""
+
+
+class SampleError(InkstreamError):
+    """One sample can't be used; a batch goes on without it."""
+
+
+class DataError(InkstreamError):
+    """A data set or a lexicon can't be used."""
+
+
+class ConfigError(InkstreamError):
+    """A setting is unknown or has a wrong value."""
+
+
+class ModelError(InkstreamError):
+    """A model can't be opened or written."""

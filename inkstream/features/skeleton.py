@@ -1,0 +1,36 @@
+"""The skeleton stream: stroke directions, ends, branches and loops, in overlapping horizontal bands."""
+
+import numpy as np
+
+from inkstream.arrays import Array, compiled
+from inkstream.features.grid import soft_bands, window_sums
+from inkstream.image.contours import STEP_X, STEP_Y, loops
+from inkstream.image.skeleton import Strokes
+
+BANDS = 5
+WINDOW = 4  # pixels
+END, BRANCH, LOOP = 4, 5, 6  # the first four features of a band are directions
+
+
+def skeleton_features(strokes: Strokes, step: int) -> Array:
+    marks = _marks(np.pad(strokes.skeleton, 1))
+    marks[..., LOOP] = loops(strokes.mask)
+    by_band = np.tensordot(soft_bands(len(marks), BANDS), marks, 1)
+    return np.sqrt(window_sums(by_band.transpose(1, 0, 2).reshape(marks.shape[1], -1), WINDOW, step))
+
+
+@compiled
+def _marks(skeleton: Array) -> Array:
+    marks = np.zeros((skeleton.shape[0] - 2, skeleton.shape[1] - 2, 7), np.float32)
+    for y in range(1, skeleton.shape[0] - 1):
+        for x in range(1, skeleton.shape[1] - 1):
+            if not skeleton[y, x]:
+                continue
+            arms = 0
+            for direction in range(8):
+                if skeleton[y + STEP_Y[direction], x + STEP_X[direction]]:
+                    marks[y - 1, x - 1, direction % 4] += 0.5
+                    arms += not skeleton[y + STEP_Y[direction - 1], x + STEP_X[direction - 1]]
+            marks[y - 1, x - 1, END] = arms <= 1
+            marks[y - 1, x - 1, BRANCH] = arms >= 3
+    return marks

@@ -1,0 +1,1 @@
+"""Readers for corpora, images and lexicons, as people really save them."""

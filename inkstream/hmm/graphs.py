@@ -1,0 +1,78 @@
+"""Letter models in the form that search and alignment take, whatever system they come from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from inkstream.arrays import Array, compiled, offsets
+
+
+class Graphs(NamedTuple):
+    """A small graph for each unit. A path enters at the unit's first state, and no arc leads to an earlier state.
+
+    A state's score at a frame is ``sum(weights[state] × scores[frame, columns[state]])``.
+    """
+
+    first: Array  # [unit + 1] first state
+    first_arc: Array  # [state + 1] first of the arcs that lead into the state
+    source: Array  # [arc] the state that it leaves, counted within the unit
+    arc_score: Array  # [arc]
+    exit_score: Array  # [state]; -inf where the unit can't be left
+    columns: Array  # [state, stream]
+    weights: Array  # [state, stream]
+    min_frames: Array  # [unit]
+
+
+@dataclass(frozen=True)
+class UnitGraph:
+    """One unit's part of `Graphs`. Arcs are sorted by target."""
+
+    source: Array
+    target: Array
+    arc_score: Array
+    exit_score: Array
+    columns: Array
+    weights: Array
+
+
+def join(units: Sequence[UnitGraph]) -> Graphs:
+    def joined(field: str, dtype: type) -> Array:
+        return np.concatenate([getattr(unit, field) for unit in units]).astype(dtype)
+
+    incoming = np.concatenate([np.bincount(unit.target, minlength=len(unit.exit_score)) for unit in units])
+    return Graphs(
+        offsets([len(unit.exit_score) for unit in units]).astype(np.uint32),
+        offsets(incoming).astype(np.uint32),
+        joined("source", np.uint32),  # numba indexes faster when an index can't be negative
+        joined("arc_score", np.float32),
+        joined("exit_score", np.float32),
+        joined("columns", np.uint32),
+        joined("weights", np.float32),
+        np.array([_shortest(unit.source, unit.target, unit.exit_score) for unit in units], np.int32),
+    )
+
+
+class Evidence(NamedTuple):
+    """What a system makes of one sample."""
+
+    scores: Array  # [frame, column] float32
+    lead: Array  # [frame] score of the word starting at this frame
+    tail: Array  # [frame] score of the word ending with this frame
+
+
+def tight(scores: Array) -> Evidence:
+    """Evidence for a word that fills its frames from the first to the last."""
+    lead = np.full(len(scores), -np.inf, np.float32)
+    lead[0] = 0
+    return Evidence(np.ascontiguousarray(scores, np.float32), lead, lead[::-1].copy())
+
+
+@compiled
+def _shortest(source: Array, target: Array, exit_score: Array) -> int:
+    frames = np.full(len(exit_score), 10**6)
+    frames[0] = 1
+    for arc in range(len(source)):
+        frames[target[arc]] = min(frames[target[arc]], frames[source[arc]] + 1)
+    return frames[exit_score > -np.inf].min()

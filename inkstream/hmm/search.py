@@ -1,0 +1,193 @@
+"""Viterbi beam search by token passing, over any network of letter models."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from inkstream.arrays import Array, compiled
+from inkstream.hmm.graphs import Evidence, Graphs
+
+HISTOGRAM_BINS = 256
+
+
+class Network(NamedTuple):
+    """Which units may follow which. Node 0 is the start and has no unit."""
+
+    unit: Array  # [node]
+    first_arc: Array  # [node + 1] first of the arcs that leave the node
+    target: Array  # [arc]
+    arc_score: Array  # [arc]
+    final_score: Array  # [node]; -inf where no text ends
+    needed: Array  # [node] fewest frames from leaving the node to the end of a text
+
+
+class Paths(NamedTuple):
+    """The best path to each final node that the search reached."""
+
+    nodes: Array
+    scores: Array
+    ends: Array  # for each, its last row in `history`
+    history: Array  # rows of (node, its last frame, the row before or -1); empty unless traced
+
+    def nodes_of(self, index: int) -> list[int]:
+        nodes, row = [], self.ends[index]
+        while row >= 0:
+            node, _, row = self.history[row]
+            nodes.append(int(node))
+        return nodes[::-1]
+
+
+def search(
+    network: Network,
+    graphs: Graphs,
+    evidence: Evidence,
+    beam: float = np.inf,
+    max_active: int = 0,
+    allowed: Array | None = None,
+    trace: bool = False,
+) -> Paths:
+    """Search the `allowed` nodes, or all. With an infinite `beam` nothing is pruned and the result is exact."""
+    allowed = np.zeros(0, np.bool_) if allowed is None else allowed
+    return Paths(*_search(network, graphs, evidence, np.float32(beam), max_active, allowed, trace))
+
+
+@compiled
+def _grown(array: Array, rows: int) -> Array:
+    larger = np.empty((rows, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+@compiled
+def _search(
+    network: Network, graphs: Graphs, evidence: Evidence, beam: float, max_active: int, allowed: Array, trace: bool
+) -> tuple[Array, Array, Array, Array]:
+    # Each live node owns a slot. `order` lists the slots, the `live` ones in use first.
+    width, capacity, live = int(np.diff(graphs.first).max()), 64, 0
+    order, node_of = np.arange(capacity).astype(np.uint32), np.empty(capacity, np.int32)
+    tokens, origins = np.empty((capacity, width + 1), np.float32), np.empty((capacity, width + 1), np.int32)
+    slot_of = np.zeros(len(network.unit), np.int32)  # plus one, or 0
+    state_scores, scored_at = np.empty(len(graphs.exit_score), np.float32), np.full(len(graphs.first), -1)
+    history, recorded = np.empty((256, 3), np.int32), 0
+    finals = dict()  # noqa: C408  (numba infers the types from the first use)
+    finals[-1] = (0.0, 0)
+
+    # The tokens that have just left a unit: their node, score and row of the history.
+    left_node, left_score, left_row = np.zeros(1, np.int32), np.zeros(1, np.float32), np.full(1, -1, np.int32)
+    left_score[0], leaving, cutoff, frames = evidence.lead[0], 1, np.float32(-np.inf), len(evidence.scores)
+    for t in range(frames):
+        wanted = live
+        for i in range(leaving):
+            wanted += network.first_arc[left_node[i] + 1] - network.first_arc[left_node[i]]
+        wanted = min(wanted, len(network.unit))
+        if wanted > capacity:
+            order = np.concatenate((order, np.arange(capacity, 2 * wanted).astype(np.uint32)))
+            capacity = 2 * wanted
+            node_of, tokens, origins = _grown(node_of, capacity), _grown(tokens, capacity), _grown(origins, capacity)
+
+        # The last column of a slot holds the token that waits to enter.
+        for i in range(leaving):
+            for arc in range(network.first_arc[left_node[i]], network.first_arc[left_node[i] + 1]):
+                node, score = network.target[arc], left_score[i] + network.arc_score[arc]
+                if score <= cutoff or (len(allowed) and not allowed[node]):
+                    continue
+                if t + graphs.min_frames[network.unit[node]] + network.needed[node] > frames:
+                    continue
+                slot = slot_of[node] - 1
+                if slot < 0:
+                    slot = order[live]
+                    live += 1
+                    slot_of[node], node_of[slot] = slot + 1, node
+                    for state in range(width + 1):
+                        tokens[slot, state] = -np.inf
+                if score > tokens[slot, width]:
+                    tokens[slot, width], origins[slot, width] = score, left_row[i]
+
+        best, exits, exit_rows = np.empty(live, np.float32), np.empty(live, np.float32), np.empty(live, np.int32)
+        for i in range(live):
+            slot = order[i]
+            unit = network.unit[node_of[slot]]
+            first, stop = graphs.first[unit], graphs.first[unit + 1]
+            if scored_at[unit] != t:
+                scored_at[unit] = t
+                for state in range(first, stop):
+                    total = np.float32(0)
+                    for stream in range(graphs.columns.shape[1]):
+                        total += graphs.weights[state, stream] * evidence.scores[t, graphs.columns[state, stream]]
+                    state_scores[state] = total
+            peak = way_out = np.float32(-np.inf)
+            for back in range(stop - first):  # last state first, so that tokens can be overwritten in place
+                local = np.uint32(stop - first - 1 - back)
+                state = np.uint32(first + local)
+                value = tokens[slot, width] if local == 0 else np.float32(-np.inf)
+                if trace:
+                    came_from = np.uint32(width)
+                    for arc in range(graphs.first_arc[state], graphs.first_arc[state + 1]):
+                        if tokens[slot, graphs.source[arc]] + graphs.arc_score[arc] > value:
+                            value, came_from = tokens[slot, graphs.source[arc]] + graphs.arc_score[arc], graphs.source[arc]
+                    origins[slot, local] = origins[slot, came_from]
+                    if value + state_scores[state] + graphs.exit_score[state] > way_out:
+                        exit_rows[i] = origins[slot, local]
+                else:
+                    for arc in range(graphs.first_arc[state], graphs.first_arc[state + 1]):
+                        value = max(value, tokens[slot, graphs.source[arc]] + graphs.arc_score[arc])
+                value += state_scores[state]
+                tokens[slot, local] = value
+                peak, way_out = max(peak, value), max(way_out, value + graphs.exit_score[state])
+            tokens[slot, width] = -np.inf
+            best[i], exits[i] = peak if t + network.needed[node_of[slot]] < frames else -np.inf, way_out
+
+        cutoff = _cutoff(best, beam, max_active)
+        left_node, left_score = np.empty(live + 1, np.int32), np.empty(live + 1, np.float32)
+        left_row = np.full(live + 1, -1, np.int32)
+        if trace and recorded + live > len(history):
+            history = _grown(history, 2 * (recorded + live))
+        leaving = kept = 0
+        for i in range(live):
+            slot = order[i]
+            node = node_of[slot]
+            ending = exits[i] + evidence.tail[t] + network.final_score[node]
+            ends_best = ending > -np.inf and (exits[i] > cutoff or t == frames - 1)
+            ends_best = ends_best and (node not in finals or ending > finals[node][0])
+            if ends_best:
+                finals[node] = (np.float64(ending), recorded)
+            if exits[i] > cutoff:
+                left_node[leaving], left_score[leaving], left_row[leaving] = node, exits[i], recorded
+                leaving += 1
+            if trace and (ends_best or exits[i] > cutoff):
+                history[recorded, 0], history[recorded, 1], history[recorded, 2] = node, t, exit_rows[i]
+                recorded += 1
+            if best[i] > cutoff:
+                order[i], order[kept] = order[kept], slot
+                kept += 1
+            else:
+                slot_of[node] = 0
+        live = kept
+        if t + 1 < frames and evidence.lead[t + 1] > cutoff:
+            left_node[leaving], left_score[leaving] = 0, evidence.lead[t + 1]
+            leaving += 1
+
+    del finals[-1]
+    nodes = np.array(list(finals.keys()), np.int64)
+    scores = np.array([finals[node][0] for node in nodes], np.float64)
+    ends = np.array([finals[node][1] for node in nodes], np.int64)
+    return nodes, scores, ends, history[:recorded]
+
+
+@compiled
+def _cutoff(best: Array, beam: float, max_active: int) -> np.float32:
+    """The score that a node must beat: within the beam, and among roughly the `max_active` best."""
+    if np.isinf(beam) or not len(best) or best.max() == -np.inf:
+        return np.float32(-np.inf)
+    peak = best.max()
+    if 0 < max_active < len(best):
+        histogram = np.zeros(HISTOGRAM_BINS, np.int32)
+        for score in best:
+            if peak - score < beam:
+                histogram[min(int((peak - score) / beam * HISTOGRAM_BINS), HISTOGRAM_BINS - 1)] += 1
+        total = 0
+        for index in range(HISTOGRAM_BINS):
+            total += histogram[index]
+            if total >= max_active:
+                return np.float32(peak - beam * (index + 1) / HISTOGRAM_BINS)
+    return np.float32(peak - beam)

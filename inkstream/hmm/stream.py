@@ -1,0 +1,84 @@
+"""One stream's letter models: what they consist of, and how they are stored as arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.hmm.emissions import GaussianMixtures
+from inkstream.hmm.projection import Projection
+from inkstream.hmm.topology import Topology
+
+if TYPE_CHECKING:
+    from hmmlearn.hmm import GMMHMM
+
+END_MARK = 1e4  # far outside the range of standardized features
+
+
+@dataclass(frozen=True)
+class StreamModel:
+    projection: Projection
+    topology: Topology
+    mixtures: GaussianMixtures
+
+    def score(self, frames: Array) -> Array:
+        """Scores ``[frame, state]`` of raw frames, each relative to the frame's best state.
+
+        That changes no path, but puts streams of different dimension on one footing, so their weights can vary by letter.
+        """
+        scores = self.mixtures.score_all(self.projection.apply(frames))
+        return scores - scores.max(axis=1, keepdims=True)
+
+    def to_arrays(self) -> dict[str, Array]:
+        return {
+            "context": np.array(self.projection.context),
+            "mean": self.projection.mean,
+            "matrix": self.projection.matrix,
+            "counts": self.topology.counts,
+            "moves": self.topology.moves,
+            "sizes": self.mixtures.sizes,
+            "weights": self.mixtures.weights,
+            "means": self.mixtures.means.astype(np.float32),
+            "variances": self.mixtures.variances.astype(np.float32),
+            "variance_floor": np.array(self.mixtures.variance_floor),
+        }
+
+    @classmethod
+    def from_arrays(cls, a: Mapping[str, Array]) -> Self:
+        return cls(
+            Projection(int(a["context"]), a["mean"], a["matrix"]),
+            Topology(a["counts"], a["moves"]),
+            GaussianMixtures(a["sizes"], a["weights"], a["means"], a["variances"], float(a["variance_floor"])),
+        )
+
+    def to_hmmlearn(self, units: Sequence[int] | Array) -> "GMMHMM":
+        """A word's model as an hmmlearn ``GMMHMM`` over projected frames.
+
+        hmmlearn lets a path end anywhere, so the model has one more state, which only the word's exit leads to and
+        which alone can emit the mark that `with_end_mark` appends, with density 1.
+        """
+        from hmmlearn.hmm import GMMHMM
+
+        chain, mixtures = self.topology.chain(units), self.mixtures
+        states, size, dimensions = len(chain) + 1, int(mixtures.sizes[chain].max()), mixtures.means.shape[1]
+        model = GMMHMM(states, size, covariance_type="diag", init_params="")
+        model.n_features = dimensions
+        model.startprob_ = np.eye(states)[0]
+        model.transmat_ = np.eye(states)
+        model.weights_ = np.zeros((states, size))
+        model.weights_[-1, 0] = 1
+        model.means_ = np.full((states, size, dimensions), END_MARK)
+        model.covars_ = np.full((states, size, dimensions), 1 / (2 * np.pi))
+        for link, state in enumerate(chain):
+            own, used = slice(mixtures.first[state], mixtures.first[state + 1]), mixtures.sizes[state]
+            model.transmat_[link, link : link + 3] = np.exp(self.topology.moves[state])[: states - link]
+            model.weights_[link, :used] = mixtures.weights[own]
+            model.means_[link, :used], model.covars_[link, :used] = mixtures.means[own], mixtures.variances[own]
+        return model
+
+
+def with_end_mark(projected: Array) -> Array:
+    """Projected frames as a model from `StreamModel.to_hmmlearn` takes them."""
+    return np.vstack([projected.astype(np.float64), np.full(projected.shape[1], END_MARK)])

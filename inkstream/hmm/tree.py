@@ -1,0 +1,74 @@
+"""A lexicon as a prefix tree of units, so that words share the work on their common beginnings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Self
+
+import numpy as np
+
+from inkstream.arrays import Array, compiled, offsets
+from inkstream.hmm.search import Network
+
+
+@dataclass(frozen=True)
+class PrefixTree:
+    """Nodes are numbered depth first, so a parent comes before its children. Several spellings may end at one node."""
+
+    unit: Array  # [node]
+    parent: Array  # [node]
+    end: Array  # [spelling] its last node
+
+    @classmethod
+    def build(cls, spellings: Sequence[Sequence[int]]) -> Self:
+        order = np.array(sorted(range(len(spellings)), key=spellings.__getitem__), np.int64)
+        units = np.fromiter(chain.from_iterable(spellings), np.int32)
+        return cls(*_grow(units, offsets([len(spelling) for spelling in spellings]), order))
+
+    def network(self, priors: Array, min_frames: Array) -> Network:
+        """The tree as the search takes it. A node ends with the best of its spellings' `priors`."""
+        final_score = np.full(len(self.unit), -np.inf, np.float32)
+        np.maximum.at(final_score, self.end, priors.astype(np.float32))
+        children = (np.argsort(self.parent[1:], kind="stable") + 1).astype(np.int32)
+        first_arc = offsets(np.bincount(self.parent[1:], minlength=len(self.unit))).astype(np.int32)
+        needed = _frames_needed(self.unit, self.parent, final_score, min_frames)
+        return Network(self.unit, first_arc, children, np.zeros(len(children), np.float32), final_score, needed)
+
+    def leading_to(self, nodes: Array) -> Array:
+        """A mask of the nodes on the way to some nodes."""
+        return _ancestors(self.parent, nodes)
+
+
+@compiled
+def _grow(units: Array, first: Array, order: Array) -> tuple[Array, Array, Array]:
+    unit, parent = np.zeros(len(units) + 1, np.int32), np.zeros(len(units) + 1, np.int32)
+    end, path = np.empty(len(order), np.int32), np.zeros(np.diff(first).max() + 1, np.int32)
+    nodes, depth = 1, 0
+    for spelling in order:
+        letters, shared = units[first[spelling] : first[spelling + 1]], 0
+        while shared < min(depth, len(letters)) and unit[path[shared + 1]] == letters[shared]:
+            shared += 1
+        depth = len(letters)
+        for level in range(shared, depth):
+            unit[nodes], parent[nodes], path[level + 1] = letters[level], path[level], nodes
+            nodes += 1
+        end[spelling] = path[depth]
+    return unit[:nodes].copy(), parent[:nodes].copy(), end
+
+
+@compiled
+def _frames_needed(unit: Array, parent: Array, final_score: Array, min_frames: Array) -> Array:
+    needed = np.where(final_score > -np.inf, 0, 10**6).astype(np.int32)
+    for node in range(len(unit) - 1, 0, -1):
+        needed[parent[node]] = min(needed[parent[node]], needed[node] + min_frames[unit[node]])
+    return needed
+
+
+@compiled
+def _ancestors(parent: Array, nodes: Array) -> Array:
+    mask = np.zeros(len(parent), np.bool_)
+    for node in nodes:
+        while not mask[node]:
+            mask[node] = True
+            node = parent[node]
+    return mask

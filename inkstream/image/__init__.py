@@ -1,0 +1,1 @@
+"""From a scan to a clean, upright word of standard size."""

@@ -1,0 +1,99 @@
+"""Telling ink from paper."""
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+from skimage.filters import threshold_otsu, threshold_sauvola
+
+from inkstream.arrays import Array
+from inkstream.errors import SampleError
+
+MIN_CONTRAST = 16  # grey levels between paper and the darkest ink
+NOISE_MARGIN = 6  # the ink must also stand this many deviations clear of the paper's grain
+WORKING_HEIGHT = 160  # pixels; taller writing is shrunk before anything else is done to it
+FAINT = 0.2  # ink level from which a pixel may belong to a stroke
+
+
+def find_ink(grey: Array) -> tuple[Array, Array]:
+    """Ink levels in the written part of a scan, whatever its polarity, lighting and margins.
+
+    Also returns the 3×3 matrix that takes ``(x, y, 1)`` from the result back to the scan.
+    """
+    if int(grey.max()) - int(grey.min()) < MIN_CONTRAST:
+        raise SampleError("the image is blank")
+    if _is_negative(grey):
+        grey = 255 - grey
+    paper = int(quantile(grey, 0.6))
+    top, bottom, left, right = bounding_box(grey <= paper - FAINT * (paper - int(grey.min())), margin=3)
+    grey = grey[top:bottom, left:right]
+    shrink = -(-min(grey.shape) // WORKING_HEIGHT)
+    if shrink > 1:
+        grey = np.asarray(Image.fromarray(grey).reduce(shrink))
+    # Closing with a window wider than any stroke leaves the paper alone, shadows included.
+    darkness = ndimage.grey_closing(grey, size=max(15, min(grey.shape) // 2)) - grey
+    grain, level = quantile(darkness, 0.1), quantile(darkness, 0.4)
+    if darkness.max() - level < max(MIN_CONTRAST, NOISE_MARGIN * (level - grain)):
+        raise SampleError("the image is blank")
+    ink = np.maximum(darkness.astype(np.float32) - np.float32(level), 0)
+    centre = (shrink - 1) / 2
+    return stretch_contrast(ink), np.array([[shrink, 0, left + centre], [0, shrink, top + centre], [0, 0, 1]])
+
+
+def stretch_contrast(ink: Array) -> Array:
+    """Scale ink levels so that the middle of an ordinary stroke is 1."""
+    peak = ink.max()
+    if peak <= 0:
+        raise SampleError("the image is blank")
+    strokes = ink[ink > FAINT * peak]
+    rank = int(0.8 * (len(strokes) - 1))
+    return np.minimum(ink / np.partition(strokes, rank)[rank], 1)
+
+
+def binarize_otsu(ink: Array) -> Array:
+    """One threshold for the whole word, which maximizes the variance between ink and paper (Otsu 1979)."""
+    levels = (ink * 255).astype(np.uint8)
+    return levels > _otsu(levels)
+
+
+def binarize_sauvola(ink: Array) -> Array:
+    """A threshold for each pixel, ``mean × (1 + k × (deviation / R - 1))`` over its surroundings (Sauvola 2000)."""
+    grey = 1 - ink
+    return grey < threshold_sauvola(grey, window_size=max(7, min(ink.shape) // 3) | 1, k=0.3, r=0.5)
+
+
+BINARIZERS = {"otsu": binarize_otsu, "sauvola": binarize_sauvola}
+
+
+def bounding_box(mask: Array, margin: int = 0) -> tuple[int, int, int, int]:
+    """Top, bottom, left and right of the true pixels, as slice bounds."""
+    rows, columns = np.flatnonzero(mask.any(axis=1)), np.flatnonzero(mask.any(axis=0))
+    if not len(rows):
+        raise SampleError("the image is blank")
+    return max(rows[0] - margin, 0), rows[-1] + 1 + margin, max(columns[0] - margin, 0), columns[-1] + 1 + margin
+
+
+def quantile(levels: Array, share: float) -> int:
+    """A quantile of a uint8 image."""
+    return int(np.searchsorted(np.cumsum(_histogram(levels)), share * levels.size))
+
+
+def _is_negative(grey: Array) -> bool:
+    """Paper is the larger class. Under a shadow both classes are paper; then strokes show as a tail in the detail."""
+    dark = float(np.mean(grey <= _otsu(grey)))
+    if abs(dark - 0.5) > 0.3:
+        return dark > 0.5
+    sample = grey[:: -(-min(grey.shape) // 64), :: -(-min(grey.shape) // 64)].astype(np.float32)
+    detail = sample - ndimage.uniform_filter(sample, max(5, min(sample.shape) // 2))
+    return bool(np.mean(detail**3) > 0)
+
+
+def _histogram(levels: Array) -> Array:
+    return np.array(Image.fromarray(levels).histogram())
+
+
+def _otsu(levels: Array) -> int:
+    counts = _histogram(levels)
+    used = np.flatnonzero(counts)
+    if len(used) < 2:
+        return 0
+    return int(threshold_otsu(hist=(counts[used[0] : used[-1] + 1], np.arange(used[0], used[-1] + 1))))

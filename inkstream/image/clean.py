@@ -1,0 +1,58 @@
+"""The cleaning chain, and the record that it gives to the feature streams."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inkstream.arrays import Array, compiled
+from inkstream.config import CleanConfig
+from inkstream.errors import SampleError
+from inkstream.image.baselines import core_band
+from inkstream.image.binarize import BINARIZERS, FAINT, find_ink, stretch_contrast
+from inkstream.image.clutter import remove_rulings, remove_specks
+from inkstream.image.normalize import Placement, normalize
+
+
+@dataclass(frozen=True)
+class Word:
+    """A normalized word. Columns run in reading order, so right-to-left writing is mirrored."""
+
+    levels: Array  # uint8, from 0 for paper to 255 for ink
+    mask: Array
+    core: tuple[int, int]  # rows of the upper and the lower baseline
+    placement: Placement
+
+
+def isolate_writing(grey: Array, config: CleanConfig) -> tuple[Array, Array, Array]:
+    """Ink levels and mask of the writing alone, and the matrix from them back to the scan."""
+    ink, to_scan = find_ink(grey)
+    if config.rulings:
+        ink = remove_rulings(ink)
+        if ink.max() <= FAINT:
+            raise SampleError("the image is blank but for ruling lines")
+        ink = stretch_contrast(ink)
+    mask = BINARIZERS[config.threshold](ink)
+    if not mask.any():
+        raise SampleError("the image is blank")
+    return *remove_specks(ink, mask), to_scan
+
+
+def clean(grey: Array, config: CleanConfig, mirror: bool, distortion: np.random.Generator | None = None) -> Word:
+    """Turn a scan into a `Word`. Grey levels are resampled first and binarized again, which keeps edges smooth."""
+    ink, mask, to_scan = isolate_writing(grey, config)
+    ink, placement = normalize(ink, mask, config, mirror, distortion)
+    ink = stretch_contrast(ink)
+    mask = smooth(BINARIZERS[config.threshold](ink))
+    placement = Placement(to_scan @ placement.matrix, placement.drift)
+    return Word(np.rint(ink * 255).astype(np.uint8), mask, core_band(mask), placement)
+
+
+@compiled
+def smooth(mask: Array) -> Array:
+    """Fill pinholes and one-pixel notches. A full closing would also fill the eye of a small e."""
+    out = mask.copy()
+    for y in range(1, mask.shape[0] - 1):
+        for x in range(1, mask.shape[1] - 1):
+            if not mask[y, x] and mask[y - 1 : y + 2, x - 1 : x + 2].sum() >= 7:
+                out[y, x] = True
+    return out

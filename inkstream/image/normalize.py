@@ -1,0 +1,154 @@
+"""Slope, slant and size: measuring them, and redrawing a word without them in one resampling step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from inkstream.arrays import Array, compiled
+from inkstream.config import CleanConfig
+from inkstream.errors import SampleError
+
+SLOPES = np.linspace(-0.3, 0.3, 25)  # rise over run
+SLANTS = np.linspace(-0.9, 0.9, 19)  # run over rise
+STROKE_SPACING = 0.7  # body heights from one stroke to the next along a row, in an ordinary hand
+DRIFT_SPAN = 3.0  # body heights over which the middle of the writing is averaged
+MAX_WIDTH = 200  # heights of the normalized word
+MARGIN = 2  # pixels of paper left at both ends
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where each pixel of a normalized word came from: ``matrix @ (x, y + drift[x], 1)``."""
+
+    matrix: Array
+    drift: Array
+
+    def to_source(self, x: Array, y: Array) -> tuple[Array, Array]:
+        y = y + np.interp(x, np.arange(len(self.drift)), self.drift)
+        source = self.matrix @ np.stack([x, y, np.ones(len(x))])
+        return source[0], source[1]
+
+
+@compiled
+def _sharpness(along: Array, across: Array, shears: Array) -> Array:
+    """For each shear, the energy of the projection of points onto ``across - shear × along``."""
+    reach = np.abs(across).max() + np.abs(shears).max() * np.abs(along).max() + 2
+    energy = np.zeros(len(shears))
+    for index, shear in enumerate(shears):
+        profile = np.zeros(int(2 * reach) + 3)
+        for point in range(len(along)):
+            position = across[point] - shear * along[point] + reach
+            cell = int(position)
+            profile[cell] += 1 - (position - cell)
+            profile[cell + 1] += position - cell
+        # Smoothing takes away the advantage of the one shear that leaves points on the pixel grid.
+        for cell in range(len(profile) - 2):
+            energy[index] += (profile[cell] + 2 * profile[cell + 1] + profile[cell + 2]) ** 2
+    return energy
+
+
+def _best_shear(along: Array, across: Array, shears: Array, reluctance: float) -> float:
+    """The shear with the sharpest projection. Near-ties are averaged, so that small changes can't flip the result."""
+    merit = np.log(_sharpness(along, across, shears)) - reluctance * shears**2
+    weights = np.exp((merit - merit.max()) / 0.01)
+    return float(weights @ shears / weights.sum())
+
+
+def estimate_slope(x: Array, y: Array) -> float:
+    """Rise over run of the writing line, from the coordinates of its ink."""
+    return _best_shear(x, y, SLOPES, reluctance=1.5)
+
+
+def estimate_slant(x: Array, y: Array) -> float:
+    """Run over rise of the upright strokes."""
+    return _best_shear(y, x, SLANTS, reluctance=0.08)
+
+
+def normalize(
+    ink: Array, mask: Array, config: CleanConfig, mirror: bool, distortion: np.random.Generator | None = None
+) -> tuple[Array, Placement]:
+    """Redraw a word level, upright and at the standard size; mirrored, it runs in reading order.
+
+    With `distortion`, each measurement is put a little off and the paper is warped, which gives a plausible new sample.
+    """
+
+    def error(deviation: float) -> float:
+        return float(np.clip(distortion.normal(), -2, 2)) * deviation if distortion else 0.0
+
+    rows, columns = np.nonzero(mask)
+    centre = np.array([columns.mean(), rows.mean()])
+    x, y = columns - centre[0], rows - centre[1]
+    slope = (estimate_slope(x, y) if config.slope else 0.0) + error(0.02)
+    y = y - slope * x
+    slant = (estimate_slant(x, y) if config.slant else 0.0) + error(0.15)
+    x = x - slant * y
+
+    cell = (x - x.min()).astype(np.intp)
+    middle = np.zeros(cell.max() + 1)
+    if config.slope:
+        span = DRIFT_SPAN * _body_height(y)
+        middle = _blur(np.bincount(cell, y), span) / (_blur(np.bincount(cell), span) + 1e-6)
+    level = y - middle[cell]
+    body, target = _body_height(level), config.body * config.height
+    # Strokes met along the rows of the body tell how wide the hand is, whatever the word says.
+    crossings = np.count_nonzero(~mask[rows, columns - 1] & (np.abs(level) < body / 2)) / body
+    spacing = np.ptp(x) / max(crossings, 1) / body
+    widen = np.clip(STROKE_SPACING / max(spacing, 1e-3), 1 / 3, 3) ** config.stretch
+    y_step = body / target * np.exp(error(0.08))
+    x_step = body / target / widen * np.exp(error(0.1))
+
+    width = int(np.ceil(np.ptp(x) / x_step)) + 1 + 2 * MARGIN
+    if width > MAX_WIDTH * config.height:
+        raise SampleError(f"the writing is more than {MAX_WIDTH} times as wide as it is high")
+    sources = (np.arange(width) - MARGIN) * x_step
+    drift = np.interp(sources, np.arange(len(middle)), middle) / y_step + error(0.02 * config.height)
+    left, top = x.min() - MARGIN * x_step, -y_step * (config.height - 1) / 2
+    matrix = (
+        np.array([[1, 0, centre[0]], [slope, 1, centre[1]], [0, 0, 1]])
+        @ np.array([[1, slant, 0], [0, 1, 0], [0, 0, 1]])
+        @ np.array([[x_step, 0, left], [0, y_step, top], [0, 0, 1]])
+    )
+    if mirror:
+        matrix, drift = matrix @ np.array([[-1, 0, width - 1], [0, 1, 0], [0, 0, 1]]), drift[::-1].copy()
+    ripple = np.zeros((2, config.height, width), np.float32)
+    if distortion:
+        noise = distortion.standard_normal(ripple.shape, np.float32)
+        ripple = ndimage.gaussian_filter(noise, (0, target / 3, target / 3), mode="wrap", truncate=2.5)
+        ripple *= 0.05 * target / ripple.std()
+    samples = int(np.clip(np.ceil(max(x_step, y_step)), 1, 6))
+    return _resample(ink, matrix, drift, ripple, samples), Placement(matrix, drift)
+
+
+def _body_height(y: Array) -> float:
+    """The height of the band that holds the middle 70% of the ink, were its rows normally distributed."""
+    return max(2.6 * float(np.abs(y - y.mean()).mean()), 2.0)
+
+
+def _blur(values: Array, deviation: float) -> Array:
+    return ndimage.gaussian_filter1d(values.astype(np.float64), deviation, mode="constant", truncate=3)
+
+
+@compiled
+def _resample(ink: Array, matrix: Array, drift: Array, ripple: Array, samples: int) -> Array:
+    """The mean of ``samples × samples`` bilinear samples in each output pixel."""
+    _, height, width = ripple.shape
+    padded = np.zeros((ink.shape[0] + 2, ink.shape[1] + 2), np.float32)
+    padded[1:-1, 1:-1] = ink
+    out = np.zeros((height, width), np.float32)
+    for row in range(height):
+        for column in range(width):
+            total = 0.0
+            for i in range(samples):
+                y = row + drift[column] + ripple[1, row, column] + (i + 0.5) / samples - 0.5
+                for j in range(samples):
+                    x = column + ripple[0, row, column] + (j + 0.5) / samples - 0.5
+                    u = matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] + 1
+                    v = matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] + 1
+                    if 0 <= u < padded.shape[1] - 1 and 0 <= v < padded.shape[0] - 1:
+                        iu, iv = int(u), int(v)
+                        upper = padded[iv, iu] + (u - iu) * (padded[iv, iu + 1] - padded[iv, iu])
+                        lower = padded[iv + 1, iu] + (u - iu) * (padded[iv + 1, iu + 1] - padded[iv + 1, iu])
+                        total += upper + (v - iv) * (lower - upper)
+            out[row, column] = total / samples**2
+    return out

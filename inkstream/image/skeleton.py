@@ -1,0 +1,42 @@
+"""The skeleton of a word, its stroke width, and the word redrawn with one pen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from skimage.morphology import skeletonize
+
+from inkstream.arrays import Array
+from inkstream.config import SkeletonConfig
+from inkstream.image.clean import Word
+
+PEN_RADIUS = 1 / 48  # heights of the normalized word
+
+
+@dataclass(frozen=True)
+class Strokes:
+    """A word as the feature streams see it."""
+
+    levels: Array
+    mask: Array  # as binarized, or redrawn
+    core: tuple[int, int]
+    skeleton: Array
+    stroke_width: float  # pixels, before any redrawing
+
+
+def trace_strokes(word: Word, config: SkeletonConfig) -> Strokes:
+    skeleton = skeletonize(word.mask)
+    mask = redraw(skeleton, PEN_RADIUS * len(skeleton)) if config.redraw else word.mask
+    return Strokes(word.levels, mask, word.core, skeleton, stroke_width(word.mask, skeleton))
+
+
+def stroke_width(mask: Array, skeleton: Array) -> float:
+    """The ink's area over the skeleton's length."""
+    return float(mask.sum() / max(skeleton.sum(), 1))
+
+
+def redraw(skeleton: Array, radius: float) -> Array:
+    """Draw a skeleton with a round pen."""
+    reach = max(round(radius), 1)
+    y, x = np.ogrid[-reach : reach + 1, -reach : reach + 1]
+    return ndimage.binary_dilation(skeleton, x**2 + y**2 <= reach**2)

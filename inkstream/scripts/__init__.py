@@ -1,0 +1,1 @@
+"""From text to the units that have models, and back."""

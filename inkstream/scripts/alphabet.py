@@ -1,0 +1,86 @@
+"""The codec between text and unit numbers."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+from inkstream.errors import SampleError
+from inkstream.scripts import arabic
+
+Script = Literal["latin", "arabic"]
+
+
+def detect_script(texts: Iterable[str]) -> Script:
+    """Arabic where most letters are. Any other alphabet is treated as Latin: left to right, one unit a character."""
+    letters = [character for text in texts for character in text if character.isalpha()]
+    return "arabic" if 2 * sum(map(arabic.is_letter, letters)) > len(letters) else "latin"
+
+
+def units_of(text: str, script: Script) -> list[str]:
+    """The names of a text's units, in reading order."""
+    return arabic.shapes(text) if script == "arabic" else list(text)
+
+
+@dataclass(frozen=True)
+class Alphabet:
+    script: Script
+    units: tuple[str, ...]
+
+    @classmethod
+    def from_texts(cls, texts: Iterable[str], script: Script) -> Self:
+        return cls(script, tuple(sorted({unit for text in set(texts) for unit in units_of(text, script)})))
+
+    def __len__(self) -> int:
+        return len(self.units)
+
+    @property
+    def right_to_left(self) -> bool:
+        return self.script == "arabic"
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {unit: number for number, unit in enumerate(self.units)}
+
+    @cached_property
+    def _replacements(self) -> dict[str, list[int]]:
+        return {}
+
+    def encode(self, text: str) -> list[int]:
+        return self.spell(text)[0]
+
+    def spell(self, text: str) -> tuple[list[int], int]:
+        """A text's unit numbers, and how many of its shapes had to borrow the model of another shape of the letter."""
+        names, numbers = units_of(text, self.script), self._numbers
+        if not names:
+            raise SampleError(f"{text!r} has no letters")
+        try:
+            return [numbers[name] for name in names], 0
+        except KeyError:
+            spelling = [number for name in names for number in self.models_of(name)]
+            if not all(map(self.models_of, names)):
+                unknown = next(arabic.letters_of(name) for name in names if not self.models_of(name))
+                raise SampleError(f"{text!r} has the letter {unknown!r}, which the model never saw") from None
+            return spelling, sum(name not in numbers for name in names)
+
+    def decode(self, numbers: Sequence[int]) -> str:
+        """Text in logical order."""
+        text = "".join(arabic.letters_of(self.units[number]) for number in numbers)
+        return arabic.reorder(text) if self.right_to_left else text
+
+    def models_of(self, name: str) -> list[int]:
+        """The units that stand for one shape: itself, others of its letter, or none if the letter is unknown."""
+        if name in self._numbers:
+            return [self._numbers[name]]
+        if name not in self._replacements:
+            self._replacements[name] = next(self._stand_ins(name), [])
+        return self._replacements[name]
+
+    def _stand_ins(self, name: str) -> Iterator[list[int]]:
+        if name.swapcase() in self._numbers:
+            yield [self._numbers[name.swapcase()]]
+        for names in arabic.stand_ins(name):
+            if len(names) == 1 and names[0] in self._numbers:
+                yield [self._numbers[names[0]]]
+            elif len(names) > 1 and all(map(self.models_of, names)):
+                yield [number for part in names for number in self.models_of(part)]
