@@ -1,3 +1,71 @@
-"""Handwriting readers that train on a CPU in minutes."""
+"""Handwriting readers that train on a CPU in minutes. The names here are the whole public Python API."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from inkstream.errors import ConfigError, DataError, InkstreamError, ModelError, SampleError, StorageError
+from inkstream.results import Candidate, Result
+
+if TYPE_CHECKING:
+    from inkstream.systems.base import Reader
 
 __version__ = "0.1.0"
+__all__ = [
+    "Candidate",
+    "ConfigError",
+    "DataError",
+    "InkstreamError",
+    "ModelError",
+    "Result",
+    "SampleError",
+    "StorageError",
+    "evaluate",
+    "load",
+    "train",
+]
+
+_Path = str | PathLike[str]
+
+
+def load(model: _Path, *, settings: Mapping[str, Any] | None = None) -> "Reader":
+    """Open a trained model, by its folder or as ``models:/NAME@champion``. Its `read` gives a `Result`."""
+    from inkstream.systems.locate import open_reader
+
+    return open_reader(str(model), settings=settings)
+
+
+def train(
+    data: _Path,
+    out: _Path,
+    *,
+    system: str | None = None,
+    lexicon: _Path | Iterable[str] | None = None,
+    config: _Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    start: _Path | None = None,
+    register: str | None = None,
+) -> dict[str, Any]:
+    """Train a model and save it as the folder `out`. Gives what ``inkstream train --json`` prints."""
+    from inkstream.flows.launch import run_training
+
+    return run_training(
+        data=str(data),
+        out=str(out),
+        lexicon=_text(lexicon) if lexicon is None or isinstance(lexicon, str | PathLike) else list(lexicon),
+        config=_text(config),
+        settings={**(settings or {}), **({"system": system} if system else {})},
+        start=_text(start),
+        register=register,
+    )
+
+
+def evaluate(model: _Path, data: _Path, *, split: str = "test", lexicon: _Path | None = None) -> dict[str, Any]:
+    """Measure a model on one split of a data set. Gives what ``inkstream evaluate --json`` prints."""
+    from inkstream.flows.launch import run_evaluation
+
+    return run_evaluation(model=str(model), data=str(data), split=split, lexicon=_text(lexicon))
+
+
+def _text(path: _Path | None) -> str | None:
+    return None if path is None else str(path)

@@ -76,6 +76,29 @@ class SearchConfig(Section):
         return math.isinf(self.beam)
 
 
+class LanguageConfig(Section):
+    order: int = Field(5, ge=1, le=8, description="Length of the letter n-grams that guide open reading")
+    weight: float = Field(3.0, ge=0, description="Weight of the n-gram, and of word frequencies, against the image")
+    bonus: float = Field(0.0, description="Score added for each letter in open reading")
+
+
+class NetworkConfig(Section):
+    words: int = Field(
+        200_000, ge=1, description="Words shown in all; a small corpus gets at most 150 showings of each"
+    )
+    minutes: float = Field(0, ge=0, description="Time budget that the schedule shrinks to fit; 0 for none")
+    channels: int = Field(160, ge=8, le=1024, description="Width of the layers along the word")
+    batch: int = Field(16, ge=2, description="Words a step")
+    rate: float = Field(0.004, gt=0, description="Peak learning rate")
+    dropout: float = Field(0.1, ge=0, lt=1, description="Share of activations dropped in training")
+    distortion: float = Field(1.0, ge=0, le=3, description="Strength of the distortions in each batch")
+    synthetic: float = Field(
+        0.5, ge=0, le=10, description="Lexicon words spliced from real letters, for each real word"
+    )
+    doubt: float = Field(0, ge=0, description="x")
+    seed: int = Field(0, ge=0, description="Seed of all random choices")
+
+
 class Config(Section):
     """All settings of one training run. A model keeps its own copy."""
 
@@ -92,6 +115,8 @@ class Config(Section):
     stream: dict[str, dict[str, Any]] = Field({}, description="`stream.NAME.KEY` sets `hmm.KEY` for one stream")
     fusion: FusionConfig = Field(default_factory=FusionConfig)
     search: SearchConfig = Field(default_factory=SearchConfig)
+    language: LanguageConfig = Field(default_factory=LanguageConfig)
+    network: NetworkConfig = Field(default_factory=NetworkConfig)
 
     @field_validator("system")
     @classmethod
@@ -120,10 +145,19 @@ class Config(Section):
         """The ``hmm`` section with one stream's own settings laid over it."""
         return HmmConfig(**{**self.hmm.model_dump(), **self.stream.get(stream, {})})
 
+    def only(self, sections: Iterable[str]) -> "Config":
+        """A copy in which all other sections have their defaults."""
+        return Config(**{name: getattr(self, name) for name in ("system", *sections)})
+
     def updated(self, settings: Mapping[str, Any]) -> "Config":
         """A copy with some settings changed."""
         return _validated(flatten(self.model_dump()) | flatten(settings))
 
+
+# Where a system's scores have another scale than those of Gaussians.
+SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
+    "neural": {"search": {"beam": 100, "max_active": 100}, "language": {"weight": 0.5, "bonus": 1.0}},
+}
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -136,14 +170,21 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
-def make_config(settings: Mapping[str, Any] | None = None, file: str | Path | None = None) -> Config:
-    """The defaults, overlaid in turn by the preset, a TOML file and `settings` (nested, or with dotted keys)."""
+def make_config(
+    settings: Mapping[str, Any] | None = None,
+    file: str | Path | None = None,
+    base: Config | None = None,
+    kind: str = "image",
+) -> Config:
+    """The defaults or `base`, overlaid in turn by the preset, a TOML file and `settings` (nested, or with dotted keys)."""
     chosen = flatten(read_toml(Path(file)) if file else {}) | flatten(settings or {})
     try:
         preset = _one_of(str(chosen.pop("preset", "default")), PRESETS, "preset")
     except ValueError as error:
         raise ConfigError(str(error)) from None
-    return _validated(flatten(PRESETS[preset]) | chosen, f"{file}: " if file else "")
+    system = chosen.get("system", base.system if base else "multistream")
+    start = flatten(base.model_dump()) if base else flatten(SYSTEM_DEFAULTS.get(system, {}))
+    return _validated(start | flatten(PRESETS[preset]) | chosen, f"{file}: " if file else "")
 
 
 def parse_assignments(pairs: Iterable[str]) -> dict[str, Any]:

@@ -19,3 +19,7 @@ class ConfigError(InkstreamError):
 
 class ModelError(InkstreamError):
     """A model can't be opened or written."""
+
+
+class StorageError(InkstreamError):
+    """The disk, a server or a worker has failed. Finished stages are kept."""

@@ -1,0 +1,1 @@
+"""Thin, cached stages, and the pipeline that runs them as Prefect tasks."""

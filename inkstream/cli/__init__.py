@@ -1,0 +1,24 @@
+"""The command line. Each command imports what it needs when it runs, so that `read` starts fast."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # Work is spread over samples and stages; threads inside one small matrix product would only compete with that.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+    from inkstream.cli.app import app
+    from inkstream.errors import InkstreamError
+
+    try:
+        app(prog_name="inkstream")
+    except InkstreamError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"error: {error.filename or 'a file'}: {(error.strerror or str(error)).lower()}", file=sys.stderr)
+        sys.exit(2)

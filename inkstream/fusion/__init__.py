@@ -1,0 +1,1 @@
+"""Putting evidence together: stream weights, and confidence."""

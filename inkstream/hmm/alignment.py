@@ -14,6 +14,11 @@ class Alignment(NamedTuple):
     letters: Array  # [frame] position in the spelling; -1 outside the word
     states: Array  # [frame] state of the graphs; -1 outside the word
 
+    def edges(self) -> Array:
+        """The frame at which each unit begins, and the one after the last unit's end."""
+        inside = np.flatnonzero(self.letters >= 0)
+        return np.append(inside[np.flatnonzero(np.diff(self.letters[inside], prepend=-1))], inside[-1] + 1)
+
 
 def align(graphs: Graphs, evidence: Evidence, units: Sequence[int] | Array) -> Alignment:
     return Alignment(*_viterbi(graphs, evidence, np.asarray(units, np.int64)))

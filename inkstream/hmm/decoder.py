@@ -70,7 +70,9 @@ class Decoder:
         for index in np.argsort(-scores, kind="stable")[:count]:
             node = np.int32(nodes[index])
             for spelling in self._by_end[self._ends.searchsorted(node) : self._ends.searchsorted(node, "right")]:
-                found.append((int(spelling), float(scores[index] - self.network.final_score[node] + self.priors[spelling])))
+                found.append(
+                    (int(spelling), float(scores[index] - self.network.final_score[node] + self.priors[spelling]))
+                )
         return sorted((entry for entry in found if entry[1] > -np.inf), key=lambda entry: -entry[1])[:count]
 
     def rescore(self, evidence: Evidence, nodes: Array) -> Array:

@@ -76,11 +76,12 @@ class GaussianMixtures:
         shares = np.exp(np.maximum(shares - shares.max(axis=0), -40))
         statistics[own] += (shares * (posteriors / shares.sum(axis=0)).astype(np.float32)) @ expanded
 
-    def updated(self, statistics: Array) -> "GaussianMixtures":
+    def updated(self, statistics: Array, prior: float | Array = PRIOR_FRAMES) -> "GaussianMixtures":
+        """The present parameters count as `prior` frames, for all Gaussians or ``[gaussian, 1]``."""
         dimensions = self.means.shape[1]
-        mass = statistics[:, :1] + PRIOR_FRAMES
-        means = (statistics[:, 1 : 1 + dimensions] + PRIOR_FRAMES * self.means) / mass
-        squares = (statistics[:, 1 + dimensions :] + PRIOR_FRAMES * (self.variances + self.means**2)) / mass
+        mass = statistics[:, :1] + prior
+        means = (statistics[:, 1 : 1 + dimensions] + prior * self.means) / mass
+        squares = (statistics[:, 1 + dimensions :] + prior * (self.variances + self.means**2)) / mass
         weights = mass[:, 0] / np.repeat(np.add.reduceat(mass[:, 0], self.first[:-1]), self.sizes)
         variances = np.maximum(squares - means**2, self.variance_floor)
         return GaussianMixtures(self.sizes, weights, means, variances, self.variance_floor)

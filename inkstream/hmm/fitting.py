@@ -72,7 +72,9 @@ def train_stream(words: Words, topology: Topology, config: HmmConfig, on_pass: O
     return StreamModel(projection, topology, mixtures)
 
 
-def reestimate(models: Sequence[StreamModel], streams: Sequence[Words], count: int, on_pass: OnPass) -> list[StreamModel]:
+def reestimate(
+    models: Sequence[StreamModel], streams: Sequence[Words], count: int, on_pass: OnPass
+) -> list[StreamModel]:
     """More passes for trained streams of equal state counts, in lockstep: they share one alignment and its moves."""
     words, topology = streams[0], models[0].topology
     corpus, first_frame = Corpus(topology, words.spellings, words.lengths), offsets(words.lengths)

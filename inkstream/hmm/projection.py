@@ -37,7 +37,9 @@ def stack(frames: Array, first_frame: Array, rows: Array, context: int) -> Array
     return frames.take(neighbours, axis=0).reshape(len(rows), -1).astype(np.float32, copy=False)
 
 
-def fit_projection(frames: Array, first_frame: Array, context: int, dimensions: int, states: Array | None) -> Projection:
+def fit_projection(
+    frames: Array, first_frame: Array, context: int, dimensions: int, states: Array | None
+) -> Projection:
     """Standardize. With `dimensions`, also reduce: by LDA where the frames' `states` are known, else by PCA."""
     from sklearn.decomposition import PCA
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis

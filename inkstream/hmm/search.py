@@ -62,24 +62,28 @@ def _grown(array: Array, rows: int) -> Array:
 def _search(
     network: Network, graphs: Graphs, evidence: Evidence, beam: float, max_active: int, allowed: Array, trace: bool
 ) -> tuple[Array, Array, Array, Array]:
+    unit_of, first_link, link_target, link_score, final_score, needed = network
+    first_state, first_arc, source, arc_score, exit_score, columns, weights, min_frames = graphs
+    frame_scores, lead, tail = evidence
+
     # Each live node owns a slot. `order` lists the slots, the `live` ones in use first.
-    width, capacity, live = int(np.diff(graphs.first).max()), 64, 0
+    width, capacity, live = int(np.diff(first_state).max()), 64, 0
     order, node_of = np.arange(capacity).astype(np.uint32), np.empty(capacity, np.int32)
     tokens, origins = np.empty((capacity, width + 1), np.float32), np.empty((capacity, width + 1), np.int32)
-    slot_of = np.zeros(len(network.unit), np.int32)  # plus one, or 0
-    state_scores, scored_at = np.empty(len(graphs.exit_score), np.float32), np.full(len(graphs.first), -1)
+    slot_of = np.zeros(len(unit_of), np.int32)  # plus one, or 0
+    state_scores, scored_at = np.empty(len(exit_score), np.float32), np.full(len(first_state), -1)
     history, recorded = np.empty((256, 3), np.int32), 0
     finals = dict()  # noqa: C408  (numba infers the types from the first use)
     finals[-1] = (0.0, 0)
 
     # The tokens that have just left a unit: their node, score and row of the history.
     left_node, left_score, left_row = np.zeros(1, np.int32), np.zeros(1, np.float32), np.full(1, -1, np.int32)
-    left_score[0], leaving, cutoff, frames = evidence.lead[0], 1, np.float32(-np.inf), len(evidence.scores)
+    left_score[0], leaving, cutoff, frames = lead[0], 1, np.float32(-np.inf), len(frame_scores)
     for t in range(frames):
         wanted = live
         for i in range(leaving):
-            wanted += network.first_arc[left_node[i] + 1] - network.first_arc[left_node[i]]
-        wanted = min(wanted, len(network.unit))
+            wanted += first_link[left_node[i] + 1] - first_link[left_node[i]]
+        wanted = min(wanted, len(unit_of))
         if wanted > capacity:
             order = np.concatenate((order, np.arange(capacity, 2 * wanted).astype(np.uint32)))
             capacity = 2 * wanted
@@ -87,11 +91,11 @@ def _search(
 
         # The last column of a slot holds the token that waits to enter.
         for i in range(leaving):
-            for arc in range(network.first_arc[left_node[i]], network.first_arc[left_node[i] + 1]):
-                node, score = network.target[arc], left_score[i] + network.arc_score[arc]
+            for arc in range(first_link[left_node[i]], first_link[left_node[i] + 1]):
+                node, score = link_target[arc], left_score[i] + link_score[arc]
                 if score <= cutoff or (len(allowed) and not allowed[node]):
                     continue
-                if t + graphs.min_frames[network.unit[node]] + network.needed[node] > frames:
+                if t + min_frames[unit_of[node]] + needed[node] > frames:
                     continue
                 slot = slot_of[node] - 1
                 if slot < 0:
@@ -106,14 +110,14 @@ def _search(
         best, exits, exit_rows = np.empty(live, np.float32), np.empty(live, np.float32), np.empty(live, np.int32)
         for i in range(live):
             slot = order[i]
-            unit = network.unit[node_of[slot]]
-            first, stop = graphs.first[unit], graphs.first[unit + 1]
+            unit = unit_of[node_of[slot]]
+            first, stop = first_state[unit], first_state[unit + 1]
             if scored_at[unit] != t:
                 scored_at[unit] = t
                 for state in range(first, stop):
                     total = np.float32(0)
-                    for stream in range(graphs.columns.shape[1]):
-                        total += graphs.weights[state, stream] * evidence.scores[t, graphs.columns[state, stream]]
+                    for stream in range(columns.shape[1]):
+                        total += weights[state, stream] * frame_scores[t, columns[state, stream]]
                     state_scores[state] = total
             peak = way_out = np.float32(-np.inf)
             for back in range(stop - first):  # last state first, so that tokens can be overwritten in place
@@ -122,20 +126,20 @@ def _search(
                 value = tokens[slot, width] if local == 0 else np.float32(-np.inf)
                 if trace:
                     came_from = np.uint32(width)
-                    for arc in range(graphs.first_arc[state], graphs.first_arc[state + 1]):
-                        if tokens[slot, graphs.source[arc]] + graphs.arc_score[arc] > value:
-                            value, came_from = tokens[slot, graphs.source[arc]] + graphs.arc_score[arc], graphs.source[arc]
+                    for arc in range(first_arc[state], first_arc[state + 1]):
+                        if tokens[slot, source[arc]] + arc_score[arc] > value:
+                            value, came_from = tokens[slot, source[arc]] + arc_score[arc], source[arc]
                     origins[slot, local] = origins[slot, came_from]
-                    if value + state_scores[state] + graphs.exit_score[state] > way_out:
+                    if value + state_scores[state] + exit_score[state] > way_out:
                         exit_rows[i] = origins[slot, local]
                 else:
-                    for arc in range(graphs.first_arc[state], graphs.first_arc[state + 1]):
-                        value = max(value, tokens[slot, graphs.source[arc]] + graphs.arc_score[arc])
+                    for arc in range(first_arc[state], first_arc[state + 1]):
+                        value = max(value, tokens[slot, source[arc]] + arc_score[arc])
                 value += state_scores[state]
                 tokens[slot, local] = value
-                peak, way_out = max(peak, value), max(way_out, value + graphs.exit_score[state])
+                peak, way_out = max(peak, value), max(way_out, value + exit_score[state])
             tokens[slot, width] = -np.inf
-            best[i], exits[i] = peak if t + network.needed[node_of[slot]] < frames else -np.inf, way_out
+            best[i], exits[i] = peak if t + needed[node_of[slot]] < frames else -np.inf, way_out
 
         cutoff = _cutoff(best, beam, max_active)
         left_node, left_score = np.empty(live + 1, np.int32), np.empty(live + 1, np.float32)
@@ -146,7 +150,7 @@ def _search(
         for i in range(live):
             slot = order[i]
             node = node_of[slot]
-            ending = exits[i] + evidence.tail[t] + network.final_score[node]
+            ending = exits[i] + tail[t] + final_score[node]
             ends_best = ending > -np.inf and (exits[i] > cutoff or t == frames - 1)
             ends_best = ends_best and (node not in finals or ending > finals[node][0])
             if ends_best:
@@ -163,8 +167,8 @@ def _search(
             else:
                 slot_of[node] = 0
         live = kept
-        if t + 1 < frames and evidence.lead[t + 1] > cutoff:
-            left_node[leaving], left_score[leaving] = 0, evidence.lead[t + 1]
+        if t + 1 < frames and lead[t + 1] > cutoff:
+            left_node[leaving], left_score[leaving] = 0, lead[t + 1]
             leaving += 1
 
     del finals[-1]

@@ -8,6 +8,7 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.hmm.emissions import GaussianMixtures
+from inkstream.hmm.graphs import Evidence, tight
 from inkstream.hmm.projection import Projection
 from inkstream.hmm.topology import Topology
 
@@ -82,3 +83,16 @@ class StreamModel:
 def with_end_mark(projected: Array) -> Array:
     """Projected frames as a model from `StreamModel.to_hmmlearn` takes them."""
     return np.vstack([projected.astype(np.float64), np.full(projected.shape[1], END_MARK)])
+
+
+def evidence_of(streams: Sequence[StreamModel], frames: Sequence[Array]) -> Evidence:
+    return tight(np.hstack([stream.score(own) for stream, own in zip(streams, frames, strict=True)]))
+
+
+def pack(names: Sequence[str], streams: Sequence[StreamModel], weights: Sequence[Array]) -> dict[str, Array]:
+    """The arrays of a `multistream` model."""
+    return {
+        f"{name}/{key}": array
+        for name, stream, weight in zip(names, streams, weights, strict=True)
+        for key, array in {**stream.to_arrays(), "fusion_weights": weight}.items()
+    }

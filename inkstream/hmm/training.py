@@ -46,9 +46,14 @@ class Corpus:
     def expect(self, topology: Topology, streams: Sequence[tuple[Emissions, Array]]) -> Expectation:
         """The E-step. Several streams, each a model and its frames, share one alignment and count equally."""
         statistics = [model.statistics() for model, _ in streams]
-        found = Expectation(0.0, np.zeros(topology.moves.shape), statistics, np.full(self.first_frame[-1], -1, np.int32))
+        found = Expectation(
+            0.0, np.zeros(topology.moves.shape), statistics, np.full(self.first_frame[-1], -1, np.int32)
+        )
         for trellis in self.batches:
-            at, cell_states = trellis.cell_frames(), np.repeat(trellis.state.astype(np.int16), trellis.high - trellis.low)
+            at, cell_states = (
+                trellis.cell_frames(),
+                np.repeat(trellis.state.astype(np.int16), trellis.high - trellis.low),
+            )
             by_state = list(_groups(cell_states))
             scores = np.zeros(len(at), np.float32)
             for model, frames in streams:

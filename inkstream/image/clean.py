@@ -22,6 +22,15 @@ class Word:
     core: tuple[int, int]  # rows of the upper and the lower baseline
     placement: Placement
 
+    def source_points(self, start: float, stop: float) -> tuple[Array, Array]:
+        """Where the ink of some columns lies in the scan. Blank columns give the corners of their core band."""
+        first = min(int(start), self.mask.shape[1] - 1)
+        y, x = np.nonzero(self.mask[:, first : max(int(stop), first + 1)])
+        if not len(x):
+            y, x = np.array([*self.core, *self.core]), np.repeat([0, max(int(stop) - first - 1, 0)], 2)
+        x, y = self.placement.to_source(x + first, y)
+        return x + 0.5, y + 0.5
+
 
 def isolate_writing(grey: Array, config: CleanConfig) -> tuple[Array, Array, Array]:
     """Ink levels and mask of the writing alone, and the matrix from them back to the scan."""

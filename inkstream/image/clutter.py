@@ -111,7 +111,12 @@ def remove_specks(ink: Array, mask: Array) -> tuple[Array, Array]:
     area = np.bincount(labels[mask], minlength=count + 1)[1:]
     boxes = np.array([(ys.start, ys.stop, xs.start, xs.stop) for ys, xs in ndimage.find_objects(labels)])
     large = area >= min(max(STRAY_AREA * pen**2, 0.01 * area.sum()), area.max())
-    top, bottom, left, right = boxes[large, 0].min(), boxes[large, 1].max(), boxes[large, 2].min(), boxes[large, 3].max()
+    top, bottom, left, right = (
+        boxes[large, 0].min(),
+        boxes[large, 1].max(),
+        boxes[large, 2].min(),
+        boxes[large, 3].max(),
+    )
     distance = np.max([top - boxes[:, 1], boxes[:, 0] - bottom, left - boxes[:, 3], boxes[:, 2] - right], axis=0)
     keep = large | ((area >= max(SPECK_AREA * pen**2, 1)) & (distance < STRAY_DISTANCE * (bottom - top)))
     kept = np.append(False, keep)[labels]

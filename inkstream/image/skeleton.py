@@ -24,8 +24,8 @@ class Strokes:
     stroke_width: float  # pixels, before any redrawing
 
 
-def trace_strokes(word: Word, config: SkeletonConfig) -> Strokes:
-    skeleton = skeletonize(word.mask)
+def trace_strokes(word: Word, config: SkeletonConfig, skeleton: Array | None = None) -> Strokes:
+    skeleton = skeletonize(word.mask) if skeleton is None else skeleton
     mask = redraw(skeleton, PEN_RADIUS * len(skeleton)) if config.redraw else word.mask
     return Strokes(word.levels, mask, word.core, skeleton, stroke_width(word.mask, skeleton))
 

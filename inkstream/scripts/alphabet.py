@@ -1,11 +1,13 @@
 """The codec between text and unit numbers."""
 
+import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, Self
 
 from inkstream.errors import SampleError
+from inkstream.formats.samples import Sample
 from inkstream.scripts import arabic
 
 Script = Literal["latin", "arabic"]
@@ -31,6 +33,16 @@ class Alphabet:
     def from_texts(cls, texts: Iterable[str], script: Script) -> Self:
         return cls(script, tuple(sorted({unit for text in set(texts) for unit in units_of(text, script)})))
 
+    @classmethod
+    def from_samples(cls, samples: Iterable[Sample], script: Script) -> Self:
+        spelt = {sample.units or tuple(units_of(sample.text, script)) for sample in samples}
+        return cls(script, tuple(sorted({unit for units in spelt for unit in units})))
+
+    def extended(self, texts: Iterable[str]) -> "Alphabet":
+        """With the new units of some texts at its end."""
+        new = [unit for unit in Alphabet.from_texts(texts, self.script).units if unit not in self.units]
+        return Alphabet(self.script, (*self.units, *new))
+
     def __len__(self) -> int:
         return len(self.units)
 
@@ -48,6 +60,20 @@ class Alphabet:
 
     def encode(self, text: str) -> list[int]:
         return self.spell(text)[0]
+
+    def encode_sample(self, sample: Sample) -> list[int]:
+        """By the shapes that were written, where the corpus states them."""
+        if sample.units and all(unit in self._numbers for unit in sample.units):
+            return [self._numbers[unit] for unit in sample.units]
+        return self.encode(sample.text)
+
+    def encode_known(self, texts: Iterable[str]) -> list[list[int]]:
+        """Those of some texts that can be spelt."""
+        spellings = []
+        for text in texts:
+            with contextlib.suppress(SampleError):
+                spellings.append(self.encode(text))
+        return spellings
 
     def spell(self, text: str) -> tuple[list[int], int]:
         """A text's unit numbers, and how many of its shapes had to borrow the model of another shape of the letter."""

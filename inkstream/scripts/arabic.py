@@ -38,6 +38,14 @@ def reorder(text: str) -> str:
     return _RUNS.sub(lambda run: run[0][::-1], text)
 
 
+def reordered_places(text: str) -> list[int]:
+    """For each character of ``reorder(text)``, its place in `text`."""
+    places = list(range(len(text)))
+    for run in _RUNS.finditer(text):
+        places[run.start() : run.end()] = reversed(range(run.start(), run.end()))
+    return places
+
+
 def shapes(text: str) -> list[str]:
     """The shapes of a text, from right to left."""
     clusters: list[str] = []

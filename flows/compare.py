@@ -1,0 +1,69 @@
+"""The flow that trains and measures many variants, as nested runs that share their stages."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from inkstream.evaluation import metrics
+from inkstream.evaluation.study import draw_chart, to_markdown
+from inkstream.files import write_text
+from inkstream.flows.request import make_request, make_variants
+from inkstream.flows.scoring import Scoring, list_skipped
+from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
+from inkstream.flows.train import plan_model
+from inkstream.formats.corpus import complete_splits
+from inkstream.fusion.confidence import UNCALIBRATED
+from inkstream.pictures.samples import save_figure
+from inkstream.storage.identity import digest_of
+from inkstream.storage.tables import STUDY
+from inkstream.tasks.dataset import Dataset, Split, ingest, with_digests
+
+
+@inkstream_flow
+def compare(
+    data: str,
+    out: str,
+    lexicon: str | None = None,
+    config: str | None = None,
+    settings: dict[str, Any] | None = None,
+    grid: list[str] | None = None,
+    split: str = "valid",
+) -> dict[str, Any]:
+    """Run the system's study, or a `grid`, on `data`, and save its tables and chart in the folder `out`."""
+    request, name = make_request(data, lexicon, config, settings, None), Path(data).resolve().name
+    variants = make_variants(data, lexicon, config, settings, grid, split)
+    samples = complete_splits(with_digests(request.listing.samples), request.config.data.valid_fraction)
+    dataset = Dataset(data, tuple(samples), tuple(request.listing.problems))
+    measured = Split(dataset.samples) if split == "all" else dataset.split(split)
+    with tracked_pipeline(f"comparison on {name}", "compare") as pipeline, ExitStack() as runs:
+        log_dataset(pipeline, dataset)
+        pipeline.submit("ingest", ingest, dataset)
+        planned = {}
+        for (title, label), variant in variants.items():
+            if digest_of(variant) not in planned:
+                branch = pipeline.branch(runs.enter_context(pipeline.run.child(f"{title}: {label}")))
+                draft = plan_model(branch, dataset, variant, request.lexicon, None)
+                planned[digest_of(variant)] = (
+                    label,
+                    branch,
+                    Scoring.submit(branch, f"evaluate:{split}", draft, measured, ["lexicon"]),
+                )
+        predictions, figures, skipped = {}, {}, {}
+        for number, (key, (label, branch, scoring)) in enumerate(planned.items(), 1):
+            pipeline.say(f"{number} of {len(planned)}: {label}")
+            branch.wait()
+            predictions[key] = scoring.predictions("lexicon", UNCALIBRATED)
+            figures[key] = metrics.measure(predictions[key]) | {"mlflow_run_id": branch.run.id}
+            del figures[key]["calibration_error"]
+            branch.run.metrics(figures[key], f"{split}/")
+            skipped |= {entry["input"]: entry for entry in list_skipped(branch, dataset)}
+        pipeline.wait()
+        tables: dict[str, list[dict[str, Any]]] = {}
+        for (title, label), variant in variants.items():
+            tables.setdefault(title, []).append({"name": label, **figures[digest_of(variant)]})
+        with pipeline.run.artifacts() as logged:
+            for folder in (logged, Path(out)):
+                STUDY.write(folder, ({"table": title, **row} for title, rows in tables.items() for row in rows))
+                write_text(folder / "study.md", to_markdown(tables))
+                save_figure(draw_chart(tables, f"{name}, {split}: {len(measured):,} samples"), folder / "study.png")
+        return {"tables": tables, "out": out, "mlflow_run_id": pipeline.run.id, "skipped": list(skipped.values())}

@@ -1,0 +1,52 @@
+"""The flow that measures a stored model."""
+
+from pathlib import Path
+from typing import Any
+
+from inkstream.config import flatten
+from inkstream.evaluation import metrics
+from inkstream.files import home
+from inkstream.flows.scoring import Scoring, list_skipped, record
+from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
+from inkstream.formats.corpus import choose_split, read_corpus
+from inkstream.systems.locate import open_reader
+from inkstream.tasks.dataset import Dataset, Split, with_digests
+
+
+@inkstream_flow
+def evaluate(
+    model: str,
+    data: str,
+    split: str = "test",
+    lexicon: str | None = None,
+    openly: bool = False,
+    ngram_text: str | None = None,
+    settings: dict[str, Any] | None = None,
+    target_error: float = 0.01,
+    report: str | None = None,
+) -> dict[str, Any]:
+    """Read one split of `data` with `model`, and record the figures, the predictions and a report."""
+    reader = open_reader(model, lexicon, openly, ngram_text, settings)
+    listing = choose_split(read_corpus(data), split, reader.config.data.valid_fraction, data)
+    reader.check_samples(listing.samples, data)
+    dataset = Dataset(data, tuple(with_digests(listing.samples)), tuple(listing.problems))
+    title, mode = f"{Path(model).name} on {Path(data).resolve().name}, {split}", "lexicon" if reader.lexicon else "open"
+    with tracked_pipeline(title, "evaluate") as pipeline:
+        log_dataset(pipeline, dataset)
+        facts = {"model": model, "model.digest": reader.model.digest, "split": split, "lexicon": lexicon or mode}
+        pipeline.run.params(facts | flatten(reader.config.model_dump(include={"system", *reader.settings})))
+        scoring = Scoring.submit(pipeline, f"evaluate:{split}", reader.as_model(), Split(dataset.samples), [mode])
+        pipeline.wait()
+        predictions = scoring.predictions(mode, reader.calibration)
+        page = Path(report) if report else home() / "reports" / f"{pipeline.run.id}.html"
+        curve = metrics.rejection_curve(predictions)
+        return record(pipeline.run, split, predictions, reader.lexicon, title, reader.model.input, page) | {
+            "target_error": target_error,
+            "operating_point": metrics.operating_point(curve, target_error),
+            "rejection_curve": metrics.thinned(curve),
+            "by_writer": metrics.grouped(predictions, lambda prediction: prediction.sample.writer),
+            "skipped": list_skipped(pipeline, dataset),
+            "warnings": reader.lexicon_warnings(),
+            "report": str(page),
+            "mlflow_run_id": pipeline.run.id,
+        }

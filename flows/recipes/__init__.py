@@ -1,0 +1,28 @@
+"""Which stages make each system. A recipe's `plan` takes a `Course` and gives the entry that will hold its model."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from inkstream.config import Config
+from inkstream.formats.lexicon import Lexicon
+from inkstream.scripts.alphabet import Alphabet
+from inkstream.systems.store import Model
+
+if TYPE_CHECKING:
+    from inkstream.tasks.dataset import Dataset
+    from inkstream.tasks.pipeline import Pipeline
+
+
+@dataclass(frozen=True)
+class Course:
+    pipeline: "Pipeline"
+    data: "Dataset"
+    config: Config
+    lexicon: Lexicon
+    start: Model | None  # the model to fine-tune
+
+    @property
+    def alphabet(self) -> Alphabet:
+        if self.start:
+            return self.start.alphabet.extended(self.data.train.texts)
+        return Alphabet.from_samples(self.data.train.samples, self.data.script)

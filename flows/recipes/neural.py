@@ -1,0 +1,41 @@
+"""binarize → a quick Gaussian stream, which cuts words into letters → the network."""
+
+from importlib.util import find_spec
+
+from inkstream.config import HmmConfig
+from inkstream.errors import ConfigError
+from inkstream.flows.recipes import Course
+from inkstream.flows.recipes.frames import plan_frames, plan_words
+from inkstream.flows.request import Request
+from inkstream.storage.cache import Entry
+from inkstream.tasks.network import cut_letters, train_network
+from inkstream.tasks.streams import train
+
+CUTTER = HmmConfig(gaussians=2)
+MIN_CUTTING = 30  # words; fewer give no usable letter models
+
+
+def check(request: Request) -> None:
+    if not (find_spec("torch") and find_spec("onnx")):
+        raise ConfigError(
+            "training the system neural needs PyTorch. Install the extra: pip install 'inkstream[neural]', "
+            "or in a checkout: pip install -c constraints.txt '.[neural]'"
+        )
+    if request.start and request.config.network.channels != request.start.config.network.channels:
+        raise ConfigError("network.channels can't be changed when going on from a model")
+
+
+def plan(course: Course) -> Entry:
+    submit, data, config, alphabet = course.pipeline.submit, course.data, course.config, course.alphabet
+    words, held, cuts = plan_words(course, data.train), plan_words(course, data.valid), None
+    if len(data.train) >= MIN_CUTTING:
+        frames = plan_frames(course, words, "gradient")
+        stream = submit("train:cutter", train, frames, data.train, alphabet, CUTTER)
+        cuts = submit("cut letters", cut_letters, stream, frames, data.train, alphabet, config.frames.step)
+    lessons, lexicon = (
+        ((words, data.train), (held, data.valid)),
+        course.lexicon.words if config.network.synthetic else (),
+    )
+    return submit(
+        "train:network", train_network, *lessons, cuts, lexicon, alphabet, config.network, course.start, keep=True
+    )

@@ -1,0 +1,95 @@
+"""What a training run is asked to do. It is checked before any server starts, so that a mistake shows at once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+from inkstream.config import Config, make_config
+from inkstream.errors import ConfigError, DataError
+from inkstream.flows.studies import choose_study
+from inkstream.formats.corpus import complete_splits, read_corpus
+from inkstream.formats.inputs import kind_of
+from inkstream.formats.lexicon import Lexicon
+from inkstream.formats.samples import Listing
+from inkstream.scripts.alphabet import Alphabet, detect_script
+from inkstream.systems.base import reader_class
+from inkstream.systems.locate import locate_model
+from inkstream.systems.store import Model, load_model
+
+FIXED_BY_START = ("system", "streams", "clean", "skeleton", "frames")  # a trained model would not fit others
+
+
+@dataclass(frozen=True)
+class Request:
+    listing: Listing
+    config: Config
+    lexicon: Lexicon | None
+    start: Model | None
+
+
+def recipe_of(system: str) -> ModuleType:
+    """A system's recipe is the module of its name, with `plan` and perhaps `check`."""
+    return import_module(f"inkstream.flows.recipes.{system}")
+
+
+def make_request(
+    data: str,
+    lexicon: str | list[str] | None,
+    config: str | None,
+    settings: Mapping[str, Any] | None,
+    start: str | None,
+) -> Request:
+    listing, model = read_corpus(data), load_model(locate_model(start)) if start else None
+    kind = kind_of(sample.input for sample in listing.samples)
+    chosen = make_config(settings, config, model.config if model else None, kind)
+    train = [s.text for s in complete_splits(listing.samples, chosen.data.valid_fraction) if s.split == "train"]
+    if not train:
+        raise DataError(f"{data}: has no samples in the train split")
+    reader, script = reader_class(chosen.system), detect_script(train)
+    if kind not in reader.inputs:
+        raise DataError(f"{data}: holds {kind} samples, but the system {chosen.system} reads only {reader.inputs[0]}")
+    if script not in reader.scripts:
+        raise DataError(
+            f"{data}: is in {script.title()} script, but {chosen.system} reads only {reader.scripts[0].title()}"
+        )
+    if model:
+        if (model.input, model.alphabet.script) != (kind, script) and any(map(str.isalpha, "".join(train))):
+            raise DataError(
+                f"{start}: reads {model.alphabet.script.title()} {model.input}, but {data} is {script.title()} {kind}"
+            )
+        if changed := [name for name in FIXED_BY_START if getattr(chosen, name) != getattr(model.config, name)]:
+            raise ConfigError(f"{changed[0]} can't be changed when going on from {start}")
+    words = None if lexicon is None else Lexicon.of(lexicon)
+    alphabet = model.alphabet.extended(train) if model else Alphabet.from_texts(train, script)
+    if words and kind == "image" and not any(alphabet.encode_known([word]) for word in words.words):
+        raise DataError(
+            f"{lexicon if isinstance(lexicon, str) else 'the lexicon'}: no word can be spelt with the letters of {data}"
+        )
+    request = Request(listing, chosen, words, model)
+    if check := getattr(recipe_of(chosen.system), "check", None):
+        check(request)
+    return request
+
+
+def make_variants(
+    data: str,
+    lexicon: str | None,
+    config: str | None,
+    settings: Mapping[str, Any] | None,
+    grid: Sequence[str] | None,
+    split: str,
+) -> dict[tuple[str, str], Config]:
+    """The configuration of each row of each table of a comparison."""
+    request = make_request(data, lexicon, config, settings, None)
+    completed = complete_splits(request.listing.samples, request.config.data.valid_fraction)
+    if split != "all" and not any(sample.split == split for sample in completed):
+        raise DataError(f"{data}: has no split {split!r}; pass --split")
+    kind, variants = kind_of(sample.input for sample in completed), {}
+    for title, rows in choose_study(request.config, kind, grid).items():
+        for label, changes in rows.items():
+            variants[title, label] = make_config({**(settings or {}), **changes}, config, None, kind)
+            if "system" in changes:
+                make_request(data, lexicon, config, {**(settings or {}), **changes}, None)
+    return variants

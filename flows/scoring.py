@@ -1,0 +1,106 @@
+"""Reading a split through the pipeline, and recording how it went."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from inkstream.evaluation import metrics
+from inkstream.evaluation.predictions import Prediction, Reading, fit_calibration
+from inkstream.evaluation.report import render_report
+from inkstream.features import STREAMS
+from inkstream.files import write_text
+from inkstream.formats.lexicon import Lexicon
+from inkstream.results import Result
+from inkstream.storage.cache import Entry
+from inkstream.storage.identity import Code
+from inkstream.storage.tables import PREDICTIONS
+from inkstream.storage.tracking import Run
+from inkstream.systems import SYSTEMS
+from inkstream.systems.base import reader_class
+from inkstream.systems.store import Model
+from inkstream.tasks.dataset import Dataset, Split
+from inkstream.tasks.pipeline import Pipeline
+from inkstream.tasks.reading import Draft, load_readings, read
+
+
+def reading_code(model: Draft | Model) -> list[Code]:
+    """The modules that a reader imports by name. A model that holds others may need any."""
+    config, reader = model.config, reader_class(model.config.system)
+    if reader.holds_models:
+        return [Code(module) for module, _ in (*SYSTEMS.values(), *STREAMS.values())]
+    parts = [part for name in config.streams for part in name.split("+")] if "streams" in reader.settings else []
+    return [Code(SYSTEMS[config.system][0]), *(Code(STREAMS[part][0]) for part in parts)]
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """The readings of one split. They are there once the pipeline has been waited for."""
+
+    split: Split
+    entries: Sequence[Entry]
+
+    @classmethod
+    def submit(
+        cls, pipeline: Pipeline, name: str, model: Draft | Model, split: Split, modes: Sequence[str]
+    ) -> "Scoring":
+        if isinstance(model, Draft):
+            model = replace(model, config=model.config.only(reader_class(model.config.system).settings))
+        code = reading_code(model)
+        return cls(split, [pipeline.submit(name, read, model, code, shard, modes) for shard in split.shards()])
+
+    def readings(self, mode: str) -> list[Reading]:
+        found = dict(load_readings(self.entries, mode))
+        return [found[sample.digest] for sample in self.split.samples]
+
+    def calibration(self, mode: str) -> list[float]:
+        found, samples = dict(load_readings(self.entries, mode)), self.split.ordered
+        return fit_calibration([found[s.digest] for s in samples], [s.text for s in samples], mode == "lexicon")
+
+    def predictions(self, mode: str, calibration: Sequence[float]) -> list[Prediction]:
+        pairs = zip(self.split.samples, self.readings(mode), strict=True)
+        return [
+            Prediction(sample, reading.result(sample.input, calibration), reading.seconds) for sample, reading in pairs
+        ]
+
+
+def result_row(result: Result, digest: str) -> dict[str, Any]:
+    candidates = {"candidates": [c.text for c in result.candidates], "scores": [c.score for c in result.candidates]}
+    return vars(result) | candidates | {"digest": digest}
+
+
+def record(
+    run: Run,
+    split: str,
+    predictions: Sequence[Prediction],
+    lexicon: Lexicon | None,
+    title: str,
+    kind: str,
+    report: Path | None = None,
+) -> dict[str, Any]:
+    """Log a split's figures, its table of predictions and its report, and give the figures."""
+    words = set(lexicon.words) if lexicon else None
+    figures = metrics.measure(predictions)
+    figures["out_of_lexicon"] = sum(p.sample.text not in words for p in predictions) if words else 0
+    run.metrics(figures, f"{split}/")
+    page = render_report(title, predictions, figures, kind)
+    with run.artifacts(split) as folder:
+        labels = [{"label": p.sample.text, "writer": p.sample.writer, "right": p.right} for p in predictions]
+        PREDICTIONS.write(
+            folder, (result_row(p.result, p.sample.digest) | own for p, own in zip(predictions, labels, strict=True))
+        )
+        write_text(folder / "report.html", page)
+    if report:
+        write_text(report, page)
+    return figures
+
+
+def list_skipped(pipeline: Pipeline, dataset: Dataset) -> list[dict[str, str]]:
+    causes = pipeline.skipped()
+    skipped = [problem.to_json() for problem in dataset.problems]
+    skipped += [{"input": s.input, "error": causes[s.digest]} for s in dataset.samples if s.digest in causes]
+    pipeline.run.metrics({"skipped": len(skipped)})
+    if skipped:
+        with pipeline.run.artifacts() as folder:
+            write_text(folder / "skipped.txt", "".join(f"{entry['input']}: {entry['error']}\n" for entry in skipped))
+    return skipped

@@ -1,0 +1,32 @@
+"""The table of commands."""
+
+from typing import Annotated
+
+import typer
+
+from inkstream import __version__
+from inkstream.cli import data, demo, looking, reading, services, training
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+@app.callback(invoke_without_command=True)
+def root(version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False) -> None:
+    """Train and run handwriting readers on a CPU. New here? Try: inkstream demo"""
+    if version:
+        print(f"inkstream {__version__}")
+        raise typer.Exit
+
+
+for command in (
+    demo.demo,
+    training.train,
+    reading.read,
+    training.evaluate,
+    training.compare,
+    looking.align,
+    looking.inspect,
+    services.ui,
+):
+    app.command()(command)
+app.add_typer(data.app, name="data")

@@ -1,0 +1,67 @@
+"""`inkstream data`."""
+
+import os
+from dataclasses import asdict
+from pathlib import Path
+
+import typer
+
+from inkstream.cli import options
+from inkstream.cli.output import MAX_LISTED, finish, print_json, print_table, with_progress
+
+app = typer.Typer(no_args_is_help=True, help="Check, audit and fetch data sets.")
+CORES = min(os.cpu_count() or 1, 8)
+
+
+@app.command()
+def check(data: options.Data, workers: options.Workers = CORES, as_json: options.Json = False) -> None:
+    """Count a data set's samples, and list those that training would skip."""
+    from inkstream.evaluation.check import examine, summarize
+    from inkstream.formats.corpus import read_corpus
+
+    listing = read_corpus(data)
+    found = summarize(listing, list(with_progress(examine(listing, workers), len(listing.samples), "checked")))
+    if as_json:
+        print_json(found)
+    else:
+        splits = ", ".join(f"{count:,} {name}" for name, count in found["splits"].items())
+        print(f"{found['samples']:,} {found['input']} samples in {found['script'].title()} script: {splits}")
+        print(
+            f"{len(found['labels']):,} distinct labels, {found['writers']:,} writers, {len(found['problems'])} problems"
+        )
+    finish(found["problems"], found["warnings"], "problem")
+
+
+@app.command()
+def audit(
+    model: options.Model,
+    data: options.Data,
+    split: options.Split = "all",
+    lexicon: options.Lexicon = None,
+    report: options.Report = None,
+    workers: options.Workers = CORES,
+    as_json: options.Json = False,
+) -> None:
+    """Rank the labels that a model believes are wrong. No file of the data set is changed."""
+    from inkstream.evaluation.audit import Suspect, judge_all, render_audit
+    from inkstream.files import home, write_text
+    from inkstream.formats.corpus import choose_split, read_corpus
+    from inkstream.formats.samples import Problem
+    from inkstream.systems.locate import open_reader
+
+    reader = open_reader(model, lexicon)
+    listing = choose_split(read_corpus(data), split, reader.config.data.valid_fraction, data)
+    reader.check_samples(listing.samples, data)
+    verdicts = list(with_progress(judge_all(reader, listing.samples, workers), len(listing.samples), "judged"))
+    suspects = sorted((v for v in verdicts if isinstance(v, Suspect)), key=lambda suspect: -suspect.score)
+    skipped = [problem.to_json() for problem in (*listing.problems, *verdicts) if isinstance(problem, Problem)]
+    name = Path(data).resolve().name
+    page = Path(report) if report else home() / "reports" / f"audit-{name}.html"
+    write_text(page, render_audit(f"Doubtful labels in {name}", suspects, len(verdicts), reader.model.input))
+    if as_json:
+        print_json({"suspects": list(map(asdict, suspects)), "skipped": skipped, "report": str(page)})
+    else:
+        rows = [[s.input, s.label, s.text, f"{s.score:.1f}"] for s in suspects[:MAX_LISTED]]
+        print_table(["input", "label", "likelier reading", "score"], rows, left=3)
+        print(f"{len(suspects):,} of {len(verdicts):,} labels are doubtful. With pictures: {page}")
+    finish(skipped)

@@ -1,0 +1,67 @@
+"""`inkstream demo`."""
+
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from inkstream.cli.output import print_figures, say
+from inkstream.errors import ConfigError
+
+WRITERS = 10
+MARK = "SYNTHETIC.txt"
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the words and models are saved.")] = Path(
+        "inkstream-demo"
+    ),
+) -> None:
+    """Train and try a Latin and an Arabic reader on synthetic words."""
+    from inkstream.files import write_text
+    from inkstream.storage.servers import launch_prefect
+
+    if out.exists() and not (out / MARK).exists() and any(out.iterdir()):
+        raise ConfigError(f"{out}: holds files that the demo did not make; choose another folder with --out")
+    write_text(out / MARK, "`inkstream demo` drew these words from fonts. They are synthetic, not handwriting.\n")
+    launch_prefect()
+
+    import inkstream
+    from inkstream.synthetic.corpus import ARABIC, LATIN, write_corpus
+
+    figures, readings = {}, []
+    for script, words in (("latin", LATIN), ("arabic", ARABIC)):
+        say(f"Drawing {len(words) * WRITERS} synthetic {script.title()} words by {WRITERS} made-up writers")
+        write_corpus(out / script, words, WRITERS)
+        say(
+            "Training on them (the first run also compiles the inner loops)"
+            if script == "latin"
+            else "Training on them"
+        )
+        figures[script] = inkstream.train(out / script, out / f"{script}-model")["metrics"]["test"]
+        readings.append(inkstream.load(out / f"{script}-model").read(sorted((out / script / "test").glob("*.png"))[13]))
+    print("\nOn synthetic words by writers that the models never saw. Real handwriting is harder.\n")
+    print_figures(figures, "script")
+    print()
+    for result in readings:
+        print(f"{result.input}\t{result.text}\t{result.confidence:.3f}")
+    command, folder = _command(), shlex.quote(str(out))
+    print(
+        f"\nTry next:\n"
+        f"  {command} read {folder}/latin-model {folder}/latin/test --top 3\n"
+        f"  {command} inspect {folder}/arabic-model {shlex.quote(str(readings[1].input))}\n"
+        f"  {command} train {folder}/latin --out {folder}/latin-model --set fusion.weights=letter   # reruns only fusion and evaluation\n"
+        f"  {command} ui   # the runs, their curves and reports\n"
+        f"  {command} train YOUR_DATA --out my-model   # a manifest like {folder}/latin/manifest.csv"
+    )
+
+
+def _command() -> str:
+    """How this installation is called from here."""
+    script = Path(sys.executable).with_name("inkstream")
+    if shutil.which("inkstream") == str(script) or not script.exists():
+        return "inkstream"
+    return shlex.quote(str(script.relative_to(Path.cwd()) if script.is_relative_to(Path.cwd()) else script))

@@ -1,0 +1,72 @@
+"""The commands that show what a model sees in one sample."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from inkstream.cli import options
+from inkstream.cli.output import print_json, print_table, say
+from inkstream.errors import SampleError
+
+Sample = Annotated[str, typer.Argument(metavar="INPUT", help="One image, or FILE#N for a sample of an ink file.")]
+
+
+@contextmanager
+def naming(input: str) -> Iterator[None]:
+    """A sample that fails ends the command with its name, and status 1."""
+    try:
+        yield
+    except SampleError as error:
+        say(f"error: {input}: {str(error).removeprefix(f'{input}: ')}")
+        raise typer.Exit(1) from None
+
+
+def align(
+    model: options.Model,
+    input: Sample,
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="What is written there.")],
+    picture: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Also draw the boxes.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the box of each letter and word of a known text."""
+    from inkstream.systems.boxes import align_text
+    from inkstream.systems.locate import open_reader
+
+    reader = open_reader(model)
+    with naming(input):
+        sample = reader.load(input)
+        alignment = align_text(reader, sample, text)
+    if picture:
+        from inkstream.pictures.samples import save_figure
+        from inkstream.pictures.words import draw_boxes
+
+        save_figure(draw_boxes(sample, alignment), picture)
+    if as_json:
+        print_json({"input": input, **alignment})
+    else:
+        rows = [[level[:-1], *part["box"], part["text"]] for level in ("words", "letters") for part in alignment[level]]
+        print_table(["", "left", "top", "right", "bottom", "text"], rows)
+
+
+def inspect(
+    model: options.Model,
+    input: Sample,
+    out: Annotated[Path, typer.Option(metavar="FILE.png", help="Where the picture is saved.")] = Path("inspect.png"),
+    text: Annotated[str | None, typer.Option(help="Show this text's letters, not those of the reading.")] = None,
+) -> None:
+    """Draw one sample at each stage, with its letter boundaries."""
+    from inkstream.formats.text import normalize_label
+    from inkstream.pictures.samples import save_figure
+    from inkstream.systems.locate import open_reader
+
+    reader = open_reader(model).shown()
+    with naming(input):
+        sample = reader.load(input)
+        label = normalize_label(text) if text else reader.read(input).text
+        figure = import_module(f"inkstream.pictures.{reader.picture}").draw(reader, sample, label)
+    save_figure(figure, out)
+    print(out)

@@ -1,0 +1,28 @@
+"""Arguments and options that several commands share."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Model = Annotated[str, Argument(metavar="MODEL", help="A model's folder, or models:/NAME@champion.")]
+Data = Annotated[str, Argument(metavar="DATA", help="A manifest, a folder of labelled samples, or an ink or XML file.")]
+Out = Annotated[str, Option("--out", metavar="MODEL", help="The folder that the model is saved as.")]
+System = Annotated[str | None, Option("--system", metavar="NAME", help="multistream (the default) or neural.")]
+Preset = Annotated[str | None, Option("--preset", metavar="NAME", help="paper: the published settings.")]
+Lexicon = Annotated[str | None, Option("--lexicon", metavar="FILE", help="The possible texts, one a line.")]
+ConfigFile = Annotated[str | None, Option("--config", metavar="FILE.toml", help="Settings.")]
+Assignments = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="One setting; may be repeated.")]
+Openly = Annotated[bool, Option("--open", help="Read without a lexicon, guided by a letter n-gram.")]
+NgramText = Annotated[
+    str | None, Option("--ngram-text", metavar="FILE", help="Make the n-gram of --open from this text.")
+]
+Split = Annotated[str, Option("--split", metavar="NAME", help="train, valid, test or all.")]
+Report = Annotated[str | None, Option("--report", metavar="FILE.html", help="Where the page is saved.")]
+Workers = Annotated[int, Option("--workers", metavar="N", min=1, help="Processes that work side by side.")]
+Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+
+
+def settings_of(assignments: list[str] | None, **named: str | None) -> dict[str, Any]:
+    from inkstream.config import parse_assignments
+
+    return parse_assignments(assignments or []) | {key: value for key, value in named.items() if value}

@@ -1,0 +1,67 @@
+"""Results go to standard output; progress, notes and errors to standard error."""
+
+import json
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import typer
+
+MAX_LISTED = 20
+QUIET_SECONDS, LOG_INTERVAL = 1, 20
+
+Item = TypeVar("Item")
+
+
+def say(message: str = "") -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, ensure_ascii=False, allow_nan=False), flush=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1) -> None:
+    """The first `left` columns are flush left, the others flush right."""
+    lines = [list(header), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.ljust(w) if i < left else cell.rjust(w) for i, (cell, w) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip(), flush=True)
+
+
+def print_figures(figures: Mapping[str, Mapping[str, Any]], heading: str = "split") -> None:
+    rows = [
+        [name, own["samples"], *(f"{own[key]:.1%}" for key in ("top1", "top2", "top5", "top10", "cer"))]
+        for name, own in figures.items()
+    ]
+    if rows:
+        print_table([heading, "samples", "top-1", "top-2", "top-5", "top-10", "CER"], rows)
+
+
+def finish(skipped: Sequence[Mapping[str, str]], warnings: Sequence[str] = (), verb: str = "skipped") -> None:
+    """List what was left out. If anything was, the command ends with status 1."""
+    for warning in warnings[:MAX_LISTED]:
+        say(f"warning: {warning}")
+    for entry in skipped[:MAX_LISTED]:
+        say(f"{verb}: {entry['input']}: {entry['error']}")
+    if len(skipped) > MAX_LISTED or len(warnings) > MAX_LISTED:
+        say(f"… {len(skipped)} {verb} and {len(warnings)} warnings in all; --json lists every one")
+    if skipped:
+        raise typer.Exit(1)
+
+
+def with_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
+    """Count items on one line of a terminal, or now and then in a log. Quick work stays silent."""
+    terminal, shown = sys.stderr.isatty(), False
+    due = time.monotonic() + (QUIET_SECONDS if terminal else LOG_INTERVAL)
+    for done, item in enumerate(items, 1):
+        yield item
+        if time.monotonic() > due:
+            print(f"{label} {done:,} of {total:,}", end="\r" if terminal else "\n", file=sys.stderr, flush=True)
+            due, shown = time.monotonic() + (0.2 if terminal else LOG_INTERVAL), True
+    if shown and terminal:
+        print("\x1b[K", end="", file=sys.stderr)

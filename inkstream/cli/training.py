@@ -1,0 +1,112 @@
+"""The commands that run flows."""
+
+from typing import Annotated
+
+import typer
+
+from inkstream.cli import options
+from inkstream.cli.output import finish, print_figures, print_json, print_table, say
+
+
+def train(
+    data: options.Data,
+    out: options.Out,
+    system: options.System = None,
+    lexicon: options.Lexicon = None,
+    preset: options.Preset = None,
+    config: options.ConfigFile = None,
+    assignments: options.Assignments = None,
+    start: Annotated[str | None, typer.Option("--from", metavar="MODEL", help="Fine-tune this model.")] = None,
+    register: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Register the model; if better, as champion.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train a reader. Stages whose data and settings have not changed come from the cache."""
+    from inkstream.flows.launch import run_training
+
+    settings = options.settings_of(assignments, system=system, preset=preset)
+    done = run_training(
+        data=data, out=out, lexicon=lexicon, config=config, settings=settings, start=start, register=register
+    )
+    if as_json:
+        print_json(done)
+    else:
+        print_figures(done["metrics"])
+        print(f"Saved {out}. `inkstream ui` shows its curves and reports (run {done['mlflow_run_id']}).")
+    finish(done["skipped"], done["warnings"])
+
+
+def evaluate(
+    model: options.Model,
+    data: options.Data,
+    split: options.Split = "test",
+    lexicon: options.Lexicon = None,
+    openly: options.Openly = False,
+    ngram_text: options.NgramText = None,
+    target_error: Annotated[
+        float, typer.Option(metavar="RATE", min=0, max=1, help="Find the threshold for this error rate.")
+    ] = 0.01,
+    report: options.Report = None,
+    assignments: options.Assignments = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure a model on labelled samples, and write a report."""
+    from inkstream.flows.launch import run_evaluation
+
+    reading = {
+        "lexicon": lexicon,
+        "openly": openly,
+        "ngram_text": ngram_text,
+        "settings": options.settings_of(assignments),
+    }
+    done = run_evaluation(model=model, data=data, split=split, target_error=target_error, report=report, **reading)
+    if as_json:
+        print_json(done)
+    else:
+        print_figures({split: done})
+        if point := done["operating_point"]:
+            print(
+                f"--min-confidence {point['threshold']:.6f} accepts {point['accepted']:.1%}, with {point['error']:.2%} errors."
+            )
+        else:
+            print(f"No confidence threshold brings the errors down to {target_error:.2%}.")
+        print(f"Report: {done['report']}")
+    if done["out_of_lexicon"]:
+        say(
+            f"warning: {done['out_of_lexicon']} labels are not in the lexicon, and so count as wrong; see --lexicon and --open"
+        )
+    finish(done["skipped"], done["warnings"], "unreadable")
+
+
+def compare(
+    data: options.Data,
+    out: Annotated[
+        str, typer.Option(metavar="FOLDER", help="Where the tables and the chart are saved.")
+    ] = "comparison",
+    system: options.System = None,
+    lexicon: options.Lexicon = None,
+    preset: options.Preset = None,
+    config: options.ConfigFile = None,
+    assignments: options.Assignments = None,
+    grid: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B | FILE.toml", help="Your own values to try.")
+    ] = None,
+    split: options.Split = "valid",
+    as_json: options.Json = False,
+) -> None:
+    """Repeat a paper's study on your data, or try your own grid of settings."""
+    from inkstream.flows.launch import run_comparison
+
+    settings = options.settings_of(assignments, system=system, preset=preset)
+    done = run_comparison(data=data, out=out, lexicon=lexicon, config=config, settings=settings, grid=grid, split=split)
+    if as_json:
+        print_json(done)
+    else:
+        from inkstream.evaluation.study import HEADER, cells_of
+
+        for title, rows in done["tables"].items():
+            print_table([title, *HEADER], map(cells_of, rows))
+            print()
+        print(f"Tables and chart: {out}")
+    finish(done["skipped"])

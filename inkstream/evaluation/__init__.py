@@ -1,0 +1,1 @@
+"""Measuring a reader against labels, and showing the result."""

@@ -1,0 +1,57 @@
+"""Finding the labels that a model believes are wrong."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from inkstream.errors import SampleError
+from inkstream.evaluation.report import embedded_sample, template
+from inkstream.formats.samples import Problem, Sample
+from inkstream.parallel import map_in_order
+from inkstream.systems.base import Reader
+
+IMPOSSIBLE = 1e4  # the score of a label that doesn't fit into its sample at all
+DOUBTED = 0.1  # confidence below which even a label that wins is suspect: the true text may be in no lexicon
+MAX_SHOWN = 300
+
+
+@dataclass(frozen=True)
+class Suspect:
+    input: str
+    label: str
+    text: str  # the likelier reading
+    score: float  # how much likelier, on the scale of the model's scores
+
+
+def judge_all(reader: Reader, samples: Sequence[Sample], workers: int) -> Iterable[Suspect | Problem | None]:
+    """A verdict on each sample; None where the label looks right. All labels compete, beside the reader's lexicon."""
+    assert reader.lexicon is not None
+    reader = reader.with_lexicon(reader.lexicon.extended(reader.lexicon_entries([s.text for s in samples])))
+    return map_in_order(partial(_judge, reader, set(reader.unknown_words())), samples, workers)
+
+
+def _judge(reader: Reader, unknown: set[str], sample: Sample) -> Suspect | Problem | None:
+    try:
+        observation = reader.observe(reader.load(sample.input))
+        ranking = reader.rank(observation, 2)
+    except SampleError as error:
+        return Problem(sample.input, str(error))
+    best, free = ranking.candidates[0], ranking.free or ranking.candidates[0]
+    if sample.text in unknown:
+        return None
+    if best.text == sample.text and (free.text == sample.text or ranking.confidence(reader.calibration) >= DOUBTED):
+        return None
+    own, rival = reader.score(observation, [sample.text, best.text])
+    text = best.text if rival > own else free.text
+    if text == sample.text or (rival <= own and free.score <= own):
+        return None
+    # An illegible sample fits no word, so losing to a free reading counts half as much as losing to another word.
+    margin = (max(rival - own, 0) + max(free.score - own, rival - own)) / 2 if np.isfinite(own) else IMPOSSIBLE
+    return Suspect(sample.input, sample.text, text, round(float(margin), 3))
+
+
+def render_audit(title: str, suspects: Sequence[Suspect], samples: int, kind: str) -> str:
+    shown = [(suspect, embedded_sample(suspect.input, kind)) for suspect in suspects[:MAX_SHOWN]]
+    return template("audit.html").render(title=title, suspects=shown, count=len(suspects), samples=samples)

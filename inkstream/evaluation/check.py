@@ -1,0 +1,82 @@
+"""Checking a data set before training on it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inkstream.config import Config
+from inkstream.errors import SampleError
+from inkstream.formats.corpus import complete_splits
+from inkstream.formats.inputs import content_digest, kind_of, load_sample
+from inkstream.formats.samples import Listing, Problem, Sample
+from inkstream.image.clean import clean
+from inkstream.parallel import map_in_order
+from inkstream.scripts.alphabet import Alphabet, detect_script, units_of
+
+NARROW = 0.3  # of the data set's usual width for a letter
+MIN_LETTER_WIDTH = 3  # pixels of the normalized word
+
+
+class Finding(NamedTuple):
+    digest: str
+    width: int  # of the normalized word; 0 for ink
+    error: str | None
+
+
+def examine(listing: Listing, workers: int) -> Iterable[Finding]:
+    inputs = [sample.input for sample in listing.samples]
+    return map_in_order(partial(_examine, kind=kind_of(inputs)), inputs, workers)
+
+
+def _examine(input: str, kind: str) -> Finding:
+    try:
+        sample = load_sample(input, kind)
+        width = clean(sample, Config().clean, False).levels.shape[1] if kind == "image" else 0
+        return Finding(content_digest(input), width, None)
+    except SampleError as error:
+        return Finding("", 0, str(error))
+
+
+def summarize(listing: Listing, findings: Sequence[Finding]) -> dict[str, Any]:
+    samples, script = listing.samples, detect_script(sample.text for sample in listing.samples)
+    widths = np.array([found.width / len(units_of(s.text, script)) for s, found in zip(samples, findings, strict=True)])
+    narrow = max(NARROW * float(np.median(widths[widths > 0])), MIN_LETTER_WIDTH) if widths.any() else 0
+    problems = list(listing.problems)
+    for sample, found, width in zip(samples, findings, widths, strict=True):
+        if found.error or 0 < width < narrow:
+            problems.append(Problem(sample.input, found.error or f"too narrow for its label {sample.text!r}"))
+    completed = complete_splits(samples, Config().data.valid_fraction)
+    return {
+        "samples": len(samples),
+        "writers": len({sample.writer for sample in samples} - {""}),
+        "labels": dict(Counter(sample.text for sample in samples).most_common()),
+        "splits": dict(Counter(sample.split or "train" for sample in samples)),
+        "problems": [problem.to_json() for problem in problems],
+        "warnings": [*_doubles(samples, findings), *_unseen(completed)],
+        "script": script,
+        "input": kind_of(sample.input for sample in samples),
+    }
+
+
+def _doubles(samples: Sequence[Sample], findings: Sequence[Finding]) -> Iterable[str]:
+    same = defaultdict(list)
+    for sample, found in zip(samples, findings, strict=True):
+        if found.digest:
+            same[found.digest].append(sample)
+    for first, *others in same.values():
+        for other in others:
+            if other.text != first.text:
+                yield f"{other.input}: the same sample as {first.input}, but labelled {other.text!r}, not {first.text!r}"
+            elif other.split != first.split:
+                yield f"{other.input}: in {other.split}, but the same sample as {first.input} in {first.split}"
+
+
+def _unseen(samples: Sequence[Sample]) -> Iterable[str]:
+    train = [sample.text for sample in samples if sample.split == "train"]
+    alphabet = Alphabet.from_texts(train, detect_script(train))
+    unknown = sorted({s.text for s in samples if s.split != "train" and not alphabet.encode_known([s.text])})
+    if train and unknown:
+        yield f"{len(unknown)} labels outside train have a letter that train lacks, such as {unknown[0]!r}"

@@ -1,0 +1,74 @@
+"""One self-contained HTML page for an evaluation."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from inkstream.errors import SampleError
+from inkstream.evaluation import metrics
+from inkstream.evaluation.predictions import Prediction
+from inkstream.pictures.samples import thumbnail
+
+WORST, CONFUSIONS = 40, 16
+
+
+@cache
+def template(name: str) -> Template:
+    pages = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "pages"), autoescape=True, undefined=StrictUndefined
+    )
+    pages.filters["percent"] = lambda share: f"{100 * share:.1f}%"
+    return pages.get_template(name)
+
+
+def embedded_sample(input: str, kind: str) -> str | None:
+    try:
+        return "data:image/png;base64," + base64.b64encode(thumbnail(input, kind)).decode()
+    except SampleError:
+        return None
+
+
+def render_report(title: str, predictions: Sequence[Prediction], figures: Mapping[str, Any], kind: str) -> str:
+    errors = sorted((p for p in predictions if not p.right), key=lambda p: -(p.result.confidence or 0))
+    curve = metrics.rejection_curve(predictions)
+    return template("report.html").render(
+        title=title,
+        figures=figures,
+        writers=metrics.grouped(predictions, lambda p: p.sample.writer or "unknown"),
+        lengths=metrics.grouped(predictions, lambda p: len(p.sample.text)),
+        confusions=metrics.confusions(predictions).most_common(CONFUSIONS),
+        curve=_plot(curve),
+        points=[(wanted, metrics.operating_point(curve, wanted)) for wanted in (0.001, 0.005, 0.01, 0.02, 0.05)],
+        errors=[(p, embedded_sample(p.sample.input, kind)) for p in errors[:WORST]],
+        error_count=len(errors),
+    )
+
+
+def _plot(curve: Sequence[Mapping[str, float]]) -> str:
+    figure = Figure((5.6, 3.2), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(
+        [1 - point["accepted"] for point in curve],
+        [point["error"] for point in curve],
+        color="#1f5fa8",
+        marker="." if len(curve) < 30 else "",
+    )
+    axes.set(
+        xlabel="sent to review",
+        ylabel="errors among the rest",
+        xlim=(-0.01, 1),
+        ylim=(0, max(axes.get_ylim()[1], 0.01)),
+    )
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.3)
+    figure.savefig(picture := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()

@@ -1,0 +1,108 @@
+"""Finding out what kind of data set a path is, and completing its splits."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from inkstream.errors import DataError
+from inkstream.formats import folders, tables
+from inkstream.formats.manifest import read_manifest
+from inkstream.formats.samples import SPLITS, Listing, Sample, split_named
+
+MIN_WRITERS = 5  # with fewer, valid is cut sample by sample
+
+
+def read_corpus(path: str | Path) -> Listing:
+    """The samples of a data set, with the splits that it states."""
+    path = Path(path)
+    if not path.exists():
+        raise DataError(f"{path}: no such file or folder")
+    listing = _read_folder(path) if path.is_dir() else read_manifest(path)
+    if listing is None:
+        raise DataError(
+            f"{path}: no data set here. Expected manifest.csv, folders train/ valid/ test/, "
+            "images beside .gt.txt files, or a folder for each label"
+        )
+    if not listing.samples:
+        raise DataError(f"{path}: holds no labelled samples" + "".join(f"\n  {p}" for p in listing.problems[:5]))
+    return listing
+
+
+def _read_folder(folder: Path) -> Listing | None:
+    return next((listing for reader in LAYOUTS if (listing := reader(folder)) is not None), None)
+
+
+def _read_own_manifest(folder: Path) -> Listing | None:
+    names = {path.name.lower(): path for path in folder.iterdir()}
+    return next((read_manifest(names[name]) for end in tables.SUFFIXES if (name := "manifest" + end) in names), None)
+
+
+def _read_split_folders(folder: Path) -> Listing | None:
+    parts = [(split, path) for path in sorted(folder.iterdir()) if path.is_dir() and (split := split_named(path.name))]
+    found = [(split, path, _read_folder(path)) for split, path in parts]
+    if not any(part for _, _, part in found):
+        return None
+    listing = Listing()
+    for split, path, part in found:
+        if part is None and any(path.iterdir()):
+            raise DataError(f"{path}: holds no labels, though the folders beside it do")
+        if part:
+            listing.samples += [replace(sample, split=split) for sample in part.samples]
+            listing.problems += [replace(problem, split=split) for problem in part.problems]
+    return listing
+
+
+# Each gives None for a folder that is not of its kind.
+LAYOUTS: tuple[Callable[[Path], Listing | None], ...] = (
+    _read_own_manifest,
+    _read_split_folders,
+    folders.read_pairs,
+    folders.read_label_folders,
+)
+
+
+def choose_split(listing: Listing, split: str, valid_fraction: float, origin: str) -> Listing:
+    """One split, or ``all``. A data set that states no splits is taken for test data as a whole."""
+    name = "all" if split == "all" else split_named(split)
+    if name is None:
+        raise DataError(f"unknown split {split!r}; choose from {', '.join(SPLITS)}, all")
+    if name == "all" or (name == "test" and not any(sample.split for sample in listing.samples)):
+        return listing
+    samples = complete_splits(listing.samples, valid_fraction)
+    chosen = [sample for sample in samples if sample.split == name]
+    if not chosen:
+        present = ", ".join(other for other in SPLITS if any(sample.split == other for sample in samples))
+        raise DataError(f"{origin}: has no {name} split, only {present}; pass --split")
+    return Listing(chosen, [problem for problem in listing.problems if problem.split in ("", name)])
+
+
+def complete_splits(samples: list[Sample], valid_fraction: float) -> list[Sample]:
+    """Put samples without a split into train, and cut valid from train if there is none.
+
+    The cut goes by a hash of the writer or the file's name, so it depends neither on row order nor on where the data lie.
+    """
+    samples = [sample if sample.split else replace(sample, split="train") for sample in samples]
+    train = [sample for sample in samples if sample.split == "train"]
+    if len(train) < 2 or any(sample.split == "valid" for sample in samples):
+        return samples
+    writers = Counter(sample.writer for sample in train)
+    chosen: set[str] = set()
+    if len(writers.keys() - {""}) >= MIN_WRITERS:
+        wanted, taken = valid_fraction * len(train), 0
+        for writer in sorted(writers.keys() - {""}, key=_lot):
+            if abs(taken + writers[writer] - wanted) < abs(taken - wanted):
+                chosen.add(writer)
+                taken += writers[writer]
+    held = {sample for sample in train if sample.writer in chosen}
+    if not held:
+        lots = {sample: _lot(Path(sample.input).name + sample.text) for sample in train}
+        held = {sample for sample, lot in lots.items() if lot < valid_fraction}
+        if not 0 < len(held) <= len(lots) / 2:
+            held = {min(lots, key=lots.__getitem__)} if len(lots) > 1 else set()
+    return [replace(sample, split="valid") if sample in held else sample for sample in samples]
+
+
+def _lot(name: str) -> float:
+    return int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:6]) / 2**48

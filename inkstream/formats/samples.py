@@ -1,0 +1,56 @@
+"""The one form in which every corpus reader gives its result."""
+
+import unicodedata
+from dataclasses import dataclass, field
+
+SPLITS = ("train", "valid", "test")
+_SPLIT_NAMES = {
+    "train": ("train", "training", "trn"),
+    "valid": ("valid", "validation", "val", "dev", "development"),
+    "test": ("test", "testing", "tst", "eval", "evaluation"),
+}
+
+
+def split_named(name: str) -> str | None:
+    return next((split for split, names in _SPLIT_NAMES.items() if name.strip().casefold() in names), None)
+
+
+@dataclass(frozen=True)
+class Sample:
+    input: str  # a path, plus #N where the file holds several samples
+    text: str
+    writer: str = ""
+    split: str = ""  # empty where the corpus doesn't say
+    digest: str = ""  # of the content, once it has been looked at
+    units: tuple[str, ...] = ()  # the shapes as written, where the corpus states them
+
+
+@dataclass(frozen=True)
+class Problem:
+    input: str
+    error: str
+    split: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.input}: {self.error}"
+
+    def to_json(self) -> dict[str, str]:
+        return {"input": self.input, "error": self.error}
+
+
+@dataclass
+class Listing:
+    """Labelled samples, and the entries that could not become samples."""
+
+    samples: list[Sample] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+    def add(self, sample: Sample, place: str | None = None) -> None:
+        if any(unicodedata.category(character) not in ("Mn", "Cf") for character in sample.text):
+            self.samples.append(sample)
+        else:
+            self.problems.append(Problem(place or sample.input, "the label is empty", sample.split))
+
+    def extend(self, other: "Listing") -> None:
+        self.samples += other.samples
+        self.problems += other.problems

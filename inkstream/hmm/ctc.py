@@ -1,0 +1,34 @@
+"""The letter topologies of a network's two heads."""
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.hmm.graphs import Evidence, Graphs, UnitGraph, join
+
+BLANK = 0
+
+
+def ctc_graphs(units: int) -> Graphs:
+    """A letter, then perhaps blanks. Unit ``u + units`` is ``u`` after another ``u``, and must open with a blank."""
+    plain = [_chain([1 + unit, BLANK], exits=2) for unit in range(units)]
+    return join([*plain, *(_chain([BLANK, 1 + unit, BLANK], exits=2) for unit in range(units))])
+
+
+def halves_graphs(units: int) -> Graphs:
+    """A letter's first half, then its second. A narrow letter may last a single frame."""
+    return join([_chain([1 + 2 * unit, 2 + 2 * unit], exits=2, early_exit=-5.0) for unit in range(units)])
+
+
+def between_blanks(scores: Array) -> Evidence:
+    """Evidence for a word with any number of blank frames before and after it."""
+    before = np.cumsum(scores[:, BLANK], dtype=np.float64)
+    lead, tail = before - scores[:, BLANK], before[-1] - before
+    return Evidence(np.ascontiguousarray(scores, np.float32), lead.astype(np.float32), tail.astype(np.float32))
+
+
+def _chain(columns: list[int], exits: int, early_exit: float = 0.0) -> UnitGraph:
+    """States that each stay or go on at no cost. The last `exits` may also leave."""
+    count = len(columns)
+    source, target = np.arange(2 * count - 1) // 2, (np.arange(2 * count - 1) + 1) // 2
+    exit_score = np.array([-np.inf] * (count - exits) + [early_exit] * (exits - 1) + [0.0])
+    return UnitGraph(source, target, np.zeros(len(source)), exit_score, np.array(columns)[:, None], np.ones((count, 1)))

@@ -1,0 +1,82 @@
+"""Batches of words of similar width, freshly distorted each time."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from inkstream.network.examples import Example
+from inkstream.network.runtime import FRAME_STEP, MARGIN_FRAMES
+
+WIDTH_MULTIPLE = 32  # few distinct shapes let the convolution kernels be reused
+MARGIN = MARGIN_FRAMES * FRAME_STEP
+
+
+class Batch(NamedTuple):
+    images: Tensor  # [word, 1, row, column]
+    halves: Tensor  # [word, frame] class
+    spellings: Tensor  # end to end, as classes of the `letters` head
+    lengths: Tensor  # [word] letters
+
+
+def group(examples: Sequence[Example], size: int, rng: np.random.Generator | None) -> list[list[Example]]:
+    widths = np.array([example.levels.shape[1] for example in examples], float)
+    order = np.argsort(widths * np.exp(rng.normal(0, 0.06, len(widths))) if rng else widths, kind="stable")
+    groups = [[examples[index] for index in part] for part in np.array_split(order, -(-len(order) // size))]
+    return [groups[index] for index in rng.permutation(len(groups))] if rng else groups
+
+
+def make_batch(examples: Sequence[Example], strength: float, device: torch.device) -> Batch:
+    """Stack words, and distort them unless `strength` is 0."""
+    height, widest = len(examples[0].levels), max(example.levels.shape[1] for example in examples)
+    levels, classes = np.zeros((len(examples), 1, height, widest + 2 * MARGIN), np.uint8), []
+    for canvas, example in zip(levels, examples, strict=True):
+        width = example.levels.shape[1]
+        canvas[0, :, MARGIN : MARGIN + width] = example.levels
+        classes.append(np.pad(example.column_classes(), (MARGIN, widest - width + MARGIN)))
+    images, halves = torch.from_numpy(levels).to(device) / 255, torch.from_numpy(np.stack(classes)).to(device)
+    if strength:
+        images, halves = _warp(images, halves, strength)
+        images = _reink(images, strength)
+    spellings = torch.from_numpy(np.concatenate([example.spelling for example in examples]) + 1).to(device)
+    return Batch(images, halves[:, ::FRAME_STEP], spellings, torch.tensor([len(e.spelling) for e in examples]))
+
+
+def _warp(images: Tensor, classes: Tensor, strength: float) -> tuple[Tensor, Tensor]:
+    """Scale, shear and shift each word, with a slow wave along it and a ripple the size of a letter."""
+    count, _, height, width = images.shape
+
+    def noise(deviation: float, rows: int = 1, columns: int = 1, fields: int = 1) -> Tensor:
+        return torch.randn(count, fields, rows, columns, device=images.device).clamp_(-2, 2) * (deviation * strength)
+
+    def smooth(field: Tensor, rows: int) -> Tensor:
+        return functional.interpolate(field, (rows, columns), mode="bilinear", align_corners=True)
+
+    widen = float(torch.exp(torch.randn(()).clamp(-2, 2) * 0.1 * strength))  # shared, so that little is padding
+    columns = -(-int(width * widen) // WIDTH_MULTIPLE) * WIDTH_MULTIPLE
+    x = (torch.arange(columns, device=images.device) + noise(1.5)) / widen * (1 + noise(0.05).abs())
+    y = torch.arange(height, device=images.device)[:, None] - (height - 1) / 2
+    waves = smooth(noise(1, 1, 2 + columns // height, fields=3), 1)
+    ripple = smooth(noise(0.022 * height, 5, 2 + 4 * columns // height, fields=2), height)
+    x = x + (noise(0.16) + 0.07 * waves[:, :1]) * y + ripple[:, :1]
+    y = y * torch.exp(noise(0.1) + 0.06 * waves[:, 1:2]) + noise(0.025 * height) + 0.02 * height * waves[:, 2:]
+    grid = torch.stack([(x / (width - 1) * 2 - 1)[:, 0], ((y + ripple[:, 1:]) / (height - 1) * 2)[:, 0]], dim=-1)
+    origin = x[:, 0, height // 2].round().long().clamp_(0, width - 1)
+    return functional.grid_sample(images, grid, align_corners=True), classes.gather(1, origin)
+
+
+def _reink(images: Tensor, strength: float) -> Tensor:
+    """Another pen, bolder or finer, that fades here and there."""
+    count, _, height, width = images.shape
+    padded = functional.pad(images, (1, 1, 1, 1))
+    blurred = padded[:, :, :-2] + padded[:, :, 1:-1] + padded[:, :, 2:]
+    blurred = (blurred[..., :-2] + blurred[..., 1:-1] + blurred[..., 2:]) / 9
+    pen = torch.randn(count, 1, 1, 1, device=images.device).clamp_(-2, 2) * strength
+    images = (images + 0.7 * pen.clamp(min=0) * blurred + 0.4 * pen.clamp(max=0) * (1 - blurred)).clamp_(0, 1)
+    fading = 1 - (torch.randn(count, 1, 4, 2 + 4 * width // height, device=images.device) * 0.3 * strength).clamp_(
+        0, 0.9
+    )
+    return images * functional.interpolate(fading, (height, width), mode="bilinear")

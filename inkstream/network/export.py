@@ -1,0 +1,45 @@
+"""A network as an ONNX graph, with batch normalization folded into the convolutions."""
+
+import onnx
+from onnx import TensorProto, helper, numpy_helper
+from torch import Tensor
+from torch.nn.utils import fuse_conv_bn_eval
+
+from inkstream.network.layers import Block, Network
+
+OPSET, IR_VERSION = 17, 8
+
+
+def to_onnx(network: Network, height: int) -> bytes:
+    """The graph takes ``image [1, 1, height, width]`` and gives each head's log probabilities ``[frame, class]``."""
+    nodes, constants = [], []
+
+    def constant(tensor: Tensor) -> str:
+        constants.append(numpy_helper.from_array(tensor.detach().cpu().contiguous().numpy(), f"w{len(constants)}"))
+        return constants[-1].name
+
+    def apply(operator: str, *inputs: str, output: str = "", **attributes: object) -> str:
+        nodes.append(
+            helper.make_node(operator, inputs, [output or f"x{len(nodes)}"], None, None, None, None, **attributes)
+        )
+        return nodes[-1].output[0]
+
+    x = "image"
+    for block in network.eval().blocks:
+        assert isinstance(block, Block)
+        fused = fuse_conv_bn_eval(block.convolution, block.norm)
+        assert fused.bias is not None
+        shape = {"strides": fused.stride, "dilations": fused.dilation, "pads": [*fused.padding, *fused.padding]}
+        y = apply("Relu", apply("Conv", x, constant(fused.weight), constant(fused.bias), **shape))
+        x = apply("Add", x, y) if block.residual else y
+    x = apply("Flatten", x, axis=2)  # [channel, frame]
+    outputs = []
+    for name, head in (("letters", network.letters), ("halves", network.halves)):
+        logits = apply("Gemm", x, constant(head.weight), constant(head.bias), transA=1, transB=1)
+        apply("LogSoftmax", logits, output=name, axis=1)
+        outputs.append(helper.make_tensor_value_info(name, TensorProto.FLOAT, ["frames", head.out_features]))
+    image = helper.make_tensor_value_info("image", TensorProto.FLOAT, [1, 1, height, "width"])
+    graph = helper.make_graph(nodes, "inkstream", [image], outputs, constants)
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION)
+    onnx.checker.check_model(model)
+    return model.SerializeToString()

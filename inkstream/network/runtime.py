@@ -1,0 +1,27 @@
+"""Running a trained network with ONNX Runtime."""
+
+import numpy as np
+
+from inkstream.arrays import Array
+
+GRAPH = "network.onnx"
+FRAME_STEP = 4  # pixels
+MARGIN_FRAMES = 2  # of paper, added at both ends
+
+
+class Scorer:
+    def __init__(self, graph: bytes):
+        import onnxruntime
+
+        onnxruntime.disable_telemetry_events()
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1  # words are read in parallel, not layers
+        options.enable_mem_pattern = False  # every word has another width
+        self._session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+
+    def __call__(self, levels: Array, head: str = "letters") -> Array:
+        """One head's log probabilities ``[frame, class]``, margins included."""
+        margin = MARGIN_FRAMES * FRAME_STEP
+        image = np.zeros((1, 1, len(levels), levels.shape[1] + 2 * margin), np.float32)
+        image[0, 0, :, margin:-margin] = levels / np.float32(255)
+        return self._session.run([head], {"image": image})[0]

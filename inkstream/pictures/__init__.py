@@ -1,0 +1,1 @@
+"""Pictures of samples and of what the systems see in them."""

@@ -1,0 +1,1 @@
+"""Synthetic handwriting, for the demo, the tests and the benchmarks."""

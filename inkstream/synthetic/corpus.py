@@ -1,0 +1,48 @@
+"""Synthetic words and whole data sets of them."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from inkstream.arrays import Array
+from inkstream.files import replacing, write_text
+from inkstream.scripts.alphabet import detect_script
+from inkstream.synthetic.glyphs import arabic_shape, latin_shape
+from inkstream.synthetic.hand import Hand
+
+# The words of cheque amounts.
+LATIN = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve", "thirteen", "fourteen", "fifteen", "sixteen", "seventeen", "eighteen", "nineteen", "twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety", "hundred", "thousand", "million"]
+ARABIC = ["واحد", "اثنان", "ثلاثة", "أربعة", "خمسة", "ستة", "سبعة", "ثمانية", "تسعة", "عشرة", "عشرون", "ثلاثون", "أربعون", "خمسون", "ستون", "سبعون", "ثمانون", "تسعون", "مائة", "ألف", "مليون", "دينار", "درهم", "ريال", "فقط", "جنيه", "ليرة", "نصف", "ربع", "قرش"]
+
+
+def draw_word(text: str, writer: int, seed: int = 0) -> tuple[Array, Array]:
+    """A grey image, and the points in it at which Arabic letters join."""
+    hand, rng = Hand.of(writer), np.random.default_rng([writer, seed, *text.encode()])
+    shape, warp = arabic_shape(text) if detect_script([text]) == "arabic" else latin_shape(text), hand.warp(rng)
+    ends = np.cumsum([len(stroke) for stroke in shape.strokes])
+    grey, to_pixels = hand.draw(np.split(warp(np.concatenate(shape.strokes)), ends[:-1]), rng)
+    return grey, to_pixels(warp(shape.joints))
+
+
+def split_of(writer: int, writers: int) -> str:
+    """The last two writers are held out, or four where there are ten or more."""
+    held = 2 if writers >= 10 else 1
+    return "train" if writer < writers - 2 * held else "valid" if writer < writers - held else "test"
+
+
+def write_corpus(folder: Path, words: Sequence[str], writers: int) -> Path:
+    """Every writer writes every word once. Gives the manifest."""
+    table = csv.writer(text := io.StringIO(), lineterminator="\n")
+    table.writerow(["image", "text", "writer", "split"])
+    for writer in range(writers):
+        for number, word in enumerate(words):
+            name = f"{split_of(writer, writers)}/{writer:02}-{number:03}.png"
+            with replacing(folder / name) as scratch:
+                Image.fromarray(draw_word(word, writer)[0]).save(scratch, compress_level=1)
+            table.writerow([name, word, f"synthetic-{writer}", split_of(writer, writers)])
+    write_text(folder / "manifest.csv", text.getvalue())
+    return folder / "manifest.csv"

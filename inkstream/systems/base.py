@@ -1,0 +1,141 @@
+"""What all recognizers have in common."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from inkstream.arrays import Array
+from inkstream.errors import ConfigError, DataError, SampleError
+from inkstream.formats.inputs import kind_of, load_sample
+from inkstream.formats.lexicon import Lexicon, LexiconSource
+from inkstream.formats.samples import Sample
+from inkstream.fusion.confidence import UNCALIBRATED, confidence, confidence_cues
+from inkstream.results import Candidate, Result
+from inkstream.systems import SYSTEMS
+from inkstream.systems.store import Model
+
+
+class Ranking(NamedTuple):
+    candidates: list[Candidate]  # the best first; never empty
+    free: Candidate | None  # the best string of letters, whether a word or not
+    certainty: float | None = None  # a confidence that is calibrated already
+
+    def cues(self) -> list[float]:
+        return confidence_cues(self.candidates, self.free)
+
+    def confidence(self, calibration: Sequence[float]) -> float:
+        return confidence(self.cues(), calibration) if self.certainty is None else self.certainty
+
+    def result(self, input: str | None, calibration: Sequence[float], top: int) -> Result:
+        return Result(input, self.candidates[0].text, self.confidence(calibration), tuple(self.candidates[:top]))
+
+
+class Reader(ABC):
+    """A trained recognizer. A system supplies `observe`, `rank` and `score`."""
+
+    settings: tuple[str, ...] = ()  # the sections of the configuration that reading depends on
+    training_settings: tuple[str, ...] = ()  # those that only training depends on
+    inputs: tuple[str, ...] = ("image",)
+    scripts: tuple[str, ...] = ("latin", "arabic")
+    reads_openly = False
+    holds_models = False
+    why_unknown = "they have a letter that the model never saw"
+
+    def __init__(self, model: Model):
+        self.model, self.config, self.alphabet = model, model.config, model.alphabet
+        self.lexicon: Lexicon | None = model.lexicon  # None when reading openly
+        self._texts: Sequence[str] = model.labels  # what the n-gram is made from
+        self._prepared: dict[str, Any] = {}  # what a system has compiled for this lexicon
+
+    def read(self, image: Any, top: int = 5) -> Result:
+        """Read a path, a file's bytes, a Pillow image or an array. Raises `SampleError` if it can't be read."""
+        if top < 1:
+            raise ConfigError(f"top = {top}: at least one candidate is needed")
+        name = str(image) if isinstance(image, str | Path) else None
+        try:
+            ranking = self.rank(self.observe(self.load(image)), max(top, 2))
+        except SampleError as error:
+            raise SampleError(f"{name or 'image'}: {error}") from None
+        return ranking.result(name, self.calibration, top)
+
+    def read_or_explain(self, input: str, top: int) -> Result:
+        try:
+            return self.read(input, top)
+        except SampleError as error:
+            return Result(input, None, None, error=str(error))
+
+    def with_lexicon(self, lexicon: LexiconSource) -> Self:
+        """The same reader for other words: a file, a list, or a mapping to frequencies."""
+        reader = copy.copy(self)
+        reader.lexicon, reader._prepared = Lexicon.of(lexicon), {}
+        return reader
+
+    def without_lexicon(self, texts: str | Path | Sequence[str] | None = None) -> Self:
+        """The same reader for any string of letters, guided by an n-gram of `texts` or of its training labels."""
+        raise ConfigError(f"the system {self.config.system} can't read without a lexicon")
+
+    def unknown_words(self) -> list[str]:
+        """The lexicon's words that this reader can never answer."""
+        return []
+
+    def lexicon_warnings(self) -> list[str]:
+        if not (self.lexicon and (unknown := self.unknown_words())):
+            return []
+        examples = ", ".join(unknown[:5]) + (", …" if len(unknown) > 5 else "")
+        return [
+            f"{len(unknown):,} of {len(self.lexicon.words):,} lexicon words can't be read, as {self.why_unknown}: {examples}"
+        ]
+
+    @staticmethod
+    def lexicon_entries(labels: Sequence[str]) -> Sequence[str]:
+        """The default lexicon for some labels."""
+        return labels
+
+    def check_samples(self, samples: Sequence[Sample], origin: str) -> None:
+        if (kind := kind_of(sample.input for sample in samples)) != self.model.input:
+            raise DataError(f"{origin}: holds {kind} samples, but this model reads {self.model.input}")
+
+    def shown(self) -> "Reader":
+        """The reader whose work `inspect` draws."""
+        return self
+
+    @property
+    def picture(self) -> str:
+        """The module of `inkstream.pictures` that draws it."""
+        return "words"
+
+    def as_model(self) -> Model:
+        """The model with this reader's words in place of its own."""
+        return replace(self.model, lexicon=self.lexicon or self.model.lexicon, labels=tuple(self._texts))
+
+    @property
+    def calibration(self) -> Sequence[float]:
+        return self.model.calibration.get("lexicon" if self.lexicon else "open", UNCALIBRATED)
+
+    def load(self, source: Any) -> Any:
+        return load_sample(source, self.model.input)
+
+    @abstractmethod
+    def observe(self, sample: Any) -> Any:
+        """Everything about a loaded sample that doesn't depend on the lexicon."""
+
+    @abstractmethod
+    def rank(self, observation: Any, count: int) -> Ranking:
+        """The best candidates. Raises `SampleError` if there are none."""
+
+    @abstractmethod
+    def score(self, observation: Any, texts: Sequence[str]) -> Array:
+        """The scores of given texts, on the scale of `rank`; -inf for those that are impossible."""
+
+
+def reader_class(system: str) -> type[Reader]:
+    module, name = SYSTEMS[system]
+    return getattr(import_module(module), name)
+
+
+def reader_of(model: Model) -> Reader:
+    return reader_class(model.config.system)(model)

@@ -1,0 +1,54 @@
+"""Where the letters and words of a known text lie in the original sample."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from inkstream.arrays import Array, offsets
+from inkstream.errors import ConfigError
+from inkstream.formats.text import normalize_label
+from inkstream.scripts import arabic
+from inkstream.scripts.alphabet import Alphabet, units_of
+from inkstream.systems.base import Reader
+from inkstream.systems.letters import LetterReader, Observation
+
+
+def letter_spans(reader: LetterReader, observation: Observation, text: str) -> list[tuple[str, float, float]]:
+    """Each letter in reading order, with the columns where it begins and ends."""
+    edges, names = reader.letter_edges(observation, text), units_of(text, reader.alphabet.script)
+    edges = edges[offsets([len(reader.alphabet.models_of(name)) for name in names])]
+    return [(arabic.letters_of(name), float(a), float(b)) for name, a, b in zip(names, edges, edges[1:], strict=False)]
+
+
+def align_text(reader: Reader, sample: Any, text: str) -> dict[str, Any]:
+    """Letters and words in logical order, each with its box ``[left, top, right, bottom]``."""
+    if not isinstance(reader, LetterReader):
+        raise ConfigError(f"the system {reader.config.system} has no letter models to align; use multistream or neural")
+    text, observation = normalize_label(text), reader.observe(sample)
+    letters = []
+    for letter, start, stop in letter_spans(reader, observation, text):
+        x, y = observation.sample.source_points(start, stop)
+        box = np.array([np.floor(x.min()), np.floor(y.min()), np.floor(x.max()) + 1, np.floor(y.max()) + 1])
+        if isinstance(sample, np.ndarray):
+            height, width = sample.shape
+            box = np.clip(box, [0, 0, 1, 1], [width - 1, height - 1, width, height])
+        letters.append({"text": letter, "box": box.astype(int).tolist()})
+    letters = [letters[index] for index in _logical_order([letter["text"] for letter in letters], reader.alphabet)]
+    groups = [list(group) for space, group in groupby(letters, lambda letter: letter["text"] == " ") if not space]
+    words = [
+        {"text": "".join(part["text"] for part in group), "box": _union([p["box"] for p in group])} for group in groups
+    ]
+    return {"text": text, "score": float(reader.score(observation, [text])[0]), "words": words, "letters": letters}
+
+
+def _logical_order(letters: Sequence[Any], alphabet: Alphabet) -> Sequence[int]:
+    if not alphabet.right_to_left:
+        return range(len(letters))
+    return arabic.reordered_places("".join(letter[0] for letter in letters))
+
+
+def _union(boxes: Sequence[Any]) -> list[int]:
+    corners: Array = np.array(boxes)
+    return [*corners[:, :2].min(axis=0).tolist(), *corners[:, 2:].max(axis=0).tolist()]

@@ -1,0 +1,143 @@
+"""The reader that all letter-HMM systems share: lexicon search, open reading and forced alignment."""
+
+import contextlib
+import copy
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.errors import DataError, SampleError
+from inkstream.formats.text import normalize_label, read_text
+from inkstream.hmm.alignment import Alignment, align
+from inkstream.hmm.decoder import Decoder, Letters
+from inkstream.hmm.graphs import Evidence
+from inkstream.hmm.ngram import letter_loop, ngram_network
+from inkstream.hmm.search import Network, search
+from inkstream.results import Candidate
+from inkstream.systems.base import Ranking, Reader
+from inkstream.systems.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
+
+FREE_ACTIVE = 24  # letters alive at a frame in the free reading
+
+
+@dataclass(frozen=True)
+class Observation:
+    evidence: Evidence
+    sample: Any  # the cleaned sample that the frames were taken from
+
+
+class LetterReader(Reader):
+    """A system supplies `letters` and `observe`."""
+
+    reads_openly = True
+    repeats = False  # whether the second of two equal letters has a unit of its own
+
+    @property
+    @abstractmethod
+    def letters(self) -> Letters: ...
+
+    def without_lexicon(self, texts: str | Path | Sequence[str] | None = None) -> Self:
+        reader = copy.copy(self)
+        reader.lexicon, reader._prepared = None, {}
+        if texts is not None:
+            lines = read_text(Path(texts)).split("\n") if isinstance(texts, str | Path) else texts
+            reader._texts = [text for line in lines if (text := normalize_label(line))]
+            if not reader._spelt_texts():
+                raise DataError(
+                    f"{texts if isinstance(texts, str | Path) else 'texts'}: no word is in the model's alphabet"
+                )
+        return reader
+
+    def unknown_words(self) -> list[str]:
+        if self.lexicon is None:
+            return []
+        unknown = np.ones(len(self.lexicon.words), bool)
+        unknown[self._decoder()[1].word] = False
+        return [self.lexicon.words[place] for place in np.flatnonzero(unknown)]
+
+    def rank(self, observation: Observation, count: int) -> Ranking:
+        evidence, config = observation.evidence, self.config.search
+        if self.lexicon is None:
+            candidates = self._walk(self._ngram(), evidence, config.max_active, count)
+        else:
+            decoder, vocabulary = self._decoder()
+            best = decoder.best(evidence, count)
+            candidates = [Candidate(self.lexicon.words[vocabulary.word[index]], score) for index, score in best]
+        if not candidates:
+            raise SampleError(f"too narrow for any word: it has {len(evidence.scores)} frames")
+        return Ranking(candidates, next(iter(self._walk(self._loop, evidence, FREE_ACTIVE, 1)), None))
+
+    def score(self, observation: Observation, texts: Sequence[str]) -> Array:
+        scores = np.full(len(texts), -np.inf)
+        if vocabulary := compile_words(texts, self.alphabet, self.repeats):
+            decoder = Decoder(self.letters, vocabulary.tree, np.zeros(len(vocabulary.word)), self.config.search)
+            scores[vocabulary.word] = decoder.rescore(observation.evidence, vocabulary.tree.end) - vocabulary.cost
+        return scores
+
+    def align_frames(self, observation: Observation, text: str) -> Alignment:
+        spelling = self.alphabet.encode(text)
+        units = mark_repeats(spelling, len(self.alphabet)) if self.repeats else spelling
+        alignment = align(self.letters.aligner, observation.evidence, units)
+        if alignment.score == -np.inf:
+            raise SampleError(f"too narrow for its label {text!r}")
+        return alignment
+
+    def letter_edges(self, observation: Observation, text: str) -> Array:
+        """Where each unit of a text begins, and where the last one ends, in columns of the cleaned word."""
+        edges = self.align_frames(observation, text).edges() * self.config.frames.step
+        return np.minimum(edges, observation.sample.levels.shape[1])
+
+    @cached_property
+    def _loop(self) -> Network:
+        return letter_loop(len(self.alphabet), self.repeats)
+
+    def _decoder(self) -> tuple[Decoder, Vocabulary]:
+        assert self.lexicon is not None
+        if "decoder" not in self._prepared:
+            vocabulary = compile_lexicon(self.lexicon, self.alphabet, self.repeats)
+            if vocabulary is None:
+                raise DataError(
+                    f"every word of the lexicon, such as {self.lexicon.words[0]!r}, has a letter that this "
+                    f"{self.alphabet.script.title()} model never saw"
+                )
+            priors = self.config.language.weight * self.lexicon.log_priors()[vocabulary.word] - vocabulary.cost
+            self._prepared["decoder"] = Decoder(self.letters, vocabulary.tree, priors, self.config.search), vocabulary
+        return self._prepared["decoder"]
+
+    def _ngram(self) -> Network:
+        if "ngram" not in self._prepared:
+            config = self.config.language
+            self._prepared["ngram"] = ngram_network(
+                self._spelt_texts(), len(self.alphabet), config.order, config.weight, config.bonus, self.repeats
+            )
+        return self._prepared["ngram"]
+
+    def _spelt_texts(self) -> list[list[int]]:
+        """A line with an unknown letter still gives its other words."""
+        spelt = []
+        for text in self._texts:
+            try:
+                spelt.append(self.alphabet.encode(text))
+            except SampleError:
+                for word in text.split():
+                    with contextlib.suppress(SampleError):
+                        spelt.append(self.alphabet.encode(word))
+        return spelt
+
+    def _walk(self, network: Network, evidence: Evidence, max_active: int, count: int) -> list[Candidate]:
+        """The best distinct texts through a network with loops, in lockstep."""
+        paths = search(network, self.letters.first_pass, evidence, self.config.search.beam, max_active, trace=True)
+        found: dict[str, float] = {}
+        for index in np.argsort(-paths.scores, kind="stable"):
+            text = normalize_label(self.alphabet.decode(network.unit[paths.nodes_of(index)] % len(self.alphabet)))
+            if text:
+                found.setdefault(text, float(paths.scores[index]))
+            if len(found) == count:
+                break
+        return [Candidate(text, score) for text, score in found.items()]

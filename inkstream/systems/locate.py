@@ -1,0 +1,40 @@
+"""From what a user names to a reader that is ready."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from inkstream.config import flatten
+from inkstream.errors import ConfigError
+from inkstream.formats.lexicon import LexiconSource
+from inkstream.systems.base import Reader, reader_of
+from inkstream.systems.store import load_model
+
+FREE_SETTINGS = ("search.", "language.", "fusion.asynchrony", "fusion.method")  # they need no new training
+
+
+def locate_model(name: str | Path) -> Path:
+    return Path(name)
+
+
+def open_reader(
+    name: str | Path,
+    lexicon: LexiconSource | None = None,
+    openly: bool = False,
+    ngram_text: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Reader:
+    if lexicon is not None and (openly or ngram_text):
+        raise ConfigError("a lexicon and open reading exclude each other")
+    model = load_model(locate_model(name))
+    if settings:
+        model = replace(model, config=model.config.updated(settings))
+        if fixed := [key for key in flatten(settings) if not key.startswith(FREE_SETTINGS)]:
+            raise ConfigError(
+                f"{fixed[0]} is fixed by training; when reading, only {'*, '.join(FREE_SETTINGS[:3])} and fusion.method can change"
+            )
+    reader = reader_of(model)
+    if openly or ngram_text:
+        return reader.without_lexicon(ngram_text)
+    return reader if lexicon is None else reader.with_lexicon(lexicon)

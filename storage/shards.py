@@ -1,0 +1,47 @@
+"""Cutting samples into shards that stay the same as data arrives, so that old samples stay cached."""
+
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from filelock import FileLock
+
+from inkstream.files import write_text
+from inkstream.storage.cache import cache_folder
+from inkstream.storage.identity import digest_of
+
+SHARD_SIZE = 500  # samples at most
+MIN_SHARE = 40  # samples for which a second worker is worth it
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Samples, known by their content alone: neither a new name nor a new label changes a shard."""
+
+    inputs: Mapping[str, str]  # digest: where the sample is found
+
+    @cached_property
+    def digest(self) -> str:
+        return digest_of(sorted(self.inputs))
+
+
+def plan_shards(inputs: Mapping[str, str]) -> list[Shard]:
+    """Every earlier shard whose samples are all still wanted, then new ones for the rest."""
+    folder = cache_folder() / "shards"
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder.with_suffix(".lock")):
+        left, groups = dict(inputs), []
+        for path in sorted(folder.glob("[0-9]*.txt")):
+            members = path.read_text(errors="replace").split()
+            if members and len(set(members)) == len(members) and all(member in left for member in members):
+                groups.append({member: left.pop(member) for member in members})
+        for members in _even_parts(list(left)):
+            write_text(folder / f"{time.time_ns():020}-{len(groups):06}.txt", "\n".join(members))
+            groups.append({member: left[member] for member in members})
+    return [Shard(group) for group in groups]
+
+
+def _even_parts(members: list[str]) -> Iterable[list[str]]:
+    count = max(-(-len(members) // SHARD_SIZE), 2 if len(members) >= 2 * MIN_SHARE else 0)
+    return (members[part * len(members) // count : (part + 1) * len(members) // count] for part in range(count))

@@ -1,0 +1,114 @@
+"""The Parquet tables that stages write. Each carries its name and format version, and pandas opens it as it is."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from inkstream.arrays import Array
+from inkstream.errors import StorageError
+from inkstream.files import replacing
+
+TEXT, WHOLE, REAL, BYTES = pa.string(), pa.int32(), pa.float64(), pa.binary()
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    version: int
+    columns: Mapping[str, pa.DataType]
+
+    @property
+    def schema(self) -> pa.Schema:
+        return pa.schema(self.columns, metadata={"inkstream.table": self.name, "inkstream.format": str(self.version)})
+
+    def path(self, place: Path) -> Path:
+        """A folder holds the table under its own name."""
+        return place if place.suffix == ".parquet" else place / f"{self.name}.parquet"
+
+    def write(self, place: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+        with replacing(self.path(place)) as scratch, scratch.open("wb") as file:
+            pq.write_table(pa.Table.from_pylist(list(rows), self.schema), file, compression="zstd")
+
+    def read(self, place: Path, columns: Sequence[str] | None = None) -> pa.Table:
+        path = self.path(place)
+        try:
+            with path.open("rb") as file:
+                table = pq.ParquetFile(file).read(columns, use_threads=False)
+        except (OSError, pa.ArrowException) as error:
+            raise StorageError(f"{path}: can't be read as a table ({error})") from None
+        stated = table.schema.metadata or {}
+        if stated.get(b"inkstream.table") != self.name.encode():
+            raise StorageError(f"{path}: is not a table of {self.name} that inkstream wrote")
+        if (version := int(stated[b"inkstream.format"])) > self.version:
+            raise StorageError(f"{path}: has format {version}, but this inkstream reads up to {self.version}; upgrade")
+        return table
+
+    def rows(self, place: Path) -> list[dict[str, Any]]:
+        return list(self.read(place).to_pylist())
+
+
+SAMPLES = Table("samples", 1, {"input": TEXT, "digest": TEXT, "text": TEXT, "writer": TEXT, "split": TEXT})
+WORDS = Table(
+    "words",
+    1,
+    {"digest": TEXT, "height": WHOLE, "width": WHOLE, "levels": BYTES, "mask": BYTES}
+    | {"core": pa.list_(WHOLE), "matrix": pa.list_(REAL), "drift": pa.list_(pa.float32())},
+)
+SKELETONS = Table("skeletons", 1, {"digest": TEXT, "skeleton": BYTES, "stroke_width": REAL})
+FRAMES = Table("frames", 1, {"digest": TEXT, "frames": WHOLE, "dimensions": WHOLE, "values": pa.list_(pa.float16())})
+ARRAYS = Table("arrays", 1, {"name": TEXT, "dtype": TEXT, "shape": pa.list_(WHOLE), "data": BYTES})
+WEIGHTS = Table("weights", 1, {"stream": TEXT, "unit": TEXT, "state": WHOLE, "weight": REAL})
+EDGES = Table("edges", 1, {"digest": TEXT, "text": TEXT, "edges": pa.list_(WHOLE)})
+READINGS = Table(
+    "readings",
+    1,
+    {"digest": TEXT, "mode": TEXT, "candidates": pa.list_(TEXT), "scores": pa.list_(REAL)}
+    | {"free": TEXT, "free_score": REAL, "certainty": REAL, "error": TEXT, "seconds": REAL},
+)
+RESULTS = Table(
+    "results",
+    1,
+    {"input": TEXT, "digest": TEXT, "text": TEXT, "confidence": REAL}
+    | {"candidates": pa.list_(TEXT), "scores": pa.list_(REAL), "error": TEXT},
+)
+PREDICTIONS = Table("predictions", 1, {**RESULTS.columns, "label": TEXT, "writer": TEXT, "right": pa.bool_()})
+STUDY = Table(
+    "study",
+    1,
+    {"table": TEXT, "name": TEXT, "samples": WHOLE, "top1_interval": pa.list_(REAL), "mlflow_run_id": TEXT}
+    | dict.fromkeys(("top1", "top2", "top5", "top10", "cer", "seconds_per_sample"), REAL),
+)
+
+
+def write_arrays(place: Path, arrays: Mapping[str, Array]) -> None:
+    ARRAYS.write(
+        place,
+        ({"name": name, "dtype": a.dtype.str, "shape": a.shape, "data": a.tobytes()} for name, a in arrays.items()),
+    )
+
+
+def read_arrays(place: Path) -> dict[str, Array]:
+    return {r["name"]: np.frombuffer(r["data"], r["dtype"]).reshape(r["shape"]).copy() for r in ARRAYS.rows(place)}
+
+
+def write_frames(place: Path, frames: Mapping[str, Array]) -> None:
+    FRAMES.write(
+        place,
+        (
+            {"digest": digest, "frames": len(own), "dimensions": own.shape[1], "values": own.astype(np.float16).ravel()}
+            for digest, own in frames.items()
+        ),
+    )
+
+
+def read_frames(place: Path) -> Iterator[tuple[str, Array]]:
+    table = FRAMES.read(place)
+    for digest, count, values in zip(
+        table["digest"].to_pylist(), table["frames"].to_pylist(), table["values"], strict=True
+    ):
+        yield digest, values.values.to_numpy().reshape(count, -1)

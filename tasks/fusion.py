@@ -1,0 +1,65 @@
+"""The stage that weighs trained streams and joins them in one model."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.config import Config, FusionConfig
+from inkstream.errors import SampleError
+from inkstream.fusion.weights import constant_weights, frequency_weights, tuned_weights
+from inkstream.hmm.decoder import Letters
+from inkstream.hmm.graphs import Evidence
+from inkstream.hmm.stream import StreamModel, evidence_of, pack
+from inkstream.scripts.alphabet import Alphabet
+from inkstream.storage.cache import Entry
+from inkstream.storage.tables import WEIGHTS
+from inkstream.systems.store import Model, save_model
+from inkstream.tasks.dataset import Split
+from inkstream.tasks.features import Tables, frames_by_digest
+from inkstream.tasks.stage import Notes, stage
+from inkstream.tasks.streams import read_stream
+
+MAX_WORDS = 1_000  # that weights are estimated from
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What a rule learns weights from: each stream's frames of some words, and the words that compete with them."""
+
+    frames: Sequence[Tables]
+    split: Split
+    rivals: Sequence[str]
+
+    def words(self, streams: Sequence[StreamModel], alphabet: Alphabet) -> Iterator[tuple[Evidence, list[int]]]:
+        found = [frames_by_digest(tables) for tables in self.frames]
+        for sample in [sample for sample in self.split.ordered if sample.digest in found[0]][:MAX_WORDS]:
+            with contextlib.suppress(SampleError):
+                spelling = alphabet.encode_sample(sample)
+                yield evidence_of(streams, [own[sample.digest][0] for own in found]), spelling
+
+
+@stage
+def fuse(
+    out: Path, trained: Mapping[str, Entry], alphabet: Alphabet, config: FusionConfig, lesson: Lesson | None
+) -> Notes:
+    streams = [read_stream(entry) for entry in trained.values()]
+    topologies = [stream.topology for stream in streams]
+    weights = constant_weights(topologies)
+    letters = Letters.fuse(topologies, weights, config)
+    if lesson and config.weights == "tuned":
+        weights = tuned_weights(topologies, lesson.words(streams, alphabet), alphabet.encode_known(lesson.rivals))
+    elif lesson:
+        weights = frequency_weights(topologies, letters, lesson.words(streams, alphabet), config.weights == "state")
+    WEIGHTS.write(out, _rows(list(trained), streams, weights, alphabet))
+    save_model(Model(Config(), alphabet, pack(list(trained), streams, weights)), out / "model")
+    return {"metrics": {f"weight/{name}": float(own.mean()) for name, own in zip(trained, weights, strict=True)}}
+
+
+def _rows(names: list[str], streams: list[StreamModel], weights: list[Array], alphabet: Alphabet) -> Iterator[dict]:
+    for name, stream, own in zip(names, streams, weights, strict=True):
+        for unit, shares in zip(alphabet.units, np.split(own, stream.topology.first[1:-1]), strict=True):
+            yield from ({"stream": name, "unit": unit, "state": i, "weight": w} for i, w in enumerate(shares.tolist()))

@@ -1,0 +1,176 @@
+"""Running stages as Prefect tasks. A stage's key is known when it is submitted, so a flow plans all its work at once."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.futures import PrefectFuture
+from prefect.states import Completed
+
+from inkstream.storage.cache import Entry, lease
+from inkstream.storage.identity import code_digest, digest_of
+from inkstream.storage.tracking import Run
+from inkstream.tasks.progress import Display
+from inkstream.tasks.stage import STAGES, Stage, execute, read_curve
+from inkstream.tasks.workers import Workers
+
+POLL_SECONDS = 0.1
+
+
+class Job:
+    """One call of a stage. Prefect sees it as one opaque value, and so doesn't walk through its arguments."""
+
+    def __init__(self, function: Stage, entry: Entry, arguments: Sequence[Any], workers: Workers | None):
+        self.function, self.entry, self.arguments, self.workers = function, entry, arguments, workers
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def run_stage(job: Job) -> Any:
+    """Prefect's own cache would pickle results and miss changes in library code, so the stage cache decides."""
+    seconds = (job.workers.execute if job.workers else execute)(job.function, job.entry, job.arguments)
+    return Completed(name="Cached", data=None, message=job.entry.digest) if seconds is None else seconds
+
+
+@dataclasses.dataclass
+class Step:
+    """A stage over all its shards, as a run reports it."""
+
+    name: str
+    entries: dict[Entry, bool] = dataclasses.field(default_factory=dict)  # true where this step submitted it first
+    keep: bool = False  # log its files to MLflow
+    own_run: bool = False  # in a nested run
+    logged_points: int = 0
+    summary: dict[str, Any] | None = None  # once it is finished
+
+
+class Pipeline:
+    def __init__(self, run: Run, workers: Workers | None, claim: Callable[[Entry], None], display: Display):
+        self.run, self._workers, self._claim, self._display = run, workers, claim, display
+        self._steps: dict[str, Step] = {}
+        self._futures: dict[Entry, PrefectFuture[Any]] = {}
+        self._seconds: dict[Entry, float | None] = {}
+
+    def branch(self, run: Run) -> "Pipeline":
+        """A pipeline that reports to another run, and shares this one's stages."""
+        branch = Pipeline(run, self._workers, self._claim, self._display)
+        branch._futures, branch._seconds = self._futures, self._seconds
+        return branch
+
+    def submit(self, name: str, function: Stage, *arguments: Any, keep: bool = False, own_run: bool = False) -> Entry:
+        """Start a stage as soon as the entries among its arguments are there. Calls under one name are its shards."""
+        assert function in STAGES
+        entry = Entry.of(function.__name__, digest_of([function.__name__, code_digest(function.__module__), arguments]))
+        step = self._steps.setdefault(name, Step(name, keep=keep or own_run, own_run=own_run))
+        if entry not in step.entries:
+            step.entries[entry], step.summary = entry not in self._futures, None
+        if entry not in self._futures:
+            self._claim(entry)
+            needs = [self._futures[need] for need in dict.fromkeys(_entries(arguments)) if need not in self._seconds]
+            job = Job(function, entry, arguments, self._workers)
+            self._futures[entry] = run_stage.with_options(name=name).submit(job, wait_for=needs)
+        return entry
+
+    def wait(self) -> None:
+        """Until all that was submitted is done. The first failure is raised."""
+        while True:
+            self._collect()
+            open_steps = [step for step in self._steps.values() if step.summary is None]
+            if not open_steps:
+                return
+            for step in open_steps:
+                self._report(step)
+            time.sleep(POLL_SECONDS)
+
+    def say(self, message: str) -> None:
+        self._display.say(message)
+
+    def stages(self) -> list[dict[str, Any]]:
+        return [step.summary for step in self._steps.values() if step.summary]
+
+    def skipped(self) -> dict[str, str]:
+        """The samples that some stage had to leave out, by digest, with the first cause."""
+        entries = [entry for step in self._steps.values() for entry in step.entries]
+        return {digest: cause for entry in entries[::-1] for digest, cause in entry.notes().get("skipped", {}).items()}
+
+    def warnings(self) -> list[str]:
+        notes = [entry.notes() for step in self._steps.values() for entry in step.entries]
+        return list(dict.fromkeys(warning for note in notes for warning in note.get("warnings", ())))
+
+    def _collect(self) -> None:
+        for entry, future in self._futures.items():
+            if entry not in self._seconds and future.wrapped_future.done():  # type: ignore[attr-defined]
+                if future.state.is_pending():
+                    continue  # a stage before it has failed, and will say why
+                self._seconds[entry] = future.result()
+
+    def _report(self, step: Step) -> None:
+        waiting = [entry for entry in step.entries if entry not in self._seconds]
+        first = next(iter(step.entries))
+        total, points = read_curve(first.scratch if waiting else first.path) if len(step.entries) == 1 else (0, [])
+        self.run.curve(points[step.logged_points :], f"{step.name}/", step.logged_points)
+        step.logged_points = max(step.logged_points, len(points))
+        if not waiting:
+            self._finish(step)
+        elif points:
+            self._display.running(
+                step.name, len(points), total, "  ".join(f"{k} {v:.3f}" for k, v in points[-1].items())
+            )
+        elif len(waiting) < len(step.entries) or any(entry.scratch.exists() for entry in waiting):
+            self._display.running(step.name, len(step.entries) - len(waiting), len(step.entries), "")
+
+    def _finish(self, step: Step) -> None:
+        spent = [
+            seconds for entry, own in step.entries.items() if own and (seconds := self._seconds[entry]) is not None
+        ]
+        shards, seconds = len(step.entries), round(sum(spent), 3)
+        step.summary = {
+            "name": step.name,
+            "cached": not spent,
+            "seconds": seconds,
+            "shards": shards,
+            "computed": len(spent),
+        }
+        self.run.metrics({f"seconds/{step.name}": seconds})
+        self.run.tags({f"stage.{step.name.replace(':', '.').replace('+', '_')}": "computed" if spent else "cached"})
+        if step.keep:
+            entry = next(iter(step.entries))
+            if step.own_run:
+                with self.run.child(step.name) as child:
+                    child.params(entry.notes().get("params", {}))
+                    child.metrics(entry.notes().get("metrics", {}))
+                    child.folder(entry.path, "")
+            else:
+                self.run.folder(entry.path, f"stages/{step.name}")
+            self.run.metrics(entry.notes().get("metrics", {}), f"{step.name}/")
+        part = f", {len(spent)} of {shards} shards" if 0 < len(spent) < shards else ""
+        if any(step.entries.values()):
+            self._display.finished(step.name, f"{seconds:.1f} s{part}" if spent else "cached")
+
+
+@contextmanager
+def open_pipeline(run: Run, local: bool = True) -> Iterator[Pipeline]:
+    """A `local` pipeline hands the work to processes of its own. Otherwise the task runner's workers do it."""
+    workers, display = Workers() if local else None, Display()
+    try:
+        with lease() as claim:
+            yield Pipeline(run, workers, claim, display)
+    finally:
+        display.close()
+        if workers:
+            workers.stop()
+
+
+def _entries(value: Any) -> Iterator[Entry]:
+    if isinstance(value, Entry):
+        yield value
+    elif hasattr(value, "digest"):
+        return
+    elif dataclasses.is_dataclass(value):
+        yield from _entries([getattr(value, field.name) for field in dataclasses.fields(value)])
+    elif isinstance(value, list | tuple | Mapping):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _entries(item)

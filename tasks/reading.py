@@ -1,0 +1,65 @@
+"""The stage that reads samples with a model, just as `inkstream read` does. Evaluation is built on it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from inkstream.config import Config
+from inkstream.evaluation.predictions import Reading, read_with_each
+from inkstream.formats.lexicon import Lexicon
+from inkstream.results import Candidate
+from inkstream.storage.cache import Entry
+from inkstream.storage.identity import Code
+from inkstream.storage.shards import Shard
+from inkstream.storage.tables import READINGS
+from inkstream.systems.base import Ranking, reader_of
+from inkstream.systems.store import Model, load_model
+from inkstream.tasks.stage import Notes, stage
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A model that is still in the cache: its trained parts, and what the flow adds to them."""
+
+    parts: Entry
+    config: Config
+    lexicon: Lexicon
+    labels: tuple[str, ...]
+    input: str
+
+    def assemble(self) -> Model:
+        parts = load_model(self.parts / "model")
+        return replace(parts, config=self.config, lexicon=self.lexicon, labels=self.labels, input=self.input)
+
+
+@stage
+def read(out: Path, model: Draft | Model, code: Sequence[Code], shard: Shard, modes: Sequence[str]) -> Notes:
+    """`modes` holds "lexicon", "open" or both."""
+    reader = reader_of(model.assemble() if isinstance(model, Draft) else model)
+    readers = [reader if mode == "lexicon" else reader.without_lexicon() for mode in modes]
+    rows = [
+        {"digest": digest, "mode": mode, **_row(reading)}
+        for digest, input in sorted(shard.inputs.items())
+        for mode, reading in zip(modes, read_with_each(readers, input), strict=True)
+    ]
+    READINGS.write(out, rows)
+    return {"skipped": {row["digest"]: row["error"] for row in rows if row["error"] and row["mode"] == modes[0]}}
+
+
+def _row(reading: Reading) -> dict[str, Any]:
+    row: dict[str, Any] = {"error": reading.error, "seconds": reading.seconds}
+    if ranking := reading.ranking:
+        row |= {"candidates": [c.text for c in ranking.candidates], "scores": [c.score for c in ranking.candidates]}
+        row |= {"free": ranking.free.text, "free_score": ranking.free.score} if ranking.free else {}
+        row["certainty"] = ranking.certainty
+    return row
+
+
+def load_readings(entries: Sequence[Entry], mode: str) -> Iterator[tuple[str, Reading]]:
+    for row in (row for entry in entries for row in READINGS.rows(entry.path) if row["mode"] == mode):
+        ranking = None
+        if row["error"] is None:
+            free = None if row["free"] is None else Candidate(row["free"], row["free_score"])
+            ranking = Ranking(list(map(Candidate, row["candidates"], row["scores"])), free, row["certainty"])
+        yield row["digest"], Reading(ranking, row["error"], row["seconds"])

@@ -1,0 +1,59 @@
+"""What makes a function a stage, and what happens around it in a worker."""
+
+import json
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from inkstream.errors import StorageError
+from inkstream.formats.text import describe
+from inkstream.storage.cache import Entry
+
+CURVE = "curve.jsonl"
+
+# What a stage may say of its result: "skipped" {digest: cause}, "metrics" {name: number}, "params" {name: value}.
+Notes = dict[str, Any] | None
+Stage = Callable[..., Notes]
+Function = TypeVar("Function", bound=Stage)
+
+STAGES: set[Stage] = set()
+
+
+def stage(function: Function) -> Function:
+    """Declare ``function(out, *arguments)``, which fills the folder `out` and depends on nothing but its arguments."""
+    STAGES.add(function)
+    return function
+
+
+def execute(function: Stage, entry: Entry, arguments: Sequence[Any]) -> float | None:
+    """The seconds that the stage took, or None if it was found in the cache."""
+    began = time.perf_counter()
+    try:
+        if entry.intact() or not entry.produce(lambda out: function(out, *arguments)):
+            entry.touch()
+            return None
+    except OSError as error:
+        raise StorageError(f"{entry.scratch}: can't be written: {describe(error)}") from None
+    return time.perf_counter() - began
+
+
+class Curve:
+    """A long stage's figures, pass by pass. The pipeline shows them as progress and logs them as they come."""
+
+    def __init__(self, out: Path):
+        self._path = out / CURVE
+        self._path.write_text("")
+
+    def add(self, total: int, figures: Mapping[str, float]) -> None:
+        with self._path.open("a") as file:
+            file.write(json.dumps([total, figures]) + "\n")
+
+
+def read_curve(folder: Path) -> tuple[int, list[dict[str, float]]]:
+    """The number of passes planned, and the figures of those that are done."""
+    try:
+        points = [json.loads(line) for line in (folder / CURVE).read_text().split("\n")[:-1]]
+    except (OSError, ValueError):
+        points = []
+    return points[-1][0] if points else 0, [figures for _, figures in points]

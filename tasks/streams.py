@@ -1,0 +1,49 @@
+"""Stages that train Gaussian streams."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from inkstream.arrays import Array
+from inkstream.config import HmmConfig
+from inkstream.formats.samples import Sample
+from inkstream.hmm.adaptation import PASSES, adapt_stream
+from inkstream.hmm.fitting import choose_topology, count_passes, train_stream
+from inkstream.hmm.stream import StreamModel
+from inkstream.scripts.alphabet import Alphabet
+from inkstream.storage.cache import Entry
+from inkstream.storage.tables import read_arrays, write_arrays
+from inkstream.systems.store import Model
+from inkstream.tasks.dataset import Split
+from inkstream.tasks.features import Tables, gather
+from inkstream.tasks.stage import Curve, Notes, stage
+
+
+@stage
+def train(out: Path, frames: Tables, split: Split, alphabet: Alphabet, config: HmmConfig) -> Notes:
+    """Fit one stream's letter models by embedded Baum-Welch."""
+    (words, samples), curve, passes = gather(frames, split, alphabet), Curve(out), count_passes(config)
+    topology = choose_topology(words, len(alphabet), config)
+    model = train_stream(words, topology, config, lambda likelihood: curve.add(passes, {"likelihood": likelihood}))
+    return _store(out, model.to_arrays(), samples, words.fitting(topology))
+
+
+@stage
+def adapt(out: Path, frames: Tables, split: Split, alphabet: Alphabet, start: Model, stream: str) -> Notes:
+    """Fine-tune one stream of a trained model."""
+    (words, samples), curve = gather(frames, split, alphabet), Curve(out)
+    before = StreamModel.from_arrays(start.arrays_under(stream))
+    model = adapt_stream(before, words, len(alphabet), lambda likelihood: curve.add(PASSES, {"likelihood": likelihood}))
+    return _store(out, model.to_arrays(), samples, words.fitting(model.topology))
+
+
+def _store(out: Path, arrays: Mapping[str, Array], samples: list[Sample], fits: Array) -> Notes:
+    write_arrays(out, arrays)
+    used = {sample for sample, fit in zip(samples, fits, strict=True) if fit}
+    return {
+        "skipped": {s.digest: f"too narrow for its label {s.text!r}" for s in samples if s not in used},
+        "metrics": {"states": len(arrays["sizes"]), "gaussians": len(arrays["weights"])},
+    }
+
+
+def read_stream(entry: Entry) -> StreamModel:
+    return StreamModel.from_arrays(read_arrays(entry.path))

@@ -1,0 +1,59 @@
+"""The processes that do the stages' work on this machine. They import neither Prefect nor MLflow."""
+
+import os
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
+
+from inkstream.errors import ConfigError, StorageError
+from inkstream.storage.cache import Entry
+from inkstream.tasks.stage import Stage, execute
+
+MAX_WORKERS = 8  # unless INKSTREAM_WORKERS asks for more
+
+
+def worker_count() -> int:
+    wanted = os.environ.get("INKSTREAM_WORKERS") or str(min(cpu_count(), MAX_WORKERS))
+    if not wanted.isdecimal() or int(wanted) < 1:
+        raise ConfigError(f"INKSTREAM_WORKERS = {wanted!r}: expected a whole number from 1 up")
+    return int(wanted)
+
+
+class Workers:
+    """Processes start with the first stage that is not cached."""
+
+    def __init__(self) -> None:
+        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        self._pool = ProcessPoolExecutor(worker_count(), initializer=_follow, initargs=(os.getpid(),), env=threads)
+
+    def execute(self, function: Stage, entry: Entry, arguments: Sequence[Any]) -> float | None:
+        if entry.intact():
+            entry.touch()
+            return None
+        try:
+            seconds: float | None = self._pool.submit(execute, function, entry, arguments).result()
+        except BrokenProcessPool:
+            raise StorageError(
+                f"a worker died during {function.__name__}, perhaps for lack of memory. Finished stages are kept; "
+                "run again, with INKSTREAM_WORKERS=1 if it recurs"
+            ) from None
+        return seconds
+
+    def stop(self) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    """End with the parent, even a killed one, and leave Ctrl-C to it."""
+    import signal
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.3)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
