@@ -63,7 +63,7 @@ def run_training(
         config=config,
         settings=_plain(settings),
         start=start,
-        register=register,
+        register_as=register,
     )
 
 

@@ -30,7 +30,7 @@ def train(
     config: str | None = None,
     settings: dict[str, Any] | None = None,
     start: str | None = None,
-    register: str | None = None,
+    register_as: str | None = None,
 ) -> dict[str, Any]:
     """Train a reader on the data set `data`, measure it on valid and test, and save it as the folder `out`."""
     began = time.perf_counter()

@@ -16,7 +16,7 @@ from inkstream.systems import SYSTEMS
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings", defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, ser_json_inf_nan="strings", defer_build=True)
 
 
 class DataConfig(Section):
@@ -47,7 +47,7 @@ class HmmConfig(Section):
     skips: bool = Field(True, description="A path may jump over one state")
     gaussians: int = Field(16, ge=1, le=256, description="Most Gaussians a state")
     frames_per_gaussian: int = Field(40, ge=1, description="Training frames that each Gaussian needs")
-    variance_floor: float = Field(0.1, gt=0, description="Smallest variance, for features of unit variance")
+    variance_floor: float = Field(0.3, gt=0, description="Smallest variance, for features of unit variance")
     context: int = Field(2, ge=0, le=8, description="Neighbours stacked on each side of a frame")
     dimensions: int = Field(32, ge=0, description="Dimensions kept by LDA; 0 turns LDA off")
     iterations: int = Field(3, ge=1, description="Baum-Welch passes at each mixture size; the first size gets double")
@@ -60,14 +60,14 @@ class DistortConfig(Section):
 
 class FusionConfig(Section):
     method: Literal["product", "decision"] = Field("product", description="`product` HMM, or `decision` by word scores")
-    asynchrony: float = Field(1, ge=0, description="States that streams may drift apart: 0 is lockstep, `inf` free")
+    asynchrony: float = Field(1, ge=0, allow_inf_nan=True, description="States that streams may drift apart: 0 is lockstep, `inf` free")
     weights: Literal["equal", "letter", "state", "tuned"] = Field(
         "tuned", description="`equal`, by relative frequency for each `letter` or `state`, or `tuned` on valid"
     )
 
 
 class SearchConfig(Section):
-    beam: float = Field(200, gt=0, description="Paths this far below the best are dropped; `inf` turns all pruning off")
+    beam: float = Field(200, gt=0, allow_inf_nan=True, description="Paths this far below the best are dropped; `inf` turns all pruning off")
     max_active: int = Field(600, ge=1, description="Most prefixes alive at one frame")
     shortlist: int = Field(12, ge=1, description="Words that the lockstep pass hands to the asynchronous one")
 
@@ -83,9 +83,7 @@ class LanguageConfig(Section):
 
 
 class NetworkConfig(Section):
-    words: int = Field(
-        200_000, ge=1, description="Words shown in all; a small corpus gets at most 150 showings of each"
-    )
+    columns: float = Field(24, gt=0, description="Millions of pixel columns shown in all, which sets the training time")
     minutes: float = Field(0, ge=0, description="Time budget that the schedule shrinks to fit; 0 for none")
     channels: int = Field(160, ge=8, le=1024, description="Width of the layers along the word")
     batch: int = Field(16, ge=2, description="Words a step")
@@ -104,7 +102,7 @@ class Config(Section):
 
     system: str = Field("multistream", description="The recognizer")
     streams: tuple[str, ...] = Field(
-        ("upper", "lower", "density8", "gradient"), min_length=1, description="Feature streams; `a+b` joins two as one"
+        ("upper", "lower", "skeleton", "gradient"), min_length=1, description="Feature streams; `a+b` joins two as one"
     )
     data: DataConfig = Field(default_factory=DataConfig)
     clean: CleanConfig = Field(default_factory=CleanConfig)

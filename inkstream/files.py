@@ -1,11 +1,16 @@
 """Writing files and folders so that a reader sees the old content or the new, never a part."""
 
+import math
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+SPILL_BYTES = 256 * 2**20
 
 
 def home() -> Path:
@@ -45,3 +50,17 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def large_array(shape: tuple[int, ...], dtype: Any) -> Any:
+    """An empty array. One that grows with the corpus lives in a nameless file, so that memory need not."""
+    import numpy as np
+
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size < SPILL_BYTES:
+        return np.empty(shape, dtype)
+    home().mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=home()) as file:
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(file.fileno(), 0, size)  # a full disk is an error now, and not a crash later
+        return np.asarray(np.memmap(file, dtype, "w+", shape=shape))

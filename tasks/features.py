@@ -1,11 +1,13 @@
 """The stage from cleaned samples to one stream's frames, and gathering frames for training."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, offsets
+from inkstream.files import large_array
 from inkstream.config import FrameConfig, SkeletonConfig
 from inkstream.errors import DataError
 from inkstream.features.grid import extract
@@ -14,7 +16,7 @@ from inkstream.hmm.fitting import Words
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.storage.cache import Entry
 from inkstream.storage.identity import Code
-from inkstream.storage.tables import read_frames, write_frames
+from inkstream.storage.tables import FRAMES, read_frames, write_frames
 from inkstream.tasks.cleaning import read_strokes
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.stage import stage
@@ -29,21 +31,38 @@ def features(
     write_frames(out, {digest: extract(stream, s, grid.step) for digest, s in read_strokes(words, skeletons, pen)})
 
 
-def frames_by_digest(tables: Tables) -> Mapping[str, list[Array]]:
-    """Each sample's frames, then those of its distorted copies."""
-    found: dict[str, list[Array]] = {}
+def _each_word(tables: Tables) -> Iterator[tuple[str, Array]]:
     for parts in zip(*tables, strict=True):
         for rows in zip(*(read_frames(part.path) for part in parts), strict=True):
-            found.setdefault(rows[0][0], []).append(np.hstack([frames for _, frames in rows]))
+            yield rows[0][0], np.hstack([frames for _, frames in rows])
+
+
+def frames_of(tables: Tables, samples: Sequence[Sample]) -> dict[str, Array]:
+    """Some samples' frames by digest, without their distorted copies."""
+    wanted, found = {sample.digest for sample in samples}, {}
+    for digest, frames in _each_word(tables):
+        if digest in wanted:
+            wanted.remove(digest)
+            found[digest] = frames
     return found
 
 
 def gather(tables: Tables, split: Split, alphabet: Alphabet) -> tuple[Words, list[Sample]]:
-    """Training words, and the sample that each comes from."""
-    found = frames_by_digest(tables)
-    pairs = [(sample, frames) for sample in split.ordered for frames in found.get(sample.digest, ())]
-    if not pairs:
+    """Training words, and the sample that each comes from. Only one shard at a time is held beside them."""
+    sizes: dict[str, list[int]] = defaultdict(list)  # of a sample, then of its distorted copies
+    for entry in tables[0]:
+        for row in FRAMES.read(entry.path, ["digest", "frames"]).to_pylist():
+            sizes[row["digest"]].append(row["frames"])
+    order = [(sample, copy, size) for sample in split.ordered for copy, size in enumerate(sizes.get(sample.digest, ()))]
+    if not order:
         raise DataError("none of the training samples can be read; `inkstream data check` says why")
-    spellings = [np.array(alphabet.encode_sample(sample)) for sample, _ in pairs]
-    lengths = np.array([len(frames) for _, frames in pairs])
-    return Words(spellings, lengths, np.concatenate([frames for _, frames in pairs])), [sample for sample, _ in pairs]
+    lengths, starts = np.array([size for *_, size in order]), defaultdict(list)
+    for (sample, copy, _), start in zip(order, offsets(lengths), strict=False):
+        starts[sample.digest, copy].append(start)
+    frames, seen = large_array((int(lengths.sum()), next(_each_word(tables))[1].shape[1]), np.float16), Counter[str]()
+    for digest, own in _each_word(tables):
+        for start in starts[digest, seen[digest]]:
+            frames[start : start + len(own)] = own
+        seen[digest] += 1
+    samples = [sample for sample, *_ in order]
+    return Words([np.array(alphabet.encode_sample(sample)) for sample in samples], lengths, frames), samples

@@ -19,7 +19,7 @@ from inkstream.storage.cache import Entry
 from inkstream.storage.tables import WEIGHTS
 from inkstream.systems.store import Model, save_model
 from inkstream.tasks.dataset import Split
-from inkstream.tasks.features import Tables, frames_by_digest
+from inkstream.tasks.features import Tables, frames_of
 from inkstream.tasks.stage import Notes, stage
 from inkstream.tasks.streams import read_stream
 
@@ -35,11 +35,12 @@ class Lesson:
     rivals: Sequence[str]
 
     def words(self, streams: Sequence[StreamModel], alphabet: Alphabet) -> Iterator[tuple[Evidence, list[int]]]:
-        found = [frames_by_digest(tables) for tables in self.frames]
-        for sample in [sample for sample in self.split.ordered if sample.digest in found[0]][:MAX_WORDS]:
+        samples = self.split.ordered[:MAX_WORDS]
+        found = [frames_of(tables, samples) for tables in self.frames]
+        for sample in (sample for sample in samples if sample.digest in found[0]):
             with contextlib.suppress(SampleError):
                 spelling = alphabet.encode_sample(sample)
-                yield evidence_of(streams, [own[sample.digest][0] for own in found]), spelling
+                yield evidence_of(streams, [own[sample.digest] for own in found]), spelling
 
 
 @stage

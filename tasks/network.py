@@ -21,7 +21,7 @@ from inkstream.storage.tables import EDGES
 from inkstream.storage.words import read_words
 from inkstream.systems.store import Model, save_model
 from inkstream.tasks.dataset import Split
-from inkstream.tasks.features import Tables, frames_by_digest
+from inkstream.tasks.features import Tables, frames_of
 from inkstream.tasks.stage import Curve, Notes, stage
 from inkstream.tasks.streams import read_stream
 from inkstream.tasks.workers import worker_count
@@ -32,10 +32,10 @@ Lesson = tuple[Sequence[Entry], Split]  # cleaned samples, and their labels
 @stage
 def cut_letters(out: Path, trained: Entry, frames: Tables, split: Split, alphabet: Alphabet, step: int) -> None:
     """Where each letter begins, by forced alignment with a quick Gaussian stream."""
-    stream, found, rows = read_stream(trained), frames_by_digest(frames), []
+    stream, found, rows = read_stream(trained), frames_of(frames, split.samples), []
     graphs = product_graphs([stream.topology], constant_weights([stream.topology]), 0)
     for sample in (sample for sample in split.ordered if sample.digest in found):
-        path = align(graphs, evidence_of([stream], found[sample.digest][:1]), alphabet.encode_sample(sample))
+        path = align(graphs, evidence_of([stream], [found[sample.digest]]), alphabet.encode_sample(sample))
         if path.score > -np.inf:
             rows.append({"digest": sample.digest, "text": sample.text, "edges": path.edges() * step})
     EDGES.write(out, rows)

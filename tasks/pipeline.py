@@ -16,7 +16,7 @@ from inkstream.storage.identity import code_digest, digest_of
 from inkstream.storage.tracking import Run
 from inkstream.tasks.progress import Display
 from inkstream.tasks.stage import STAGES, Stage, execute, read_curve
-from inkstream.tasks.workers import Workers
+from inkstream.tasks.workers import Workers, shared_workers
 
 POLL_SECONDS = 0.1
 
@@ -154,14 +154,16 @@ class Pipeline:
 @contextmanager
 def open_pipeline(run: Run, local: bool = True) -> Iterator[Pipeline]:
     """A `local` pipeline hands the work to processes of its own. Otherwise the task runner's workers do it."""
-    workers, display = Workers() if local else None, Display()
+    workers, display = shared_workers() if local else None, Display()
     try:
         with lease() as claim:
             yield Pipeline(run, workers, claim, display)
-    finally:
-        display.close()
+    except BaseException:
         if workers:
             workers.stop()
+        raise
+    finally:
+        display.close()
 
 
 def _entries(value: Any) -> Iterator[Entry]:

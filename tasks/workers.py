@@ -1,9 +1,11 @@
 """The processes that do the stages' work on this machine. They import neither Prefect nor MLflow."""
 
 import os
+import signal
 import threading
 import time
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
@@ -13,6 +15,7 @@ from inkstream.storage.cache import Entry
 from inkstream.tasks.stage import Stage, execute
 
 MAX_WORKERS = 8  # unless INKSTREAM_WORKERS asks for more
+IDLE_SECONDS = 30
 
 
 def worker_count() -> int:
@@ -22,12 +25,17 @@ def worker_count() -> int:
     return int(wanted)
 
 
+@cache
+def shared_workers() -> "Workers":
+    return Workers()
+
+
 class Workers:
-    """Processes start with the first stage that is not cached."""
+    """Processes start with the first stage that is not cached, and stay a little while for the next flow."""
 
     def __init__(self) -> None:
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        self._pool = ProcessPoolExecutor(worker_count(), initializer=_follow, initargs=(os.getpid(),), env=threads)
+        self._pool = ProcessPoolExecutor(worker_count(), timeout=IDLE_SECONDS, initializer=_follow, initargs=(os.getpid(),), env=threads)
 
     def execute(self, function: Stage, entry: Entry, arguments: Sequence[Any]) -> float | None:
         if entry.intact():
@@ -43,12 +51,12 @@ class Workers:
         return seconds
 
     def stop(self) -> None:
+        shared_workers.cache_clear()
         self._pool.shutdown(kill_workers=True)
 
 
 def _follow(parent: int) -> None:
     """End with the parent, even a killed one, and leave Ctrl-C to it."""
-    import signal
 
     def watch() -> None:
         while os.getppid() == parent:

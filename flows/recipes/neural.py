@@ -13,6 +13,7 @@ from inkstream.tasks.streams import train
 
 CUTTER = HmmConfig(gaussians=2)
 MIN_CUTTING = 30  # words; fewer give no usable letter models
+MIN_SPLICING = 300  # words; fewer give letters that are cut too badly to teach a trained network anything
 
 
 def check(request: Request) -> None:
@@ -28,13 +29,15 @@ def check(request: Request) -> None:
 def plan(course: Course) -> Entry:
     submit, data, config, alphabet = course.pipeline.submit, course.data, course.config, course.alphabet
     words, held, cuts = plan_words(course, data.train), plan_words(course, data.valid), None
-    if len(data.train) >= MIN_CUTTING:
+    known_letters = course.start is not None and course.start.alphabet == alphabet
+    few = course.start is not None and len(data.train) < MIN_SPLICING
+    if len(data.train) >= MIN_CUTTING and not (few and known_letters):
         frames = plan_frames(course, words, "gradient")
         stream = submit("train:cutter", train, frames, data.train, alphabet, CUTTER)
         cuts = submit("cut letters", cut_letters, stream, frames, data.train, alphabet, config.frames.step)
     lessons, lexicon = (
         ((words, data.train), (held, data.valid)),
-        course.lexicon.words if config.network.synthetic else (),
+        course.lexicon.words if config.network.synthetic and not few else (),
     )
     return submit(
         "train:network", train_network, *lessons, cuts, lexicon, alphabet, config.network, course.start, keep=True

@@ -16,6 +16,7 @@ MAX_IMAGE_BYTES = 256 * 2**20
 SUFFIXES = frozenset(
     {".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pbm", ".pgm", ".ppm", ".pnm", ".jp2"}
 )
+ORIENTATION = 0x0112  # the Exif tag
 _DECODERS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP", "JPEG2000")
 
 ImageSource = str | Path | bytes | Image.Image | Array
@@ -60,12 +61,15 @@ def _to_grey(image: Image.Image) -> Array:
         raise SampleError("the image has no pixels")
     if image.format == "TIFF" and getattr(image, "n_frames", 1) > 1:
         raise SampleError("the file has several pages; save each word as an image of its own")
-    image = ImageOps.exif_transpose(image)
+    image.load()
+    if image.getexif().get(ORIENTATION, 1) != 1:
+        image = ImageOps.exif_transpose(image)
     if image.mode.startswith(("I", "F")):
         return _from_array(np.asarray(image))
     if not image.has_transparency_data:
         return np.asarray(image.getchannel("L") if image.mode == "LAB" else image.convert("L"))
-    grey, alpha = (np.asarray(band) for band in image.convert("RGBA").convert("LA").split())
+    image = image if image.mode == "RGBA" else image.convert("RGBA")
+    grey, alpha = np.asarray(image.convert("L")), np.asarray(image.getchannel("A"))
     if alpha.min() == 255 or alpha.max() == 0:
         return grey
     # What shows through is white paper, unless all that is drawn is light: then it is light ink.

@@ -37,7 +37,7 @@ def adapt_stream(start: StreamModel, words: Words, units: int, on_pass: OnPass) 
     corpus = Corpus(topology, words.spellings, words.lengths)
     frames, mixtures = model.projection.apply(words.frames, offsets(words.lengths)), anchor
     for _ in range(PASSES):
-        found = corpus.expect(topology, [(mixtures, frames)])
-        mixtures = anchor.updated(found.statistics[0], prior[:, None])
+        found = corpus.expect(topology, mixtures, frames)
+        mixtures = anchor.updated(found.statistics, prior[:, None])
         on_pass(found.likelihood_per_frame)
     return StreamModel(model.projection, topology, mixtures)

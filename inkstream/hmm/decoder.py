@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, compiled
 from inkstream.config import FusionConfig, SearchConfig
+from inkstream.hmm.alignment import align
 from inkstream.hmm.graphs import Evidence, Graphs
 from inkstream.hmm.product import product_graphs, stream_graphs
 from inkstream.hmm.search import Network, search
@@ -18,6 +20,7 @@ from inkstream.hmm.two_level import score_freely
 
 WIDENING = 4  # factor by which pruning is relaxed when it has left too few words
 RETRIES = 3
+SLACK = 3  # frames that a letter's ends may move from the first pass to the second
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Letters:
         """The graphs that give one path: the product, or lockstep where none is built."""
         return self.rescoring[0] if len(self.rescoring) == 1 else self.first_pass
 
-    @property
+    @cached_property
     def min_frames(self) -> Array:
         return np.min([graphs.min_frames for graphs in (self.first_pass, *self.rescoring)], axis=0)
 
@@ -65,7 +68,7 @@ class Decoder:
             wanted = max(count, self.config.shortlist) if self.letters.rescoring else count
             nodes, scores = self._first_pass(evidence, wanted, min(count, self._endings))
         if self.letters.rescoring and len(nodes):
-            scores = self.rescore(evidence, nodes)
+            scores = self._rescore(evidence, nodes)
         found = []
         for index in np.argsort(-scores, kind="stable")[:count]:
             node = np.int32(nodes[index])
@@ -75,18 +78,14 @@ class Decoder:
                 )
         return sorted((entry for entry in found if entry[1] > -np.inf), key=lambda entry: -entry[1])[:count]
 
-    def rescore(self, evidence: Evidence, nodes: Array) -> Array:
-        """The full model's score of the texts that end at some nodes."""
-        allowed, priors = self.tree.leading_to(nodes), self.network.final_score[nodes]
-        if self.letters.joined:
-            totals = score_freely(self.tree, allowed, self.letters.rescoring, evidence)
-            return totals[np.searchsorted(np.flatnonzero(allowed), nodes)] + priors
-        total = priors.astype(np.float64)
-        for graphs in self.letters.rescoring or [self.letters.first_pass]:
-            paths = search(self.network, graphs, evidence, allowed=allowed)
-            found = dict(zip(paths.nodes.tolist(), paths.scores.tolist(), strict=True))
-            total += np.array([found.get(node, -np.inf) for node in nodes.tolist()]) - priors
-        return total
+    def _rescore(self, evidence: Evidence, nodes: Array) -> Array:
+        priors = self.network.final_score[nodes]
+        if self.config.exact:
+            return score_tree(self.letters, self.tree, evidence)[nodes] + priors
+        spellings = [self.tree.spelling(node) for node in nodes]
+        tree = PrefixTree.build(spellings)
+        windows = _windows(self.letters.first_pass, tree, spellings, evidence) if len(self.letters.rescoring) == 1 else None
+        return score_tree(self.letters, tree, evidence, windows)[tree.end] + priors
 
     def _first_pass(self, evidence: Evidence, wanted: int, required: int) -> tuple[Array, Array]:
         beam, max_active = self.config.beam, self.config.max_active
@@ -96,3 +95,31 @@ class Decoder:
                 break
         order = np.lexsort((paths.nodes, -paths.scores))[:wanted]
         return paths.nodes[order], paths.scores[order]
+
+
+def score_tree(letters: Letters, tree: PrefixTree, evidence: Evidence, windows: Array | None = None) -> Array:
+    """The full model's score of the text that ends at each node."""
+    if letters.joined:
+        return score_freely(tree, letters.rescoring, evidence)
+    network, totals = tree.network(np.zeros(len(tree.end)), letters.min_frames), np.zeros(len(tree.unit))
+    for graphs in letters.rescoring or [letters.first_pass]:
+        paths, own = search(network, graphs, evidence, windows=windows), np.full(len(totals), -np.inf)
+        own[paths.nodes] = paths.scores
+        totals += own
+    return totals
+
+
+def _windows(lockstep: Graphs, tree: PrefixTree, spellings: Sequence[Sequence[int]], evidence: Evidence) -> Array:
+    """The frames around those at which the lockstep model puts each node's letter."""
+    windows = np.tile(np.array([len(evidence.scores), 0], np.int32), (len(tree.unit), 1))
+    for spelling, node in zip(spellings, tree.end, strict=True):
+        _widen(windows, tree.parent, node, align(lockstep, evidence, spelling).edges())
+    return windows
+
+
+@compiled
+def _widen(windows: Array, parent: Array, node: int, edges: Array) -> None:
+    for letter in range(len(edges) - 2, -1, -1):
+        windows[node, 0] = min(windows[node, 0], edges[letter] - SLACK)
+        windows[node, 1] = max(windows[node, 1], edges[letter + 1] + SLACK)
+        node = parent[node]

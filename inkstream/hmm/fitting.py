@@ -1,7 +1,8 @@
-"""The training schedule of Gaussian streams: flat start, LDA, growing mixtures, joint passes."""
+"""The training schedule of Gaussian streams: flat start, LDA, growing mixtures."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import starmap
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from inkstream.hmm.emissions import GaussianMixtures
 from inkstream.hmm.projection import fit_projection
 from inkstream.hmm.stream import StreamModel
 from inkstream.hmm.topology import Topology, fit_state_counts
-from inkstream.hmm.training import Corpus, Expectation, fit_to_alignment
+from inkstream.hmm.training import Corpus, Expectation, Spread, fit_to_alignment
 
 OnPass = Callable[[float], None]  # told the log-likelihood per frame
 
@@ -41,11 +42,11 @@ def count_passes(config: HmmConfig) -> int:
     return config.iterations * (2 + bool(config.dimensions) + len(_mixture_sizes(config)))
 
 
-def train_stream(words: Words, topology: Topology, config: HmmConfig, on_pass: OnPass) -> StreamModel:
+def train_stream(words: Words, topology: Topology, config: HmmConfig, on_pass: OnPass, spread: Spread = starmap) -> StreamModel:
     """Fit one stream's letter models from a flat start. Words that are too short for their label count for nothing."""
     if not words.fitting(topology).any():
         raise DataError("every training image is too narrow for its label; lower hmm.states or frames.step")
-    corpus, first_frame = Corpus(topology, words.spellings, words.lengths), offsets(words.lengths)
+    corpus, first_frame = Corpus(topology, words.spellings, words.lengths, spread=spread), offsets(words.lengths)
     projection = fit_projection(words.frames, first_frame, config.context, config.dimensions, None)
     frames = projection.apply(words.frames, first_frame)
     mixtures = GaussianMixtures.flat(len(topology.moves), frames.shape[1], config.variance_floor)
@@ -53,15 +54,15 @@ def train_stream(words: Words, topology: Topology, config: HmmConfig, on_pass: O
     def passes(count: int) -> Expectation:
         nonlocal topology, mixtures
         for _ in range(count):
-            found = corpus.expect(topology, [(mixtures, frames)])
-            topology, mixtures = topology.reestimated(found.moves), mixtures.updated(found.statistics[0])
+            found = corpus.expect(topology, mixtures, frames)
+            topology, mixtures = topology.reestimated(found.moves), mixtures.updated(found.statistics)
             on_pass(found.likelihood_per_frame)
         return found
 
     found = passes(2 * config.iterations)
     if config.dimensions:
         projection = fit_projection(words.frames, first_frame, config.context, config.dimensions, found.states)
-        frames = frames[:0]  # frees the old frames before the new ones are made
+        frames = np.empty(0)  # frees the old frames before the new ones are made
         frames = projection.apply(words.frames, first_frame)
         mixtures = GaussianMixtures.flat(len(topology.moves), frames.shape[1], config.variance_floor)
         mixtures = mixtures.updated(fit_to_alignment(mixtures, frames, found.states))
@@ -70,22 +71,6 @@ def train_stream(words: Words, topology: Topology, config: HmmConfig, on_pass: O
         mixtures = mixtures.split(np.minimum(found.occupancy // config.frames_per_gaussian, size).astype(np.int64))
         found = passes(config.iterations)
     return StreamModel(projection, topology, mixtures)
-
-
-def reestimate(
-    models: Sequence[StreamModel], streams: Sequence[Words], count: int, on_pass: OnPass
-) -> list[StreamModel]:
-    """More passes for trained streams of equal state counts, in lockstep: they share one alignment and its moves."""
-    words, topology = streams[0], models[0].topology
-    corpus, first_frame = Corpus(topology, words.spellings, words.lengths), offsets(words.lengths)
-    frames = [model.projection.apply(own.frames, first_frame) for model, own in zip(models, streams, strict=True)]
-    mixtures = [model.mixtures for model in models]
-    for _ in range(count):
-        found = corpus.expect(topology, list(zip(mixtures, frames, strict=True)))
-        topology = topology.reestimated(found.moves)
-        mixtures = [own.updated(totals) for own, totals in zip(mixtures, found.statistics, strict=True)]
-        on_pass(found.likelihood_per_frame)
-    return [StreamModel(model.projection, topology, own) for model, own in zip(models, mixtures, strict=True)]
 
 
 def _mixture_sizes(config: HmmConfig) -> list[int]:

@@ -23,6 +23,7 @@ class Graphs(NamedTuple):
     columns: Array  # [state, stream]
     weights: Array  # [state, stream]
     min_frames: Array  # [unit]
+    reach: Array  # [state] how many of the unit's states a path can be in, one frame after being in this or an earlier one
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,14 @@ def join(units: Sequence[UnitGraph]) -> Graphs:
         joined("columns", np.uint32),
         joined("weights", np.float32),
         np.array([_shortest(unit.source, unit.target, unit.exit_score) for unit in units], np.int32),
+        np.concatenate([_reach(unit) for unit in units]).astype(np.uint32),
     )
+
+
+def _reach(unit: UnitGraph) -> Array:
+    furthest = np.arange(len(unit.exit_score))
+    np.maximum.at(furthest, unit.source, unit.target)
+    return np.maximum.accumulate(furthest) + 1
 
 
 class Evidence(NamedTuple):

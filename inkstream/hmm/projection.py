@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inkstream.arrays import Array
+from inkstream.files import large_array
 
 CONTEXT_STRIDE = 2  # frames between stacked neighbours; adjacent windows overlap
 SAMPLE_FRAMES = 120_000  # frames that a projection is estimated from
@@ -23,7 +24,7 @@ class Projection:
         """Project the frames of one word, or of several that start at `first_frame`."""
         if first_frame is None:
             frames, first_frame = frames.astype(np.float32), np.array([0, len(frames)])
-        out = np.empty((len(frames), self.matrix.shape[1]), np.float32)
+        out = large_array((len(frames), self.matrix.shape[1]), np.float32)
         for rows in _chunks(len(frames)):
             out[rows] = (stack(frames, first_frame, rows, self.context) - self.mean) @ self.matrix
         return out

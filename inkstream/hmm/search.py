@@ -43,12 +43,15 @@ def search(
     evidence: Evidence,
     beam: float = np.inf,
     max_active: int = 0,
-    allowed: Array | None = None,
+    windows: Array | None = None,
     trace: bool = False,
 ) -> Paths:
-    """Search the `allowed` nodes, or all. With an infinite `beam` nothing is pruned and the result is exact."""
-    allowed = np.zeros(0, np.bool_) if allowed is None else allowed
-    return Paths(*_search(network, graphs, evidence, np.float32(beam), max_active, allowed, trace))
+    """With an infinite `beam` nothing is pruned and the result is exact.
+
+    `windows` holds for each node the first frame that it may occupy, and the one after its last.
+    """
+    windows = np.zeros((0, 2), np.int32) if windows is None else windows
+    return Paths(*_search(network, graphs, evidence, np.float32(beam), max_active, windows, trace))
 
 
 @compiled
@@ -60,16 +63,17 @@ def _grown(array: Array, rows: int) -> Array:
 
 @compiled
 def _search(
-    network: Network, graphs: Graphs, evidence: Evidence, beam: float, max_active: int, allowed: Array, trace: bool
+    network: Network, graphs: Graphs, evidence: Evidence, beam: float, max_active: int, windows: Array, trace: bool
 ) -> tuple[Array, Array, Array, Array]:
     unit_of, first_link, link_target, link_score, final_score, needed = network
-    first_state, first_arc, source, arc_score, exit_score, columns, weights, min_frames = graphs
+    first_state, first_arc, source, arc_score, exit_score, columns, weights, min_frames, reach = graphs
     frame_scores, lead, tail = evidence
 
     # Each live node owns a slot. `order` lists the slots, the `live` ones in use first.
     width, capacity, live = int(np.diff(first_state).max()), 64, 0
     order, node_of = np.arange(capacity).astype(np.uint32), np.empty(capacity, np.int32)
     tokens, origins = np.empty((capacity, width + 1), np.float32), np.empty((capacity, width + 1), np.int32)
+    used = np.empty(capacity, np.uint32)  # a slot's tokens lie in this many of its first states
     slot_of = np.zeros(len(unit_of), np.int32)  # plus one, or 0
     state_scores, scored_at = np.empty(len(exit_score), np.float32), np.full(len(first_state), -1)
     history, recorded = np.empty((256, 3), np.int32), 0
@@ -88,12 +92,13 @@ def _search(
             order = np.concatenate((order, np.arange(capacity, 2 * wanted).astype(np.uint32)))
             capacity = 2 * wanted
             node_of, tokens, origins = _grown(node_of, capacity), _grown(tokens, capacity), _grown(origins, capacity)
+            used = _grown(used, capacity)
 
         # The last column of a slot holds the token that waits to enter.
         for i in range(leaving):
             for arc in range(first_link[left_node[i]], first_link[left_node[i] + 1]):
                 node, score = link_target[arc], left_score[i] + link_score[arc]
-                if score <= cutoff or (len(allowed) and not allowed[node]):
+                if score <= cutoff or (len(windows) and not windows[node, 0] <= t < windows[node, 1]):
                     continue
                 if t + min_frames[unit_of[node]] + needed[node] > frames:
                     continue
@@ -101,7 +106,7 @@ def _search(
                 if slot < 0:
                     slot = order[live]
                     live += 1
-                    slot_of[node], node_of[slot] = slot + 1, node
+                    slot_of[node], node_of[slot], used[slot] = slot + 1, node, 0
                     for state in range(width + 1):
                         tokens[slot, state] = -np.inf
                 if score > tokens[slot, width]:
@@ -120,8 +125,13 @@ def _search(
                         total += weights[state, stream] * frame_scores[t, columns[state, stream]]
                     state_scores[state] = total
             peak = way_out = np.float32(-np.inf)
-            for back in range(stop - first):  # last state first, so that tokens can be overwritten in place
-                local = np.uint32(stop - first - 1 - back)
+            count = used[slot]
+            while count and tokens[slot, count - 1] <= cutoff:
+                count -= 1
+                tokens[slot, count] = -np.inf
+            used[slot] = count = reach[first + count - 1] if count else 1
+            for back in range(count):  # last state first, so that tokens can be overwritten in place
+                local = np.uint32(count - 1 - back)
                 state = np.uint32(first + local)
                 value = tokens[slot, width] if local == 0 else np.float32(-np.inf)
                 if trace:
@@ -161,7 +171,7 @@ def _search(
             if trace and (ends_best or exits[i] > cutoff):
                 history[recorded, 0], history[recorded, 1], history[recorded, 2] = node, t, exit_rows[i]
                 recorded += 1
-            if best[i] > cutoff:
+            if best[i] > cutoff and not (len(windows) and t + 1 >= windows[node, 1]):
                 order[i], order[kept] = order[kept], slot
                 kept += 1
             else:
@@ -185,13 +195,16 @@ def _cutoff(best: Array, beam: float, max_active: int) -> np.float32:
         return np.float32(-np.inf)
     peak = best.max()
     if 0 < max_active < len(best):
-        histogram = np.zeros(HISTOGRAM_BINS, np.int32)
+        histogram, spread = np.zeros(HISTOGRAM_BINS, np.int32), 1e-3
         for score in best:
             if peak - score < beam:
-                histogram[min(int((peak - score) / beam * HISTOGRAM_BINS), HISTOGRAM_BINS - 1)] += 1
+                spread = max(spread, peak - score)
+        for score in best:
+            if peak - score < beam:
+                histogram[min(int((peak - score) / spread * HISTOGRAM_BINS), HISTOGRAM_BINS - 1)] += 1
         total = 0
         for index in range(HISTOGRAM_BINS):
             total += histogram[index]
             if total >= max_active:
-                return np.float32(peak - beam * (index + 1) / HISTOGRAM_BINS)
+                return np.float32(peak - spread * (index + 1) / HISTOGRAM_BINS)
     return np.float32(peak - beam)

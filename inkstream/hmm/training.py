@@ -1,7 +1,9 @@
 """Embedded Baum-Welch: all letter models learn together, from words that are labelled but not segmented."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise, starmap
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from inkstream.hmm.trellis import NEGLIGIBLE, Trellis
 BATCH_FRAMES = 60_000
 FIRST_BAND = 0.2  # share of a word's length that a state may at first lie off an even pace
 
+Spread = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterable[Any]]  # like `starmap`, perhaps on a cluster
+
 
 @dataclass
 class Expectation:
@@ -20,7 +24,7 @@ class Expectation:
 
     likelihood: float  # summed over the words
     moves: Array  # [state, move] expected counts
-    statistics: list[Array]  # for each stream
+    statistics: Array
     states: Array  # [frame] the likeliest state, or -1 in a word that has no path
 
     @property
@@ -35,50 +39,54 @@ class Expectation:
 class Corpus:
     """Spelt words whose frames lie end to end. Between passes it remembers roughly where each state was."""
 
-    def __init__(self, topology: Topology, spellings: Sequence[Array], lengths: Array, band: float = FIRST_BAND):
-        self.first_frame = offsets(lengths)
-        cuts = np.unique([*np.searchsorted(self.first_frame, np.arange(0, lengths.sum(), BATCH_FRAMES)), len(lengths)])
+    def __init__(
+        self, topology: Topology, spellings: Sequence[Array], lengths: Array, band: float = FIRST_BAND, spread: Spread = starmap
+    ):
+        first_frame, self._spread = offsets(lengths), spread
+        cuts = np.unique([*np.searchsorted(first_frame, np.arange(0, lengths.sum(), BATCH_FRAMES)), len(lengths)])
+        self._rows = [slice(start, stop) for start, stop in pairwise(first_frame[cuts])]
         self.batches = [
-            Trellis.along_diagonal(topology, spellings[start:stop], self.first_frame[start : stop + 1], band)
-            for start, stop in zip(cuts, cuts[1:], strict=False)
+            Trellis.along_diagonal(topology, spellings[start:stop], offsets(lengths[start:stop]), band)
+            for start, stop in pairwise(cuts)
         ]
 
-    def expect(self, topology: Topology, streams: Sequence[tuple[Emissions, Array]]) -> Expectation:
-        """The E-step. Several streams, each a model and its frames, share one alignment and count equally."""
-        statistics = [model.statistics() for model, _ in streams]
-        found = Expectation(
-            0.0, np.zeros(topology.moves.shape), statistics, np.full(self.first_frame[-1], -1, np.int32)
-        )
-        for trellis in self.batches:
-            at, cell_states = (
-                trellis.cell_frames(),
-                np.repeat(trellis.state.astype(np.int16), trellis.high - trellis.low),
-            )
-            by_state = list(_groups(cell_states))
-            scores = np.zeros(len(at), np.float32)
-            for model, frames in streams:
-                for state, cells in by_state:
-                    scores[cells] += model.score(state, frames.take(at[cells], axis=0)) / len(streams)
-            likelihoods, posteriors, moves = trellis.forward_backward(scores, topology.moves)
-            found.likelihood += likelihoods[np.isfinite(likelihoods)].sum()
-            found.moves += moves
-            for state, cells in by_state:
-                cells = cells[posteriors[cells] > NEGLIGIBLE]
-                for (model, frames), totals in zip(streams, statistics, strict=True):
-                    model.accumulate(totals, state, frames.take(at[cells], axis=0), posteriors[cells])
-            likely = np.flatnonzero(posteriors > 0.01)
-            likely = likely[np.argsort(posteriors[likely])]
-            found.states[at[likely]] = cell_states[likely]  # the last, and so the likeliest, assignment stands
-            trellis.narrow(posteriors)
-        return found
+    def expect(self, topology: Topology, model: Emissions, frames: Array) -> Expectation:
+        """The E-step. Batches are added up in order, so the result is the same wherever they were worked on."""
+        total = Expectation(0.0, np.zeros(topology.moves.shape), model.statistics(), np.empty(len(frames), np.int16))
+        work = ((batch, topology, model, np.asarray(frames[rows])) for batch, rows in zip(self.batches, self._rows, strict=True))
+        for index, (found, narrowed) in enumerate(self._spread(expect_batch, work)):
+            total.likelihood += found.likelihood
+            total.moves += found.moves
+            total.statistics += found.statistics
+            total.states[self._rows[index]], self.batches[index] = found.states, narrowed
+        return total
+
+
+def expect_batch(trellis: Trellis, topology: Topology, model: Emissions, frames: Array) -> tuple[Expectation, Trellis]:
+    """What one batch adds to a pass, and its bands for the next."""
+    at, cell_states = trellis.cell_frames(), np.repeat(trellis.state.astype(np.int16), trellis.high - trellis.low)
+    by_state, scores = list(_groups(cell_states)), np.empty(len(at), np.float32)
+    for state, cells in by_state:
+        scores[cells] = model.score(state, frames.take(at[cells], axis=0))
+    likelihoods, posteriors, moves = trellis.forward_backward(scores, topology.moves)
+    statistics, states = model.statistics(), np.full(len(frames), -1, np.int16)
+    for state, cells in by_state:
+        cells = cells[posteriors[cells] > NEGLIGIBLE]
+        model.accumulate(statistics, state, frames.take(at[cells], axis=0), posteriors[cells])
+    likely = np.flatnonzero(posteriors > 0.01)
+    likely = likely[np.argsort(posteriors[likely])]
+    states[at[likely]] = cell_states[likely]  # the last, and so the likeliest, assignment stands
+    likelihood = float(likelihoods[np.isfinite(likelihoods)].sum())
+    return Expectation(likelihood, moves, statistics, states), trellis.narrowed(posteriors)
 
 
 def fit_to_alignment(model: Emissions, frames: Array, states: Array) -> Array:
     """The statistics of frames whose states are known."""
     statistics = model.statistics()
-    for state, rows in _groups(states):
-        if state >= 0:
-            model.accumulate(statistics, state, frames[rows], np.ones(len(rows), np.float32))
+    for start in range(0, len(states), 4 * BATCH_FRAMES):
+        for state, rows in _groups(states[start : start + 4 * BATCH_FRAMES]):
+            if state >= 0:
+                model.accumulate(statistics, state, frames[start + rows], np.ones(len(rows), np.float32))
     return statistics
 
 

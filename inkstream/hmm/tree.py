@@ -34,9 +34,12 @@ class PrefixTree:
         needed = _frames_needed(self.unit, self.parent, final_score, min_frames)
         return Network(self.unit, first_arc, children, np.zeros(len(children), np.float32), final_score, needed)
 
-    def leading_to(self, nodes: Array) -> Array:
-        """A mask of the nodes on the way to some nodes."""
-        return _ancestors(self.parent, nodes)
+    def spelling(self, node: int) -> list[int]:
+        units = []
+        while node:
+            units.append(int(self.unit[node]))
+            node = self.parent[node]
+        return units[::-1]
 
 
 @compiled
@@ -62,13 +65,3 @@ def _frames_needed(unit: Array, parent: Array, final_score: Array, min_frames: A
     for node in range(len(unit) - 1, 0, -1):
         needed[parent[node]] = min(needed[parent[node]], needed[node] + min_frames[unit[node]])
     return needed
-
-
-@compiled
-def _ancestors(parent: Array, nodes: Array) -> Array:
-    mask = np.zeros(len(parent), np.bool_)
-    for node in nodes:
-        while not mask[node]:
-            mask[node] = True
-            node = parent[node]
-    return mask

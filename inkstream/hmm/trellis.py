@@ -1,11 +1,11 @@
 """Banded forward-backward over the chains of many words at once.
 
 A *link* is one state of one word's chain. It may be occupied from frame ``low`` up to, but not including, ``high``,
-where frames are numbered through the whole corpus. Each of those frames is a *cell*, and cells are stored link by link.
+where frames are numbered through the whole batch. Each of those frames is a *cell*, and cells are stored link by link.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -43,9 +43,11 @@ class Trellis:
         """Each word's log-likelihood (-inf if it has no path), each cell's posterior, and expected move counts."""
         return _forward_backward(self.first_link, self.first_frame, self.state, self.low, self.high, scores, moves)
 
-    def narrow(self, posteriors: Array) -> None:
-        """Move each band to where its state was found."""
-        _narrow(self.first_link, self.first_frame, self.low, self.high, posteriors)
+    def narrowed(self, posteriors: Array) -> "Trellis":
+        """With each band moved to where its state was found."""
+        low, high = self.low.copy(), self.high.copy()
+        _narrow(self.first_link, self.first_frame, low, high, posteriors)
+        return replace(self, low=low, high=high)
 
 
 @compiled

@@ -14,16 +14,15 @@ from inkstream.hmm.graphs import Evidence, Graphs
 from inkstream.hmm.tree import PrefixTree
 
 
-def score_freely(tree: PrefixTree, allowed: Array, streams: Sequence[Graphs], evidence: Evidence) -> Array:
-    """The score of the text up to each `allowed` node, in their order. A stream's graphs have one column a state."""
+def score_freely(tree: PrefixTree, streams: Sequence[Graphs], evidence: Evidence) -> Array:
+    """The score of the text up to each node. A stream's graphs have one column a state."""
     frames = len(evidence.scores)
-    nodes = np.flatnonzero(allowed)
-    units, unit_of = np.unique(tree.unit[nodes], return_inverse=True)
+    units, unit_of = np.unique(tree.unit, return_inverse=True)
     spans = np.zeros((len(units), frames, frames), np.float32)
     for graphs in streams:
         by_column = np.ascontiguousarray(evidence.scores[:, graphs.columns[:, 0]].T * graphs.weights)
         _add_spans(spans, units, graphs, by_column)
-    return _chain(np.searchsorted(nodes, tree.parent[nodes]), unit_of, spans, evidence.lead, evidence.tail)
+    return _chain(tree.parent, unit_of, spans, evidence.lead, evidence.tail)
 
 
 @vectorized

@@ -5,7 +5,7 @@ from PIL import Image
 from scipy import ndimage
 from skimage.filters import threshold_otsu, threshold_sauvola
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, compiled
 from inkstream.errors import SampleError
 
 MIN_CONTRAST = 16  # grey levels between paper and the darkest ink
@@ -30,7 +30,7 @@ def find_ink(grey: Array) -> tuple[Array, Array]:
     if shrink > 1:
         grey = np.asarray(Image.fromarray(grey).reduce(shrink))
     # Closing with a window wider than any stroke leaves the paper alone, shadows included.
-    darkness = ndimage.grey_closing(grey, size=max(15, min(grey.shape) // 2)) - grey
+    darkness = close_grey(grey, max(15, min(grey.shape) // 2)) - grey
     grain, level = quantile(darkness, 0.1), quantile(darkness, 0.4)
     if darkness.max() - level < max(MIN_CONTRAST, NOISE_MARGIN * (level - grain)):
         raise SampleError("the image is blank")
@@ -72,6 +72,7 @@ def bounding_box(mask: Array, margin: int = 0) -> tuple[int, int, int, int]:
     return max(rows[0] - margin, 0), rows[-1] + 1 + margin, max(columns[0] - margin, 0), columns[-1] + 1 + margin
 
 
+@compiled
 def quantile(levels: Array, share: float) -> int:
     """A quantile of a uint8 image."""
     return int(np.searchsorted(np.cumsum(_histogram(levels)), share * levels.size))
@@ -79,6 +80,8 @@ def quantile(levels: Array, share: float) -> int:
 
 def _is_negative(grey: Array) -> bool:
     """Paper is the larger class. Under a shadow both classes are paper; then strokes show as a tail in the detail."""
+    if quantile(grey, 0.2) > 0.2 * int(grey.min()) + 0.8 * int(grey.max()):
+        return False
     dark = float(np.mean(grey <= _otsu(grey)))
     if abs(dark - 0.5) > 0.3:
         return dark > 0.5
@@ -87,8 +90,32 @@ def _is_negative(grey: Array) -> bool:
     return bool(np.mean(detail**3) > 0)
 
 
+@compiled
 def _histogram(levels: Array) -> Array:
-    return np.array(Image.fromarray(levels).histogram())
+    counts = np.zeros(256, np.int64)
+    for level in levels.ravel():
+        counts[level] += 1
+    return counts
+
+
+@compiled
+def _sweep(levels: Array, size: int, before: int) -> Array:
+    """The maximum down each column, over `size` rows that start `before` above. Spans double, so few passes do."""
+    height, width = levels.shape
+    spans = np.zeros((height + size, width), np.uint8)
+    spans[before : before + height] = levels
+    flat, covered = spans.ravel(), 1
+    while covered < size:
+        step = min(covered, size - covered)
+        flat[: len(flat) - step * width] = np.maximum(flat[: len(flat) - step * width], flat[step * width :])
+        covered += step
+    return spans[:height]
+
+
+def close_grey(grey: Array, size: int) -> Array:
+    """`scipy.ndimage.grey_closing` with a square window, several times as fast."""
+    grey = _sweep(np.ascontiguousarray(_sweep(np.ascontiguousarray(grey), size, (size - 1) // 2).T), size, (size - 1) // 2)
+    return ~_sweep(np.ascontiguousarray(_sweep(~grey, size, size // 2).T), size, size // 2)
 
 
 def _otsu(levels: Array) -> int:

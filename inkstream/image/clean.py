@@ -62,6 +62,6 @@ def smooth(mask: Array) -> Array:
     out = mask.copy()
     for y in range(1, mask.shape[0] - 1):
         for x in range(1, mask.shape[1] - 1):
-            if not mask[y, x] and mask[y - 1 : y + 2, x - 1 : x + 2].sum() >= 7:
-                out[y, x] = True
+            if not mask[y, x] and (mask[y, x - 1] or mask[y, x + 1]):
+                out[y, x] = mask[y - 1 : y + 2, x - 1 : x + 2].sum() >= 7
     return out

@@ -38,11 +38,18 @@ def run_lengths(mask: Array, bridge: int) -> Array:
     return lengths
 
 
+@compiled
+def measure_runs(mask: Array) -> tuple[Array, Array, float]:
+    """Each ink pixel's run across and down, and the width of the pen: the median of the shorter one."""
+    across, down = run_lengths(mask, 0), np.ascontiguousarray(run_lengths(np.ascontiguousarray(mask.T), 0).T)
+    counts = np.bincount(np.minimum(across, down).ravel())
+    return across, down, float(np.searchsorted(np.cumsum(counts[1:]), counts[1:].sum() / 2) + 1)
+
+
 def remove_rulings(ink: Array) -> Array:
     """Erase form lines in both directions, but neither the strokes that cross them nor a word's own baseline."""
     mask = ink > FAINT
-    across, down = run_lengths(mask, 0), run_lengths(np.ascontiguousarray(mask.T), 0).T
-    pen = float(np.median(np.minimum(across, down)[mask]))
+    across, down, pen = measure_runs(np.ascontiguousarray(mask))
     ruled = _level_lines(mask, across, down, pen)
     ruled |= _upright_lines(mask & ~ruled, across, down, pen)
     return np.where(ruled, np.float32(0), ink)
@@ -55,7 +62,7 @@ def _level_lines(mask: Array, across: Array, down: Array, pen: float) -> Array:
     if not straight.any():
         return ruled
     thin = down <= pen + 2
-    writing = mask & ~(ndimage.maximum_filter1d(straight, 3, axis=0) & thin)
+    writing = mask & ~(_thickened(straight) & thin)
     if writing.sum() < 0.05 * mask.sum():
         return mask
     rows, (top, bottom), (left, right) = writing.sum(axis=1), _extent(writing, 1), _extent(writing, 0)
@@ -81,8 +88,10 @@ def _upright_lines(mask: Array, across: Array, down: Array, pen: float) -> Array
     """The side of a box overshoots the writing above and below; an alif or an l does not."""
     ruled = np.zeros_like(mask)
     straight = mask & (down >= max(16, STRAIGHT_RUN * pen))
-    writing = mask & ~(ndimage.maximum_filter1d(straight, 3, axis=1) & (across <= pen + 2))
-    if not straight.any() or not writing.any():
+    if not straight.any():
+        return ruled
+    writing = mask & ~(_thickened(straight.T).T & (across <= pen + 2))
+    if not writing.any():
         return ruled
     (top, bottom), (left, right) = _extent(writing, 1), _extent(writing, 0)
     height = bottom - top
@@ -96,6 +105,14 @@ def _upright_lines(mask: Array, across: Array, down: Array, pen: float) -> Array
     return ruled
 
 
+def _thickened(mask: Array) -> Array:
+    """With a row more above and below."""
+    grown = mask.copy(order="K")
+    grown[1:] |= mask[:-1]
+    grown[:-1] |= mask[1:]
+    return grown
+
+
 def _extent(mask: Array, summed_axis: int) -> tuple[int, int]:
     """Where the ink starts and ends, its outermost 2% on each side aside."""
     mass = np.cumsum(mask.sum(axis=summed_axis))
@@ -105,8 +122,7 @@ def _extent(mask: Array, summed_axis: int) -> tuple[int, int]:
 
 def remove_specks(ink: Array, mask: Array) -> tuple[Array, Array]:
     """Erase marks too small or faint to be dots, and small ones far from the writing."""
-    across, down = run_lengths(mask, 0), run_lengths(np.ascontiguousarray(mask.T), 0).T
-    pen = float(np.median(np.minimum(across, down)[mask]))
+    across, down, pen = measure_runs(np.ascontiguousarray(mask))
     labels, count = ndimage.label(mask | (ink > FAINT), EIGHT_NEIGHBOURS)
     area = np.bincount(labels[mask], minlength=count + 1)[1:]
     boxes = np.array([(ys.start, ys.stop, xs.start, xs.stop) for ys, xs in ndimage.find_objects(labels)])
@@ -120,14 +136,4 @@ def remove_specks(ink: Array, mask: Array) -> tuple[Array, Array]:
     distance = np.max([top - boxes[:, 1], boxes[:, 0] - bottom, left - boxes[:, 3], boxes[:, 2] - right], axis=0)
     keep = large | ((area >= max(SPECK_AREA * pen**2, 1)) & (distance < STRAY_DISTANCE * (bottom - top)))
     kept = np.append(False, keep)[labels]
-    return ink * _with_rim(kept), mask & kept
-
-
-@compiled
-def _with_rim(mask: Array) -> Array:
-    grown = np.zeros(mask.shape, np.float32)
-    for y in range(mask.shape[0]):
-        for x in range(mask.shape[1]):
-            if mask[y, x]:
-                grown[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2] = 1
-    return grown
+    return ink * _thickened(_thickened(kept).T).T, mask & kept

@@ -20,7 +20,9 @@ from inkstream.network.layers import Network
 
 MIN_EPOCH_WORDS = 1_000  # a small corpus is gone through several times an epoch
 MAX_EPOCH_WORDS = 10_000  # and a large one in parts, so that checkpoints and curves keep coming
-MAX_SHOWINGS = 150  # of each real word, however large `network.words` is
+MAX_SHOWINGS = 150  # of each real word, however large `network.columns` is
+TUNING_SHOWINGS, TUNING_RATE = 40, 0.15  # fine-tuning is shorter and gentler
+MIN_VALID = 50  # with fewer words the best epoch would be a matter of chance, and the last is kept
 WARM_UP = 0.04  # share of the run in which the learning rate rises
 HALVES_WEIGHT = 0.3
 WEIGHT_DECAY = 0.05
@@ -52,7 +54,9 @@ def train_network(
     lexicon = [spelling for spelling in lexicon if bank.units.issuperset(spelling.tolist())]
     real = min(len(train) * math.ceil(MIN_EPOCH_WORDS / len(train)), MAX_EPOCH_WORDS)
     spliced = round(real * config.synthetic) if lexicon else 0
-    epochs = max(round(min(config.words / (real + spliced), MAX_SHOWINGS * len(train) / real)), 1)
+    words = 1e6 * config.columns / np.mean([example.levels.shape[1] for example in train])
+    showings, rate = (TUNING_SHOWINGS, config.rate * TUNING_RATE) if start else (MAX_SHOWINGS, config.rate)
+    epochs = max(round(min(words / (real + spliced), showings * len(train) / real)), 1)
     budget = 60 * config.minutes if config.minutes else math.inf
     for figures in progress.curve:
         on_epoch(epochs, figures)
@@ -70,7 +74,7 @@ def train_network(
             done = max((epoch + (index + 0.5) / len(groups)) / epochs, (time.monotonic() - began) / budget)
             if done >= 1 and losses:
                 break
-            optimizer.param_groups[0]["lr"] = config.rate * max(min(done / WARM_UP, (1 - done) / (1 - WARM_UP)), 0)
+            optimizer.param_groups[0]["lr"] = rate * max(min(done / WARM_UP, (1 - done) / (1 - WARM_UP)), 0)
             loss = _loss(network, make_batch(members, config.distortion, device), config.doubt if done > 0.3 else 0)
             optimizer.zero_grad()
             loss.backward()
@@ -78,7 +82,7 @@ def train_network(
             optimizer.step()
             losses.append(loss.item())
         error = letter_error(network, valid or train, device)
-        if error <= min((figures["valid_cer"] for figures in progress.curve), default=math.inf):
+        if len(valid) < MIN_VALID or error <= min((figures["valid_cer"] for figures in progress.curve), default=math.inf):
             progress.best = network.to_arrays()
         progress.curve.append(
             {"loss": float(np.mean(losses)), "valid_cer": error, "minutes": (time.monotonic() - began) / 60}

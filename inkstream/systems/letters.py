@@ -15,7 +15,7 @@ from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError
 from inkstream.formats.text import normalize_label, read_text
 from inkstream.hmm.alignment import Alignment, align
-from inkstream.hmm.decoder import Decoder, Letters
+from inkstream.hmm.decoder import Decoder, Letters, score_tree
 from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.ngram import letter_loop, ngram_network
 from inkstream.hmm.search import Network, search
@@ -76,8 +76,8 @@ class LetterReader(Reader):
     def score(self, observation: Observation, texts: Sequence[str]) -> Array:
         scores = np.full(len(texts), -np.inf)
         if vocabulary := compile_words(texts, self.alphabet, self.repeats):
-            decoder = Decoder(self.letters, vocabulary.tree, np.zeros(len(vocabulary.word)), self.config.search)
-            scores[vocabulary.word] = decoder.rescore(observation.evidence, vocabulary.tree.end) - vocabulary.cost
+            found = score_tree(self.letters, vocabulary.tree, observation.evidence)
+            scores[vocabulary.word] = found[vocabulary.tree.end] - vocabulary.cost
         return scores
 
     def align_frames(self, observation: Observation, text: str) -> Alignment:

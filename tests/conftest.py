@@ -1,0 +1,146 @@
+"""One real Prefect server and one MLflow store serve the whole test run. All data is synthetic unless named."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+import inkstream
+from inkstream.synthetic.corpus import ARABIC, LATIN, write_corpus
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+WORDS = [*LATIN[:10], "six ten"]
+QUICK = {"streams": ["upper", "gradient"], "hmm.gaussians": 2, "hmm.iterations": 2, "distort.copies": 0}
+QUICK_FLAGS = [flag for key, value in QUICK.items() for flag in ("--set", f"{key}={json.dumps(value)}")]
+SMALL_NETWORK = {"network.channels": 48, "network.columns": 0.7}
+STORES = ("PREFECT_API_URL", "PREFECT_HOME", "MLFLOW_TRACKING_URI", "INKSTREAM_DASK")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_home(tmp_path_factory):
+    for name in STORES:
+        os.environ.pop(name, None)
+    os.environ["INKSTREAM_HOME"] = str(tmp_path_factory.mktemp("home"))
+    return Path(os.environ["INKSTREAM_HOME"])
+
+
+@pytest.fixture(scope="session")
+def stores(shared_home):
+    from inkstream.storage.environment import tracking_uri
+    from inkstream.storage.servers import serve_prefect
+
+    with serve_prefect(0) as server:
+        os.environ.update(PREFECT_API_URL=f"{server.url}/api", MLFLOW_TRACKING_URI=tracking_uri())
+        yield server
+        if "prefect" in sys.modules:
+            from prefect.events.worker import EventsWorker
+            from prefect.logging.handlers import APILogWorker
+
+            EventsWorker.drain_all(10)
+            APILogWorker.drain_all(10)
+
+
+@pytest.fixture
+def empty_cache(stores, tmp_path, monkeypatch):
+    monkeypatch.setenv("INKSTREAM_HOME", str(tmp_path / "home"))
+    return tmp_path / "home"
+
+
+@pytest.fixture
+def mlflow_store(stores):
+    from inkstream.storage.tracking import client
+
+    return client()
+
+
+@pytest.fixture(scope="session")
+def latin(tmp_path_factory):
+    return write_corpus(tmp_path_factory.mktemp("latin"), WORDS, 10).parent
+
+
+@pytest.fixture(scope="session")
+def arabic(tmp_path_factory):
+    return write_corpus(tmp_path_factory.mktemp("arabic"), ARABIC[:12], 10).parent
+
+
+@pytest.fixture(scope="session")
+def latin_run(stores, latin, tmp_path_factory):
+    return inkstream.train(latin, tmp_path_factory.mktemp("models") / "latin", settings=QUICK)
+
+
+@pytest.fixture(scope="session")
+def latin_model(latin_run):
+    return Path(latin_run["model"])
+
+
+@pytest.fixture(scope="session")
+def arabic_model(stores, arabic, tmp_path_factory):
+    return Path(inkstream.train(arabic, tmp_path_factory.mktemp("models") / "arabic", settings=QUICK)["model"])
+
+
+@pytest.fixture(scope="session")
+def neural_run(stores, latin, tmp_path_factory):
+    return inkstream.train(latin, tmp_path_factory.mktemp("models") / "net", system="neural", settings=SMALL_NETWORK)
+
+
+@pytest.fixture(scope="session")
+def corpora():
+    if not os.environ.get("INKSTREAM_CORPORA"):
+        pytest.skip("set INKSTREAM_CORPORA to the folder that holds the real corpora")
+    return Path(os.environ["INKSTREAM_CORPORA"])
+
+
+class Outcome:
+    def __init__(self, code, out, err):
+        self.code, self.out, self.err = code, out, err
+        assert "Traceback" not in err
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    @property
+    def lines(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """The command line, in this process."""
+    from inkstream.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["inkstream", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Outcome(stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "inkstream", *map(str, arguments)]
+
+
+def spawn(*arguments, **options):
+    """The command line, in a process of its own."""
+    done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=600, check=False, **options)
+    return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def on_its_own(home):
+    """An environment in which nothing is set up."""
+    return {name: value for name, value in os.environ.items() if name not in STORES} | {"INKSTREAM_HOME": str(home)}
+
+
+def computed(run):
+    return {stage["name"] for stage in run["stages"] if not stage["cached"]}

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+
+from inkstream.config import CleanConfig, SkeletonConfig
+from inkstream.errors import SampleError
+from inkstream.features import STREAMS
+from inkstream.features.grid import extract
+from inkstream.image.baselines import core_band
+from inkstream.image.binarize import close_grey
+from inkstream.image.clean import clean, isolate_writing
+from inkstream.image.normalize import estimate_slant, estimate_slope
+from inkstream.image.skeleton import Strokes, redraw, stroke_width, trace_strokes
+from inkstream.synthetic.corpus import draw_word
+
+CONFIG = CleanConfig()
+
+
+def strokes_of(mask, core=(2, 5)):
+    return Strokes(mask.astype(np.uint8) * 255, mask, core, mask, 1.0)
+
+
+@pytest.mark.parametrize("size", [3, 15, 16, 50])
+def test_closing_is_scipys(size):
+    grey = np.random.default_rng(size).integers(0, 256, (37, 61), np.uint8)
+    assert np.array_equal(close_grey(grey, size), ndimage.grey_closing(grey, size=size))
+
+
+@pytest.mark.parametrize("shear", [-0.2, 0, 0.15])
+def test_slope_and_slant_are_measured(shear):
+    along, across = (grid.ravel().astype(float) for grid in np.meshgrid(np.arange(-60, 60), [-20, -19, 0, 1, 20, 21]))
+    assert estimate_slope(along, across + shear * along) == pytest.approx(shear, abs=0.02)
+    assert estimate_slant(across + 3 * shear * along, along) == pytest.approx(3 * shear, abs=0.05)
+
+
+@pytest.mark.parametrize("text", ["seventeen", "سبعة"])
+def test_ruling_lines_and_specks_go_and_the_writing_stays(text):
+    plain = np.pad(draw_word(text, 1)[0], ((20, 20), (70, 70)), mode="edge")
+    ruled = plain.copy()
+    ruled[10:12], ruled[-14:-12], ruled[30, 8] = 60, 60, 40
+    before, after = (isolate_writing(grey, CONFIG)[1].sum() for grey in (plain, ruled))
+    assert after == pytest.approx(before, rel=0.1)
+    assert isolate_writing(ruled, CleanConfig(rulings=False))[1].sum() > 2 * before
+
+
+def test_an_arabic_baseline_in_a_tight_crop_is_no_ruling():
+    grey = draw_word("سسسسسسسسا", 2)[0][12:-12, 12:-12]
+    assert isolate_writing(grey, CONFIG)[1].sum() == isolate_writing(grey, CleanConfig(rulings=False))[1].sum()
+
+
+@pytest.mark.parametrize("threshold", ["otsu", "sauvola"])
+def test_size_and_shadow_do_not_matter(threshold):
+    grey, config = draw_word("hundred", 3)[0], CleanConfig(threshold=threshold)
+    larger = np.asarray(Image.fromarray(grey).resize((4 * grey.shape[1], 4 * grey.shape[0]), Image.Resampling.BICUBIC))
+    shaded = (grey * np.linspace(0.6, 1, grey.shape[1])).astype(np.uint8)
+    words = [clean(image, config, False) for image in (grey, larger, shaded)]
+    for word in words[1:]:
+        assert word.mask.shape[1] == pytest.approx(words[0].mask.shape[1], rel=0.08)
+        assert word.mask.sum() == pytest.approx(words[0].mask.sum(), rel=0.2)
+
+
+@pytest.mark.parametrize("mirror", [False, True])
+def test_normalized_ink_maps_back_onto_the_scans_ink(mirror):
+    grey = draw_word("eighty", 4)[0]
+    word = clean(grey, CONFIG, mirror)
+    x, y = word.source_points(0, word.mask.shape[1])
+    assert np.mean(grey[y.astype(int), x.astype(int)] < 180) > 0.95
+    assert (word.source_points(0, 10)[0].mean() > x.mean()) == mirror
+
+
+@pytest.mark.parametrize("grey", [np.full((40, 90), 255), np.random.default_rng(0).normal(200, 4, (40, 90)), np.zeros((1, 1))])
+def test_blank_paper_is_named(grey):
+    with pytest.raises(SampleError, match="blank"):
+        clean(grey.astype(np.uint8), CONFIG, False)
+
+
+def test_core_band_ignores_ascenders():
+    mask = np.zeros((30, 60), bool)
+    mask[12:21, ::3], mask[2:12, 6], mask[21:28, 30] = True, True, True
+    assert core_band(mask) == (12, 20)
+
+
+def test_stroke_width_and_redrawing():
+    skeleton = np.zeros((20, 100), bool)
+    skeleton[10] = True
+    assert stroke_width(redraw(skeleton, 2), skeleton) == 5
+
+
+def test_all_streams_share_one_grid_and_have_the_papers_sizes():
+    strokes = trace_strokes(clean(draw_word("forty", 0)[0], CONFIG, False), SkeletonConfig())
+    frames = {name: extract(name, strokes, 3) for name in STREAMS if not name.startswith("pen")}
+    assert {len(own) for own in frames.values()} == {-(-strokes.mask.shape[1] // 3)}
+    assert [frames[name].shape[1] for name in ("upper", "lower", "density8", "density14")] == [15, 15, 26, 32]
+    assert all(np.isfinite(own).all() for own in frames.values())
+
+
+def test_contour_features_of_a_bar_by_hand():
+    mask = np.zeros((8, 20), bool)
+    mask[3:5] = True
+    upper, lower = (extract(name, strokes_of(mask), 4)[2].astype(float) ** 2 for name in ("upper", "lower"))
+    # Four points in the window, heading east (or west), each facing the other contour, all in the core band.
+    assert upper == pytest.approx(4 * np.isin(np.arange(15), [0, 8, 13]))
+    assert lower == pytest.approx(4 * np.isin(np.arange(15), [4, 8, 13]))
+
+
+def test_density_features_of_a_bar_by_hand():
+    mask = np.zeros((12, 24), bool)
+    mask[4:7] = True
+    frame = extract("density8", strokes_of(mask, (3, 5)), 8)[1]
+    assert frame[:16] == pytest.approx([1 / 4, 2, 0, *[1 / 4] * 8, 0, 2 / 12, 1 / 12, 1, 2], abs=1e-3)
