@@ -10,6 +10,7 @@ from inkstream.files import write_text
 from inkstream.flows.request import make_request, make_variants
 from inkstream.flows.scoring import Scoring, list_skipped
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
+from inkstream.flows.studies import MEMBERS
 from inkstream.flows.train import plan_model
 from inkstream.formats.corpus import complete_splits
 from inkstream.fusion.confidence import UNCALIBRATED
@@ -61,6 +62,10 @@ def compare(
         tables: dict[str, list[dict[str, Any]]] = {}
         for (title, label), variant in variants.items():
             tables.setdefault(title, []).append({"name": label, **figures[digest_of(variant)]})
+        if members := [predictions[digest_of(variant)] for (title, _), variant in variants.items() if title == MEMBERS]:
+            right, count = sum(any(p.right for p in own) for own in zip(*members, strict=True)), len(measured)
+            best = {"samples": count, "top1": right / count, "top1_interval": metrics.wilson_interval(right, count)}
+            tables[MEMBERS].append({"name": "best possible choice", **best})
         with pipeline.run.artifacts() as logged:
             for folder in (logged, Path(out)):
                 STUDY.write(folder, ({"table": title, **row} for title, rows in tables.items() for row in rows))

@@ -27,7 +27,8 @@ def evaluate(
 ) -> dict[str, Any]:
     """Read one split of `data` with `model`, and record the figures, the predictions and a report."""
     reader = open_reader(model, lexicon, openly, ngram_text, settings)
-    listing = choose_split(read_corpus(data), split, reader.config.data.valid_fraction, data)
+    corpus = read_corpus(data, reader.config.data)
+    listing = choose_split(corpus, split, reader.config.data, data)
     reader.check_samples(listing.samples, data)
     dataset = Dataset(data, tuple(with_digests(listing.samples)), tuple(listing.problems))
     title, mode = f"{Path(model).name} on {Path(data).resolve().name}, {split}", "lexicon" if reader.lexicon else "open"
@@ -40,7 +41,7 @@ def evaluate(
         predictions = scoring.predictions(mode, reader.calibration)
         page = Path(report) if report else home() / "reports" / f"{pipeline.run.id}.html"
         curve = metrics.rejection_curve(predictions)
-        return record(pipeline.run, split, predictions, reader.lexicon, title, reader.model.input, page) | {
+        return record(pipeline.run, split, predictions, reader.lexicon, title, corpus.samples, page) | {
             "target_error": target_error,
             "operating_point": metrics.operating_point(curve, target_error),
             "rejection_curve": metrics.thinned(curve),

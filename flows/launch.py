@@ -9,7 +9,7 @@ from typing import Any
 
 from inkstream.config import flatten
 from inkstream.errors import StorageError
-from inkstream.flows.request import make_request, make_variants
+from inkstream.flows.request import make_combination, make_request, make_variants
 from inkstream.formats.corpus import choose_split, read_corpus
 from inkstream.formats.text import describe
 from inkstream.storage import servers, tracking
@@ -69,7 +69,9 @@ def run_training(
 
 def run_evaluation(model: str, data: str, split: str, **others: Any) -> dict[str, Any]:
     reader = open_reader(model, *(others.get(name) for name in ("lexicon", "openly", "ngram_text", "settings")))  # type: ignore[arg-type]
-    reader.check_samples(choose_split(read_corpus(data), split, reader.config.data.valid_fraction, data).samples, data)
+    reader.check_samples(
+        choose_split(read_corpus(data, reader.config.data), split, reader.config.data, data).samples, data
+    )
     reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
     return run_flow(
         "evaluate", model=model, data=data, split=split, **others | {"settings": _plain(others.get("settings"))}
@@ -84,6 +86,12 @@ def run_comparison(
     return run_flow(
         "compare", data=data, out=out, lexicon=lexicon, config=config, settings=_plain(settings), grid=grid, split=split
     )
+
+
+def run_combination(models: list[str], data: str, out: str, lexicon: Any, rule: str, cascade: bool) -> dict[str, Any]:
+    check_destination(Path(out))
+    make_combination(models, data, lexicon, rule, cascade)
+    return run_flow("combine", models=models, data=data, out=out, lexicon=lexicon, rule=rule, cascade=cascade)
 
 
 def _plain(settings: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -9,16 +9,19 @@ from typing import Any
 from inkstream.config import Config, make_config
 from inkstream.errors import ConfigError, DataError
 from inkstream.flows.studies import choose_study
-from inkstream.formats.corpus import complete_splits, read_corpus
+from inkstream.formats.corpus import choose_split, complete_splits, read_corpus
 from inkstream.formats.inputs import kind_of
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Listing
+from inkstream.fusion.committee import rules_for
 from inkstream.scripts.alphabet import Alphabet, detect_script
-from inkstream.systems.base import reader_class
-from inkstream.systems.locate import locate_model
+from inkstream.systems.base import Reader, reader_class
+from inkstream.systems.combined import check_members
+from inkstream.systems.locate import locate_model, open_reader
 from inkstream.systems.store import Model, load_model
 
-FIXED_BY_START = ("system", "streams", "clean", "skeleton", "frames")  # a trained model would not fit others
+FIXED_BY_START = ("system", "streams", "clean", "ink", "skeleton", "frames")  # a trained model would not fit others
+MIN_CLASS_SAMPLES = 2  # in valid, on average, for a rule to learn each class
 
 
 @dataclass(frozen=True)
@@ -41,19 +44,24 @@ def make_request(
     settings: Mapping[str, Any] | None,
     start: str | None,
 ) -> Request:
-    listing, model = read_corpus(data), load_model(locate_model(start)) if start else None
+    model = load_model(locate_model(start)) if start else None
+    listing = read_corpus(data, make_config(settings, config, model.config if model else None).data)
     kind = kind_of(sample.input for sample in listing.samples)
     chosen = make_config(settings, config, model.config if model else None, kind)
     train = [s.text for s in complete_splits(listing.samples, chosen.data.valid_fraction) if s.split == "train"]
     if not train:
         raise DataError(f"{data}: has no samples in the train split")
     reader, script = reader_class(chosen.system), detect_script(train)
+    if reader.holds_models:
+        raise ConfigError("a combined model is made by `inkstream combine`, from trained models")
     if kind not in reader.inputs:
         raise DataError(f"{data}: holds {kind} samples, but the system {chosen.system} reads only {reader.inputs[0]}")
     if script not in reader.scripts:
         raise DataError(
             f"{data}: is in {script.title()} script, but {chosen.system} reads only {reader.scripts[0].title()}"
         )
+    if model and not reader.tunable:
+        raise ConfigError(f"{start}: the system {chosen.system} can't be fine-tuned; train it afresh")
     if model:
         if (model.input, model.alphabet.script) != (kind, script) and any(map(str.isalpha, "".join(train))):
             raise DataError(
@@ -93,3 +101,32 @@ def make_variants(
             if "system" in changes:
                 make_request(data, lexicon, config, {**(settings or {}), **changes}, None)
     return variants
+
+
+@dataclass(frozen=True)
+class Combination:
+    listing: Listing
+    config: Config
+    lexicon: Lexicon
+    members: list[Reader]
+    classes: tuple[str, ...]  # the lexicon, if valid has examples of all its words
+
+
+def make_combination(models: Sequence[str], data: str, lexicon: str | None, rule: str, cascade: bool) -> Combination:
+    """The default lexicon is that of all members together."""
+    members = [open_reader(name) for name in models]
+    check_members([member.model for member in members], models)
+    config = Config(system="combined", data=members[0].config.data).updated(
+        {"combine.rule": rule, "combine.cascade": cascade}
+    )
+    listing, others = (
+        read_corpus(data, config.data),
+        [word for member in members[1:] for word in member.model.lexicon.words],
+    )
+    members[0].check_samples(listing.samples, data)
+    words = Lexicon.of(lexicon) if lexicon else members[0].model.lexicon.extended(others)
+    valid = choose_split(listing, "valid", config.data, data).samples
+    classes = words.words if set(words.words) <= {sample.text for sample in valid} else ()
+    classes = classes if len(valid) >= MIN_CLASS_SAMPLES * len(classes) else ()
+    rules_for(rule, bool(classes))
+    return Combination(listing, config, words, [member.with_lexicon(words) for member in members], classes)

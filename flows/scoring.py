@@ -10,7 +10,9 @@ from inkstream.evaluation.predictions import Prediction, Reading, fit_calibratio
 from inkstream.evaluation.report import render_report
 from inkstream.features import STREAMS
 from inkstream.files import write_text
+from inkstream.formats.inputs import kind_of
 from inkstream.formats.lexicon import Lexicon
+from inkstream.formats.samples import Sample
 from inkstream.results import Result
 from inkstream.storage.cache import Entry
 from inkstream.storage.identity import Code
@@ -75,15 +77,15 @@ def record(
     predictions: Sequence[Prediction],
     lexicon: Lexicon | None,
     title: str,
-    kind: str,
+    corpus: Sequence[Sample],
     report: Path | None = None,
 ) -> dict[str, Any]:
     """Log a split's figures, its table of predictions and its report, and give the figures."""
     words = set(lexicon.words) if lexicon else None
-    figures = metrics.measure(predictions)
+    figures = metrics.measure(predictions) | metrics.code_accuracy(predictions, corpus)
     figures["out_of_lexicon"] = sum(p.sample.text not in words for p in predictions) if words else 0
     run.metrics(figures, f"{split}/")
-    page = render_report(title, predictions, figures, kind)
+    page = render_report(title, predictions, figures, kind_of(sample.input for sample in corpus))
     with run.artifacts(split) as folder:
         labels = [{"label": p.sample.text, "writer": p.sample.writer, "right": p.right} for p in predictions]
         PREDICTIONS.write(

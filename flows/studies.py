@@ -8,8 +8,11 @@ from typing import Any
 
 from inkstream.config import Config, flatten, parse_assignments, read_toml
 from inkstream.errors import ConfigError
+from inkstream.features import INK_STREAMS
+from inkstream.fusion.rules import RULES
 
 PAPER_STREAMS = ("upper", "lower", "density14", "density8")
+MEMBERS = "Members"  # a table of this name ends with the best possible choice among its rows
 MAX_VARIANTS = 500
 
 Study = dict[str, dict[str, dict[str, Any]]]
@@ -18,7 +21,7 @@ Study = dict[str, dict[str, dict[str, Any]]]
 def multistream_study(config: Config, kind: str) -> Study:
     """Subsets are drawn from the chosen streams, filled up to four. The other tables use the chosen streams."""
     chosen = list(config.streams)
-    spare = [name for name in ("upper", "density8", *PAPER_STREAMS) if kind == "image"]
+    spare = ("upper", "density8", *PAPER_STREAMS) if kind == "image" else INK_STREAMS
     streams = list(dict.fromkeys([*chosen, *spare]))[: max(4, len(chosen))]
     fused = chosen if len(chosen) > 1 else streams[:2]
     both = {"streams": fused, "fusion.method": "product"}
@@ -54,7 +57,32 @@ def neural_study(config: Config, kind: str) -> Study:
     }
 
 
-STUDIES: dict[str, Callable[[Config, str], Study]] = {"multistream": multistream_study, "neural": neural_study}
+def graphemes_study(config: Config, kind: str) -> Study:
+    rows = {f"{band} band": {"graphemes.band": band, "graphemes.marks": 0} for band in ("plain", "refined")}
+    return {"Base band and marks": rows | {"refined band, with diacritics": {"graphemes.band": "refined"}}}
+
+
+def holistic_study(config: Config, kind: str) -> Study:
+    def alone(member: str, key: str, values: Sequence[int]) -> dict[str, dict[str, Any]]:
+        return {
+            f"{member}, {key} {value}": {"holistic.members": [member], f"holistic.{key}": value} for value in values
+        }
+
+    return {
+        MEMBERS: {name: {"holistic.members": [name]} for name in config.holistic.members},
+        "Rules": {name: {"combine.rule": name} for name in ("auto", *RULES)},
+        "DCT length": alone("dct-knn", "dct", (25, 50, 150, 400)) | alone("dct-svm", "dct", (25, 50, 150, 400)),
+        "HOG grid": alone("hog-knn", "grid", (3, 5, 8, 12)) | alone("hog-svm", "grid", (3, 5, 8, 12)),
+        "Neighbours": alone("dct-knn", "k", (1, 3, 7, 15)) | alone("hog-knn", "k", (1, 3, 7, 15)),
+    }
+
+
+STUDIES: dict[str, Callable[[Config, str], Study]] = {
+    "multistream": multistream_study,
+    "neural": neural_study,
+    "graphemes": graphemes_study,
+    "holistic": holistic_study,
+}
 
 
 def grid_study(grid: Sequence[str]) -> Study:

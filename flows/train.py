@@ -84,7 +84,7 @@ def measure_and_save(
     for name, scoring in scorings.items():
         predictions = scoring.predictions("lexicon", calibration.get("lexicon", UNCALIBRATED))
         title = f"{out.name} on {Path(dataset.origin).resolve().name}, {name}"
-        figures[name] = record(pipeline.run, name, predictions, model.lexicon, title, dataset.kind)
+        figures[name] = record(pipeline.run, name, predictions, model.lexicon, title, dataset.samples)
     return model, {
         "model": str(out),
         "mlflow_run_id": pipeline.run.id,

@@ -5,22 +5,26 @@ import math
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from inkstream.errors import ConfigError, DataError
 from inkstream.features import STREAMS
 from inkstream.formats.text import read_text
+from inkstream.fusion.rules import RULES
 from inkstream.systems import SYSTEMS
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, ser_json_inf_nan="strings", defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, ser_json_inf_nan="strings", defer_build=True
+    )
 
 
 class DataConfig(Section):
     valid_fraction: float = Field(0.12, gt=0, lt=1, description="Share of train cut off where there is no valid split")
+    protocol: str = Field("abc-d", pattern="^[a-z]+-[a-z]+$", description="IFN/ENIT's sets to train on, and to test on")
 
 
 class CleanConfig(Section):
@@ -31,6 +35,13 @@ class CleanConfig(Section):
     height: int = Field(48, ge=16, le=128, multiple_of=8, description="Height of the normalized word, in pixels")
     body: float = Field(0.3, ge=0.1, le=0.6, description="Share of that height which the middle 70% of the ink fills")
     stretch: float = Field(0.5, ge=0, le=1, description="How far widths are evened out, by the strokes crossed")
+
+
+class InkConfig(Section):
+    step: float = Field(
+        0.25, ge=0.05, le=1, description="Distance between a pen word's points, in heights of small letters"
+    )
+    late_strokes: bool = Field(True, description="Take dots and bars out of the path, and mark the points under them")
 
 
 class SkeletonConfig(Section):
@@ -54,22 +65,29 @@ class HmmConfig(Section):
 
 
 class DistortConfig(Section):
-    copies: int = Field(0, ge=0, le=16, description="Distorted copies of each training image")
-    up_to: int = Field(16_000, ge=0, description="Fewer copies are made where train would outgrow this many words")
+    copies: int = Field(2, ge=0, le=16, description="Distorted copies of each training image")
+    up_to: int = Field(6_000, ge=0, description="Fewer copies are made where train would outgrow this many words")
 
 
 class FusionConfig(Section):
     method: Literal["product", "decision"] = Field("product", description="`product` HMM, or `decision` by word scores")
-    asynchrony: float = Field(1, ge=0, allow_inf_nan=True, description="States that streams may drift apart: 0 is lockstep, `inf` free")
+    asynchrony: float = Field(
+        1, ge=0, allow_inf_nan=True, description="States that streams may drift apart: 0 is lockstep, `inf` free"
+    )
     weights: Literal["equal", "letter", "state", "tuned"] = Field(
         "tuned", description="`equal`, by relative frequency for each `letter` or `state`, or `tuned` on valid"
     )
 
 
 class SearchConfig(Section):
-    beam: float = Field(200, gt=0, allow_inf_nan=True, description="Paths this far below the best are dropped; `inf` turns all pruning off")
+    beam: float = Field(
+        200,
+        gt=0,
+        allow_inf_nan=True,
+        description="Paths this far below the best are dropped; `inf` turns all pruning off",
+    )
     max_active: int = Field(600, ge=1, description="Most prefixes alive at one frame")
-    shortlist: int = Field(12, ge=1, description="Words that the lockstep pass hands to the asynchronous one")
+    shortlist: int = Field(6, ge=1, description="Words that the lockstep pass hands to the asynchronous one")
 
     @property
     def exact(self) -> bool:
@@ -91,10 +109,48 @@ class NetworkConfig(Section):
     dropout: float = Field(0.1, ge=0, lt=1, description="Share of activations dropped in training")
     distortion: float = Field(1.0, ge=0, le=3, description="Strength of the distortions in each batch")
     synthetic: float = Field(
-        0.5, ge=0, le=10, description="Lexicon words spliced from real letters, for each real word"
+        0.5, ge=0, le=10, description="Spliced lexicon words for each real one; fewer as the labels get more varied"
     )
     doubt: float = Field(0, ge=0, description="x")
     seed: int = Field(0, ge=0, description="Seed of all random choices")
+
+
+class GraphemeConfig(Section):
+    band: Literal["refined", "plain"] = Field("refined", description="`refined` follows the writing; `plain` is level")
+    marks: float = Field(1.0, ge=0, description="Weight of the diacritics reader; 0 reads bodies alone")
+    context: int = Field(1, ge=0, le=3, description="Neighbours that the MLP sees on each side of a grapheme")
+    clusters: int = Field(100, ge=2, description="Classes of the k-means that training starts from")
+    hidden: int = Field(256, ge=4, le=4096, description="Hidden units of the MLP")
+    rounds: int = Field(5, ge=1, description="Turns of the MLP and the HMMs")
+
+
+Member = Literal["dct-knn", "hog-knn", "dct-svm", "hog-svm"]
+
+
+class HolisticConfig(Section):
+    members: tuple[Member, ...] = Field(get_args(Member), min_length=1, description="The classifiers that are combined")
+    dct: int = Field(150, ge=1, le=5000, description="DCT coefficients")
+    grid: int = Field(8, ge=1, le=20, description="HOG cells along each side")
+    components: int = Field(100, ge=1, description="Dimensions that PCA keeps of the HOG")
+    k: int = Field(0, ge=0, description="Neighbours; 0 chooses by cross-validation")
+
+    @field_validator("members", mode="before")
+    @classmethod
+    def _listed(cls, names: Any) -> Any:
+        return _as_list(names)
+
+    def size_of(self, feature: str) -> int:
+        return self.dct if feature == "dct" else self.grid
+
+
+class CombineConfig(Section):
+    rule: str = Field("auto", description="The combination rule; `auto` chooses on held-out scores")
+    cascade: bool = Field(False, description="The fastest member answers alone when it is confident")
+
+    @field_validator("rule")
+    @classmethod
+    def _known_rule(cls, name: str) -> str:
+        return _one_of(name, ["auto", *RULES], "rule")
 
 
 class Config(Section):
@@ -106,6 +162,7 @@ class Config(Section):
     )
     data: DataConfig = Field(default_factory=DataConfig)
     clean: CleanConfig = Field(default_factory=CleanConfig)
+    ink: InkConfig = Field(default_factory=InkConfig)
     skeleton: SkeletonConfig = Field(default_factory=SkeletonConfig)
     frames: FrameConfig = Field(default_factory=FrameConfig)
     distort: DistortConfig = Field(default_factory=DistortConfig)
@@ -115,6 +172,9 @@ class Config(Section):
     search: SearchConfig = Field(default_factory=SearchConfig)
     language: LanguageConfig = Field(default_factory=LanguageConfig)
     network: NetworkConfig = Field(default_factory=NetworkConfig)
+    graphemes: GraphemeConfig = Field(default_factory=GraphemeConfig)
+    holistic: HolisticConfig = Field(default_factory=HolisticConfig)
+    combine: CombineConfig = Field(default_factory=CombineConfig)
 
     @field_validator("system")
     @classmethod
@@ -124,7 +184,7 @@ class Config(Section):
     @field_validator("streams", mode="before")
     @classmethod
     def _listed(cls, names: Any) -> Any:
-        return [name.strip(" '\"") for name in names.strip("[]").split(",")] if isinstance(names, str) else names
+        return _as_list(names)
 
     @model_validator(mode="after")
     def _known_streams(self) -> Self:
@@ -152,19 +212,32 @@ class Config(Section):
         return _validated(flatten(self.model_dump()) | flatten(settings))
 
 
-# Where a system's scores have another scale than those of Gaussians.
+# Where a system's defaults differ from the sections' own.
 SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
-    "neural": {"search": {"beam": 100, "max_active": 100}, "language": {"weight": 0.5, "bonus": 1.0}},
+    "neural": {"search": {"beam": 60, "max_active": 100}, "language": {"weight": 0.5}},
+    "graphemes": {
+        "clean": {"height": 64},
+        "distort": {"up_to": 16_000},
+        "search": {"beam": 60},
+        "language": {"weight": 1.0},
+    },
 }
 
-PRESETS: dict[str, dict[str, Any]] = {
-    "default": {},
-    "paper": {
+INK_DEFAULTS: dict[str, dict[str, Any]] = {
+    "multistream": {"streams": ["pen", "pen-image"], "distort": {"up_to": 16_000}},
+    "neural": {"ink": {"step": 0.15}, "network": {"columns": 40}},
+}
+
+PRESETS = ("default", "paper")
+PAPER: dict[str, dict[str, Any]] = {
+    "multistream": {
         "streams": ["upper", "density8"],
         "distort": {"copies": 0},
-        "hmm": {"states": 4, "gaussians": 3, "skips": False, "context": 0, "dimensions": 0},
+        "hmm": {"states": 4, "gaussians": 3, "skips": False, "context": 0, "dimensions": 0, "variance_floor": 0.1},
         "fusion": {"asynchrony": math.inf, "weights": "equal"},
     },
+    "graphemes": {"distort": {"copies": 0}, "graphemes": {"marks": 0, "context": 0}},
+    "holistic": {"combine": {"rule": "naive-bayes"}},
 }
 
 
@@ -180,9 +253,12 @@ def make_config(
         preset = _one_of(str(chosen.pop("preset", "default")), PRESETS, "preset")
     except ValueError as error:
         raise ConfigError(str(error)) from None
-    system = chosen.get("system", base.system if base else "multistream")
+    system = str(chosen.get("system", base.system if base else "multistream"))
     start = flatten(base.model_dump()) if base else flatten(SYSTEM_DEFAULTS.get(system, {}))
-    return _validated(start | flatten(PRESETS[preset]) | chosen, f"{file}: " if file else "")
+    start |= flatten(INK_DEFAULTS.get(system, {})) if kind == "ink" and not base else {}
+    if preset == "paper" and system not in PAPER:
+        raise ConfigError(f"the preset paper is for {', '.join(PAPER)}, and not for the system {system}")
+    return _validated(start | flatten(PAPER[system] if preset == "paper" else {}) | chosen, f"{file}: " if file else "")
 
 
 def parse_assignments(pairs: Iterable[str]) -> dict[str, Any]:
@@ -247,3 +323,7 @@ def _one_of(name: str, choices: Iterable[str], kind: str) -> str:
     if name not in choices:
         raise ValueError(f"unknown {kind} {name!r}; choose from {', '.join(choices)}")
     return name
+
+
+def _as_list(names: Any) -> Any:
+    return [name.strip(" '\"") for name in names.strip("[]").split(",")] if isinstance(names, str) else names

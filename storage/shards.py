@@ -25,6 +25,10 @@ class Shard:
     def digest(self) -> str:
         return digest_of(sorted(self.inputs))
 
+    def by_input(self) -> list[tuple[str, str]]:
+        """Digests and inputs, with the samples of one file together."""
+        return sorted(self.inputs.items(), key=lambda item: item[1])
+
 
 def plan_shards(inputs: Mapping[str, str]) -> list[Shard]:
     """Every earlier shard whose samples are all still wanted, then new ones for the rest."""

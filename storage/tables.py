@@ -59,6 +59,18 @@ WORDS = Table(
     {"digest": TEXT, "height": WHOLE, "width": WHOLE, "levels": BYTES, "mask": BYTES}
     | {"core": pa.list_(WHOLE), "matrix": pa.list_(REAL), "drift": pa.list_(pa.float32())},
 )
+PEN_WORDS = Table(
+    "pen-words",
+    1,
+    {
+        "digest": TEXT,
+        "points": pa.list_(REAL),
+        "lengths": pa.list_(WHOLE),
+        "late": WHOLE,
+        "matrix": pa.list_(REAL),
+        "step": REAL,
+    },
+)
 SKELETONS = Table("skeletons", 1, {"digest": TEXT, "skeleton": BYTES, "stroke_width": REAL})
 FRAMES = Table("frames", 1, {"digest": TEXT, "frames": WHOLE, "dimensions": WHOLE, "values": pa.list_(pa.float16())})
 ARRAYS = Table("arrays", 1, {"name": TEXT, "dtype": TEXT, "shape": pa.list_(WHOLE), "data": BYTES})
@@ -69,6 +81,11 @@ READINGS = Table(
     1,
     {"digest": TEXT, "mode": TEXT, "candidates": pa.list_(TEXT), "scores": pa.list_(REAL)}
     | {"free": TEXT, "free_score": REAL, "certainty": REAL, "error": TEXT, "seconds": REAL},
+)
+HEARINGS = Table(
+    "hearings",
+    1,
+    {"digest": TEXT, "texts": pa.list_(TEXT)} | dict.fromkeys(("scores", "seconds", "confidences"), pa.list_(REAL)),
 )
 RESULTS = Table(
     "results",

@@ -21,7 +21,7 @@ from inkstream.tasks.stage import Notes, stage
 def binarize(out: Path, shard: Shard, config: CleanConfig, mirror: bool, copy: int) -> Notes:
     """Clean, normalize and binarize. Each `copy` but 0 is distorted in a way of its own."""
     words, skipped = {}, {}
-    for digest, input in sorted(shard.inputs.items()):
+    for digest, input in shard.by_input():
         distortion = np.random.default_rng([int(digest, 16), copy]) if copy else None
         try:
             words[digest] = clean(load_sample(input, "image"), config, mirror, distortion)

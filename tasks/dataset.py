@@ -32,7 +32,9 @@ class Split:
 
     @cached_property
     def digest(self) -> str:
-        return digest_of([(sample.digest, sample.text, sample.writer, sample.units) for sample in self.ordered])
+        return digest_of(
+            [(sample.digest, sample.text, sample.writer, sample.units, sample.characters) for sample in self.ordered]
+        )
 
     @cached_property
     def texts(self) -> tuple[str, ...]:

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from inkstream.arrays import Array, offsets
-from inkstream.files import large_array
 from inkstream.config import FrameConfig, SkeletonConfig
 from inkstream.errors import DataError
 from inkstream.features.grid import extract
+from inkstream.files import large_array
 from inkstream.formats.samples import Sample
 from inkstream.hmm.fitting import Words
 from inkstream.scripts.alphabet import Alphabet

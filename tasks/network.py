@@ -1,8 +1,9 @@
 """The stage that trains the network. PyTorch is imported only when it runs."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +18,12 @@ from inkstream.network.examples import Example
 from inkstream.network.runtime import FRAME_STEP, GRAPH, MARGIN_FRAMES
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.storage.cache import Entry
-from inkstream.storage.tables import EDGES
+from inkstream.storage.tables import EDGES, PEN_WORDS
 from inkstream.storage.words import read_words
 from inkstream.systems.store import Model, save_model
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.features import Tables, frames_of
+from inkstream.tasks.pen import read_pen_words
 from inkstream.tasks.stage import Curve, Notes, stage
 from inkstream.tasks.streams import read_stream
 from inkstream.tasks.workers import worker_count
@@ -77,7 +79,7 @@ def train_network(
 def _examples(
     lesson: Lesson, alphabet: Alphabet, edges: Mapping[tuple[str, str], Array]
 ) -> tuple[list[Example], dict[str, str]]:
-    found = {digest: word.levels for entry in lesson[0] for digest, word in read_words(entry.path)}
+    found = {digest: word.levels for entry in lesson[0] for digest, word in _cleaned(entry)}
     examples, skipped = [], {}
     for sample in (sample for sample in lesson[1].ordered if sample.digest in found):
         with contextlib.suppress(SampleError):  # a letter of valid that train lacks
@@ -92,3 +94,7 @@ def _examples(
                     )
                 )
     return examples, skipped
+
+
+def _cleaned(entry: Entry) -> Iterator[tuple[str, Any]]:
+    return read_pen_words(entry.path) if PEN_WORDS.path(entry.path).exists() else read_words(entry.path)

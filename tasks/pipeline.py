@@ -145,6 +145,7 @@ class Pipeline:
                     child.folder(entry.path, "")
             else:
                 self.run.folder(entry.path, f"stages/{step.name}")
+                self.run.params({f"{step.name}/{key}": value for key, value in entry.notes().get("params", {}).items()})
             self.run.metrics(entry.notes().get("metrics", {}), f"{step.name}/")
         part = f", {len(spent)} of {shards} shards" if 0 < len(spent) < shards else ""
         if any(step.entries.values()):

@@ -40,7 +40,7 @@ def read(out: Path, model: Draft | Model, code: Sequence[Code], shard: Shard, mo
     readers = [reader if mode == "lexicon" else reader.without_lexicon() for mode in modes]
     rows = [
         {"digest": digest, "mode": mode, **_row(reading)}
-        for digest, input in sorted(shard.inputs.items())
+        for digest, input in shard.by_input()
         for mode, reading in zip(modes, read_with_each(readers, input), strict=True)
     ]
     READINGS.write(out, rows)

@@ -35,7 +35,9 @@ class Workers:
 
     def __init__(self) -> None:
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        self._pool = ProcessPoolExecutor(worker_count(), timeout=IDLE_SECONDS, initializer=_follow, initargs=(os.getpid(),), env=threads)
+        self._pool = ProcessPoolExecutor(
+            worker_count(), timeout=IDLE_SECONDS, initializer=_follow, initargs=(os.getpid(),), env=threads
+        )
 
     def execute(self, function: Stage, entry: Entry, arguments: Sequence[Any]) -> float | None:
         if entry.intact():

@@ -69,7 +69,9 @@ def test_normalized_ink_maps_back_onto_the_scans_ink(mirror):
     assert (word.source_points(0, 10)[0].mean() > x.mean()) == mirror
 
 
-@pytest.mark.parametrize("grey", [np.full((40, 90), 255), np.random.default_rng(0).normal(200, 4, (40, 90)), np.zeros((1, 1))])
+@pytest.mark.parametrize(
+    "grey", [np.full((40, 90), 255), np.random.default_rng(0).normal(200, 4, (40, 90)), np.zeros((1, 1))]
+)
 def test_blank_paper_is_named(grey):
     with pytest.raises(SampleError, match="blank"):
         clean(grey.astype(np.uint8), CONFIG, False)

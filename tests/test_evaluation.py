@@ -13,7 +13,9 @@ from inkstream.results import Candidate, Result
 
 
 def predicted(label, texts, sure):
-    return Prediction(Sample("", label), Result("", texts[0] if texts else None, sure, tuple(Candidate(t, 0) for t in texts)))
+    return Prediction(
+        Sample("", label), Result("", texts[0] if texts else None, sure, tuple(Candidate(t, 0) for t in texts))
+    )
 
 
 CASE = [
@@ -41,7 +43,9 @@ def test_rejection_keeps_ties_together():
 
 @pytest.mark.parametrize(("right", "count"), [(0, 7), (90, 100), (936, 936)])
 def test_wilson_interval_is_scipys(right, count):
-    assert metrics.wilson_interval(right, count) == pytest.approx(binomtest(right, count).proportion_ci(method="wilson"), abs=1e-6)
+    assert metrics.wilson_interval(right, count) == pytest.approx(
+        binomtest(right, count).proportion_ci(method="wilson"), abs=1e-6
+    )
 
 
 def test_the_interval_of_a_gain_covers_the_truth():
@@ -74,7 +78,9 @@ def test_the_report_in_a_browser(cli, arabic_model, arabic, tmp_path):
     figures = cli("evaluate", arabic_model, data, "--report", tmp_path / "report.html", "--json").json
     with opened(tmp_path / "report.html") as (page, requests):
         assert page.inner_text("#top1") == f"{figures['top1']:.1%}"
-        labels = page.eval_on_selector_all(".label", "all => all.map(e => [e.innerText, getComputedStyle(e).direction, e.matches(':dir(rtl)')])")
+        labels = page.eval_on_selector_all(
+            ".label", "all => all.map(e => [e.innerText, getComputedStyle(e).direction, e.matches(':dir(rtl)')])"
+        )
         assert [markup, "ltr", False] in labels
         assert ["ستة 12", "rtl", True] in labels
         widths = page.eval_on_selector_all("img", "all => all.map(image => image.naturalWidth)")

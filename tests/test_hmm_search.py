@@ -38,7 +38,10 @@ def letter_paths(topology, weight, scores, unit, start, stop):
         places = np.cumsum([0, *moves])
         if places[-1] == count and places[-2] < count:
             states = first + places[:-1]
-            yield places[:-1], (weight[states] * (scores[range(start, stop), states] + topology.moves[states, moves])).sum()
+            yield (
+                places[:-1],
+                (weight[states] * (scores[range(start, stop), states] + topology.moves[states, moves])).sum(),
+            )
 
 
 def brute_force(streams, spelling, limit):
@@ -48,12 +51,16 @@ def brute_force(streams, spelling, limit):
     @cache
     def letter(unit, start, stop):
         counts, best = np.array([own.counts[unit] for own in topologies])[:, None], -math.inf
-        for paths in itertools.product(*(list(letter_paths(*own, unit, start, stop)) for own in zip(*streams, strict=True))):
+        for paths in itertools.product(
+            *(list(letter_paths(*own, unit, start, stop)) for own in zip(*streams, strict=True))
+        ):
             places = np.array([path for path, _ in paths])
             if len(set(counts.ravel())) == 1:
                 close = np.ptp(places, axis=0).max() <= limit
             else:
-                close = (((places / counts).max(axis=0) - ((places + 1) / counts).min(axis=0)) * counts.max() < limit - 1e-9).all()
+                close = (
+                    ((places / counts).max(axis=0) - ((places + 1) / counts).min(axis=0)) * counts.max() < limit - 1e-9
+                ).all()
             if close:
                 best = max(best, sum(score for _, score in paths))
         return best
@@ -74,7 +81,9 @@ def assert_ranking(found, expected):
 
 
 @pytest.mark.parametrize("limit", [0, 1, 2, math.inf])
-@pytest.mark.parametrize("counts", [[[3, 2]], [[3, 4], [3, 4]], [[2, 4], [3, 2]], [[2, 3], [2, 3], [3, 2]], [[2, 2]] * 4])
+@pytest.mark.parametrize(
+    "counts", [[[3, 2]], [[3, 4], [3, 4]], [[2, 4], [3, 2]], [[2, 3], [2, 3], [3, 2]], [[2, 2]] * 4]
+)
 def test_product_model_and_n_best_equal_brute_force(counts, limit):
     streams = random_streams(np.random.default_rng(len(counts)), counts, 5)
     found = n_best(Letters.fuse(streams[0], streams[1], FusionConfig(asynchrony=limit)), streams[2])
@@ -85,7 +94,9 @@ def test_product_model_and_n_best_equal_brute_force(counts, limit):
 def test_fusion_of_decisions_adds_each_streams_own_best_score():
     streams = random_streams(np.random.default_rng(5), [[3, 2], [2, 3]], 6)
     alone = [[brute_force([[part] for part in own], word, 0) for word in LEXICON] for own in zip(*streams, strict=True)]
-    assert_ranking(n_best(Letters.fuse(streams[0], streams[1], FusionConfig(method="decision")), streams[2]), np.sum(alone, axis=0))
+    assert_ranking(
+        n_best(Letters.fuse(streams[0], streams[1], FusionConfig(method="decision")), streams[2]), np.sum(alone, axis=0)
+    )
 
 
 def test_only_states_within_the_limit_are_built():
@@ -103,7 +114,9 @@ def test_pruned_search_finds_a_word_that_stands_out_with_its_exact_score(seed):
     path = np.repeat(topologies[0].chain(lexicon[word]), 2)
     scores = [rng.normal(0, 1, (len(path), 18)) + 8 * np.eye(18)[path] for _ in topologies]
     letters = Letters.fuse(topologies, weights, FusionConfig())
-    pruned, exact = (n_best(letters, scores, config, lexicon, 5) for config in (SearchConfig(beam=30, max_active=20), EXACT))
+    pruned, exact = (
+        n_best(letters, scores, config, lexicon, 5) for config in (SearchConfig(beam=30, max_active=20), EXACT)
+    )
     assert len(pruned) == 5
     assert pruned[0] == (word, pytest.approx(exact[0][1], abs=1e-3))
 
@@ -141,7 +154,9 @@ def test_open_reading_equals_brute_force(seed):
         known = [next(padded[s:i] for s in range(i) if padded[s:i] in contexts) for i in range(1, len(padded))]
         return sum(math.log(table[contexts.index(c), unit]) for c, unit in zip(known, padded[1:], strict=True))
 
-    totals = {text: score + 2 * language(text) + 0.5 * len(text) for text, score in ctc_brute_force(scores).items() if text}
+    totals = {
+        text: score + 2 * language(text) + 0.5 * len(text) for text, score in ctc_brute_force(scores).items() if text
+    }
     network = ngram_network(LEXICON, 2, 3, 2, 0.5, True)
     paths = search(network, ctc_graphs(2), between_blanks(scores), trace=True)
     best = int(np.argmax(paths.scores))
@@ -154,7 +169,9 @@ def test_relative_frequency_weights_by_hand():
     letters = Letters.fuse(topologies, constant_weights(topologies), FusionConfig(asynchrony=0))
     # Two frames in each state. The first stream wins three of the four, and each stream starts with five wins.
     scores = np.array([[0, -9, -1, -9], [0, -9, -1, -9], [-9, 0, -9, -1], [-9, -1, -9, 0]])
-    by_letter, by_state = (frequency_weights(topologies, letters, [(tight(scores), [0])], state) for state in (False, True))
+    by_letter, by_state = (
+        frequency_weights(topologies, letters, [(tight(scores), [0])], state) for state in (False, True)
+    )
     assert np.array(by_letter) == pytest.approx(np.array([[8, 8], [6, 6]]) / 14)
     assert np.array(by_state) == pytest.approx(np.array([[7, 6], [5, 6]]) / 12)
 

@@ -41,7 +41,9 @@ def test_likelihood_posteriors_and_path_are_hmmlearns(seed):
     corpus = Corpus(model.topology, [spelling], np.array([len(frames)]), band=1)
     found = corpus.expect(model.topology, model.mixtures, frames)
     assert found.likelihood == pytest.approx(likelihood, abs=1e-3)
-    assert found.occupancy == pytest.approx(np.bincount(chain, posteriors[:-1, :-1].sum(axis=0), len(found.occupancy)), abs=1e-3)
+    assert found.occupancy == pytest.approx(
+        np.bincount(chain, posteriors[:-1, :-1].sum(axis=0), len(found.occupancy)), abs=1e-3
+    )
     sums = np.zeros((len(found.occupancy), 3))
     np.add.at(sums, chain, posteriors[:-1, :-1].T @ frames)
     assert np.add.reduceat(found.statistics[:, 1:4], model.mixtures.first[:-1]) == pytest.approx(sums, abs=0.03)
@@ -88,7 +90,9 @@ def test_letters_are_learnt_from_word_labels_alone():
 @pytest.mark.parametrize("config", [PLAIN, HmmConfig(), HmmConfig(states=4, skips=False, gaussians=3)])
 def test_rare_letters_short_words_and_constant_features_give_no_nan(config):
     words = spoken(np.random.default_rng(0), 6)
-    words = Words([*words.spellings, np.array([3] * 9)], np.append(words.lengths, 2), np.vstack([words.frames, words.frames[:2]]))
+    words = Words(
+        [*words.spellings, np.array([3] * 9)], np.append(words.lengths, 2), np.vstack([words.frames, words.frames[:2]])
+    )
     model = train_stream(words, choose_topology(words, 5, config), config, lambda _: None)
     assert np.isfinite(model.score(words.frames)).all()
     assert model.mixtures.variances.min() >= config.variance_floor
@@ -114,7 +118,9 @@ def test_adaptation_moves_seen_letters_keeps_unseen_ones_and_learns_new_ones():
     shifted = letter_levels(adapt_stream(start, spoken(rng, 60, 0.6, letters=2), 3, lambda _: None))
     assert shifted[:2] == pytest.approx([0.6, 3.6], abs=0.3)
     assert shifted[2] == pytest.approx(letter_levels(start)[2], abs=1e-6)
-    assert letter_levels(adapt_stream(start, spoken(rng, 60, letters=4), 4, lambda _: None))[3] == pytest.approx(9, abs=0.6)
+    assert letter_levels(adapt_stream(start, spoken(rng, 60, letters=4), 4, lambda _: None))[3] == pytest.approx(
+        9, abs=0.6
+    )
 
 
 def test_state_counts_follow_letter_widths():

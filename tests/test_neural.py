@@ -17,12 +17,17 @@ TINY = NetworkConfig(channels=8, columns=0.05)
 
 def examples():
     rng = np.random.default_rng(0)
-    return [Example(rng.integers(0, 255, (16, 12), np.uint8), rng.integers(0, 3, 2), np.array([0, 5, 12])) for _ in range(40)]
+    return [
+        Example(rng.integers(0, 255, (16, 12), np.uint8), rng.integers(0, 3, 2), np.array([0, 5, 12]))
+        for _ in range(40)
+    ]
 
 
 def test_the_network_reads_new_writers_and_its_curve_is_in_mlflow(neural_run, mlflow_store):
     assert neural_run["metrics"]["test"]["top1"] > 0.9
-    losses = [point.value for point in mlflow_store.get_metric_history(neural_run["mlflow_run_id"], "train.network/loss")]
+    losses = [
+        point.value for point in mlflow_store.get_metric_history(neural_run["mlflow_run_id"], "train.network/loss")
+    ]
     assert losses[-1] < losses[0] / 2
 
 

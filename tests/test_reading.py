@@ -24,7 +24,9 @@ def reader(latin_model):
 
 def test_new_writers_are_read_in_both_scripts(reader, arabic_model):
     for own, words in ((reader, WORDS), (inkstream.load(arabic_model), ARABIC[:12])):
-        assert np.mean([own.read(draw_word(word, writer)[0]).text == word for word in words for writer in (31, 32)]) > 0.9
+        assert (
+            np.mean([own.read(draw_word(word, writer)[0]).text == word for word in words for writer in (31, 32)]) > 0.9
+        )
 
 
 def test_the_lexicon_can_change_and_hold_unseen_words(reader):
@@ -37,14 +39,19 @@ def test_the_lexicon_can_change_and_hold_unseen_words(reader):
 
 def test_frequencies_shift_the_scores(reader):
     image = draw_word("nine", 31)[0]
-    plain, counted = (reader.with_lexicon(words).read(image).candidates for words in (["nine", "one"], {"nine": 1, "one": 100}))
+    plain, counted = (
+        reader.with_lexicon(words).read(image).candidates for words in (["nine", "one"], {"nine": 1, "one": 100})
+    )
     assert counted[0].score - plain[0].score == pytest.approx(reader.config.language.weight * np.log(1 / 100), abs=0.01)
 
 
 def test_a_word_outside_the_lexicon_gets_a_low_confidence(reader):
     images = [draw_word(word, 31)[0] for word in WORDS]
     assert np.median([reader.read(image).confidence for image in images]) > 0.8
-    without = [reader.with_lexicon(set(WORDS) - {word}).read(image).confidence for word, image in zip(WORDS, images, strict=True)]
+    without = [
+        reader.with_lexicon(set(WORDS) - {word}).read(image).confidence
+        for word, image in zip(WORDS, images, strict=True)
+    ]
     assert np.mean(np.array(without) < 0.5) > 0.8
 
 
@@ -67,7 +74,9 @@ def test_a_word_model_exports_to_hmmlearn(reader):
 
 
 def test_boxes_are_in_the_scans_coordinates(reader, arabic_model):
-    first, second = (np.pad(image, ((0, 70 - len(image)), (0, 0)), mode="edge") for image in [draw_word("six ten", 2)[0]] * 2)
+    first, second = (
+        np.pad(image, ((0, 70 - len(image)), (0, 0)), mode="edge") for image in [draw_word("six ten", 2)[0]] * 2
+    )
     found = align_text(reader, first, "six ten")
     moved = align_text(reader, np.pad(second, ((30, 0), (100, 0)), mode="edge"), "six ten")
     assert [word["text"] for word in found["words"]] == ["six", "ten"]
@@ -100,7 +109,10 @@ def test_workers_change_nothing_and_doubtful_results_are_marked(cli, latin_model
     from conftest import spawn
 
     one = cli("read", latin_model, latin / "test", "--json", "--min-confidence", 0.97)
-    assert one.lines == spawn("read", latin_model, latin / "test", "--json", "--min-confidence", 0.97, "--workers", 2).lines
+    assert (
+        one.lines
+        == spawn("read", latin_model, latin / "test", "--json", "--min-confidence", 0.97, "--workers", 2).lines
+    )
     assert [line["review"] for line in one.lines] == [line["confidence"] < 0.97 for line in one.lines]
 
 
@@ -133,7 +145,9 @@ def test_a_model_that_cannot_be_trusted_is_refused(latin_model, tmp_path, damage
         (model / "lexicon.txt").unlink()
     else:
         (model / ("arrays.npz" if damage == "arrays" else "model.json")).write_bytes(b"junk")
-    with pytest.raises(ModelError, match={"newer": "format 99.*upgrade", "missing": "lexicon.txt"}.get(damage, "damaged")):
+    with pytest.raises(
+        ModelError, match={"newer": "format 99.*upgrade", "missing": "lexicon.txt"}.get(damage, "damaged")
+    ):
         inkstream.load(model)
 
 

@@ -25,7 +25,14 @@ def test_arabic_shapes(text, expected):
 
 @pytest.mark.parametrize(
     ("written", "label"),
-    [("ﺳﻼﻡ", "سلام"), ("سـلام", "سلام"), ("\u200fسلام\u200e", "سلام"), ("Ko\u0308ln", "Köln"), (" a \u00a0b ", "a b"), ("007", "007")],
+    [
+        ("ﺳﻼﻡ", "سلام"),
+        ("سـلام", "سلام"),
+        ("\u200fسلام\u200e", "سلام"),
+        ("Ko\u0308ln", "Köln"),
+        (" a \u00a0b ", "a b"),
+        ("007", "007"),
+    ],
 )
 def test_one_form_for_each_label(written, label):
     assert normalize_label(written) == label
@@ -46,4 +53,8 @@ def test_an_unseen_shape_borrows_and_an_unknown_letter_is_named():
 
 
 def test_script_is_that_of_most_letters():
-    assert (detect_script(["تونس 2000", "a"]), detect_script(["Köln", "ب"]), detect_script(["123"])) == ("arabic", "latin", "latin")
+    assert (detect_script(["تونس 2000", "a"]), detect_script(["Köln", "ب"]), detect_script(["123"])) == (
+        "arabic",
+        "latin",
+        "latin",
+    )

@@ -96,7 +96,9 @@ def test_damaged_and_deleted_entries_are_recomputed(rerun, empty_cache):
 def test_changed_library_code_reruns_the_stages_that_reach_it(rerun, tmp_path, monkeypatch):
     source, edited = identity._source, tmp_path / "contour.py"
     edited.write_text(source("inkstream.features.contour").read_text() + "\nEDITED = True\n")
-    monkeypatch.setattr(identity, "_source", lambda name: edited if name == "inkstream.features.contour" else source(name))
+    monkeypatch.setattr(
+        identity, "_source", lambda name: edited if name == "inkstream.features.contour" else source(name)
+    )
     try:
         identity.code_digest.cache_clear(), identity._inspect.cache_clear()
         assert computed(rerun()) == {"ingest", "features:upper", "train:upper", "fusion"} | EVALUATION
@@ -106,7 +108,9 @@ def test_changed_library_code_reruns_the_stages_that_reach_it(rerun, tmp_path, m
 
 def test_tables_open_in_pandas_and_state_their_version(latin_run, shared_home):
     tables = {path.name: path for path in shared_home.glob("cache/stages/*/*/*.parquet")}
-    assert tables.keys() >= {f"{name}.parquet" for name in ("samples", "words", "skeletons", "frames", "weights", "readings")}
+    assert tables.keys() >= {
+        f"{name}.parquet" for name in ("samples", "words", "skeletons", "frames", "weights", "readings")
+    }
     for path in tables.values():
         assert pq.read_schema(path).metadata[b"inkstream.format"] == b"1"
         assert len(pd.read_parquet(path)) == pq.read_metadata(path).num_rows
@@ -115,7 +119,11 @@ def test_tables_open_in_pandas_and_state_their_version(latin_run, shared_home):
 def test_mlflow_records_a_cached_run_whole(rerun, mlflow_store, tmp_path):
     done = rerun()
     run = mlflow_store.get_run(done["mlflow_run_id"])
-    assert (run.info.status, run.data.tags["stage.train.upper"], run.data.params["hmm.gaussians"]) == ("FINISHED", "cached", "2")
+    assert (run.info.status, run.data.tags["stage.train.upper"], run.data.params["hmm.gaussians"]) == (
+        "FINISHED",
+        "cached",
+        "2",
+    )
     assert run.inputs.dataset_inputs[0].dataset.digest == run.data.params["data.fingerprint"]
     for name in ("top1", "top2", "top5", "top10", "cer"):
         assert run.data.metrics[f"test/{name}"] == done["metrics"]["test"][name]
@@ -123,7 +131,10 @@ def test_mlflow_records_a_cached_run_whole(rerun, mlflow_store, tmp_path):
     assert len(curve) == 8
     assert curve[-1] > curve[0]
     files = Path(mlflow_store.download_artifacts(run.info.run_id, "", str(tmp_path)))
-    assert all((files / name).exists() for name in ("stages/train.upper/arrays.parquet", "stages/fusion/weights.parquet", "test/report.html"))
+    assert all(
+        (files / name).exists()
+        for name in ("stages/train.upper/arrays.parquet", "stages/fusion/weights.parquet", "test/report.html")
+    )
     assert pd.read_parquet(files / "test/predictions.parquet").right.mean() == done["metrics"]["test"]["top1"]
     assert load_model(files / "model").digest == load_model(tmp_path / "model").digest
 
@@ -205,10 +216,24 @@ def test_compare_runs_the_study_as_nested_runs_that_share_stages(cli, rerun, mlf
     done = cli("compare", rerun.data, "--out", tmp_path / "study", *QUICK_FLAGS, "--json")
     assert [len(rows) for rows in done.json["tables"].values()] == [4, 6, 5, 3, 4, 4]
     parent = mlflow_store.get_run(done.json["mlflow_run_id"])
-    children = mlflow_store.search_runs([parent.info.experiment_id], f"tags.mlflow.parentRunId = '{parent.info.run_id}'")
-    assert {run.info.run_id for run in children} == {row["mlflow_run_id"] for rows in done.json["tables"].values() for row in rows}
+    children = mlflow_store.search_runs(
+        [parent.info.experiment_id], f"tags.mlflow.parentRunId = '{parent.info.run_id}'"
+    )
+    assert {run.info.run_id for run in children} == {
+        row["mlflow_run_id"] for rows in done.json["tables"].values() for row in rows
+    }
     assert sum(run.data.tags.get("stage.train.lower") == "computed" for run in children) == 1
     assert len(pd.read_parquet(tmp_path / "study" / "study.parquet")) == 26
     assert Image.open(tmp_path / "study" / "study.png").height > 500
-    grid = cli("compare", rerun.data, "--out", tmp_path / "grid", *QUICK_FLAGS, "--grid", "search.beam=50,inf", "--grid", "fusion.asynchrony=0,1")
+    grid = cli(
+        "compare",
+        rerun.data,
+        "--out",
+        tmp_path / "grid",
+        *QUICK_FLAGS,
+        "--grid",
+        "search.beam=50,inf",
+        "--grid",
+        "fusion.asynchrony=0,1",
+    )
     assert (grid.code, grid.out.count("search.beam="), "95% interval" in grid.out) == (0, 4, True)

@@ -25,7 +25,9 @@ ROWS = [(f"scans/{n}.png", label) for n, label in enumerate(LABELS)]
 
 
 def table(separator=",", header=("image", "text"), end="\n", rows=ROWS):
-    return end.join(separator.join(f'"{c}"' if separator in c else c for c in row) for row in [header, *rows] if row) + end
+    return (
+        end.join(separator.join(f'"{c}"' if separator in c else c for c in row) for row in [header, *rows] if row) + end
+    )
 
 
 MANIFESTS = {
@@ -73,13 +75,18 @@ def test_arabic_code_page(tmp_path):
 
 
 def test_bad_rows_are_listed_with_their_number(tmp_path):
-    (tmp_path / "m.csv").write_text("image,text,split\na.png,a,train\nb.png,,train\nc.png,c,d,train\nd.png,d,tset\n,e,test\n")
+    (tmp_path / "m.csv").write_text(
+        "image,text,split\na.png,a,train\nb.png,,train\nc.png,c,d,train\nd.png,d,tset\n,e,test\n"
+    )
     listing = read_corpus(tmp_path / "m.csv")
     assert len(listing.samples) == 1
     assert [problem.input[-5:] for problem in listing.problems] == ["row 3", "row 4", "row 5", "row 6"]
 
 
-@pytest.mark.parametrize(("content", "cause"), [(b"", "empty"), (b"x,y\n1,2\n", "no header"), (b"image,text\n", "no labelled"), (b"\0\1\2" * 9, "")])
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [(b"", "empty"), (b"x,y\n1,2\n", "no header"), (b"image,text\n", "no labelled"), (b"\0\1\2" * 9, "")],
+)
 def test_unusable_manifests(tmp_path, content, cause):
     (tmp_path / "m.csv").write_bytes(content)
     with pytest.raises(DataError, match=f"m.csv.*{cause}"):
@@ -87,7 +94,13 @@ def test_unusable_manifests(tmp_path, content, cause):
 
 
 def test_folder_layouts(tmp_path):
-    for name in ("pairs/a.png", "pairs/._a.png", "labels/train/one/1.png", "labels/train/two/1.png", "labels/test/one/2.png"):
+    for name in (
+        "pairs/a.png",
+        "pairs/._a.png",
+        "labels/train/one/1.png",
+        "labels/train/two/1.png",
+        "labels/test/one/2.png",
+    ):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     (tmp_path / "pairs/a.gt.txt").write_text("Köln\n")
@@ -98,7 +111,9 @@ def test_folder_layouts(tmp_path):
 
 def test_valid_is_cut_by_writer_whatever_the_row_order():
     samples = [Sample(f"{writer}-{n}.png", "a", str(writer)) for writer in range(16) for n in range(5)]
-    valid, backwards = ({s for s in complete_splits(order, 0.12) if s.split == "valid"} for order in (samples, samples[::-1]))
+    valid, backwards = (
+        {s for s in complete_splits(order, 0.12) if s.split == "valid"} for order in (samples, samples[::-1])
+    )
     assert valid == backwards
     assert (len(valid), len({sample.writer for sample in valid})) == (10, 2)
 
@@ -128,8 +143,12 @@ def test_a_bad_frequency_names_its_row(tmp_path):
 
 
 def test_settings_come_from_preset_then_file_then_flags(tmp_path):
-    (tmp_path / "c.toml").write_bytes('preset = "paper"\r\n[hmm]\r\ngaussians = 5\r\niterations = 9\r\n'.encode("utf-16"))
-    config = make_config(parse_assignments(["hmm.iterations=2", "search.beam=inf", "stream.upper.states=7"]), tmp_path / "c.toml")
+    (tmp_path / "c.toml").write_bytes(
+        'preset = "paper"\r\n[hmm]\r\ngaussians = 5\r\niterations = 9\r\n'.encode("utf-16")
+    )
+    config = make_config(
+        parse_assignments(["hmm.iterations=2", "search.beam=inf", "stream.upper.states=7"]), tmp_path / "c.toml"
+    )
     assert (config.hmm.states, config.hmm.gaussians, config.hmm.iterations, config.search.beam) == (4, 5, 2, math.inf)
     assert (config.hmm_of("upper").states, config.hmm_of("density8").states) == (7, 4)
 
@@ -165,7 +184,9 @@ def oversized():
     return SCAN[:12] + header + struct.pack(">I", zlib.crc32(header)) + SCAN[33:]
 
 
-@pytest.mark.parametrize(("data", "cause"), [(b"", "empty"), (b"hello", "not an image"), (SCAN[:200], "truncated"), (oversized(), "limit")])
+@pytest.mark.parametrize(
+    ("data", "cause"), [(b"", "empty"), (b"hello", "not an image"), (SCAN[:200], "truncated"), (oversized(), "limit")]
+)
 def test_broken_images(data, cause):
     with pytest.raises(SampleError, match=cause):
         load_grey(data)

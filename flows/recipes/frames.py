@@ -7,33 +7,35 @@ from inkstream.storage.identity import Code
 from inkstream.tasks.cleaning import binarize, skeletonize
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.features import Tables, features
+from inkstream.tasks.pen import pen_features, smooth
+from inkstream.tasks.stage import Stage
+
+
+def copies_for(course: Course) -> int:
+    config = course.config.distort
+    return min(config.copies, max(config.up_to // len(course.data.train) - 1, 0))
 
 
 def plan_words(course: Course, split: Split, copies: int = 0) -> list[Entry]:
-    mirror, shards = course.alphabet.right_to_left, split.shards()
+    """Cleaned words, or pen words."""
+    ink, mirror, shards = course.data.kind == "ink", course.alphabet.right_to_left, split.shards()
+    stage: Stage = smooth if ink else binarize
+    config = course.config.ink if ink else course.config.clean
     return [
-        course.pipeline.submit("binarize", binarize, shard, course.config.clean, mirror, copy)
-        for copy in range(copies + 1)
+        course.pipeline.submit(stage.__name__, stage, shard, config, mirror, n)
+        for n in range(copies + 1)
         for shard in shards
     ]
 
 
 def plan_frames(course: Course, words: list[Entry], stream: str) -> Tables:
     submit, config = course.pipeline.submit, course.config
-    skeletons = [submit("skeletonize", skeletonize, entry) for entry in words]
-    return [
-        [
-            submit(
-                f"features:{part}",
-                features,
-                entry,
-                skeleton,
-                part,
-                Code(STREAMS[part][0]),
-                config.skeleton,
-                config.frames,
-            )
-            for entry, skeleton in zip(words, skeletons, strict=True)
-        ]
-        for part in stream.split("+")
-    ]
+
+    def plan(entry: Entry, part: str) -> Entry:
+        code = Code(STREAMS[part][0])
+        if course.data.kind == "ink":
+            return submit(f"features:{part}", pen_features, entry, part, code)
+        skeletons = submit("skeletonize", skeletonize, entry)
+        return submit(f"features:{part}", features, entry, skeletons, part, code, config.skeleton, config.frames)
+
+    return [[plan(entry, part) for entry in words] for part in stream.split("+")]

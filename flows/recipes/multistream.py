@@ -1,7 +1,11 @@
 """binarize → skeletonize → features and training for each stream → fusion."""
 
+from inkstream.errors import ConfigError
+from inkstream.features import INK_STREAMS, STREAMS
 from inkstream.flows.recipes import Course
-from inkstream.flows.recipes.frames import plan_frames, plan_words
+from inkstream.flows.recipes.frames import copies_for, plan_frames, plan_words
+from inkstream.flows.request import Request
+from inkstream.formats.inputs import kind_of
 from inkstream.storage.cache import Entry
 from inkstream.tasks.fusion import Lesson, fuse
 from inkstream.tasks.streams import adapt, train
@@ -9,11 +13,19 @@ from inkstream.tasks.streams import adapt, train
 MIN_TUNING = 30  # valid samples; with fewer, tuned weights stay equal
 
 
+def check(request: Request) -> None:
+    ink = kind_of(sample.input for sample in request.listing.samples) == "ink"
+    for part in (part for name in request.config.streams for part in name.split("+")):
+        if (part in INK_STREAMS) != ink:
+            usable = ", ".join(name for name in STREAMS if (name in INK_STREAMS) == ink)
+            raise ConfigError(
+                f"the stream {part} does not fit {'pen strokes' if ink else 'images'}; choose from {usable}"
+            )
+
+
 def plan(course: Course) -> Entry:
     submit, data, config, alphabet = course.pipeline.submit, course.data, course.config, course.alphabet
-    words = plan_words(
-        course, data.train, min(config.distort.copies, max(config.distort.up_to // len(data.train) - 1, 0))
-    )
+    words = plan_words(course, data.train, copies_for(course))
     frames = {name: plan_frames(course, words, name) for name in config.streams}
     lesson = None
     if len(frames) > 1 and config.fusion.weights in ("letter", "state"):

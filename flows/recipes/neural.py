@@ -12,6 +12,7 @@ from inkstream.tasks.network import cut_letters, train_network
 from inkstream.tasks.streams import train
 
 CUTTER = HmmConfig(gaussians=2)
+PEN_CUTTER = HmmConfig(gaussians=2, frames_per_state=4, context=1, dimensions=0)
 MIN_CUTTING = 30  # words; fewer give no usable letter models
 MIN_SPLICING = 300  # words; fewer give letters that are cut too badly to teach a trained network anything
 
@@ -29,12 +30,15 @@ def check(request: Request) -> None:
 def plan(course: Course) -> Entry:
     submit, data, config, alphabet = course.pipeline.submit, course.data, course.config, course.alphabet
     words, held, cuts = plan_words(course, data.train), plan_words(course, data.valid), None
+    ink = data.kind == "ink"
     known_letters = course.start is not None and course.start.alphabet == alphabet
     few = course.start is not None and len(data.train) < MIN_SPLICING
     if len(data.train) >= MIN_CUTTING and not (few and known_letters):
-        frames = plan_frames(course, words, "gradient")
-        stream = submit("train:cutter", train, frames, data.train, alphabet, CUTTER)
-        cuts = submit("cut letters", cut_letters, stream, frames, data.train, alphabet, config.frames.step)
+        frames = plan_frames(course, words, "pen" if ink else "gradient")
+        stream = submit("train:cutter", train, frames, data.train, alphabet, PEN_CUTTER if ink else CUTTER)
+        cuts = submit(
+            "cut letters", cut_letters, stream, frames, data.train, alphabet, 1 if ink else config.frames.step
+        )
     lessons, lexicon = (
         ((words, data.train), (held, data.valid)),
         course.lexicon.words if config.network.synthetic and not few else (),

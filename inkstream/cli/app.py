@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from inkstream import __version__
-from inkstream.cli import data, demo, looking, reading, services, training
+from inkstream.cli import cutting, data, demo, looking, reading, services, training
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -24,9 +24,12 @@ for command in (
     reading.read,
     training.evaluate,
     training.compare,
+    training.combine,
     looking.align,
     looking.inspect,
+    cutting.segment,
     services.ui,
 ):
     app.command()(command)
 app.add_typer(data.app, name="data")
+app.add_typer(cutting.app, name="cuts")

@@ -8,18 +8,25 @@ import typer
 
 from inkstream.cli import options
 from inkstream.cli.output import MAX_LISTED, finish, print_json, print_table, with_progress
+from inkstream.errors import DataError, SampleError
 
 app = typer.Typer(no_args_is_help=True, help="Check, audit and fetch data sets.")
 CORES = min(os.cpu_count() or 1, 8)
 
 
 @app.command()
-def check(data: options.Data, workers: options.Workers = CORES, as_json: options.Json = False) -> None:
+def check(
+    data: options.Data,
+    protocol: options.Protocol = None,
+    workers: options.Workers = CORES,
+    as_json: options.Json = False,
+) -> None:
     """Count a data set's samples, and list those that training would skip."""
+    from inkstream.config import make_config
     from inkstream.evaluation.check import examine, summarize
     from inkstream.formats.corpus import read_corpus
 
-    listing = read_corpus(data)
+    listing = read_corpus(data, make_config(options.settings_of(None, protocol)).data)
     found = summarize(listing, list(with_progress(examine(listing, workers), len(listing.samples), "checked")))
     if as_json:
         print_json(found)
@@ -50,7 +57,7 @@ def audit(
     from inkstream.systems.locate import open_reader
 
     reader = open_reader(model, lexicon)
-    listing = choose_split(read_corpus(data), split, reader.config.data.valid_fraction, data)
+    listing = choose_split(read_corpus(data, reader.config.data), split, reader.config.data, data)
     reader.check_samples(listing.samples, data)
     verdicts = list(with_progress(judge_all(reader, listing.samples, workers), len(listing.samples), "judged"))
     suspects = sorted((v for v in verdicts if isinstance(v, Suspect)), key=lambda suspect: -suspect.score)
@@ -64,4 +71,39 @@ def audit(
         rows = [[s.input, s.label, s.text, f"{s.score:.1f}"] for s in suspects[:MAX_LISTED]]
         print_table(["input", "label", "likelier reading", "score"], rows, left=3)
         print(f"{len(suspects):,} of {len(verdicts):,} labels are doubtful. With pictures: {page}")
+    finish(skipped)
+
+
+@app.command()
+def baselines(
+    data: options.Data, protocol: options.Protocol = None, split: options.Split = "test", as_json: options.Json = False
+) -> None:
+    """Score the baseline finders against IFN/ENIT's own baselines."""
+    import numpy as np
+
+    from inkstream.config import make_config
+    from inkstream.evaluation.baselines import CLOSE_PIXELS, baseline_errors
+    from inkstream.formats.corpus import choose_split, read_corpus
+    from inkstream.formats.inputs import load_sample
+
+    config, errors, skipped = make_config(options.settings_of(None, protocol)).data, [], []
+    stated = [
+        (s.input, s.baseline)
+        for s in choose_split(read_corpus(data, config), split, config, data).samples
+        if s.baseline
+    ]
+    for input, baseline in with_progress(stated, len(stated), "measured"):
+        try:
+            errors.append(baseline_errors(load_sample(input, "image"), baseline))
+        except SampleError as error:
+            skipped.append({"input": input, "error": str(error)})
+    if not errors:
+        raise DataError(f"{data}: no readable sample of the {split} split states a baseline")
+    each = {name: np.array([own[name] for own in errors]) for name in errors[0]}
+    methods = {name: {"mean_pixels": own.mean(), "close": np.mean(own <= CLOSE_PIXELS)} for name, own in each.items()}
+    if as_json:
+        print_json({"samples": len(errors), "methods": methods, "skipped": skipped})
+    else:
+        rows = [[name, f"{own['mean_pixels']:.1f}", f"{own['close']:.1%}"] for name, own in methods.items()]
+        print_table([f"{len(errors):,} samples", "mean pixels", f"within {CLOSE_PIXELS}"], rows)
     finish(skipped)

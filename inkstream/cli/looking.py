@@ -33,6 +33,7 @@ def align(
     as_json: options.Json = False,
 ) -> None:
     """Find the box of each letter and word of a known text."""
+    from inkstream.formats.inputs import points_up
     from inkstream.systems.boxes import align_text
     from inkstream.systems.locate import open_reader
 
@@ -45,6 +46,10 @@ def align(
         from inkstream.pictures.words import draw_boxes
 
         save_figure(draw_boxes(sample, alignment), picture)
+    if reader.model.input == "ink" and points_up(input):
+        for part in (*alignment["words"], *alignment["letters"]):
+            left, top, right, bottom = part["box"]
+            part["box"] = [left, -bottom, right, -top]
     if as_json:
         print_json({"input": input, **alignment})
     else:

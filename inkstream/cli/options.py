@@ -9,6 +9,7 @@ Data = Annotated[str, Argument(metavar="DATA", help="A manifest, a folder of lab
 Out = Annotated[str, Option("--out", metavar="MODEL", help="The folder that the model is saved as.")]
 System = Annotated[str | None, Option("--system", metavar="NAME", help="multistream (the default) or neural.")]
 Preset = Annotated[str | None, Option("--preset", metavar="NAME", help="paper: the published settings.")]
+Protocol = Annotated[str | None, Option("--protocol", metavar="abc-d", help="IFN/ENIT's sets to train and to test on.")]
 Lexicon = Annotated[str | None, Option("--lexicon", metavar="FILE", help="The possible texts, one a line.")]
 ConfigFile = Annotated[str | None, Option("--config", metavar="FILE.toml", help="Settings.")]
 Assignments = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="One setting; may be repeated.")]
@@ -22,7 +23,8 @@ Workers = Annotated[int, Option("--workers", metavar="N", min=1, help="Processes
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 
-def settings_of(assignments: list[str] | None, **named: str | None) -> dict[str, Any]:
+def settings_of(assignments: list[str] | None, protocol: str | None = None, **named: str | None) -> dict[str, Any]:
     from inkstream.config import parse_assignments
 
+    named["data.protocol"] = protocol
     return parse_assignments(assignments or []) | {key: value for key, value in named.items() if value}

@@ -40,6 +40,9 @@ def print_figures(figures: Mapping[str, Mapping[str, Any]], heading: str = "spli
     ]
     if rows:
         print_table([heading, "samples", "top-1", "top-2", "top-5", "top-10", "CER"], rows)
+    for name, own in figures.items():
+        if "zip_top1" in own:
+            print(f"{name}, by postcode: top-1 {own['zip_top1']:.1%}, top-10 {own['zip_top10']:.1%}")
 
 
 def finish(skipped: Sequence[Mapping[str, str]], warnings: Sequence[str] = (), verb: str = "skipped") -> None:

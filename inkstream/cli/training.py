@@ -14,6 +14,7 @@ def train(
     system: options.System = None,
     lexicon: options.Lexicon = None,
     preset: options.Preset = None,
+    protocol: options.Protocol = None,
     config: options.ConfigFile = None,
     assignments: options.Assignments = None,
     start: Annotated[str | None, typer.Option("--from", metavar="MODEL", help="Fine-tune this model.")] = None,
@@ -25,7 +26,7 @@ def train(
     """Train a reader. Stages whose data and settings have not changed come from the cache."""
     from inkstream.flows.launch import run_training
 
-    settings = options.settings_of(assignments, system=system, preset=preset)
+    settings = options.settings_of(assignments, protocol, system=system, preset=preset)
     done = run_training(
         data=data, out=out, lexicon=lexicon, config=config, settings=settings, start=start, register=register
     )
@@ -87,6 +88,7 @@ def compare(
     system: options.System = None,
     lexicon: options.Lexicon = None,
     preset: options.Preset = None,
+    protocol: options.Protocol = None,
     config: options.ConfigFile = None,
     assignments: options.Assignments = None,
     grid: Annotated[
@@ -98,7 +100,7 @@ def compare(
     """Repeat a paper's study on your data, or try your own grid of settings."""
     from inkstream.flows.launch import run_comparison
 
-    settings = options.settings_of(assignments, system=system, preset=preset)
+    settings = options.settings_of(assignments, protocol, system=system, preset=preset)
     done = run_comparison(data=data, out=out, lexicon=lexicon, config=config, settings=settings, grid=grid, split=split)
     if as_json:
         print_json(done)
@@ -110,3 +112,37 @@ def compare(
             print()
         print(f"Tables and chart: {out}")
     finish(done["skipped"])
+
+
+def combine(
+    models: Annotated[
+        list[str], typer.Argument(metavar="MODEL...", help="Trained models of one script and input kind.")
+    ],
+    data: Annotated[str, typer.Option("--data", metavar="DATA", help="The rule is fitted on its valid split.")],
+    out: options.Out,
+    lexicon: options.Lexicon = None,
+    rule: Annotated[str, typer.Option(metavar="NAME", help="Such as product, mean, borda or logistic.")] = "auto",
+    cascade: Annotated[
+        bool, typer.Option("--cascade", help="Ask the slower models only when the fastest has doubts.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Join trained models into one."""
+    from inkstream.flows.launch import run_combination
+
+    done = run_combination(models, data, out, lexicon, rule, cascade)
+    if as_json:
+        print_json(done)
+    else:
+        gain, (low, high) = done["gain"], done["gain"]["interval"]
+        print_table(["rule", "top-1 on valid"], [[name, f"{share:.1%}"] for name, share in done["rules"].items()])
+        print()
+        print_figures(
+            {own["model"]: own for own in done["members"]} | {out: done["metrics"][gain["split"]]}, gain["split"]
+        )
+        print(
+            f"\nSaved {out}, with the rule {done['rule']}. It gains {100 * gain['top1']:+.1f} points over its best member",
+            end=" ",
+        )
+        print(f"(95% interval {100 * low:+.1f} to {100 * high:+.1f}).")
+    finish(done["skipped"], done["warnings"])

@@ -55,7 +55,7 @@ def summarize(listing: Listing, findings: Sequence[Finding]) -> dict[str, Any]:
         "labels": dict(Counter(sample.text for sample in samples).most_common()),
         "splits": dict(Counter(sample.split or "train" for sample in samples)),
         "problems": [problem.to_json() for problem in problems],
-        "warnings": [*_doubles(samples, findings), *_unseen(completed)],
+        "warnings": [*listing.notes, *_doubles(samples, findings), *_unseen(completed)],
         "script": script,
         "input": kind_of(sample.input for sample in samples),
     }

@@ -1,13 +1,14 @@
 """The figures of an evaluation. A sample that can't be read counts as wrong, with all its letters."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from inkstream.evaluation.predictions import Prediction
+from inkstream.formats.samples import Sample
 
 TOPS = (1, 2, 5, 10)
 NORMAL_95 = 1.959964
@@ -49,6 +50,14 @@ def measure(predictions: Sequence[Prediction]) -> dict[str, Any]:
         "calibration_error": calibration_error(predictions),
         "seconds_per_sample": float(np.median([p.seconds for p in predictions])),
     }
+
+
+def code_accuracy(predictions: Sequence[Prediction], corpus: Iterable[Sample]) -> dict[str, float]:
+    """Accuracy by postcode, where the corpus has them. A text stands for the code that it most often has there."""
+    pairs = Counter((sample.text, sample.code) for sample in corpus if sample.code)
+    code_of = dict(pair for pair, _ in pairs.most_common()[::-1])
+    hits = [[code_of.get(candidate.text) == p.sample.code for candidate in p.result.candidates] for p in predictions]
+    return {f"zip_top{top}": float(np.mean([any(own[:top]) for own in hits])) for top in TOPS if code_of}
 
 
 def calibration_error(predictions: Sequence[Prediction]) -> float:

@@ -48,14 +48,15 @@ def read_with_each(readers: Sequence[Reader], input: str) -> list[Reading]:
     """The readings of readers that differ only in their lexicon. The time is the processor's, and so ignores other work."""
     began, readings = time.thread_time(), []
     try:
-        observation = readers[0].observe(readers[0].load(input))
+        observation = readers[0].observe(sample := readers[0].load(input))
     except SampleError as error:
         return [Reading(None, str(error))] * len(readers)
     observing = time.thread_time() - began
     for reader in readers:
         began = time.thread_time()
         try:
-            readings.append(Reading(reader.rank(observation, CANDIDATES), None, observing + time.thread_time() - began))
+            ranking = reader.either_way_up(sample, reader.rank(observation, CANDIDATES), CANDIDATES)
+            readings.append(Reading(ranking, None, observing + time.thread_time() - began))
         except SampleError as error:
             readings.append(Reading(None, str(error)))
     return readings

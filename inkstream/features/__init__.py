@@ -8,4 +8,7 @@ STREAMS = {
     "density14": ("inkstream.features.density", "wide_density"),
     "gradient": ("inkstream.features.gradient", "gradient_histograms"),
     "skeleton": ("inkstream.features.skeleton", "skeleton_features"),
+    "pen": ("inkstream.features.pen", "pen_shape"),
+    "pen-image": ("inkstream.features.pen", "pen_image"),
 }
+INK_STREAMS = ("pen", "pen-image")  # these take a PenWord

@@ -1,15 +1,15 @@
 """The frame grid that all streams share: frame ``t`` is centred on columns ``t × step`` to ``(t + 1) × step``."""
 
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.features import STREAMS
-from inkstream.image.skeleton import Strokes
 
 
-def extract(stream: str, strokes: Strokes, step: int) -> Array:
+def extract(stream: str, strokes: Any, step: int) -> Array:
     """One stream's frames. They are float16 here as in the tables, so that training and reading see the same values."""
     module, function = STREAMS[stream]
     return getattr(import_module(module), function)(strokes, step).astype(np.float16)

@@ -6,28 +6,37 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from inkstream.config import DataConfig
 from inkstream.errors import DataError
 from inkstream.formats import folders, tables
+from inkstream.formats.documents import is_document, read_document, read_documents
+from inkstream.formats.iam import is_iam, read_iam, read_iam_folder
+from inkstream.formats.ifnenit import read_ifnenit
 from inkstream.formats.manifest import read_manifest
 from inkstream.formats.samples import SPLITS, Listing, Sample, split_named
 
 MIN_WRITERS = 5  # with fewer, valid is cut sample by sample
 
 
-def read_corpus(path: str | Path) -> Listing:
+def read_corpus(path: str | Path, config: DataConfig | None = None) -> Listing:
     """The samples of a data set, with the splits that it states."""
     path = Path(path)
     if not path.exists():
         raise DataError(f"{path}: no such file or folder")
-    listing = _read_folder(path) if path.is_dir() else read_manifest(path)
+    protocol = (config or DataConfig()).protocol
+    listing = (read_ifnenit(path, protocol) or _read_folder(path)) if path.is_dir() else _read_file(path)
     if listing is None:
         raise DataError(
             f"{path}: no data set here. Expected manifest.csv, folders train/ valid/ test/, "
-            "images beside .gt.txt files, or a folder for each label"
+            "images beside .gt.txt files, ink, ALTO or PAGE files, or a folder for each label"
         )
     if not listing.samples:
         raise DataError(f"{path}: holds no labelled samples" + "".join(f"\n  {p}" for p in listing.problems[:5]))
     return listing
+
+
+def _read_file(path: Path) -> Listing:
+    return read_document(path) if is_document(path) else read_iam(path) if is_iam(path) else read_manifest(path)
 
 
 def _read_folder(folder: Path) -> Listing | None:
@@ -51,6 +60,7 @@ def _read_split_folders(folder: Path) -> Listing | None:
         if part:
             listing.samples += [replace(sample, split=split) for sample in part.samples]
             listing.problems += [replace(problem, split=split) for problem in part.problems]
+            listing.notes += part.notes
     return listing
 
 
@@ -58,19 +68,21 @@ def _read_split_folders(folder: Path) -> Listing | None:
 LAYOUTS: tuple[Callable[[Path], Listing | None], ...] = (
     _read_own_manifest,
     _read_split_folders,
+    read_iam_folder,
     folders.read_pairs,
+    read_documents,
     folders.read_label_folders,
 )
 
 
-def choose_split(listing: Listing, split: str, valid_fraction: float, origin: str) -> Listing:
+def choose_split(listing: Listing, split: str, config: DataConfig, origin: str) -> Listing:
     """One split, or ``all``. A data set that states no splits is taken for test data as a whole."""
     name = "all" if split == "all" else split_named(split)
     if name is None:
         raise DataError(f"unknown split {split!r}; choose from {', '.join(SPLITS)}, all")
     if name == "all" or (name == "test" and not any(sample.split for sample in listing.samples)):
         return listing
-    samples = complete_splits(listing.samples, valid_fraction)
+    samples = complete_splits(listing.samples, config.valid_fraction)
     chosen = [sample for sample in samples if sample.split == name]
     if not chosen:
         present = ", ".join(other for other in SPLITS if any(sample.split == other for sample in samples))

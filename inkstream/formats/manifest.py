@@ -9,7 +9,19 @@ from inkstream.formats.samples import Listing, Problem, Sample, split_named
 from inkstream.formats.text import normalize_label
 
 COLUMNS = {
-    "image": ("image", "imagepath", "imagefile", "imagename", "filename", "filepath", "file", "path", "img", "input"),
+    "image": (
+        "image",
+        "imagepath",
+        "imagefile",
+        "imagename",
+        "filename",
+        "filepath",
+        "file",
+        "path",
+        "img",
+        "input",
+        "ink",
+    ),
     "text": ("text", "label", "transcription", "transcript", "groundtruth", "gt", "truth", "word"),
     "writer": ("writer", "writerid", "author", "authorid", "scribe", "hand"),
     "split": ("split", "set", "subset", "partition"),

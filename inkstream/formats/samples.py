@@ -23,6 +23,9 @@ class Sample:
     split: str = ""  # empty where the corpus doesn't say
     digest: str = ""  # of the content, once it has been looked at
     units: tuple[str, ...] = ()  # the shapes as written, where the corpus states them
+    code: str = ""  # such as a postcode, which several texts may share
+    baseline: tuple[int, int] | None = None  # its rows at the image's left and right edges
+    characters: tuple[tuple[str, tuple[int, ...]], ...] = ()  # of ink: each with the places of its strokes
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Listing:
 
     samples: list[Sample] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # worth a warning, but nothing is lost
 
     def add(self, sample: Sample, place: str | None = None) -> None:
         if any(unicodedata.category(character) not in ("Mn", "Cf") for character in sample.text):
@@ -54,3 +58,4 @@ class Listing:
     def extend(self, other: "Listing") -> None:
         self.samples += other.samples
         self.problems += other.problems
+        self.notes += other.notes

@@ -42,10 +42,19 @@ def describe(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
 
 
-def read_text(path: Path) -> str:
+def sniff_text(path: Path) -> str:
+    """How a file begins, well enough to tell its format. Empty if it can't be opened."""
+    try:
+        with path.open("rb") as file:
+            return file.read(8192).replace(b"\0", b"").replace(b"\r", b"\n").decode("ascii", "ignore")
+    except (OSError, ValueError):
+        return ""
+
+
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     """A text file's content, with ``\\n`` for every line end."""
     try:
-        text = _decode(read_bytes(path))
+        text = _decode(read_bytes(path, limit))
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         raise DataError(f"{path}, line {line}: {error.reason} ({error.encoding}); save the file as UTF-8") from None

@@ -25,7 +25,7 @@ def confidence_cues(candidates: Sequence[Candidate], free: Candidate | None) -> 
     margin = min(best.score - candidates[1].score, MAX_MARGIN) if len(candidates) > 1 else MAX_MARGIN
     shortfall, edits = max(free.score - best.score, 0), Levenshtein.distance(best.text, free.text)
     length = max(len(best.text), 1)
-    cues = [margin, shortfall, shortfall / length, edits, edits / length, max(-best.score, 0) / length, length]
+    cues = [margin, shortfall, shortfall / length, edits, edits / length, max(1 - best.score / length, 0), length]
     return np.log1p(cues).tolist()
 
 

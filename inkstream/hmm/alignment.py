@@ -36,9 +36,9 @@ def _viterbi(graphs: Graphs, evidence: Evidence, units: Array) -> tuple[float, A
         for letter in range(len(units) - 1, -1, -1):
             exits[letter] = -np.inf
             for local in range(counts[letter] - 1, -1, -1):
-                state, value, origin = first[units[letter]] + local, -np.inf, -1
-                if local == 0:
-                    value, origin = (exits[letter - 1], exit_links[letter - 1]) if letter else (evidence.lead[t], -1)
+                state = first[units[letter]] + local
+                value, origin = (exits[letter - 1], exit_links[letter - 1]) if letter else (evidence.lead[t], -1)
+                value += graphs.entry_score[state]
                 for arc in range(graphs.first_arc[state], graphs.first_arc[state + 1]):
                     source = head[letter] + graphs.source[arc]
                     if tokens[source] + graphs.arc_score[arc] > value:

@@ -8,10 +8,11 @@ from inkstream.hmm.graphs import Evidence, Graphs, UnitGraph, join
 BLANK = 0
 
 
-def ctc_graphs(units: int) -> Graphs:
+def ctc_graphs(units: int, bonus: float = 0.0) -> Graphs:
     """A letter, then perhaps blanks. Unit ``u + units`` is ``u`` after another ``u``, and must open with a blank."""
     plain = [_chain([1 + unit, BLANK], exits=2) for unit in range(units)]
-    return join([*plain, *(_chain([BLANK, 1 + unit, BLANK], exits=2) for unit in range(units))])
+    graphs = join([*plain, *(_chain([BLANK, 1 + unit, BLANK], exits=2) for unit in range(units))])
+    return graphs._replace(entry_score=graphs.entry_score + np.float32(bonus))
 
 
 def halves_graphs(units: int) -> Graphs:

@@ -84,7 +84,9 @@ class Decoder:
             return score_tree(self.letters, self.tree, evidence)[nodes] + priors
         spellings = [self.tree.spelling(node) for node in nodes]
         tree = PrefixTree.build(spellings)
-        windows = _windows(self.letters.first_pass, tree, spellings, evidence) if len(self.letters.rescoring) == 1 else None
+        windows = (
+            _windows(self.letters.first_pass, tree, spellings, evidence) if len(self.letters.rescoring) == 1 else None
+        )
         return score_tree(self.letters, tree, evidence, windows)[tree.end] + priors
 
     def _first_pass(self, evidence: Evidence, wanted: int, required: int) -> tuple[Array, Array]:

@@ -42,7 +42,9 @@ def count_passes(config: HmmConfig) -> int:
     return config.iterations * (2 + bool(config.dimensions) + len(_mixture_sizes(config)))
 
 
-def train_stream(words: Words, topology: Topology, config: HmmConfig, on_pass: OnPass, spread: Spread = starmap) -> StreamModel:
+def train_stream(
+    words: Words, topology: Topology, config: HmmConfig, on_pass: OnPass, spread: Spread = starmap
+) -> StreamModel:
     """Fit one stream's letter models from a flat start. Words that are too short for their label count for nothing."""
     if not words.fitting(topology).any():
         raise DataError("every training image is too narrow for its label; lower hmm.states or frames.step")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from inkstream.arrays import Array, compiled, offsets
 
 
 class Graphs(NamedTuple):
-    """A small graph for each unit. A path enters at the unit's first state, and no arc leads to an earlier state.
+    """A small graph for each unit. No arc leads to an earlier state.
 
     A state's score at a frame is ``sum(weights[state] × scores[frame, columns[state]])``.
     """
@@ -19,11 +19,15 @@ class Graphs(NamedTuple):
     first_arc: Array  # [state + 1] first of the arcs that lead into the state
     source: Array  # [arc] the state that it leaves, counted within the unit
     arc_score: Array  # [arc]
+    entry_score: Array  # [state]; -inf where the unit can't be entered
     exit_score: Array  # [state]; -inf where the unit can't be left
     columns: Array  # [state, stream]
     weights: Array  # [state, stream]
     min_frames: Array  # [unit]
-    reach: Array  # [state] how many of the unit's states a path can be in, one frame after being in this or an earlier one
+    reach: (
+        Array  # [state] how many of the unit's states a path can be in, one frame after being in this or an earlier one
+    )
+    opening: Array  # [unit] how many of its states a path can be in on entering it
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,22 @@ class UnitGraph:
     exit_score: Array
     columns: Array
     weights: Array
+    entry_score: Array | None = None  # without it, a path enters at the first state
+
+    @classmethod
+    def of_arcs(
+        cls, arcs: Sequence[tuple[int, int, float]], entry_score: Array, exit_score: Array, columns: Array
+    ) -> Self:
+        source, target, score = np.array(sorted(arcs, key=lambda arc: arc[1])).reshape(-1, 3).T
+        return cls(
+            source.astype(int), target.astype(int), score, exit_score, columns, np.ones(columns.shape), entry_score
+        )
+
+    @property
+    def entries(self) -> Array:
+        return (
+            np.append(0, np.full(len(self.exit_score) - 1, -np.inf)) if self.entry_score is None else self.entry_score
+        )
 
 
 def join(units: Sequence[UnitGraph]) -> Graphs:
@@ -48,11 +68,13 @@ def join(units: Sequence[UnitGraph]) -> Graphs:
         offsets(incoming).astype(np.uint32),
         joined("source", np.uint32),  # numba indexes faster when an index can't be negative
         joined("arc_score", np.float32),
+        joined("entries", np.float32),
         joined("exit_score", np.float32),
         joined("columns", np.uint32),
         joined("weights", np.float32),
-        np.array([_shortest(unit.source, unit.target, unit.exit_score) for unit in units], np.int32),
+        np.array([_shortest(unit.source, unit.target, unit.entries, unit.exit_score) for unit in units], np.int32),
         np.concatenate([_reach(unit) for unit in units]).astype(np.uint32),
+        np.array([np.flatnonzero(unit.entries > -np.inf)[-1] + 1 for unit in units], np.uint32),
     )
 
 
@@ -78,9 +100,8 @@ def tight(scores: Array) -> Evidence:
 
 
 @compiled
-def _shortest(source: Array, target: Array, exit_score: Array) -> int:
-    frames = np.full(len(exit_score), 10**6)
-    frames[0] = 1
+def _shortest(source: Array, target: Array, entry_score: Array, exit_score: Array) -> int:
+    frames = np.where(entry_score > -np.inf, 1, 10**6)
     for arc in range(len(source)):
         frames[target[arc]] = min(frames[target[arc]], frames[source[arc]] + 1)
     return frames[exit_score > -np.inf].min()

@@ -66,7 +66,9 @@ def _search(
     network: Network, graphs: Graphs, evidence: Evidence, beam: float, max_active: int, windows: Array, trace: bool
 ) -> tuple[Array, Array, Array, Array]:
     unit_of, first_link, link_target, link_score, final_score, needed = network
-    first_state, first_arc, source, arc_score, exit_score, columns, weights, min_frames, reach = graphs
+    first_state, first_arc, source, arc_score, entry_score, exit_score, columns, weights, min_frames, reach, opening = (
+        graphs
+    )
     frame_scores, lead, tail = evidence
 
     # Each live node owns a slot. `order` lists the slots, the `live` ones in use first.
@@ -129,11 +131,11 @@ def _search(
             while count and tokens[slot, count - 1] <= cutoff:
                 count -= 1
                 tokens[slot, count] = -np.inf
-            used[slot] = count = reach[first + count - 1] if count else 1
+            used[slot] = count = max(reach[first + count - 1], opening[unit]) if count else opening[unit]
             for back in range(count):  # last state first, so that tokens can be overwritten in place
                 local = np.uint32(count - 1 - back)
                 state = np.uint32(first + local)
-                value = tokens[slot, width] if local == 0 else np.float32(-np.inf)
+                value = tokens[slot, width] + entry_score[state]
                 if trace:
                     came_from = np.uint32(width)
                     for arc in range(first_arc[state], first_arc[state + 1]):

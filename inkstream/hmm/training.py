@@ -15,7 +15,9 @@ from inkstream.hmm.trellis import NEGLIGIBLE, Trellis
 BATCH_FRAMES = 60_000
 FIRST_BAND = 0.2  # share of a word's length that a state may at first lie off an even pace
 
-Spread = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterable[Any]]  # like `starmap`, perhaps on a cluster
+Spread = Callable[
+    [Callable[..., Any], Iterable[tuple[Any, ...]]], Iterable[Any]
+]  # like `starmap`, perhaps on a cluster
 
 
 @dataclass
@@ -40,7 +42,12 @@ class Corpus:
     """Spelt words whose frames lie end to end. Between passes it remembers roughly where each state was."""
 
     def __init__(
-        self, topology: Topology, spellings: Sequence[Array], lengths: Array, band: float = FIRST_BAND, spread: Spread = starmap
+        self,
+        topology: Topology,
+        spellings: Sequence[Array],
+        lengths: Array,
+        band: float = FIRST_BAND,
+        spread: Spread = starmap,
     ):
         first_frame, self._spread = offsets(lengths), spread
         cuts = np.unique([*np.searchsorted(first_frame, np.arange(0, lengths.sum(), BATCH_FRAMES)), len(lengths)])
@@ -53,7 +60,10 @@ class Corpus:
     def expect(self, topology: Topology, model: Emissions, frames: Array) -> Expectation:
         """The E-step. Batches are added up in order, so the result is the same wherever they were worked on."""
         total = Expectation(0.0, np.zeros(topology.moves.shape), model.statistics(), np.empty(len(frames), np.int16))
-        work = ((batch, topology, model, np.asarray(frames[rows])) for batch, rows in zip(self.batches, self._rows, strict=True))
+        work = (
+            (batch, topology, model, np.asarray(frames[rows]))
+            for batch, rows in zip(self.batches, self._rows, strict=True)
+        )
         for index, (found, narrowed) in enumerate(self._spread(expect_batch, work)):
             total.likelihood += found.likelihood
             total.moves += found.moves

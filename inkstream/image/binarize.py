@@ -114,7 +114,9 @@ def _sweep(levels: Array, size: int, before: int) -> Array:
 
 def close_grey(grey: Array, size: int) -> Array:
     """`scipy.ndimage.grey_closing` with a square window, several times as fast."""
-    grey = _sweep(np.ascontiguousarray(_sweep(np.ascontiguousarray(grey), size, (size - 1) // 2).T), size, (size - 1) // 2)
+    grey = _sweep(
+        np.ascontiguousarray(_sweep(np.ascontiguousarray(grey), size, (size - 1) // 2).T), size, (size - 1) // 2
+    )
     return ~_sweep(np.ascontiguousarray(_sweep(~grey, size, size // 2).T), size, size // 2)
 
 

@@ -122,7 +122,7 @@ def _extent(mask: Array, summed_axis: int) -> tuple[int, int]:
 
 def remove_specks(ink: Array, mask: Array) -> tuple[Array, Array]:
     """Erase marks too small or faint to be dots, and small ones far from the writing."""
-    across, down, pen = measure_runs(np.ascontiguousarray(mask))
+    pen = measure_runs(np.ascontiguousarray(mask))[2]
     labels, count = ndimage.label(mask | (ink > FAINT), EIGHT_NEIGHBOURS)
     area = np.bincount(labels[mask], minlength=count + 1)[1:]
     boxes = np.array([(ys.start, ys.stop, xs.start, xs.stop) for ys, xs in ndimage.find_objects(labels)])

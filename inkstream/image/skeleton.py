@@ -9,6 +9,7 @@ from skimage.morphology import skeletonize
 from inkstream.arrays import Array
 from inkstream.config import SkeletonConfig
 from inkstream.image.clean import Word
+from inkstream.image.contours import STEP_X, STEP_Y
 
 PEN_RADIUS = 1 / 48  # heights of the normalized word
 
@@ -40,3 +41,20 @@ def redraw(skeleton: Array, radius: float) -> Array:
     reach = max(round(radius), 1)
     y, x = np.ogrid[-reach : reach + 1, -reach : reach + 1]
     return ndimage.binary_dilation(skeleton, x**2 + y**2 <= reach**2)
+
+
+def _arms(skeleton: Array) -> Array:
+    """How many strokes leave each point of a skeleton."""
+    padded, (height, width) = np.pad(skeleton, 1), skeleton.shape
+    ring = np.stack(
+        [padded[1 + dy : 1 + dy + height, 1 + dx : 1 + dx + width] for dy, dx in zip(STEP_Y, STEP_X, strict=True)]
+    )
+    return (ring & ~np.roll(ring, 1, axis=0)).sum(axis=0)
+
+
+def end_points(skeleton: Array) -> Array:
+    return skeleton & (_arms(skeleton) <= 1)
+
+
+def branch_points(skeleton: Array) -> Array:
+    return skeleton & (_arms(skeleton) >= 3)

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from inkstream.network.examples import Example
-from inkstream.network.runtime import FRAME_STEP, MARGIN_FRAMES
+from inkstream.network.runtime import FRAME_STEP, MARGIN_FRAMES, PEN_CHANNELS
 
 WIDTH_MULTIPLE = 32  # few distinct shapes let the convolution kernels be reused
 MARGIN = MARGIN_FRAMES * FRAME_STEP
@@ -32,13 +32,16 @@ def group(examples: Sequence[Example], size: int, rng: np.random.Generator | Non
 def make_batch(examples: Sequence[Example], strength: float, device: torch.device) -> Batch:
     """Stack words, and distort them unless `strength` is 0."""
     height, widest = len(examples[0].levels), max(example.levels.shape[1] for example in examples)
-    levels, classes = np.zeros((len(examples), 1, height, widest + 2 * MARGIN), np.uint8), []
+    levels, classes = np.zeros((len(examples), 1, height, widest + 2 * MARGIN), examples[0].levels.dtype), []
     for canvas, example in zip(levels, examples, strict=True):
         width = example.levels.shape[1]
         canvas[0, :, MARGIN : MARGIN + width] = example.levels
         classes.append(np.pad(example.column_classes(), (MARGIN, widest - width + MARGIN)))
-    images, halves = torch.from_numpy(levels).to(device) / 255, torch.from_numpy(np.stack(classes)).to(device)
-    if strength:
+    images, halves = torch.from_numpy(levels).to(device).float(), torch.from_numpy(np.stack(classes)).to(device)
+    images /= 1 if height == PEN_CHANNELS else 255
+    if strength and height == PEN_CHANNELS:
+        images, halves = _bend(images, halves, strength)
+    elif strength:
         images, halves = _warp(images, halves, strength)
         images = _reink(images, strength)
     spellings = torch.from_numpy(np.concatenate([example.spelling for example in examples]) + 1).to(device)
@@ -80,3 +83,26 @@ def _reink(images: Tensor, strength: float) -> Tensor:
         0, 0.9
     )
     return images * functional.interpolate(fading, (height, width), mode="bilinear")
+
+
+def _bend(paths: Tensor, classes: Tensor, strength: float) -> tuple[Tensor, Tensor]:
+    """For pen words: shear, turn and scale the steps, let the heights drift, and vary the pace along the path."""
+    count, _, _, width = paths.shape
+    widen = float(torch.exp(torch.randn(()).clamp(-2, 2) * 0.15 * strength))
+    columns = -(-int(width * widen) // WIDTH_MULTIPLE) * WIDTH_MULTIPLE
+
+    def waves(deviation: float, period: int) -> Tensor:
+        knots = torch.randn(count, 1, 2 + columns // period, device=paths.device).clamp_(-2, 2) * (deviation * strength)
+        return functional.interpolate(knots, columns, mode="linear", align_corners=True)[:, 0]
+
+    origin = (torch.arange(columns, device=paths.device) / widen + waves(2.5, 24)).round().long().clamp_(0, width - 1)
+    dx, dy, y, down, lifted, *marks = paths[:, 0].gather(2, origin[:, None].expand(-1, PEN_CHANNELS, -1)).unbind(1)
+    dx, dy = dx * torch.exp(waves(0.25, 60)) + dy * waves(0.3, 60), dy + dx * waves(0.15, 30)
+    turn, present = waves(0.15, 6), down + lifted
+    size = torch.hypot(dx, dy).clamp(min=0.5)
+    dx, dy = (dx - turn * dy) / size, (dy + turn * dx) / size
+    y = y * torch.exp(waves(0.2, 80)) + waves(0.2, 80) * present
+    # Some hands join letters that others keep apart, and some leave out dots.
+    joined, dotted = lifted * (waves(1, 30) > 0.9), waves(1, 60) < 1
+    bent = torch.stack([dx, dy, y, down + joined, lifted - joined, *(mark * dotted for mark in marks)], dim=1)
+    return bent[:, None], classes.gather(1, origin)

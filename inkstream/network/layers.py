@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from inkstream.arrays import Array
 from inkstream.config import NetworkConfig
+from inkstream.network.runtime import PEN_CHANNELS
 
 
 class Layer(NamedTuple):
@@ -22,6 +23,9 @@ class Layer(NamedTuple):
 
 def plan(height: int, channels: int) -> list[Layer]:
     """Strides rather than pooling: on a CPU, large activation maps cost more than arithmetic does."""
+    if height == PEN_CHANNELS:
+        first = [Layer(64, (height, 5), (1, 2), padded_rows=False), Layer(channels, (1, 5), (1, 2))]
+        return [*first, *(Layer(channels, (1, 3), dilation=dilation, residual=True) for dilation in (1, 2, 1, 3, 1))]
     return [
         Layer(24, (5, 5), (2, 2)),
         Layer(48, (3, 3), (2, 2)),

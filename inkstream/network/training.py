@@ -23,6 +23,8 @@ MAX_EPOCH_WORDS = 10_000  # and a large one in parts, so that checkpoints and cu
 MAX_SHOWINGS = 150  # of each real word, however large `network.columns` is
 TUNING_SHOWINGS, TUNING_RATE = 40, 0.15  # fine-tuning is shorter and gentler
 MIN_VALID = 50  # with fewer words the best epoch would be a matter of chance, and the last is kept
+TOLERANCE = 1.15  # a later epoch has had a finer learning rate, and wins unless its error is clearly higher
+VARIED = 3_000  # distinct labels, which show letters in as many surroundings as spliced words would
 WARM_UP = 0.04  # share of the run in which the learning rate rises
 HALVES_WEIGHT = 0.3
 WEIGHT_DECAY = 0.05
@@ -52,8 +54,9 @@ def train_network(
 
     bank = LetterBank(train)
     lexicon = [spelling for spelling in lexicon if bank.units.issuperset(spelling.tolist())]
+    labels = len({example.spelling.tobytes() for example in train})
     real = min(len(train) * math.ceil(MIN_EPOCH_WORDS / len(train)), MAX_EPOCH_WORDS)
-    spliced = round(real * config.synthetic) if lexicon else 0
+    spliced = round(real * config.synthetic * max(1 - labels / VARIED, 0)) if lexicon else 0
     words = 1e6 * config.columns / np.mean([example.levels.shape[1] for example in train])
     showings, rate = (TUNING_SHOWINGS, config.rate * TUNING_RATE) if start else (MAX_SHOWINGS, config.rate)
     epochs = max(round(min(words / (real + spliced), showings * len(train) / real)), 1)
@@ -82,7 +85,9 @@ def train_network(
             optimizer.step()
             losses.append(loss.item())
         error = letter_error(network, valid or train, device)
-        if len(valid) < MIN_VALID or error <= min((figures["valid_cer"] for figures in progress.curve), default=math.inf):
+        if len(valid) < MIN_VALID or error <= TOLERANCE * min(
+            (figures["valid_cer"] for figures in progress.curve), default=math.inf
+        ):
             progress.best = network.to_arrays()
         progress.curve.append(
             {"loss": float(np.mean(losses)), "valid_cer": error, "minutes": (time.monotonic() - began) / 60}

@@ -1,14 +1,18 @@
 """Samples as small pictures, and saving pictures."""
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from PIL import Image
+import numpy as np
+from PIL import Image, ImageDraw
 
+from inkstream.arrays import Array
 from inkstream.errors import ConfigError
 from inkstream.files import replacing
 from inkstream.formats.inputs import load_sample
+from inkstream.ink.strokes import Ink
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,14 +23,35 @@ COLOURS = ("#1f77b4", "#e8710a", "#2a9d3f", "#c2279b", "#7a5cc7", "#00a0a8")
 
 
 def thumbnail(input: str, kind: str) -> bytes:
-    image = Image.fromarray(load_sample(input, kind))
+    sample = load_sample(input, kind)
+    image = _drawn(sample) if isinstance(sample, Ink) else Image.fromarray(sample)
     image.thumbnail(THUMBNAIL)
     image.save(png := io.BytesIO(), "PNG")
     return png.getvalue()
 
 
+def _drawn(ink: Ink) -> Image.Image:
+    points = np.concatenate(ink.strokes)
+    scale = 2 * (np.array(THUMBNAIL) / np.maximum(np.ptp(points, axis=0), 1e-12)).min()
+    image = Image.new("L", tuple((np.ptp(points, axis=0) * scale).astype(int) + 20), 255)
+    for stroke in ink.strokes:
+        path = (stroke - points.min(axis=0)) * scale + 10
+        ImageDraw.Draw(image).line(np.vstack([path, path[-1] + 2]).ravel().tolist(), 0, 5, "curve")
+    return image
+
+
+def draw_strokes(axes: "Axes", strokes: Sequence[Array], colour: str = "#39424e") -> None:
+    for stroke in strokes:
+        axes.plot(*stroke.T, color=colour, linewidth=1.4, marker=".", markersize=1.5, markevery=[0])
+    axes.set_aspect("equal", "datalim")
+    axes.yaxis.set_inverted(True)
+
+
 def draw_sample(axes: "Axes", sample: Any) -> None:
-    axes.imshow(sample, cmap="gray", vmin=0, vmax=255)
+    if isinstance(sample, Ink):
+        draw_strokes(axes, sample.strokes)
+    else:
+        axes.imshow(sample, cmap="gray", vmin=0, vmax=255)
 
 
 def save_figure(figure: "Figure", path: Path) -> None:

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Literal, Self
 
 from inkstream.errors import SampleError
@@ -11,6 +11,7 @@ from inkstream.formats.samples import Sample
 from inkstream.scripts import arabic
 
 Script = Literal["latin", "arabic"]
+MAX_SPELLINGS = 8
 
 
 def detect_script(texts: Iterable[str]) -> Script:
@@ -84,10 +85,31 @@ class Alphabet:
             return [numbers[name] for name in names], 0
         except KeyError:
             spelling = [number for name in names for number in self.models_of(name)]
-            if not all(map(self.models_of, names)):
-                unknown = next(arabic.letters_of(name) for name in names if not self.models_of(name))
-                raise SampleError(f"{text!r} has the letter {unknown!r}, which the model never saw") from None
+            # Without a model of the space, words run together.
+            if unknown := [arabic.letters_of(name) for name in names if name != " " and not self.models_of(name)]:
+                raise SampleError(f"{text!r} has the letter {unknown[0]!r}, which the model never saw") from None
             return spelling, sum(name not in numbers for name in names)
+
+    def spellings(self, text: str) -> list[tuple[list[int], int]]:
+        """The result of `spell`, then the same with the vertical ligatures that have models, alone and together."""
+        found = [self.spell(text)]
+        if not self.has_ligatures:
+            return found
+        ways: list[tuple[list[str], list[str]]] = [([], units_of(text, self.script))]
+        while ways and len(found) < MAX_SPELLINGS:
+            done, rest = ways.pop(0)
+            for start, stop in ((a, a + size) for a in range(len(rest)) for size in (2, 3) if a + size <= len(rest)):
+                if all(name.endswith((":initial", ":medial")) for name in rest[start : stop - 1]):
+                    head = [*done, *rest[:start], reduce(arabic.ligature, rest[start:stop])]
+                    if head[-1] in self._numbers:
+                        ways.append((head, rest[stop:]))
+                        found.append(([n for name in (*head, *rest[stop:]) for n in self.models_of(name)], found[0][1]))
+        return found
+
+    @cached_property
+    def has_ligatures(self) -> bool:
+        letters = [arabic.letters_of(unit).replace(arabic.SHADDA, "") for unit in self.units]
+        return any(len(own) > 1 and own[-1] not in arabic.ALIFS for own in letters)
 
     def decode(self, numbers: Sequence[int]) -> str:
         """Text in logical order."""

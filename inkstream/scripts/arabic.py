@@ -65,6 +65,12 @@ def shapes(text: str) -> list[str]:
     ]
 
 
+def ligature(first: str, second: str) -> str:
+    """The name of two joined shapes written as one."""
+    position = POSITIONS[first.endswith(":medial"), second.endswith(":medial")]
+    return f"{letters_of(first)}{letters_of(second)}:{position}"
+
+
 def letters_of(shape: str) -> str:
     return shape.rpartition(":")[0] if len(shape) > 1 else shape
 

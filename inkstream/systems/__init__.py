@@ -4,4 +4,7 @@
 SYSTEMS = {
     "multistream": ("inkstream.systems.multistream", "MultistreamReader"),
     "neural": ("inkstream.systems.neural", "NeuralReader"),
+    "graphemes": ("inkstream.systems.graphemes.reader", "GraphemeReader"),
+    "holistic": ("inkstream.systems.holistic.reader", "HolisticReader"),
+    "combined": ("inkstream.systems.combined", "CombinedReader"),
 }

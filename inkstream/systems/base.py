@@ -1,5 +1,6 @@
 """What all recognizers have in common."""
 
+import contextlib
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -7,6 +8,8 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import ConfigError, DataError, SampleError
@@ -17,6 +20,8 @@ from inkstream.fusion.confidence import UNCALIBRATED, confidence, confidence_cue
 from inkstream.results import Candidate, Result
 from inkstream.systems import SYSTEMS
 from inkstream.systems.store import Model
+
+DOUBTFUL, CLEARLY = 0.5, 0.3  # confidences
 
 
 class Ranking(NamedTuple):
@@ -43,6 +48,7 @@ class Reader(ABC):
     scripts: tuple[str, ...] = ("latin", "arabic")
     reads_openly = False
     holds_models = False
+    tunable = False  # by `train --from`
     why_unknown = "they have a letter that the model never saw"
 
     def __init__(self, model: Model):
@@ -57,10 +63,24 @@ class Reader(ABC):
             raise ConfigError(f"top = {top}: at least one candidate is needed")
         name = str(image) if isinstance(image, str | Path) else None
         try:
-            ranking = self.rank(self.observe(self.load(image)), max(top, 2))
+            sample = self.load(image)
+            ranking = self.either_way_up(sample, self.rank(self.observe(sample), max(top, 2)), max(top, 2))
         except SampleError as error:
             raise SampleError(f"{name or 'image'}: {error}") from None
         return ranking.result(name, self.calibration, top)
+
+    def either_way_up(self, sample: Any, ranking: Ranking, count: int) -> Ranking:
+        """Ink that reads poorly as it stands, but well when turned over, had its y axis the other way."""
+        if (
+            self.model.input == "ink"
+            and self.model.calibration
+            and (sure := ranking.confidence(self.calibration)) < DOUBTFUL
+        ):
+            with contextlib.suppress(SampleError):
+                other = self.rank(self.observe(sample.flipped()), count)
+                if other.confidence(self.calibration) > sure + CLEARLY:
+                    return other
+        return ranking
 
     def read_or_explain(self, input: str, top: int) -> Result:
         try:
@@ -81,6 +101,10 @@ class Reader(ABC):
     def unknown_words(self) -> list[str]:
         """The lexicon's words that this reader can never answer."""
         return []
+
+    def priors(self, texts: Sequence[str]) -> Array:
+        """What the lexicon's frequencies add to `score` in `rank`."""
+        return np.zeros(len(texts))
 
     def lexicon_warnings(self) -> list[str]:
         if not (self.lexicon and (unknown := self.unknown_words())):

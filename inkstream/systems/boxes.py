@@ -30,11 +30,13 @@ def align_text(reader: Reader, sample: Any, text: str) -> dict[str, Any]:
     letters = []
     for letter, start, stop in letter_spans(reader, observation, text):
         x, y = observation.sample.source_points(start, stop)
-        box = np.array([np.floor(x.min()), np.floor(y.min()), np.floor(x.max()) + 1, np.floor(y.max()) + 1])
+        box = np.round([x.min(), y.min(), x.max(), y.max()], 6)
         if isinstance(sample, np.ndarray):
             height, width = sample.shape
-            box = np.clip(box, [0, 0, 1, 1], [width - 1, height - 1, width, height])
-        letters.append({"text": letter, "box": box.astype(int).tolist()})
+            box = np.clip(
+                np.floor(box).astype(int) + np.array([0, 0, 1, 1]), [0, 0, 1, 1], [width - 1, height - 1, width, height]
+            )
+        letters.append({"text": letter, "box": box.tolist()})
     letters = [letters[index] for index in _logical_order([letter["text"] for letter in letters], reader.alphabet)]
     groups = [list(group) for space, group in groupby(letters, lambda letter: letter["text"] == " ") if not space]
     words = [

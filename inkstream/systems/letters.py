@@ -19,6 +19,8 @@ from inkstream.hmm.decoder import Decoder, Letters, score_tree
 from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.ngram import letter_loop, ngram_network
 from inkstream.hmm.search import Network, search
+from inkstream.image.clean import clean
+from inkstream.ink.normalize import normalize_ink
 from inkstream.results import Candidate
 from inkstream.systems.base import Ranking, Reader
 from inkstream.systems.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
@@ -41,6 +43,16 @@ class LetterReader(Reader):
     @property
     @abstractmethod
     def letters(self) -> Letters: ...
+
+    @property
+    def picture(self) -> str:
+        return "pen" if self.model.input == "ink" else "words"
+
+    def cleaned(self, sample: Any) -> Any:
+        """A `Word` or a `PenWord`."""
+        if self.model.input == "ink":
+            return normalize_ink(sample, self.config.ink, self.alphabet.right_to_left)
+        return clean(sample, self.config.clean, self.alphabet.right_to_left)
 
     def without_lexicon(self, texts: str | Path | Sequence[str] | None = None) -> Self:
         reader = copy.copy(self)
@@ -67,8 +79,11 @@ class LetterReader(Reader):
             candidates = self._walk(self._ngram(), evidence, config.max_active, count)
         else:
             decoder, vocabulary = self._decoder()
-            best = decoder.best(evidence, count)
-            candidates = [Candidate(self.lexicon.words[vocabulary.word[index]], score) for index, score in best]
+            several = self.alphabet.has_ligatures  # spellings of one word
+            scores: dict[str, float] = {}
+            for index, score in decoder.best(evidence, 2 * count if several else count):
+                scores.setdefault(self.lexicon.words[vocabulary.word[index]], score)
+            candidates = [Candidate(text, score) for text, score in scores.items()][:count]
         if not candidates:
             raise SampleError(f"too narrow for any word: it has {len(evidence.scores)} frames")
         return Ranking(candidates, next(iter(self._walk(self._loop, evidence, FREE_ACTIVE, 1)), None))
@@ -77,8 +92,15 @@ class LetterReader(Reader):
         scores = np.full(len(texts), -np.inf)
         if vocabulary := compile_words(texts, self.alphabet, self.repeats):
             found = score_tree(self.letters, vocabulary.tree, observation.evidence)
-            scores[vocabulary.word] = found[vocabulary.tree.end] - vocabulary.cost
+            np.maximum.at(scores, vocabulary.word, found[vocabulary.tree.end] - vocabulary.cost)
         return scores
+
+    def priors(self, texts: Sequence[str]) -> Array:
+        if not (self.lexicon and self.lexicon.frequencies):
+            return super().priors(texts)
+        if "priors" not in self._prepared:
+            self._prepared["priors"] = dict(zip(self.lexicon.words, self.lexicon.log_priors(), strict=True))
+        return self.config.language.weight * np.array([self._prepared["priors"].get(text, 0) for text in texts])
 
     def align_frames(self, observation: Observation, text: str) -> Alignment:
         spelling = self.alphabet.encode(text)
@@ -90,7 +112,9 @@ class LetterReader(Reader):
 
     def letter_edges(self, observation: Observation, text: str) -> Array:
         """Where each unit of a text begins, and where the last one ends, in columns of the cleaned word."""
-        edges = self.align_frames(observation, text).edges() * self.config.frames.step
+        edges = self.align_frames(observation, text).edges() * (
+            1 if self.model.input == "ink" else self.config.frames.step
+        )
         return np.minimum(edges, observation.sample.levels.shape[1])
 
     @cached_property

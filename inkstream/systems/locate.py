@@ -11,7 +11,14 @@ from inkstream.formats.lexicon import LexiconSource
 from inkstream.systems.base import Reader, reader_of
 from inkstream.systems.store import load_model
 
-FREE_SETTINGS = ("search.", "language.", "fusion.asynchrony", "fusion.method")  # they need no new training
+FREE_SETTINGS = (
+    "search.",
+    "language.",
+    "fusion.asynchrony",
+    "fusion.method",
+    "graphemes.marks",
+    "data.protocol",
+)  # they need no new training
 
 
 def locate_model(name: str | Path) -> Path:
@@ -31,9 +38,7 @@ def open_reader(
     if settings:
         model = replace(model, config=model.config.updated(settings))
         if fixed := [key for key in flatten(settings) if not key.startswith(FREE_SETTINGS)]:
-            raise ConfigError(
-                f"{fixed[0]} is fixed by training; when reading, only {'*, '.join(FREE_SETTINGS[:3])} and fusion.method can change"
-            )
+            raise ConfigError(f"{fixed[0]} is fixed by training; these can still change: {' '.join(FREE_SETTINGS)}")
     reader = reader_of(model)
     if openly or ngram_text:
         return reader.without_lexicon(ngram_text)

@@ -1,7 +1,7 @@
 """`multistream`: Gaussian letter HMMs for several feature streams, fused in a product model (Kessentini et al.)."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from inkstream.errors import ConfigError
 from inkstream.features.grid import extract
 from inkstream.hmm.decoder import Letters
 from inkstream.hmm.stream import StreamModel, evidence_of, with_end_mark
-from inkstream.image.clean import Word, clean
 from inkstream.image.skeleton import trace_strokes
 from inkstream.systems.letters import LetterReader, Observation
 from inkstream.systems.store import Model
@@ -20,8 +19,10 @@ if TYPE_CHECKING:
 
 
 class MultistreamReader(LetterReader):
-    settings = ("streams", "clean", "skeleton", "frames", "fusion", "search", "language")
+    settings = ("streams", "clean", "ink", "skeleton", "frames", "fusion", "search", "language")
     training_settings = ("distort", "hmm", "stream")
+    inputs = ("image", "ink")
+    tunable = True
 
     def __init__(self, model: Model):
         super().__init__(model)
@@ -32,12 +33,13 @@ class MultistreamReader(LetterReader):
         weights = [self.model.arrays[f"{name}/fusion_weights"] for name in self.streams]
         return Letters.fuse([stream.topology for stream in self.streams.values()], weights, self.config.fusion)
 
-    def frames(self, word: Word) -> dict[str, Array]:
-        strokes, step = trace_strokes(word, self.config.skeleton), self.config.frames.step
+    def frames(self, word: Any) -> dict[str, Array]:
+        strokes = word if self.model.input == "ink" else trace_strokes(word, self.config.skeleton)
+        step = self.config.frames.step
         return {name: np.hstack([extract(part, strokes, step) for part in name.split("+")]) for name in self.streams}
 
-    def observe(self, sample: Array) -> Observation:
-        word = clean(sample, self.config.clean, self.alphabet.right_to_left)
+    def observe(self, sample: Any) -> Observation:
+        word = self.cleaned(sample)
         return Observation(evidence_of(list(self.streams.values()), list(self.frames(word).values())), word)
 
     def to_hmmlearn(self, text: str, stream: str) -> "GMMHMM":
@@ -46,7 +48,7 @@ class MultistreamReader(LetterReader):
 
     def hmmlearn_frames(self, image: object, stream: str) -> Array:
         projection = self._stream(stream).projection
-        word = clean(self.load(image), self.config.clean, self.alphabet.right_to_left)
+        word = self.cleaned(self.load(image))
         return with_end_mark(projection.apply(self.frames(word)[stream]))
 
     def _stream(self, name: str) -> StreamModel:

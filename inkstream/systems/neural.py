@@ -10,19 +10,23 @@ from inkstream.errors import SampleError
 from inkstream.hmm.alignment import align
 from inkstream.hmm.ctc import between_blanks, ctc_graphs, halves_graphs
 from inkstream.hmm.decoder import Letters
-from inkstream.image.clean import clean
 from inkstream.network.runtime import FRAME_STEP, GRAPH, MARGIN_FRAMES, Scorer
 from inkstream.systems.letters import LetterReader, Observation
 
+LETTER_BONUS = 1.0  # the best path alone understates a long word, whose probability is spread over more paths
+FLOOR = -10.0  # of a log probability, so that one letter which the network has missed doesn't rule a word out
+
 
 class NeuralReader(LetterReader):
-    settings = ("clean", "search", "language")
+    settings = ("clean", "ink", "search", "language")
     training_settings = ("network",)
+    inputs = ("image", "ink")
+    tunable = True
     repeats = True
 
     @cached_property
     def letters(self) -> Letters:
-        return Letters(ctc_graphs(len(self.alphabet)))
+        return Letters(ctc_graphs(len(self.alphabet), LETTER_BONUS))
 
     @cached_property
     def _scorer(self) -> Scorer:
@@ -31,9 +35,9 @@ class NeuralReader(LetterReader):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_scorer"}
 
-    def observe(self, sample: Array) -> Observation:
-        word = clean(sample, self.config.clean, self.alphabet.right_to_left)
-        return Observation(between_blanks(self._scorer(word.levels)), word)
+    def observe(self, sample: Any) -> Observation:
+        word = self.cleaned(sample)
+        return Observation(between_blanks(np.maximum(self._scorer(word.levels), FLOOR)), word)
 
     def letter_edges(self, observation: Observation, text: str) -> Array:
         """From the `halves` head, which knows where letters begin and end."""

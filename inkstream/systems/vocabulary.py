@@ -37,12 +37,13 @@ def compile_words(words: Sequence[str], alphabet: Alphabet, repeats: bool) -> Vo
     spellings, places, costs = [], [], []
     for place, word in enumerate(words):
         try:
-            spelling, borrowed = alphabet.spell(word)
+            ways = alphabet.spellings(word)
         except SampleError:
             continue
-        spellings.append(mark_repeats(spelling, len(alphabet)) if repeats else spelling)
-        places.append(place)
-        costs.append(BORROWED_SHAPE_COST * borrowed)
+        for spelling, borrowed in ways:
+            spellings.append(mark_repeats(spelling, len(alphabet)) if repeats else spelling)
+            places.append(place)
+            costs.append(BORROWED_SHAPE_COST * borrowed)
     return Vocabulary(PrefixTree.build(spellings), np.array(places), np.array(costs)) if spellings else None
 
 

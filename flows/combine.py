@@ -1,0 +1,77 @@
+"""The flow that joins trained models into one."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from inkstream.evaluation import metrics
+from inkstream.flows.request import make_combination
+from inkstream.flows.scoring import Scoring, reading_code
+from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
+from inkstream.flows.train import measure_and_save
+from inkstream.formats.corpus import complete_splits
+from inkstream.systems.base import Reader
+from inkstream.tasks.combining import hear, join_models
+from inkstream.tasks.dataset import Dataset, with_digests
+from inkstream.tasks.pipeline import Pipeline
+from inkstream.tasks.reading import Draft
+
+
+@inkstream_flow
+def combine(
+    models: list[str], data: str, out: str, lexicon: str | None = None, rule: str = "auto", cascade: bool = False
+) -> dict[str, Any]:
+    """Join `models` by a rule that is fitted on the valid split of `data`, and save the result as the folder `out`."""
+    asked = make_combination(models, data, lexicon, rule, cascade)
+    samples = complete_splits(with_digests(asked.listing.samples), asked.config.data.valid_fraction)
+    dataset = Dataset(data, tuple(samples), tuple(p for p in asked.listing.problems if p.split != "train"))
+    members, words = [reader.model for reader in asked.members], asked.lexicon
+    with tracked_pipeline(f"combination on {Path(data).resolve().name}", "combine") as pipeline:
+        log_dataset(pipeline, dataset)
+        pipeline.run.params({"system": "combined", "members": models, "combine.rule": rule, "combine.cascade": cascade})
+        code = [own for member in members for own in reading_code(member)]
+        hearings = [
+            pipeline.submit("hear members", hear, members, code, words, s, asked.classes)
+            for s in dataset.valid.shards()
+        ]
+        choice = asked.config.combine.model_copy(update={"cascade": False})
+        parts = pipeline.submit(
+            "combination", join_models, members, hearings, dataset.valid, asked.classes, choice, keep=True
+        )
+        draft = Draft(
+            parts, asked.config, words, tuple(sorted({label for m in members for label in m.labels})), dataset.kind
+        )
+        summary = measure_and_save(pipeline, dataset, draft, Path(out))[1]
+        chosen = {"rule": parts.notes()["params"]["rule"], "rules": parts.notes()["metrics"]}
+        chosen["threshold"] = chosen["rules"].pop("threshold")
+        return summary | chosen | _against_members(pipeline, dataset, draft, models, asked.members)
+
+
+def _against_members(
+    pipeline: Pipeline, dataset: Dataset, draft: Draft, names: Sequence[str], members: Sequence[Reader]
+) -> dict[str, Any]:
+    """Each member alone, the best possible choice among them, and the gain over the best one."""
+    split = "test" if dataset.split("test") else "valid"
+    modes, stages = ["lexicon"], [f"member {place}:{split}" for place in range(1, len(members) + 1)]
+    alone = [
+        Scoring.submit(pipeline, name, m.as_model(), dataset.split(split), modes)
+        for name, m in zip(stages, members, strict=True)
+    ]
+    together = Scoring.submit(pipeline, f"evaluate:{split}", draft, dataset.split(split), modes)
+    pipeline.wait()
+    predictions = [
+        scoring.predictions("lexicon", member.calibration) for scoring, member in zip(alone, members, strict=True)
+    ]
+    right = [[p.right for p in own] for own in predictions]
+    joint, best = [p.right for p in together.predictions("lexicon", members[0].calibration)], max(right, key=sum)
+    gain = {
+        "split": split,
+        "top1": (sum(joint) - sum(best)) / len(joint),
+        "interval": metrics.gain_interval(joint, best),
+        "best_possible_top1": sum(map(any, zip(*right, strict=True))) / len(joint),
+    }
+    pipeline.run.metrics(gain, "gain/")
+    return {
+        "members": [{"model": name, **metrics.accuracy(own)} for name, own in zip(names, predictions, strict=True)],
+        "gain": gain,
+    }

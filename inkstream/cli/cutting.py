@@ -1,0 +1,154 @@
+"""`inkstream segment`, and `inkstream cuts`, which trains and scores it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from inkstream.cli import options
+from inkstream.cli.output import finish, print_json, print_table, with_progress
+from inkstream.errors import ConfigError, DataError, SampleError
+
+if TYPE_CHECKING:
+    from inkstream.systems.segmenter import Segmentation, Validator
+
+app = typer.Typer(no_args_is_help=True, help="Train the validator of `segment`, and score its cuts.")
+
+ValidatorFile = Annotated[Path | None, typer.Option("--validator", metavar="FILE", help="From `inkstream cuts train`.")]
+Truth = Annotated[
+    str, typer.Argument(metavar="CUTS | DATA", help="Your cuts as JSON lines; or labelled words, with --model.")
+]
+Aligner = Annotated[
+    str | None, typer.Option("--model", metavar="MODEL", help="Take true cuts from this model's alignments.")
+]
+
+
+def segment(
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="INPUT...", help="Images of Arabic words, or folders of them.")
+    ],
+    validator: ValidatorFile = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Save each word's letters and a picture of its cuts.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Cut Arabic words into letters, without reading them."""
+    from inkstream.formats.inputs import list_inputs, load_sample
+    from inkstream.systems.segmenter import Segmentation, Validator
+
+    check, names, failed = Validator.load(validator) if validator else None, list_inputs(inputs, "image"), []
+    for number, input in enumerate(with_progress(names, len(names), "cut"), 1):
+        try:
+            found = Segmentation.of(load_sample(input, "image"), check)
+            line = {"input": input, **found.to_json(), "error": None}
+            if out:
+                _save(found, out / f"{number}-{Path(input).stem}")
+        except SampleError as error:
+            failed.append({"input": input, "error": str(error)})
+            line = {"input": input, "cuts": [], "rejected": [], "error": f"{input}: {error}"}
+        if as_json:
+            print_json(line)
+        elif not line["error"]:
+            print(input, " ".join(f"{cut['x']:.0f}" for cut in line["cuts"]), sep="\t")
+    finish(failed, verb="error")
+
+
+def _save(found: "Segmentation", folder: Path) -> None:
+    from PIL import Image
+
+    from inkstream.files import replacing
+    from inkstream.pictures.samples import save_figure
+    from inkstream.pictures.structure import draw_cuts
+
+    save_figure(draw_cuts(found.structure, found.baseline, found.candidates), folder / "cuts.png")
+    for earlier in folder.glob("letter-[0-9][0-9].png"):
+        earlier.unlink()
+    for place, letter in enumerate(found.letters(), 1):
+        with replacing(folder / f"letter-{place:02}.png") as scratch:
+            Image.fromarray(letter).save(scratch)
+
+
+def _with_truth(
+    source: str, model: str | None, split: str, validator: "Validator | None", skipped: list[dict[str, str]]
+) -> Iterator[tuple["Segmentation", list[int]]]:
+    from inkstream.evaluation.cuts import aligned_cuts, read_cuts
+    from inkstream.formats.corpus import choose_split, read_corpus
+    from inkstream.formats.inputs import load_sample
+    from inkstream.systems.letters import LetterReader
+    from inkstream.systems.locate import open_reader
+    from inkstream.systems.segmenter import Segmentation
+
+    reader = open_reader(model) if model else None
+    if reader and not (
+        isinstance(reader, LetterReader) and reader.alphabet.right_to_left and reader.model.input == "image"
+    ):
+        raise ConfigError(f"{model}: true cuts need a model with letters of Arabic images, such as multistream")
+    if not reader and Path(source).is_dir():
+        raise DataError(f"{source}: labelled words have no cuts; pass --model to align them")
+    samples = (
+        choose_split(read_corpus(source, reader.config.data), split, reader.config.data, source).samples
+        if reader
+        else []
+    )
+    given = [(sample.input, sample.text) for sample in samples] or read_cuts(Path(source))
+    for input, truth in with_progress(given, len(given), "cut"):
+        try:
+            found = Segmentation.of(grey := load_sample(input, "image"), validator)
+            yield found, found.columns_at(aligned_cuts(reader, grey, truth) if reader else truth)  # type: ignore[arg-type]
+        except SampleError as error:
+            skipped.append({"input": input, "error": str(error)})
+
+
+@app.command()
+def train(
+    source: Truth,
+    out: Annotated[Path, typer.Option(metavar="FILE.json", help="Where the validator is saved.")],
+    model: Aligner = None,
+    split: options.Split = "train",
+    k: Annotated[float, typer.Option(help="The threshold, in deviations from the mean; higher rejects more.")] = -3.0,
+) -> None:
+    """Fit the one-class SVM to true letters."""
+    from inkstream.storage.tracking import start_run
+    from inkstream.systems.segmenter import Validator
+
+    skipped: list[dict[str, str]] = []
+    regions = [
+        region for found, true in _with_truth(source, model, split, None, skipped) for region in found.regions(true)
+    ]
+    validator = Validator.fit(regions, k)
+    validator.save(out)
+    with start_run("cut validator", {"inkstream.flow": "cuts"}) as run, run.artifacts() as folder:
+        run.params({"data.path": source, "model": model, "k": k})
+        run.metrics({"letters": len(regions), "threshold": validator.threshold})
+        validator.save(folder / "validator.json")
+    print(f"Saved {out}, from {len(regions):,} {'model-labelled ' if model else ''}letters.")
+    finish(skipped)
+
+
+@app.command()
+def score(
+    source: Truth,
+    model: Aligner = None,
+    split: options.Split = "test",
+    validator: ValidatorFile = None,
+    as_json: options.Json = False,
+) -> None:
+    """Count correct, misplaced, extra and missed cuts."""
+    from inkstream.evaluation.cuts import OUTCOMES, score_cuts
+    from inkstream.systems.segmenter import CLEANING, Validator
+
+    skipped: list[dict[str, str]] = []
+    pairs = _with_truth(source, model, split, Validator.load(validator) if validator else None, skipped)
+    counts = sum((score_cuts(found.columns, true, CLEANING.height) for found, true in pairs), Counter[str]())
+    shares = {name: counts[name] / max(counts.total(), 1) for name in OUTCOMES}
+    if as_json:
+        print_json(
+            {"cuts": counts.total(), **shares, "truth": "model-labelled" if model else "given", "skipped": skipped}
+        )
+    else:
+        print_table(["cuts", *OUTCOMES], [[counts.total(), *(f"{share:.1%}" for share in shares.values())]], left=0)
+        print("The true cuts are model-labelled." if model else f"Against the cuts in {source}.")
+    finish(skipped)

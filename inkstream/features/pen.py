@@ -1,0 +1,86 @@
+"""Streams for pen words. Their shared grid is the word's path: a frame for each point, at even steps along the ink."""
+
+import numpy as np
+
+from inkstream.arrays import Array, compiled
+from inkstream.ink.normalize import PenWord
+from inkstream.ink.strokes import resample
+
+VICINITY = 4  # points on each side
+MARK_REACH = 0.5  # heights of the small letters
+MAP_ROWS, MAP_COLUMNS, MAP_CELL = 7, 5, 0.45
+
+
+def _shifted(values: Array, by: int) -> Array:
+    return values[np.clip(np.arange(len(values)) + by, 0, len(values) - 1)]
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.hypot(*vectors.T), 1e-6)[:, None]
+
+
+def late_marks(word: PenWord) -> Array:
+    """For each point, how nearly a dot lies above it, a dot below it, and a bar across it."""
+    marks, x = np.zeros((len(word.path), 3)), word.path[:, 0]
+    for stroke in word.late:
+        (left, top), (right, _) = stroke.min(axis=0), stroke.max(axis=0)
+        kind = 2 if right - left > 0.7 else int(top > 0)
+        marks[:, kind] = np.maximum(marks[:, kind], np.exp(-(((x - (left + right) / 2) / MARK_REACH) ** 2) / 2))
+    return marks
+
+
+def pen_shape(word: PenWord, step: int = 1) -> Array:
+    """Height, direction, turn, pen lift, advance, the shape of the vicinity, and the late strokes nearby."""
+    points, lifted = word.path[:, :2], word.path[:, 2]
+    direction = _unit(_shifted(points, 1) - _shifted(points, -1))
+    before, after = _shifted(direction, -1), _shifted(direction, 1)
+    near = np.stack([_shifted(points, by) for by in range(-VICINITY, VICINITY + 1)])
+    (width, height), chord = np.ptp(near, axis=0).T, near[-1] - near[0]
+    return np.column_stack(
+        [
+            np.tanh(points[:, 1] / 2),
+            direction,
+            (before * after).sum(axis=1),
+            before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0],
+            lifted,
+            np.tanh(points[:, 0] - near[:, :, 0].mean(axis=0)),
+            np.tanh(np.maximum.accumulate(points[:, 0]) - points[:, 0]),
+            (height - width) / (height + width + 1e-6),
+            np.tanh(chord / (2 * VICINITY * word.step)),
+            late_marks(word),
+        ]
+    )
+
+
+def pen_image(word: PenWord, step: int = 1) -> Array:
+    """The drawn image around each point, late strokes included: how much ink lies in each cell of a coarse map."""
+    ink = np.concatenate([resample(stroke, word.step / 2) for stroke in (*word.strokes, *word.late)])
+    return np.sqrt(_maps(np.ascontiguousarray(word.path[:, :2]), ink[np.argsort(ink[:, 0])]) * word.step / 2)
+
+
+@compiled
+def _maps(points: Array, ink: Array) -> Array:
+    maps, xs = np.zeros((len(points), MAP_ROWS + 2, MAP_COLUMNS + 2)), ink[:, 0].copy()
+    for index in range(len(points)):
+        reach = (MAP_COLUMNS + 1) / 2 * MAP_CELL
+        for x, y in ink[np.searchsorted(xs, points[index, 0] - reach) : np.searchsorted(xs, points[index, 0] + reach)]:
+            u, v = (
+                (x - points[index, 0]) / MAP_CELL + (MAP_COLUMNS + 1) / 2,
+                (y - points[index, 1]) / MAP_CELL + (MAP_ROWS + 1) / 2,
+            )
+            if 0 <= u < MAP_COLUMNS + 1 and 0 <= v < MAP_ROWS + 1:
+                column, row = int(u), int(v)
+                for down in range(2):
+                    for across in range(2):
+                        maps[index, row + down, column + across] += abs(1 - down - (v - row)) * abs(
+                            1 - across - (u - column)
+                        )
+    return maps[:, 1:-1, 1:-1].copy().reshape(len(points), -1)
+
+
+def network_input(word: PenWord) -> Array:
+    """``[channel, point]``: the step across and down, the height, pen down, pen lifted, and the three late marks."""
+    steps = (_shifted(word.path[:, :2], 1) - _shifted(word.path[:, :2], -1)) / (2 * word.step)
+    steps /= np.maximum(np.hypot(*steps.T), 0.5)[:, None]
+    heights, lifted = np.clip(word.path[:, 1], -4, 4), word.path[:, 2]
+    return np.column_stack([steps, heights, 1 - lifted, lifted, late_marks(word)]).T.astype(np.float16)

@@ -1,0 +1,67 @@
+"""Strokes as JSON, in the shapes that web canvases give."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.errors import DataError, SampleError
+from inkstream.formats.segments import InkFile, Segment
+from inkstream.formats.text import normalize_label, read_text
+
+MAX_JSON_BYTES = 32 * 2**20
+STROKE_KEYS = ("strokes", "ink", "drawing", "traces")
+LABEL_KEYS = ("text", "label", "word")
+
+
+def read_canvas(path: Path) -> InkFile:
+    """One sample, a list of samples, or a sample on each line."""
+    text = read_text(path, MAX_JSON_BYTES)
+    try:
+        content = (
+            [json.loads(line) for line in text.split("\n") if line.strip()]
+            if path.suffix.lower() != ".json"
+            else json.loads(text)
+        )
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"{path}: not valid JSON: {error}") from None
+    content = content.get("samples", content) if isinstance(content, dict) else content
+    several = isinstance(content, list) and (
+        path.suffix.lower() != ".json" or any(_field(entry, STROKE_KEYS) for entry in content)
+    )
+    if not content:
+        raise DataError(f"{path}: holds no pen strokes")
+    return InkFile([_segment(sample) for sample in (content if several else [content])], True)
+
+
+def _field(value: Any, keys: tuple[str, ...]) -> Any:
+    return next((value[key] for key in keys if key in value), None) if isinstance(value, dict) else None
+
+
+def _segment(sample: Any) -> Segment:
+    text, writer = ("" if (value := _field(sample, keys)) is None else str(value) for keys in (LABEL_KEYS, ("writer",)))
+    try:
+        return Segment(strokes_in(sample), normalize_label(text), writer)
+    except SampleError as error:
+        return Segment((), normalize_label(text), writer, error=str(error))
+
+
+def strokes_in(sample: Any) -> list[Array]:
+    """A stroke is ``[[x, y], …]`` or ``[{"x":, "y":}, …]``, alone or under "points", or ``{"x": […], "y": […]}``."""
+    strokes = _field(sample, STROKE_KEYS) if isinstance(sample, dict) else sample
+    by_channel = isinstance(sample, dict) and "drawing" in sample  # Quick, Draw! lists all x, then all y
+    try:
+        if not isinstance(strokes, list | tuple | np.ndarray):
+            raise TypeError
+        return [_stroke({"x": own[0], "y": own[1]} if by_channel else own) for own in strokes]
+    except (TypeError, ValueError, KeyError, IndexError, OverflowError):
+        raise SampleError("expected strokes, each a list of points such as [[x, y], …]") from None
+
+
+def _stroke(stroke: Any) -> Array:
+    if isinstance(stroke, dict):
+        stroke = stroke["points"] if "points" in stroke else list(zip(stroke["x"], stroke["y"], strict=True))
+    points = [(point["x"], point["y"]) if isinstance(point, dict) else (point[0], point[1]) for point in stroke]
+    return np.array(points, np.float64).reshape(len(points), 2)

@@ -1,0 +1,50 @@
+"""Data sets whose labels lie in the files themselves: ink files, ALTO and PAGE."""
+
+from pathlib import Path
+
+from inkstream.errors import SampleError
+from inkstream.formats.folders import files_in
+from inkstream.formats.inputs import DOCUMENT_SUFFIXES, INK_FORMATS, format_of, open_ink, open_page, sample_names
+from inkstream.formats.samples import Listing, Problem, Sample
+
+
+def is_document(path: Path) -> bool:
+    return format_of(path) in (*INK_FORMATS, "page")
+
+
+def read_document(path: Path) -> Listing:
+    listing = Listing()
+    try:
+        if format_of(path) == "page":
+            regions = open_page(path).regions
+            samples = [
+                Sample(name, region.text)
+                for name, region in zip(sample_names(path, len(regions)), regions, strict=True)
+            ]
+        else:
+            file, samples = open_ink(path), []
+            listing.notes += [f"{path}: {note}" for note in file.notes]
+            for name, segment in zip(sample_names(path, len(file.segments)), file.segments, strict=True):
+                # Empty strokes are dropped on loading, so the others move up.
+                kept = {
+                    place: new for new, place in enumerate(p for p, stroke in enumerate(segment.strokes) if len(stroke))
+                }
+                characters = tuple(
+                    (text, tuple(kept[p] for p in places if p in kept)) for text, places in segment.characters
+                )
+                samples.append(Sample(name, segment.text, segment.writer, characters=characters))
+    except SampleError as error:
+        return Listing([], [Problem(str(path), str(error))])
+    for sample in samples:
+        listing.add(sample)
+    return listing
+
+
+def read_documents(folder: Path) -> Listing | None:
+    """UNIPEN headers that hold no strokes are there to be included, and are no samples."""
+    listing, found = Listing(), [path for path in files_in(folder, DOCUMENT_SUFFIXES) if is_document(path)]
+    for path in found:
+        own = read_document(path)
+        if not (format_of(path) == "unipen" and own.problems and own.problems[0].error == "holds no pen strokes"):
+            listing.extend(own)
+    return listing if listing.samples else None

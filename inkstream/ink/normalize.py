@@ -1,0 +1,106 @@
+"""Pen words made level, upright and of one size, with their late strokes set apart.
+
+In a `PenWord` the unit is the height of the small letters, and y = 0 is the middle of their band.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from inkstream.arrays import Array
+from inkstream.config import InkConfig
+from inkstream.errors import SampleError
+from inkstream.image.normalize import estimate_slant, estimate_slope
+from inkstream.ink.strokes import Ink, boxes_of, length_of, resample
+
+FINE_STEP = 1 / 25  # of the writing's spread; the spacing at which it is measured
+MAX_LENGTH = 3_000  # heights of the small letters that the pen may travel in one sample
+LATE_LENGTH, DOT_LENGTH = 3.5, 0.6
+SET_BACK = 0.5  # how far behind the pen's furthest point a late stroke ends or begins
+MAX_LIFT = 2.0  # longer pen lifts get no more points
+
+
+@dataclass(frozen=True)
+class PenWord:
+    strokes: tuple[Array, ...]  # in writing order
+    late: tuple[Array, ...]  # dots and bars, which are written at any time after their letter
+    matrix: Array  # takes ``(x, y, 1)`` back to the source
+    step: float
+
+    @cached_property
+    def path(self) -> Array:
+        """``[point, (x, y, lifted)]`` at even steps, pen lifts included. A frame is one such point."""
+        parts = []
+        for index, stroke in enumerate(self.strokes):
+            if index:
+                ends = np.array([self.strokes[index - 1][-1], stroke[0]])
+                lift = resample(ends, max(self.step, length_of(ends) * self.step / MAX_LIFT))[1:-1]
+                parts.append(np.column_stack([lift, np.ones(len(lift))]))
+            points = resample(stroke, self.step)
+            parts.append(np.column_stack([points, np.zeros(len(points))]))
+        return np.concatenate(parts)
+
+    @cached_property
+    def levels(self) -> Array:
+        """The network's input, with a column for each point."""
+        from inkstream.features.pen import network_input
+
+        return network_input(self)
+
+    def to_source(self, points: Array) -> tuple[Array, Array]:
+        source = self.matrix @ np.column_stack([points[:, :2], np.ones(len(points))]).T
+        return source[0], source[1]
+
+    def source_points(self, start: float, stop: float) -> tuple[Array, Array]:
+        first = min(int(start), len(self.path) - 1)
+        own = self.path[first : max(int(stop), first + 1)]
+        return self.to_source(own[own[:, 2] == 0] if (own[:, 2] == 0).any() else own)
+
+
+def spread_of(strokes: tuple[Array, ...]) -> float:
+    """A rough size of the writing, from the heights of its strokes."""
+    boxes = boxes_of(strokes)
+    heights = boxes[:, 3] - boxes[:, 1]
+    whole = max(np.ptp(boxes[:, ::2]), np.ptp(boxes[:, 1::2]))
+    return max(float(heights @ heights / max(heights.sum(), 1e-12)), whole / 300)
+
+
+def normalize_ink(ink: Ink, config: InkConfig, mirror: bool, distortion: np.random.Generator | None = None) -> PenWord:
+    def error(deviation: float) -> float:
+        return float(np.clip(distortion.normal(), -2, 2)) * deviation if distortion else 0.0
+
+    unit, centre = spread_of(ink.strokes) * FINE_STEP, np.concatenate(ink.strokes).mean(axis=0)
+    if sum(map(length_of, ink.strokes)) > 10 * MAX_LENGTH * unit:
+        raise SampleError("the pen travels too far for one word or line")
+    fine = [resample((stroke - centre) / unit, 1.0) for stroke in ink.strokes]
+    fine = [ndimage.gaussian_filter1d(stroke, 0.8, axis=0, mode="nearest") for stroke in fine]
+    x, y = np.concatenate(fine).T
+    slope = estimate_slope(x, y) * (np.ptp(x) > 1.5 * np.ptp(y)) + error(0.025)
+    y = y - slope * x
+    slant = estimate_slant(x, y) + error(0.15)
+    middle = float(np.median(y))
+    height = max(3.2 * float(np.median(np.abs(y - middle))), 2.0) * np.exp(error(0.1))
+    width = height * np.exp(error(0.12)) * (-1 if mirror else 1)
+    matrix = np.array([[unit, 0, centre[0]], [slope * unit, unit, centre[1]], [0, 0, 1]]) @ np.array(
+        [[width, slant * height, 0], [0, height, middle + error(0.08) * height], [0, 0, 1]]
+    )
+    inverse = np.linalg.inv(matrix)
+    strokes = [(stroke * unit + centre) @ inverse[:2, :2].T + inverse[:2, 2] for stroke in fine]
+    late = find_late(strokes) if config.late_strokes else np.zeros(len(strokes), bool)
+    body, marks = (tuple(s for s, own in zip(strokes, late, strict=True) if own == wanted) for wanted in (False, True))
+    return PenWord(body, marks, matrix, config.step)
+
+
+def find_late(strokes: list[Array]) -> Array:
+    """Dots outside the band of the small letters, and short strokes that go back over what is already written."""
+    late, furthest = np.zeros(len(strokes), bool), -np.inf
+    for index, (stroke, (left, top, right, bottom)) in enumerate(zip(strokes, boxes_of(strokes), strict=True)):
+        length, outside = length_of(stroke), bottom < -0.45 or top > 0.6
+        bar = right - left > 1.5 * (bottom - top) and bottom < 0.3 and left < furthest - 0.1
+        late[index] = length < LATE_LENGTH and (
+            bar or right < furthest - SET_BACK or (outside and length < 2 * DOT_LENGTH)
+        )
+        furthest = furthest if late[index] else max(furthest, right)
+    return late & ~late.all()

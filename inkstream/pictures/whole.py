@@ -1,0 +1,29 @@
+"""A word as the system `holistic` sees it."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import ndimage
+from scipy.fft import idctn
+
+from inkstream.arrays import Array
+from inkstream.features.holistic import dct_features, standard_skeleton, zigzag
+from inkstream.image.clean import clean
+from inkstream.pictures.panels import show, stacked
+from inkstream.pictures.samples import draw_sample
+from inkstream.systems.base import Reader
+
+
+def draw(reader: Reader, sample: Array, text: str) -> Figure:
+    mirrored, length = reader.alphabet.right_to_left, reader.config.holistic.dct
+    word = clean(sample, reader.config.clean, mirrored)
+    skeleton = standard_skeleton(word)
+    kept, (rows, columns) = np.zeros(skeleton.shape), zigzag(*skeleton.shape)
+    kept[rows[:length], columns[:length]] = dct_features(skeleton, length)
+    titles = ["scan", "level and upright", "stretched and thinned", f"what {length} DCT coefficients keep"]
+    figure, (scan, *others) = stacked(titles, 0.25, text)
+    draw_sample(scan, sample)
+    for axes, ink in zip(
+        others, (word.levels, ndimage.binary_dilation(skeleton), idctn(kept, norm="ortho")), strict=True
+    ):
+        show(axes, ink, mirrored)
+    return figure

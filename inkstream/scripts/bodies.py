@@ -1,0 +1,77 @@
+"""The alphabet of Arabic letter bodies (Menasri et al., section 2), and the marks that each letter carries.
+
+Dots are dropped, and most final forms are the initial or medial body followed by one of four tails.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from inkstream.scripts import arabic
+
+BOWL, HOOK, FLAT, STEM = TAILS = ("bowl", "hook", "flat", "stem")
+LETTERS = "اأإآبتثجحخدذرزسشصضطظعغفقكلمنهةوؤيىئء"
+
+_PLAIN = str.maketrans("أإآٱتثپجخچذزژشضظغڤةؤىئیکگ", "اااابببحححدررسصطعفهويييكك")
+_JOINED_BODY = {"ب": "ٮ", "ن": "ٮ", "ي": "ٮ", "ف": "ڡ", "ق": "ڡ"}
+_TAIL = {"ب": FLAT, "ف": FLAT, "ن": BOWL, "ق": BOWL, "س": BOWL, "ص": BOWL, "ل": BOWL, "ح": HOOK, "ع": HOOK, "م": STEM}
+# Pairs of bodies that writers stack, the second below the first.
+STACKED = {("ل", "م"), ("ل", "ح"), ("ٮ", "ح"), ("ٮ", "م"), ("م", "ح"), ("ح", "م"), ("ڡ", "ح")}
+
+HAMZA = 2  # about as much ink as two dots
+_ABOVE = (
+    dict.fromkeys("خذزضظغفن", 1) | dict.fromkeys("تقة", 2) | dict.fromkeys("ثشژڤ", 3) | dict.fromkeys("أآؤئ", HAMZA)
+)
+_BELOW = {"ب": 1, "ج": 1, "ي": 2, "پ": 3, "چ": 3, "إ": HAMZA}
+
+
+def bodies_of(shape: str) -> list[str]:
+    """A shape's body, and its tail if it has one."""
+    letters, _, position = shape.rpartition(":")
+    if not letters:
+        return [] if shape == " " else [shape]
+    letters, ends = letters.replace(arabic.SHADDA, "").translate(_PLAIN), position in ("final", "isolated")
+    last, joined_back = letters[-1], position in ("medial", "final")
+    tail = [_TAIL[last]] if ends and last in _TAIL else []
+    if len(letters) > 1:
+        return ["".join(_JOINED_BODY.get(letter, letter) for letter in letters), *tail]
+    if last == "ه":
+        return [f"ه:{position}"]
+    if ends and last in "يك":
+        return [f"{last}:final"]
+    return [f"{last}:joined" if last in "عا" and joined_back else _JOINED_BODY.get(last, last), *tail]
+
+
+def stacked_shapes(text: str) -> list[str]:
+    """The vertical ligatures that a text may be written with."""
+    names = arabic.shapes(text)
+    pairs = [(a, b) for a, b in zip(names, names[1:], strict=False) if a.endswith((":initial", ":medial"))]
+    return [arabic.ligature(a, b) for a, b in pairs if (bodies_of(a)[0], bodies_of(b)[0]) in STACKED]
+
+
+def all_shapes() -> list[str]:
+    """Every shape of every letter, and every vertical ligature."""
+    contexts = [
+        f"{before}{letters}{after}"
+        for letters in (*LETTERS, *(f"ل{alif}" for alif in "اأإآ"))
+        for before in ("", "ب")
+        for after in ("", "ب")
+    ]
+    stacked = [f"{before}{a}{b}{after}" for a in LETTERS for b in "جحخم" for before in ("", "س") for after in ("", "س")]
+    return sorted(
+        {shape for text in contexts for shape in arabic.shapes(text)} | {s for t in stacked for s in stacked_shapes(t)}
+    )
+
+
+def marks_of(letters: str) -> tuple[int, int]:
+    """Dots above and below."""
+    return sum(_ABOVE.get(letter, HAMZA * (letter == arabic.SHADDA)) for letter in letters), sum(
+        _BELOW.get(letter, 0) for letter in letters
+    )
+
+
+def identical_words(words: Iterable[str]) -> list[list[str]]:
+    """The groups of words that only their marks tell apart."""
+    groups = defaultdict(list)
+    for word in words:
+        groups[tuple(body for shape in arabic.shapes(word) for body in bodies_of(shape))].append(word)
+    return [group for group in groups.values() if len(group) > 1]

@@ -1,0 +1,152 @@
+"""`combined`: trained models of any systems, which all score the union of their best candidates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.errors import ConfigError, DataError, ModelError, SampleError
+from inkstream.formats.lexicon import LexiconSource
+from inkstream.fusion.committee import Committee
+from inkstream.fusion.rules import RULES
+from inkstream.results import Candidate
+from inkstream.systems.base import Ranking, Reader, reader_of
+from inkstream.systems.store import Model, from_files, to_files
+
+SHORTLIST = 10  # candidates that each member puts forward
+
+
+def check_members(models: Sequence[Model], names: Sequence[str]) -> None:
+    if len(models) < 2:
+        raise ConfigError("a combination needs at least two models")
+    for model, name in zip(models[1:], names[1:], strict=True):
+        for mine, first in (
+            (model.input, models[0].input),
+            (model.alphabet.script.title(), models[0].alphabet.script.title()),
+        ):
+            if mine != first:
+                raise ModelError(f"{name} reads {mine}, but {names[0]} reads {first}; they can't be combined")
+
+
+def member_files(models: Sequence[Model]) -> dict[str, bytes]:
+    return {
+        f"members/{place}/{name}": content
+        for place, model in enumerate(models)
+        for name, content in to_files(model).items()
+    }
+
+
+@dataclass
+class Hearing:
+    """A sample before the members. Each looks at it only when it is asked, and only once."""
+
+    members: Sequence[Reader]
+    sample: Any
+    observations: dict[int, Any] = field(default_factory=dict)
+    rankings: dict[int, Ranking] = field(default_factory=dict)
+
+    def observation(self, member: int) -> Any:
+        if member not in self.observations:
+            self.observations[member] = self.members[member].observe(self.sample)
+        return self.observations[member]
+
+    def ranking(self, member: int, count: int) -> Ranking:
+        if member not in self.rankings or len(self.rankings[member].candidates) < count:
+            self.rankings[member] = self.members[member].rank(self.observation(member), count)
+        return self.rankings[member]
+
+    def union(self, count: int = SHORTLIST) -> list[str]:
+        """A member that can't read the sample is passed over, unless all are."""
+        texts, failures = [], []
+        for member in range(len(self.members)):
+            try:
+                texts += [candidate.text for candidate in self.ranking(member, count).candidates]
+            except SampleError as error:
+                failures.append(error)
+        if not texts:
+            raise failures[0]
+        return list(dict.fromkeys(texts))
+
+    def scores(self, texts: Sequence[str]) -> Array:
+        """``[member, text]``. A member's own candidates keep the scores that they were ranked by."""
+        scores = np.full((len(self.members), len(texts)), -np.inf)
+        for member, reader in enumerate(self.members):
+            known = {c.text: c.score for c in self.rankings[member].candidates} if member in self.rankings else {}
+            if missing := [text for text in texts if text not in known]:
+                try:
+                    known |= zip(
+                        missing, reader.score(self.observation(member), missing) + reader.priors(missing), strict=True
+                    )
+                except SampleError:
+                    continue
+            scores[member] = [known[text] for text in texts]
+        return scores
+
+    def free(self) -> str | None:
+        return next((ranking.free.text for ranking in self.rankings.values() if ranking.free), None)
+
+
+class CombinedReader(Reader):
+    settings = ("combine",)
+    inputs = ("image", "ink")
+    holds_models = True
+    why_unknown = "no member can spell them"
+
+    def __init__(self, model: Model):
+        super().__init__(model)
+        folders = [f"members/{place}/" for place in range(int(model.arrays["members"]))]
+        files = [
+            {name.removeprefix(own): data for name, data in model.files.items() if name.startswith(own)}
+            for own in folders
+        ]
+        self.members = [reader_of(from_files(own)).with_lexicon(model.lexicon) for own in files]
+        self._committee = Committee.from_arrays(model.arrays_under("committee"))
+
+    def with_lexicon(self, lexicon: LexiconSource) -> Self:
+        reader = super().with_lexicon(lexicon)
+        assert reader.lexicon is not None
+        if self._classes and not set(reader.lexicon.words) <= set(self._classes):
+            raise DataError(
+                f"the rule {self._committee.rule} has a fixed set of classes, and this lexicon holds other words"
+            )
+        reader.members = [member.with_lexicon(reader.lexicon) for member in self.members]
+        return reader
+
+    @cached_property
+    def _classes(self) -> list[str]:
+        return self.model.arrays["classes"].tolist() if RULES[self._committee.rule].fixed_classes else []
+
+    def unknown_words(self) -> list[str]:
+        unknown = [set(member.unknown_words()) for member in self.members]
+        return sorted(set.intersection(*unknown))
+
+    def shown(self) -> Reader:
+        return self.members[0].shown()
+
+    def observe(self, sample: Any) -> Hearing:
+        return Hearing(self.members, sample)
+
+    def rank(self, observation: Hearing, count: int) -> Ranking:
+        if self.config.combine.cascade:
+            try:
+                first = observation.ranking(0, count)
+                if (sure := first.confidence(self.members[0].calibration)) >= self.model.arrays["threshold"]:
+                    return first._replace(certainty=sure)
+            except SampleError:
+                pass
+        texts = observation.union(max(count, SHORTLIST))
+        scores = self.score(observation, texts)
+        order = np.argsort(-scores, kind="stable")[:count]
+        # A rule's shares hide whether any word fits. The members' own confidence knows that.
+        sure = max(own.confidence(self.members[member].calibration) for member, own in observation.rankings.items())
+        free = Candidate(observation.free() or texts[order[0]], float(scores[order[0]] - np.log(max(sure, 1e-9))))
+        return Ranking([Candidate(texts[index], float(scores[index])) for index in order], free)
+
+    def score(self, observation: Hearing, texts: Sequence[str]) -> Array:
+        if not self._classes:
+            return self._committee.score(observation.scores(texts))
+        found = dict(zip(self._classes, self._committee.score(observation.scores(self._classes)), strict=True))
+        return np.array([found.get(text, -np.inf) for text in texts])

@@ -1,0 +1,102 @@
+"""The stages that join trained models."""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.config import CombineConfig, Config
+from inkstream.errors import DataError, SampleError
+from inkstream.formats.lexicon import Lexicon
+from inkstream.fusion.committee import Committee, form_committee
+from inkstream.storage.cache import Entry
+from inkstream.storage.identity import Code
+from inkstream.storage.shards import Shard
+from inkstream.storage.tables import HEARINGS
+from inkstream.systems.base import reader_of
+from inkstream.systems.combined import Hearing, member_files
+from inkstream.systems.store import Model, save_model
+from inkstream.tasks.dataset import Split
+from inkstream.tasks.stage import Notes, stage
+
+MAX_PASSED_ON = 0.5  # of the fast model's time, which the others may add in a cascade
+MIN_THRESHOLD = 0.9
+
+
+@stage
+def hear(
+    out: Path, models: Sequence[Model], code: Sequence[Code], lexicon: Lexicon, shard: Shard, classes: Sequence[str]
+) -> None:
+    """Every member's scores for fixed `classes`, or else for the union of their candidates."""
+    members, rows = [reader_of(model).with_lexicon(lexicon) for model in models], []
+    for digest, input in shard.by_input():
+        try:
+            hearing = Hearing(members, members[0].load(input))
+            seconds, confidences = zip(*(_timed(hearing, member) for member in range(len(members))), strict=True)
+            texts = list(classes) or hearing.union()
+        except SampleError:
+            continue
+        scores = hearing.scores(texts).ravel()
+        rows.append(
+            {"digest": digest, "texts": texts, "scores": scores, "seconds": seconds, "confidences": confidences}
+        )
+    HEARINGS.write(out, rows)
+
+
+def _timed(hearing: Hearing, member: int) -> tuple[float, float]:
+    began = time.thread_time()
+    try:
+        confidence = hearing.ranking(member, 10).confidence(hearing.members[member].calibration)
+    except SampleError:
+        confidence = 0.0
+    return time.thread_time() - began, confidence
+
+
+@stage
+def join_models(
+    out: Path,
+    models: Sequence[Model],
+    hearings: Sequence[Entry],
+    valid: Split,
+    classes: Sequence[str],
+    config: CombineConfig,
+) -> Notes:
+    """Choose and fit the rule on valid. The fastest member comes first, and leads a cascade."""
+    heard = {row["digest"]: row for entry in hearings for row in HEARINGS.rows(entry.path)}
+    usable = [
+        (heard[s.digest], s.text) for s in valid.ordered if s.digest in heard and s.text in heard[s.digest]["texts"]
+    ]
+    if not usable:
+        raise DataError("no member puts the label of any valid sample among its candidates; check the lexicon")
+    seconds = np.median([row["seconds"] for row, _ in usable], axis=0)
+    order, truths = np.argsort(seconds), np.array([row["texts"].index(text) for row, text in usable])
+    scores = [np.reshape(row["scores"], (len(models), -1))[order] for row, _ in usable]
+    committee, accuracy = form_committee(config.rule, scores, truths, bool(classes))
+    sure = np.array([row["confidences"][order[0]] for row, _ in usable])
+    threshold = _threshold(committee, scores, truths, sure, seconds[order])
+    arrays: Mapping[str, Array] = {f"committee/{name}": array for name, array in committee.to_arrays().items()} | {
+        "members": np.array(len(models)),
+        "classes": np.array(classes, str),
+        "threshold": np.array(threshold),
+    }
+    save_model(
+        Model(Config(), models[0].alphabet, arrays, member_files([models[place] for place in order])), out / "model"
+    )
+    shares = {rule: share * len(usable) / len(valid) for rule, share in accuracy.items()}
+    return {"metrics": shares | {"threshold": threshold}, "params": {"rule": committee.rule, "order": order.tolist()}}
+
+
+def _threshold(committee: Committee, scores: Sequence[Array], truths: Array, sure: Array, seconds: Array) -> float:
+    """The confidence from which the fast member answers alone.
+
+    As many samples are passed on as the time allows, and in any case those that only the committee gets right on valid.
+    """
+    affordable = float(np.quantile(sure, min(0.6 * MAX_PASSED_ON * seconds[0] / seconds[1:].sum(), 0.5)))
+    saved = [
+        own[0].argmax() != truth == committee.score(own).argmax() for own, truth in zip(scores, truths, strict=True)
+    ]
+    return max(
+        affordable, float(np.nextafter(sure[saved].max(initial=0), 1)), min(MIN_THRESHOLD, float(np.median(sure)))
+    )
