@@ -41,7 +41,7 @@ def evaluate(
         predictions = scoring.predictions(mode, reader.calibration)
         page = Path(report) if report else home() / "reports" / f"{pipeline.run.id}.html"
         curve = metrics.rejection_curve(predictions)
-        return record(pipeline.run, split, predictions, reader.lexicon, title, corpus.samples, page) | {
+        return record(pipeline.run, split, predictions, reader, title, corpus.samples, page) | {
             "target_error": target_error,
             "operating_point": metrics.operating_point(curve, target_error),
             "rejection_curve": metrics.thinned(curve),

@@ -11,7 +11,6 @@ from inkstream.evaluation.report import render_report
 from inkstream.features import STREAMS
 from inkstream.files import write_text
 from inkstream.formats.inputs import kind_of
-from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Sample
 from inkstream.results import Result
 from inkstream.storage.cache import Entry
@@ -19,7 +18,7 @@ from inkstream.storage.identity import Code
 from inkstream.storage.tables import PREDICTIONS
 from inkstream.storage.tracking import Run
 from inkstream.systems import SYSTEMS
-from inkstream.systems.base import reader_class
+from inkstream.systems.base import Reader, reader_class
 from inkstream.systems.store import Model
 from inkstream.tasks.dataset import Dataset, Split
 from inkstream.tasks.pipeline import Pipeline
@@ -75,15 +74,15 @@ def record(
     run: Run,
     split: str,
     predictions: Sequence[Prediction],
-    lexicon: Lexicon | None,
+    reader: Reader,
     title: str,
     corpus: Sequence[Sample],
     report: Path | None = None,
 ) -> dict[str, Any]:
     """Log a split's figures, its table of predictions and its report, and give the figures."""
-    words = set(lexicon.words) if lexicon else None
+    words, entries = set(reader.lexicon.words) if reader.lexicon else None, reader.lexicon_entries
     figures = metrics.measure(predictions) | metrics.code_accuracy(predictions, corpus)
-    figures["out_of_lexicon"] = sum(p.sample.text not in words for p in predictions) if words else 0
+    figures["out_of_lexicon"] = sum(not words.issuperset(entries([p.sample.text])) for p in predictions) if words else 0
     run.metrics(figures, f"{split}/")
     page = render_report(title, predictions, figures, kind_of(sample.input for sample in corpus))
     with run.artifacts(split) as folder:

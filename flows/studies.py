@@ -77,11 +77,23 @@ def holistic_study(config: Config, kind: str) -> Study:
     }
 
 
+def primitives_study(config: Config, kind: str) -> Study:
+    symbols = {"six symbols": {"preset": "paper"}, "as set": {}}
+    return {
+        "Symbols and first laws": {
+            f"{name}, {start}": own | {"primitives.start": start}
+            for name, own in symbols.items()
+            for start in ("uniform", "prior")
+        }
+    }
+
+
 STUDIES: dict[str, Callable[[Config, str], Study]] = {
     "multistream": multistream_study,
     "neural": neural_study,
     "graphemes": graphemes_study,
     "holistic": holistic_study,
+    "primitives": primitives_study,
 }
 
 

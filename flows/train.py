@@ -80,16 +80,16 @@ def measure_and_save(
     model = replace(draft.assemble(), calibration=calibration)
     save_model(model, out)
     pipeline.run.folder_of_model(model)
-    figures = {}
+    figures, reader = {}, reader_of(model)
     for name, scoring in scorings.items():
         predictions = scoring.predictions("lexicon", calibration.get("lexicon", UNCALIBRATED))
         title = f"{out.name} on {Path(dataset.origin).resolve().name}, {name}"
-        figures[name] = record(pipeline.run, name, predictions, model.lexicon, title, dataset.samples)
+        figures[name] = record(pipeline.run, name, predictions, reader, title, dataset.samples)
     return model, {
         "model": str(out),
         "mlflow_run_id": pipeline.run.id,
         "stages": pipeline.stages(),
         "skipped": list_skipped(pipeline, dataset),
         "metrics": figures,
-        "warnings": [*pipeline.warnings(), *reader_of(model).lexicon_warnings()],
+        "warnings": [*pipeline.warnings(), *reader.lexicon_warnings()],
     }

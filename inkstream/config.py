@@ -101,7 +101,7 @@ class LanguageConfig(Section):
 
 
 class NetworkConfig(Section):
-    columns: float = Field(24, gt=0, description="Millions of pixel columns shown in all, which sets the training time")
+    columns: float = Field(15, gt=0, description="Millions of pixel columns shown in all, which sets the training time")
     minutes: float = Field(0, ge=0, description="Time budget that the schedule shrinks to fit; 0 for none")
     channels: int = Field(160, ge=8, le=1024, description="Width of the layers along the word")
     batch: int = Field(16, ge=2, description="Words a step")
@@ -111,7 +111,6 @@ class NetworkConfig(Section):
     synthetic: float = Field(
         0.5, ge=0, le=10, description="Spliced lexicon words for each real one; fewer as the labels get more varied"
     )
-    doubt: float = Field(0, ge=0, description="x")
     seed: int = Field(0, ge=0, description="Seed of all random choices")
 
 
@@ -153,6 +152,23 @@ class CombineConfig(Section):
         return _one_of(name, ["auto", *RULES], "rule")
 
 
+class PrimitiveConfig(Section):
+    detailed: bool = Field(
+        True, description="Add heights, size, orientation, late strokes and pen lifts to the six symbols"
+    )
+    start: Literal["uniform", "prior"] = Field(
+        "prior", description="The first laws: `uniform`, or `prior` from school forms"
+    )
+    allographs: int = Field(4, ge=1, le=16, description="Alternative forms of each letter")
+    iterations: int = Field(15, ge=1, description="Passes of Viterbi training")
+
+
+class LatticeConfig(Section):
+    hypotheses: int = Field(500, ge=1, le=100_000, description="Segmentations tried for a line")
+    prototypes: int = Field(120, ge=1, description="Most prototypes of each character")
+    characters: str = Field("", description="A data set of isolated characters that gives more prototypes")
+
+
 class Config(Section):
     """All settings of one training run. A model keeps its own copy."""
 
@@ -174,6 +190,8 @@ class Config(Section):
     network: NetworkConfig = Field(default_factory=NetworkConfig)
     graphemes: GraphemeConfig = Field(default_factory=GraphemeConfig)
     holistic: HolisticConfig = Field(default_factory=HolisticConfig)
+    primitives: PrimitiveConfig = Field(default_factory=PrimitiveConfig)
+    lattice: LatticeConfig = Field(default_factory=LatticeConfig)
     combine: CombineConfig = Field(default_factory=CombineConfig)
 
     @field_validator("system")
@@ -214,6 +232,8 @@ class Config(Section):
 
 # Where a system's defaults differ from the sections' own.
 SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
+    "primitives": {"search": {"beam": 100}, "language": {"weight": 2.0}},
+    "lattice": {"language": {"weight": 0.5}},
     "neural": {"search": {"beam": 60, "max_active": 100}, "language": {"weight": 0.5}},
     "graphemes": {
         "clean": {"height": 64},
@@ -225,7 +245,7 @@ SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
 
 INK_DEFAULTS: dict[str, dict[str, Any]] = {
     "multistream": {"streams": ["pen", "pen-image"], "distort": {"up_to": 16_000}},
-    "neural": {"ink": {"step": 0.15}, "network": {"columns": 40}},
+    "neural": {"ink": {"step": 0.15}, "network": {"columns": 30}},
 }
 
 PRESETS = ("default", "paper")
@@ -238,6 +258,7 @@ PAPER: dict[str, dict[str, Any]] = {
     },
     "graphemes": {"distort": {"copies": 0}, "graphemes": {"marks": 0, "context": 0}},
     "holistic": {"combine": {"rule": "naive-bayes"}},
+    "primitives": {"distort": {"copies": 0}, "primitives": {"detailed": False, "allographs": 1}},
 }
 
 

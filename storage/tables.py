@@ -73,6 +73,12 @@ PEN_WORDS = Table(
 )
 SKELETONS = Table("skeletons", 1, {"digest": TEXT, "skeleton": BYTES, "stroke_width": REAL})
 FRAMES = Table("frames", 1, {"digest": TEXT, "frames": WHOLE, "dimensions": WHOLE, "values": pa.list_(pa.float16())})
+LESSONS = Table(
+    "lessons",
+    1,
+    {"digest": TEXT, "copy": WHOLE, "writer": TEXT, "letters": pa.list_(TEXT), "gap_classes": pa.list_(WHOLE)}
+    | dict.fromkeys(("traces", "measures", "gaps"), pa.list_(pa.float32())),
+)
 ARRAYS = Table("arrays", 1, {"name": TEXT, "dtype": TEXT, "shape": pa.list_(WHOLE), "data": BYTES})
 WEIGHTS = Table("weights", 1, {"stream": TEXT, "unit": TEXT, "state": WHOLE, "weight": REAL})
 EDGES = Table("edges", 1, {"digest": TEXT, "text": TEXT, "edges": pa.list_(WHOLE)})

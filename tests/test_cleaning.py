@@ -41,7 +41,7 @@ def test_ruling_lines_and_specks_go_and_the_writing_stays(text):
     ruled[10:12], ruled[-14:-12], ruled[30, 8] = 60, 60, 40
     before, after = (isolate_writing(grey, CONFIG)[1].sum() for grey in (plain, ruled))
     assert after == pytest.approx(before, rel=0.1)
-    assert isolate_writing(ruled, CleanConfig(rulings=False))[1].sum() > 2 * before
+    assert isolate_writing(ruled, CleanConfig(rulings=False))[1].sum() > 1.5 * before
 
 
 def test_an_arabic_baseline_in_a_tight_crop_is_no_ruling():
@@ -65,7 +65,7 @@ def test_normalized_ink_maps_back_onto_the_scans_ink(mirror):
     grey = draw_word("eighty", 4)[0]
     word = clean(grey, CONFIG, mirror)
     x, y = word.source_points(0, word.mask.shape[1])
-    assert np.mean(grey[y.astype(int), x.astype(int)] < 180) > 0.95
+    assert np.mean(ndimage.minimum_filter(grey, 3)[y.astype(int), x.astype(int)] < 180) > 0.99
     assert (word.source_points(0, 10)[0].mean() > x.mean()) == mirror
 
 

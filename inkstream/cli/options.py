@@ -7,7 +7,14 @@ from typer import Argument, Option
 Model = Annotated[str, Argument(metavar="MODEL", help="A model's folder, or models:/NAME@champion.")]
 Data = Annotated[str, Argument(metavar="DATA", help="A manifest, a folder of labelled samples, or an ink or XML file.")]
 Out = Annotated[str, Option("--out", metavar="MODEL", help="The folder that the model is saved as.")]
-System = Annotated[str | None, Option("--system", metavar="NAME", help="multistream (the default) or neural.")]
+System = Annotated[
+    str | None,
+    Option(
+        "--system",
+        metavar="NAME",
+        help="multistream (the default), neural, graphemes, holistic, primitives or lattice.",
+    ),
+]
 Preset = Annotated[str | None, Option("--preset", metavar="NAME", help="paper: the published settings.")]
 Protocol = Annotated[str | None, Option("--protocol", metavar="abc-d", help="IFN/ENIT's sets to train and to test on.")]
 Lexicon = Annotated[str | None, Option("--lexicon", metavar="FILE", help="The possible texts, one a line.")]

@@ -1,11 +1,12 @@
 """The figures of an evaluation. A sample that can't be read counts as wrong, with all its letters."""
 
+import string
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
+from rapidfuzz.distance import LCSseq, Levenshtein
 
 from inkstream.evaluation.predictions import Prediction
 from inkstream.formats.samples import Sample
@@ -41,10 +42,17 @@ def accuracy(predictions: Sequence[Prediction]) -> dict[str, Any]:
     }
 
 
+def _folded(words: Sequence[str]) -> list[str]:
+    """Without case, and without punctuation around them."""
+    return [bare for word in words if (bare := word.strip(string.punctuation).casefold())]
+
+
 def measure(predictions: Sequence[Prediction]) -> dict[str, Any]:
     words = [(p.sample.text.split(), (p.result.text or "").split()) for p in predictions]
     return accuracy(predictions) | {
         "wer": sum(Levenshtein.distance(label, text) for label, text in words) / sum(len(label) for label, _ in words),
+        "words_found": sum(LCSseq.similarity(_folded(label), _folded(text)) for label, text in words)
+        / max(sum(len(_folded(label)) for label, _ in words), 1),
         "top1_interval": wilson_interval(sum(p.right for p in predictions), len(predictions)),
         "unreadable": sum(p.result.text is None for p in predictions),
         "calibration_error": calibration_error(predictions),

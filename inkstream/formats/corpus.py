@@ -54,7 +54,9 @@ def _read_split_folders(folder: Path) -> Listing | None:
     if not any(part for _, _, part in found):
         return None
     listing = Listing()
+    by_folder = any(part and part == folders.read_label_folders(path) for _, path, part in found)
     for split, path, part in found:
+        part = part or (folders.read_label_folders(path, 1) if by_folder else None)
         if part is None and any(path.iterdir()):
             raise DataError(f"{path}: holds no labels, though the folders beside it do")
         if part:

@@ -42,10 +42,10 @@ def read_pairs(folder: Path) -> Listing | None:
     return listing
 
 
-def read_label_folders(folder: Path) -> Listing | None:
+def read_label_folders(folder: Path, fewest: int = 2) -> Listing | None:
     found = files_in(folder, images.SUFFIXES)
     labels = [path.relative_to(folder).parts[0] if path.parent != folder else None for path in found]
-    if len(set(labels) - {None}) < 2:
+    if len(set(labels) - {None}) < fewest:
         return None
     listing = Listing()
     for path, label in zip(found, labels, strict=True):

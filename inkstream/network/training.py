@@ -78,7 +78,7 @@ def train_network(
             if done >= 1 and losses:
                 break
             optimizer.param_groups[0]["lr"] = rate * max(min(done / WARM_UP, (1 - done) / (1 - WARM_UP)), 0)
-            loss = _loss(network, make_batch(members, config.distortion, device), config.doubt if done > 0.3 else 0)
+            loss = _loss(network, make_batch(members, config.distortion, device))
             optimizer.zero_grad()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0, foreach=True)
@@ -105,7 +105,7 @@ def _set_training(network: Network, keep_statistics: bool) -> None:
             module.eval()
 
 
-def _loss(network: Network, batch: Batch, doubt: float) -> Tensor:
+def _loss(network: Network, batch: Batch) -> Tensor:
     letters, halves = network(batch.images)
     frames = torch.full_like(batch.lengths, letters.shape[1])
     log_probabilities = letters.log_softmax(dim=2).transpose(0, 1)
@@ -115,12 +115,7 @@ def _loss(network: Network, batch: Batch, doubt: float) -> Tensor:
     placing = functional.cross_entropy(
         halves.flatten(0, 1), batch.halves.flatten(), ignore_index=UNKNOWN, reduction="none"
     )
-    placing = placing.view(len(costs), -1).mean(dim=1)
-    lengths = batch.lengths.to(costs.device)
-    losses = costs / lengths.float().mean() + HALVES_WEIGHT * placing
-    if doubt:
-        losses = losses * (costs.detach() < doubt * lengths + 4 * doubt)
-    return losses.mean()
+    return costs.mean() / batch.lengths.float().mean() + HALVES_WEIGHT * placing.mean()
 
 
 @torch.inference_mode()

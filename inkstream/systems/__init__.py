@@ -6,5 +6,7 @@ SYSTEMS = {
     "neural": ("inkstream.systems.neural", "NeuralReader"),
     "graphemes": ("inkstream.systems.graphemes.reader", "GraphemeReader"),
     "holistic": ("inkstream.systems.holistic.reader", "HolisticReader"),
+    "primitives": ("inkstream.systems.primitives.reader", "PrimitiveReader"),
+    "lattice": ("inkstream.systems.lattice.reader", "LatticeReader"),
     "combined": ("inkstream.systems.combined", "CombinedReader"),
 }

@@ -38,6 +38,7 @@ class LetterReader(Reader):
     """A system supplies `letters` and `observe`."""
 
     reads_openly = True
+    open_variant = 0  # where letters have units for several contexts, the one that is used without a lexicon
     repeats = False  # whether the second of two equal letters has a unit of its own
 
     @property
@@ -152,10 +153,12 @@ class LetterReader(Reader):
                 for word in text.split():
                     with contextlib.suppress(SampleError):
                         spelt.append(self.alphabet.encode(word))
-        return spelt
+        return [[unit % len(self.alphabet) for unit in units] for units in spelt]
 
     def _walk(self, network: Network, evidence: Evidence, max_active: int, count: int) -> list[Candidate]:
         """The best distinct texts through a network with loops, in lockstep."""
+        if self.open_variant:
+            network = network._replace(unit=network.unit + np.int32(self.open_variant * len(self.alphabet)))
         paths = search(network, self.letters.first_pass, evidence, self.config.search.beam, max_active, trace=True)
         found: dict[str, float] = {}
         for index in np.argsort(-paths.scores, kind="stable"):

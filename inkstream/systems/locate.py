@@ -17,6 +17,7 @@ FREE_SETTINGS = (
     "fusion.asynchrony",
     "fusion.method",
     "graphemes.marks",
+    "lattice.hypotheses",
     "data.protocol",
 )  # they need no new training
 

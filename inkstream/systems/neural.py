@@ -14,7 +14,6 @@ from inkstream.network.runtime import FRAME_STEP, GRAPH, MARGIN_FRAMES, Scorer
 from inkstream.systems.letters import LetterReader, Observation
 
 LETTER_BONUS = 1.0  # the best path alone understates a long word, whose probability is spread over more paths
-FLOOR = -10.0  # of a log probability, so that one letter which the network has missed doesn't rule a word out
 
 
 class NeuralReader(LetterReader):
@@ -37,7 +36,7 @@ class NeuralReader(LetterReader):
 
     def observe(self, sample: Any) -> Observation:
         word = self.cleaned(sample)
-        return Observation(between_blanks(np.maximum(self._scorer(word.levels), FLOOR)), word)
+        return Observation(between_blanks(self._scorer(word.levels)), word)
 
     def letter_edges(self, observation: Observation, text: str) -> Array:
         """From the `halves` head, which knows where letters begin and end."""

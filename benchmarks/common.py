@@ -1,0 +1,104 @@
+"""What the benchmarks share: where things lie, and running the command line under observation."""
+
+import contextlib
+import csv
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from inkstream.formats.corpus import read_corpus
+from inkstream.formats.samples import Sample
+
+OUTPUT = Path(os.environ.get("INKSTREAM_BENCHMARKS") or Path(__file__).parent / "output").resolve()
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS"), "1")
+
+os.environ.setdefault("INKSTREAM_HOME", str(OUTPUT / "home"))
+
+
+def corpus(name: str) -> Path:
+    if "INKSTREAM_CORPORA" not in os.environ:
+        sys.exit("Set INKSTREAM_CORPORA to the folder that holds the corpora.")
+    return Path(os.environ["INKSTREAM_CORPORA"]).resolve() / name
+
+
+def samples(name: str, split: str) -> list[Sample]:
+    return [sample for sample in read_corpus(corpus(name)).samples if sample.split == split]
+
+
+def lexicon_of(name: str) -> list[Any]:
+    return next(
+        (["--lexicon", path] for file in ("lexicon.txt", "lexicon-8000.txt") if (path := corpus(name) / file).exists()),
+        [],
+    )
+
+
+@dataclass(frozen=True)
+class Measured:
+    output: str
+    seconds: float
+    gigabytes: float  # the peak of all its processes together
+    largest: float  # the peak of any one
+
+    @property
+    def json(self) -> Any:
+        return json.loads(self.output)
+
+    @property
+    def lines(self) -> list[Any]:
+        return [json.loads(line) for line in self.output.splitlines()]
+
+
+def measure(command: Sequence[Any], environment: Mapping[str, str] | None = None) -> Measured:
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as output:
+        began, peak, largest = time.perf_counter(), 0, 0
+        process = psutil.Popen(list(map(str, command)), stdout=output, env={**os.environ, **(environment or {})})
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                sizes = [own.memory_info().rss for own in (process, *process.children(recursive=True))]
+                peak, largest = max(peak, sum(sizes)), max(largest, *sizes)
+            with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                process.wait(0.3)
+        seconds = time.perf_counter() - began
+        output.seek(0)
+        if not (text := output.read()):
+            sys.exit(f"{' '.join(map(str, command[:6]))} failed")
+        return Measured(text, seconds, peak / 1e9, largest / 1e9)
+
+
+def inkstream(*arguments: Any, environment: Mapping[str, str] | None = None) -> Measured:
+    return measure([sys.executable, "-m", "inkstream", *arguments, "--json"], environment)
+
+
+def model(system: str, name: str) -> Path:
+    """The default model of a corpus, as `accuracy.py` leaves it. It is trained if it is missing."""
+    folder = OUTPUT / "models" / f"{system}-{name}"
+    if not folder.exists():
+        inkstream("train", corpus(name), "--system", system, "--out", folder, *lexicon_of(name))
+    return folder
+
+
+def write_manifest(name: str, rows: Iterable[Sample]) -> Path:
+    path = OUTPUT / "manifests" / f"{name}.csv"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(
+            [("image", "text", "writer", "split"), *((s.input, s.text, s.writer, s.split) for s in rows)]
+        )
+    return path
+
+
+def report(what: str, **figures: Any) -> None:
+    shown = (
+        f"{name.replace('_', ' ')} {f'{value:.4g}' if isinstance(value, float) else value}"
+        for name, value in figures.items()
+    )
+    print(f"{what}: {', '.join(shown)}", flush=True)

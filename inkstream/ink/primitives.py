@@ -1,0 +1,189 @@
+"""A pen word as a string of loops, cusps and humps (Bercu and Delyon, section 4)."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from inkstream.arrays import Array, compiled
+from inkstream.ink.normalize import PenWord
+from inkstream.ink.strokes import length_of, resample
+
+LOOP, CUSP, HUMP, LIFT = range(4)
+KINDS = ("loop", "cusp", "hump", "lift")
+
+# Lengths are in heights of the small letters.
+SPACING = 0.06
+WOBBLE = 0.03  # a point this far off its neighbours' tangent is badly sampled
+FILTER_ANGLE = np.pi / 4
+CUSP_ANGLE = 5 * np.pi / 8
+LOOP_SEGMENTS = 10  # of the filtered trace that a loop may take; the paper's 5 are twice as long
+MIN_LOOP, MIN_HUMP = 0.4, 0.12
+MIN_TURN = 0.35  # radians, below which a bend does not count as a change of curvature
+
+
+@dataclass(frozen=True)
+class Primitive:
+    kind: int
+    turn: float  # radians; positive is anticlockwise on the page
+    points: Array
+
+    @property
+    def symbol(self) -> int:
+        """One of the paper's six."""
+        return 2 * min(self.kind, HUMP) + (self.turn < 0)
+
+
+def tangents(points: Array) -> Array:
+    """Each point's direction, from its two neighbours on each side and not from itself."""
+    index, last = np.arange(len(points)), len(points) - 1
+    chords = [points[np.minimum(index + by, last)] - points[np.maximum(index - by, 0)] for by in (1, 2)]
+    mean = sum(chord / np.maximum(np.hypot(*chord.T), 1e-9)[:, None] for chord in chords)
+    return np.asarray(mean / np.maximum(np.hypot(*np.asarray(mean).T), 1e-9)[:, None])
+
+
+def smooth_trace(points: Array) -> Array:
+    """Move each badly sampled point onto the nearer of the lines that its tangent draws through its neighbours (4.2)."""
+    normals = tangents(points)[1:-1, ::-1] * [1, -1]
+    offs = np.array([((neighbours - points[1:-1]) * normals).sum(axis=1) for neighbours in (points[:-2], points[2:])])
+    nearer = np.take_along_axis(offs, np.abs(offs).argmin(axis=0)[None], axis=0)[0]
+    moved = points.copy()
+    moved[1:-1] += normals * np.where(np.abs(offs).max(axis=0) > WOBBLE, nearer, 0)[:, None]
+    return moved
+
+
+def headings(points: Array) -> Array:
+    """The unwrapped direction of each step."""
+    dx, dy = np.diff(points, axis=0).T
+    return np.unwrap(np.arctan2(-dy, dx))
+
+
+@compiled
+def filter_angles(heading: Array, angle: float) -> Array:
+    """Both ends, and each point where the direction has changed by `angle` since the last one kept (4.3)."""
+    kept, reference = [0], heading[0]
+    for point in range(1, len(heading)):
+        if abs(heading[point] - reference) > angle:
+            kept.append(point)
+            reference = heading[point]
+    kept.append(len(heading))
+    return np.array(kept)
+
+
+@compiled
+def _crossings(points: Array, anchors: Array) -> list[tuple[int, int]]:
+    """Stretches that close on themselves within a few segments of the filtered trace, none overlapping."""
+    found, free, segment = [(0, 0)], 0, np.searchsorted(anchors, np.arange(len(points)))
+    for late in range(3, len(points) - 1):
+        for early in range(late - 3, free - 1, -1):
+            if segment[late] - segment[early] > LOOP_SEGMENTS:
+                break
+            ax, ay, bx, by = points[early, 0], points[early, 1], points[late, 0], points[late, 1]
+            ux, uy, vx, vy = (
+                points[early + 1, 0] - ax,
+                points[early + 1, 1] - ay,
+                points[late + 1, 0] - bx,
+                points[late + 1, 1] - by,
+            )
+            cross = ux * vy - uy * vx
+            if (
+                cross != 0
+                and 0 <= ((bx - ax) * vy - (by - ay) * vx) / cross <= 1
+                and 0 <= ((bx - ax) * uy - (by - ay) * ux) / cross <= 1
+            ):
+                found.append((early, late + 1))
+                free = late + 1
+                break
+    return found[1:]
+
+
+def _area(points: Array) -> float:
+    """Positive where a closed curve runs anticlockwise on the page."""
+    x, y = points.T
+    return float(np.roll(x, -1) @ y - x @ np.roll(y, -1)) / 2
+
+
+@compiled
+def _reversals(values: Array, threshold: float) -> list[int]:
+    """The places where a series turns back by more than `threshold`."""
+    turns, low, high, rising = [0], 0, 0, 0
+    for index in range(len(values)):
+        low, high = index if values[index] < values[low] else low, index if values[index] > values[high] else high
+        if rising >= 0 and values[high] - values[index] > threshold:
+            if rising:
+                turns.append(high)
+            rising, low = -1, index
+        elif rising <= 0 and values[index] - values[low] > threshold:
+            if rising:
+                turns.append(low)
+            rising, high = 1, index
+    return turns[1:]
+
+
+def stroke_primitives(stroke: Array, max_turn: float = np.inf) -> list[Primitive]:
+    """Loops come first, then cusps; inflections divide the rest into humps, which turn by `max_turn` at most."""
+    points = ndimage.gaussian_filter1d(smooth_trace(resample(stroke, SPACING)), 0.7, axis=0, mode="nearest")
+    heading, last = headings(points), len(points) - 1
+    turned = np.append(heading[0], heading)  # at each point
+    spans = [
+        (start, stop, LOOP)
+        for start, stop in _crossings(points, filter_angles(heading, FILTER_ANGLE))
+        if (stop - start) * SPACING > MIN_LOOP
+        and abs(_area(points[start : stop + 1])) > 0.03 * (stop - start) * SPACING
+    ]
+    sharpness = np.abs(
+        turned[np.minimum(np.arange(last + 1) + 2, last)] - turned[np.maximum(np.arange(last + 1) - 1, 0)]
+    )
+    for tip in np.argsort(-sharpness, kind="stable")[: np.count_nonzero(sharpness > CUSP_ANGLE)].tolist():
+        if 2 <= tip <= last - 2 and all(tip + 2 <= start or stop <= tip - 2 for start, stop, _ in spans):
+            spans.append((tip - 2, tip + 2, CUSP))
+    for start, stop in zip(
+        [0, *(b for _, b, _ in sorted(spans))], [*(a for a, *_ in sorted(spans)), last], strict=True
+    ):
+        if (stop - start) * SPACING >= MIN_HUMP or (start, stop) == (0, last):
+            for a, b in pairwise([start, *(start + at for at in _reversals(turned[start : stop + 1], MIN_TURN)), stop]):
+                bend = np.cumsum(np.abs(np.diff(turned[a : b + 1])))
+                pieces = max(int(np.ceil(bend[-1] / max_turn)), 1)
+                cuts = sorted({a, b, *(a + np.searchsorted(bend, bend[-1] * np.arange(1, pieces) / pieces)).tolist()})
+                spans += [(c, d, HUMP) for c, d in pairwise(cuts)]
+    return [Primitive(kind, float(turned[b] - turned[a]), points[a : b + 1]) for a, b, kind in sorted(spans)]
+
+
+def find_primitives(word: PenWord, detailed: bool) -> list[Primitive]:
+    """`detailed` adds pen lifts, and divides humps that turn by more than a right angle or so."""
+    found = []
+    for index, stroke in enumerate(word.strokes):
+        if index and detailed:
+            found.append(Primitive(LIFT, 0.0, np.array([word.strokes[index - 1][-1], stroke[0]])))
+        found += stroke_primitives(stroke, 0.6 * np.pi if detailed else np.inf)
+    return found
+
+
+SIZES, HEIGHTS = (0.2, 0.45, 0.8, 1.3, 2.0), (-1.4, -0.8, -0.3, 0.2, 0.7, 1.2)
+# The number of symbols of each attribute: kind and turn, orientation, top, bottom, size, bend, late strokes.
+ATTRIBUTES = (7, 12, len(HEIGHTS) + 1, len(HEIGHTS) + 1, len(SIZES) + 1, 4, 3)
+
+
+def symbols_of(word: PenWord, primitives: list[Primitive], detailed: bool) -> Array:
+    """``[primitive, attribute]``. Without detail there is one attribute, the paper's."""
+    if not detailed:
+        return np.array([[primitive.symbol] for primitive in primitives])
+    marks, rows = [(stroke[:, 0].mean(), 1 + (np.ptp(stroke[:, 0]) > 0.7)) for stroke in word.late], []
+    for primitive in primitives:
+        points = primitive.points
+        # A loop or a cusp points towards its tip; anything else from its start to its end.
+        dx, dy = (
+            points[len(points) // 2] - (points[0] + points[-1]) / 2 if primitive.kind < HUMP else points[-1] - points[0]
+        )
+        rows.append(
+            [
+                6 if primitive.kind == LIFT else primitive.symbol,
+                round(np.arctan2(dy, dx) / np.pi * 6) % 12,
+                *np.searchsorted(HEIGHTS, [points[:, 1].min(), points[:, 1].max()]),
+                np.searchsorted(SIZES, length_of(points)),
+                np.searchsorted((0.5, 1.1, 1.6), abs(primitive.turn)),
+                next((kind for x, kind in marks if abs(x - points[:, 0].mean()) < 0.45), 0),
+            ]
+        )
+    return np.array(rows)

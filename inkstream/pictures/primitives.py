@@ -1,0 +1,36 @@
+"""A pen word with its loops, cusps and humps."""
+
+from matplotlib.figure import Figure
+
+from inkstream.ink.primitives import KINDS, LIFT
+from inkstream.ink.strokes import Ink
+from inkstream.pictures.panels import stacked
+from inkstream.pictures.pen import draw_letters
+from inkstream.pictures.samples import COLOURS, draw_sample, draw_strokes
+from inkstream.systems.boxes import letter_spans
+from inkstream.systems.primitives.reader import PrimitiveReader
+
+
+def draw(reader: PrimitiveReader, sample: Ink, text: str) -> Figure:
+    trace = reader.observe(sample)
+    figure, (written, primitives, letters) = stacked(
+        ["as written", f"{len(trace.primitives)} primitives", "letters"], 0.3, text
+    )
+    draw_sample(written, sample)
+    draw_strokes(primitives, trace.sample.late, "#d5dae0")
+    shown = {}
+    for primitive in trace.primitives:
+        lift = primitive.kind == LIFT
+        name = KINDS[primitive.kind] + ("" if lift else " −" if primitive.turn < 0 else " +")
+        style = {"color": "grey" if lift else COLOURS[primitive.symbol], "linestyle": ":" if lift else "-"}
+        (shown[name],) = primitives.plot(*primitive.points.T, linewidth=2, **style)  # type: ignore[arg-type]
+    figure.legend(
+        [shown[name] for name in sorted(shown)],
+        sorted(shown),
+        loc="outside lower center",
+        ncols=7,
+        frameon=False,
+        fontsize=8,
+    )
+    draw_letters(letters, trace.sample, letter_spans(reader, trace, text))
+    return figure

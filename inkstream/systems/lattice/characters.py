@@ -1,0 +1,87 @@
+"""The character classifier: elastic distance to each class's nearest prototype (section 3.1.5)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from inkstream.arrays import Array, vectorized
+
+POINTS, CHANNELS = 24, 5
+BAND = 5  # points by which two traces may be out of step
+DIRECTION, LIFT = 0.4, 0.35  # weights against position, for a character of size 1
+FAR = 3.0  # the distance to a class that has no prototype
+BLOCK = 256
+
+
+def trace_of(strokes: Sequence[Array]) -> Array:
+    """``[point, (x, y, dx, dy, lifted)]`` at even steps along the pen's way, centred and scaled to size 1."""
+    points = np.concatenate(strokes)
+    extent = np.ptp(points, axis=0)
+    # Narrow letters are widened half way, which evens out hands without making an l look like an o.
+    size = max(extent.max(), 0.25)
+    points = (points - points.min(axis=0) - extent / 2) / np.sqrt(np.maximum(extent, 0.35 * size) * size)
+    steps = np.hypot(*np.diff(points, axis=0).T)
+    lifts = np.cumsum([len(stroke) for stroke in strokes])[:-1] - 1
+    steps[lifts] *= 0.5
+    along = np.append(0, np.cumsum(steps + 1e-9))
+    wanted = np.linspace(0, along[-1], POINTS)
+    path = np.column_stack([np.interp(wanted, along, points[:, 0]), np.interp(wanted, along, points[:, 1])])
+    direction = np.gradient(path, axis=0)
+    direction *= DIRECTION / np.maximum(np.hypot(*direction.T), 0.02)[:, None]
+    return np.column_stack([path, direction, LIFT * np.isin(np.searchsorted(along, wanted) - 1, lifts)]).astype(
+        np.float32
+    )
+
+
+def by_channel(traces: Array) -> Array:
+    """Traces as `elastic_distances` takes its prototypes: ``[block, point, channel, prototype]``."""
+    padded = np.pad(traces.astype(np.float32), ((0, -len(traces) % BLOCK), (0, 0), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, BLOCK, POINTS, CHANNELS).transpose(0, 2, 3, 1))
+
+
+@vectorized
+def elastic_distances(trace: Array, prototypes: Array) -> Array:
+    """Dynamic time warping within a band, against a block of prototypes at a time."""
+    found = np.empty((len(prototypes), BLOCK), np.float32)
+    rows = np.empty((2, POINTS + 1, BLOCK), np.float32)
+    for index, block in enumerate(prototypes):
+        rows[0], rows[0, 0] = 1e9, 0
+        for i in range(POINTS):
+            before, now, first, stop = rows[i % 2], rows[1 - i % 2], max(i - BAND, 0), min(i + BAND + 1, POINTS)
+            now[first], now[min(stop + 1, POINTS)] = 1e9, 1e9
+            x, y, dx, dy, up = trace[i, 0], trace[i, 1], trace[i, 2], trace[i, 3], trace[i, 4]
+            for j in range(first, stop):
+                own, diagonal, above, left, out = block[j], before[j], before[j + 1], now[j], now[j + 1]
+                for p in range(BLOCK):
+                    square = (
+                        (own[0, p] - x) ** 2
+                        + (own[1, p] - y) ** 2
+                        + (own[2, p] - dx) ** 2
+                        + (own[3, p] - dy) ** 2
+                        + (own[4, p] - up) ** 2
+                    )
+                    best = diagonal[p] if diagonal[p] < above[p] else above[p]
+                    out[p] = (left[p] if left[p] < best else best) + np.sqrt(square)
+        found[index] = rows[POINTS % 2, POINTS]
+    return found.ravel() / np.float32(POINTS)
+
+
+def class_distances(distances: Array, labels: Array, classes: int) -> Array:
+    """From distances ``[character, prototype]`` to each class's nearest."""
+    nearest = np.full((len(distances), classes), FAR, np.float32)
+    for own in np.unique(labels):
+        nearest[:, own] = np.minimum(distances[:, : len(labels)][:, labels == own].min(axis=1), FAR)
+    return nearest
+
+
+def choose_prototypes(traces: Array, count: int) -> Array:
+    """The medoid of each of `count` clusters of one class's traces."""
+    from sklearn.cluster import AgglomerativeClustering
+
+    if len(traces) <= count:
+        return np.arange(len(traces))
+    blocks = by_channel(traces)
+    distances = np.array([elastic_distances(trace, blocks)[: len(traces)] for trace in traces])
+    clusters = AgglomerativeClustering(count, metric="precomputed", linkage="complete").fit_predict(distances)
+    members = [np.flatnonzero(clusters == own) for own in range(count)]
+    return np.array([own[distances[np.ix_(own, own)].sum(axis=1).argmin()] for own in members])

@@ -1,0 +1,126 @@
+"""The engine: the best paths through the lattice of words, line after line."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.errors import DataError, SampleError
+from inkstream.ink.lines import Line, find_lines
+from inkstream.ink.strokes import Ink
+from inkstream.results import Candidate
+from inkstream.systems.base import Ranking, Reader
+from inkstream.systems.lattice.experts import Experts
+from inkstream.systems.lattice.segmentation import Lattice, Span, build_lattice
+from inkstream.systems.lattice.words import WORD, WordIndex
+
+MAX_STROKES = 2_000
+SEGMENTATION_WEIGHT = 1.5
+MISFIT, USUAL_DISTANCE = 10.0, 0.2  # what a group of strokes pays for lying far from every prototype
+
+Path = tuple[float, tuple[tuple[str, tuple[Span, ...]], ...]]  # a score, and words with their characters' strokes
+
+
+@dataclass(frozen=True)
+class Parsed:
+    line: Line
+    lattice: Lattice
+    characters: dict[Span, Array]  # the scores of each group of strokes
+
+    def scores(self, word: tuple[Span, ...]) -> Array:
+        return np.array([self.characters[span] for span in word])
+
+
+class LatticeReader(Reader):
+    settings = ("lattice", "language")
+    inputs = ("ink",)
+    scripts = ("latin",)
+    tunable = True
+
+    @staticmethod
+    def lexicon_entries(labels: Sequence[str]) -> Sequence[str]:
+        """Words, in small letters."""
+        return (
+            sorted({word.lower() for label in labels for word in re.findall(r"[^\W\d_]+(?:['’-][^\W\d_]+)*", label)})
+            or labels
+        )
+
+    @cached_property
+    def experts(self) -> Experts:
+        return Experts(self.model.arrays, self.alphabet.units)
+
+    @property
+    def picture(self) -> str:
+        return "lattice"
+
+    def _index(self) -> WordIndex:
+        assert self.lexicon is not None
+        if "index" not in self._prepared:
+            index = WordIndex(self.lexicon, self.alphabet.units, self.config.language.weight)
+            if len(index.unknown) == len(self.lexicon.words):
+                raise DataError(
+                    f"every word of the lexicon, such as {index.unknown[0]!r}, has a letter that this model never saw"
+                )
+            self._prepared["index"] = index
+        return self._prepared["index"]
+
+    def unknown_words(self) -> list[str]:
+        return self._index().unknown
+
+    def observe(self, sample: Ink) -> list[Parsed]:
+        if len(sample.strokes) > MAX_STROKES:
+            raise SampleError(f"more than the limit of {MAX_STROKES:,} strokes in one text")
+        parsed = []
+        for line in find_lines(sample):
+            lattice = build_lattice(*self.experts.gaps(line), self.config.lattice.hypotheses)
+            distances, measures = self.experts.shapes(line, lattice.spans)
+            scores = self.experts.fuse(distances, measures) - MISFIT * (
+                distances.min(axis=1, keepdims=True) - USUAL_DISTANCE
+            )
+            parsed.append(Parsed(line, lattice, dict(zip(lattice.spans, scores, strict=True))))
+        return parsed
+
+    def paths(self, parsed: Parsed, count: int) -> list[Path]:
+        """Dynamic programming over the strokes, keeping the `count` best distinct texts up to each."""
+        best: dict[int, list[Path]] = {0: [(0.0, ())]}
+        for word in sorted(parsed.lattice.words):
+            if word[0][0] in best:
+                cut, found = (
+                    SEGMENTATION_WEIGHT * parsed.lattice.score_of(word),
+                    self._index().candidates(parsed.scores(word)),
+                )
+                longer = [
+                    (score + cut + c.score, (*words, (c.text, word)))
+                    for score, words in best[word[0][0]]
+                    for c in found
+                ]
+                distinct = {
+                    tuple(text for text, _ in path[1]): path for path in sorted([*best.get(word[-1][1], ()), *longer])
+                }
+                best[word[-1][1]] = sorted(distinct.values(), reverse=True)[:count]
+        return best[len(parsed.line.strokes)]
+
+    def rank(self, observation: list[Parsed], count: int) -> Ranking:
+        texts: list[tuple[float, tuple[str, ...]]] = [(0.0, ())]
+        free: list[Candidate] = []
+        for parsed in observation:
+            paths = self.paths(parsed, count)
+            texts = sorted(
+                ((a + b, (*lines, *(w for w, _ in words))) for a, lines in texts for b, words in paths), reverse=True
+            )[:count]
+            for _, word in paths[0][1]:
+                scores = parsed.scores(word)
+                total = scores.max(axis=1).sum() + SEGMENTATION_WEIGHT * parsed.lattice.score_of(word) - WORD
+                free.append(
+                    Candidate("".join(self.alphabet.units[best] for best in scores.argmax(axis=1)), float(total))
+                )
+        unchecked = Candidate(" ".join(word.text for word in free), sum(word.score for word in free))
+        return Ranking([Candidate(" ".join(words), score) for score, words in texts], unchecked)
+
+    def score(self, observation: list[Parsed], texts: Sequence[str]) -> Array:
+        """Of those texts that the lattice holds among its 50 best."""
+        found = {candidate.text: candidate.score for candidate in self.rank(observation, 50).candidates}
+        return np.array([found.get(text, -np.inf) for text in texts])

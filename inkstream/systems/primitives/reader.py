@@ -1,0 +1,58 @@
+"""Reading a string of primitives with the shared lexicon search."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.hmm.decoder import Letters
+from inkstream.hmm.discrete import DiscreteLaws
+from inkstream.hmm.graphs import tight
+from inkstream.ink.primitives import Primitive, find_primitives, symbols_of
+from inkstream.systems.letters import LetterReader, Observation
+from inkstream.systems.primitives.network import CONTEXTS, CursiveAlphabet, Layout
+from inkstream.systems.store import Model
+
+
+@dataclass(frozen=True)
+class Trace(Observation):
+    primitives: list[Primitive]
+
+
+class PrimitiveReader(LetterReader):
+    settings = ("ink", "primitives", "search", "language")
+    training_settings = ("distort",)
+    inputs = ("ink",)
+    scripts = ("latin",)
+    open_variant = 2 * CONTEXTS.index("low")  # without a lexicon, every letter takes the commonest context
+
+    def __init__(self, model: Model):
+        super().__init__(model)
+        self.alphabet = CursiveAlphabet(model.alphabet.script, model.alphabet.units)
+        self._laws = DiscreteLaws(model.arrays["sizes"], model.arrays["table"])
+
+    @cached_property
+    def letters(self) -> Letters:
+        layout = Layout(self.alphabet.units, self.model.arrays["counts"], self.config.primitives.allographs)
+        return Letters(layout.graphs(self.model.arrays["passed"], self.model.arrays["repeated"]))
+
+    def observe(self, sample: Any) -> Trace:
+        word, detailed = self.cleaned(sample), self.config.primitives.detailed
+        primitives = find_primitives(word, detailed)
+        scores = self._laws.score_all(symbols_of(word, primitives, detailed))
+        return Trace(tight(scores - scores.max(axis=1, keepdims=True)), word, primitives)
+
+    @property
+    def picture(self) -> str:
+        return "primitives"
+
+    def letter_edges(self, observation: Observation, text: str) -> Array:
+        assert isinstance(observation, Trace)
+        path, places = observation.sample.path[:, :2], [0]
+        for primitive in observation.primitives[1:]:
+            ahead = path[places[-1] :]
+            distances = np.hypot(*(ahead - primitive.points[0]).T) + 0.01 * np.arange(len(ahead))
+            places.append(places[-1] + int(distances.argmin()))
+        return np.array([*places, len(path)])[self.align_frames(observation, text).edges()]

@@ -1,0 +1,40 @@
+"""The stages of the system `primitives`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from inkstream.arrays import offsets
+from inkstream.config import Config, PrimitiveConfig
+from inkstream.ink.primitives import find_primitives, symbols_of
+from inkstream.scripts.alphabet import Alphabet
+from inkstream.storage.cache import Entry
+from inkstream.storage.tables import write_frames
+from inkstream.systems.primitives.network import CursiveAlphabet
+from inkstream.systems.primitives.training import train_letters
+from inkstream.systems.store import Model, save_model
+from inkstream.tasks.dataset import Split
+from inkstream.tasks.features import gather
+from inkstream.tasks.pen import read_pen_words
+from inkstream.tasks.stage import Curve, stage
+
+
+@stage
+def primitives(out: Path, words: Entry, detailed: bool) -> None:
+    write_frames(
+        out, {d: symbols_of(word, find_primitives(word, detailed), detailed) for d, word in read_pen_words(words.path)}
+    )
+
+
+@stage
+def train_cursive(
+    out: Path, symbols: Sequence[Entry], split: Split, alphabet: Alphabet, config: PrimitiveConfig
+) -> None:
+    cursive, curve = CursiveAlphabet(alphabet.script, alphabet.units), Curve(out)
+    words = gather([symbols], split, cursive)[0]
+    each = np.split(words.frames, offsets(words.lengths)[1:-1])
+    arrays = train_letters(
+        each, words.spellings, cursive, config, lambda value: curve.add(config.iterations, {"likelihood": value})
+    )
+    save_model(Model(Config(), alphabet, arrays), out / "model")
