@@ -21,9 +21,9 @@ lint: .venv/.dev
 types: .venv/.dev
 	rm -rf build/types && mkdir -p build/types/inkstream
 	cd build/types/inkstream && ln -s ../../../inkstream/* ../../../flows ../../../tasks ../../../storage .
-	ln -s ../../benchmarks ../../deployments build/types
+	ln -s ../../benchmarks build/types
 	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
-		inkstream benchmarks deployments
+		inkstream benchmarks/*.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("inkstream needs Python 3.11 or later" if sys.version_info < (3, 11) else 0)'

@@ -9,7 +9,8 @@ from inkstream.flows.request import make_combination
 from inkstream.flows.scoring import Scoring, reading_code
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.train import measure_and_save
-from inkstream.formats.corpus import complete_splits
+from inkstream.formats.corpus import Pinned, complete_splits
+from inkstream.storage.registry import log_model
 from inkstream.systems.base import Reader
 from inkstream.tasks.combining import hear, join_models
 from inkstream.tasks.dataset import Dataset, with_digests
@@ -41,7 +42,8 @@ def combine(
         draft = Draft(
             parts, asked.config, words, tuple(sorted({label for m in members for label in m.labels})), dataset.kind
         )
-        summary = measure_and_save(pipeline, dataset, draft, Path(out))[1]
+        model, summary = measure_and_save(pipeline, dataset, draft, Path(out))
+        log_model(pipeline.run, model, Pinned.of(samples))
         chosen = {"rule": parts.notes()["params"]["rule"], "rules": parts.notes()["metrics"]}
         chosen["threshold"] = chosen["rules"].pop("threshold")
         return summary | chosen | _against_members(pipeline, dataset, draft, models, asked.members)

@@ -9,7 +9,7 @@ from inkstream.files import home
 from inkstream.flows.scoring import Scoring, list_skipped, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.formats.corpus import choose_split, read_corpus
-from inkstream.systems.locate import open_reader
+from inkstream.opening import open_reader
 from inkstream.tasks.dataset import Dataset, Split, with_digests
 
 
@@ -19,19 +19,19 @@ def evaluate(
     data: str,
     split: str = "test",
     lexicon: str | None = None,
-    openly: bool = False,
+    mode: str = "lexicon",
     ngram_text: str | None = None,
     settings: dict[str, Any] | None = None,
     target_error: float = 0.01,
     report: str | None = None,
 ) -> dict[str, Any]:
     """Read one split of `data` with `model`, and record the figures, the predictions and a report."""
-    reader = open_reader(model, lexicon, openly, ngram_text, settings)
+    reader = open_reader(model, lexicon, mode, ngram_text, settings)
     corpus = read_corpus(data, reader.config.data)
     listing = choose_split(corpus, split, reader.config.data, data)
     reader.check_samples(listing.samples, data)
     dataset = Dataset(data, tuple(with_digests(listing.samples)), tuple(listing.problems))
-    title, mode = f"{Path(model).name} on {Path(data).resolve().name}, {split}", "lexicon" if reader.lexicon else "open"
+    title, mode = f"{Path(model).name} on {Path(data).resolve().name}, {split}", reader.mode
     with tracked_pipeline(title, "evaluate") as pipeline:
         log_dataset(pipeline, dataset)
         facts = {"model": model, "model.digest": reader.model.digest, "split": split, "lexicon": lexicon or mode}

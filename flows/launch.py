@@ -1,19 +1,22 @@
 """Running a flow from a command or a program, with nothing set up. Mistakes are caught before any server starts."""
 
 import math
+import os
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from inkstream.config import flatten
-from inkstream.errors import StorageError
+from inkstream.errors import ConfigError, StorageError
 from inkstream.flows.request import make_combination, make_request, make_variants
 from inkstream.formats.corpus import choose_split, read_corpus
 from inkstream.formats.text import describe
+from inkstream.opening import open_reader
 from inkstream.storage import servers, tracking
-from inkstream.systems.locate import open_reader
 from inkstream.systems.store import check_destination
 
 
@@ -40,12 +43,31 @@ def prefect_session() -> Iterator[None]:
             raise StorageError(f"Prefect at {tracking.without_password(api)} has failed: {error}") from None
 
 
+def check_cluster() -> None:
+    if not (address := os.environ.get("INKSTREAM_DASK")):
+        return
+    if not find_spec("prefect_dask"):
+        raise ConfigError("INKSTREAM_DASK is set, which needs the extra: pip install 'inkstream[dask]'")
+    from distributed import Client
+
+    try:
+        with Client(address, timeout=5, set_as_default=False) as cluster:
+            workers = len(cluster.nthreads())
+    except (OSError, ValueError):
+        raise StorageError(f"the Dask scheduler at {address} can't be reached") from None
+    if not workers:
+        print(f"Waiting for workers to join {address}", file=sys.stderr)
+
+
 def run_flow(name: str, **parameters: Any) -> dict[str, Any]:
     """Run the flow `name` of the module of that name."""
     try:
+        check_cluster()
         with prefect_session():
+            from inkstream.flows.session import task_runner
+
             flow = getattr(import_module(f"inkstream.flows.{name}"), name)
-            return dict(flow.with_options(validate_parameters=False)(**parameters))
+            return dict(flow.with_options(validate_parameters=False, task_runner=task_runner())(**parameters))
     except OSError as error:
         raise StorageError(f"{error.filename or 'a file'}: {describe(error)}") from None
 
@@ -68,7 +90,7 @@ def run_training(
 
 
 def run_evaluation(model: str, data: str, split: str, **others: Any) -> dict[str, Any]:
-    reader = open_reader(model, *(others.get(name) for name in ("lexicon", "openly", "ngram_text", "settings")))  # type: ignore[arg-type]
+    reader = open_reader(model, **{name: own for name, own in others.items() if name not in ("target_error", "report")})
     reader.check_samples(
         choose_split(read_corpus(data, reader.config.data), split, reader.config.data, data).samples, data
     )
@@ -76,6 +98,13 @@ def run_evaluation(model: str, data: str, split: str, **others: Any) -> dict[str
     return run_flow(
         "evaluate", model=model, data=data, split=split, **others | {"settings": _plain(others.get("settings"))}
     )
+
+
+def run_reading(**parameters: Any) -> dict[str, Any]:
+    from inkstream.storage.results import known_results
+
+    known_results(Path(parameters["table"]))
+    return run_flow("read_batch", **parameters | {"settings": _plain(parameters["settings"])})
 
 
 def run_comparison(

@@ -14,10 +14,10 @@ from inkstream.formats.inputs import kind_of
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Listing
 from inkstream.fusion.committee import rules_for
+from inkstream.opening import locate_model, open_reader
 from inkstream.scripts.alphabet import Alphabet, detect_script
 from inkstream.systems.base import Reader, reader_class
 from inkstream.systems.combined import check_members
-from inkstream.systems.locate import locate_model, open_reader
 from inkstream.systems.store import Model, load_model
 
 FIXED_BY_START = ("system", "streams", "clean", "ink", "skeleton", "frames")  # a trained model would not fit others

@@ -1,6 +1,7 @@
 """Reading a split through the pipeline, and recording how it went."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,9 @@ from inkstream.features import STREAMS
 from inkstream.files import write_text
 from inkstream.formats.inputs import kind_of
 from inkstream.formats.samples import Sample
-from inkstream.results import Result
 from inkstream.storage.cache import Entry
 from inkstream.storage.identity import Code
+from inkstream.storage.results import result_row
 from inkstream.storage.tables import PREDICTIONS
 from inkstream.storage.tracking import Run
 from inkstream.systems import SYSTEMS
@@ -54,6 +55,15 @@ class Scoring:
         found = dict(load_readings(self.entries, mode))
         return [found[sample.digest] for sample in self.split.samples]
 
+    def each(self, mode: str) -> Iterator[tuple[Sample, Reading]]:
+        """Shard by shard, so that few readings are held at a time."""
+        samples = defaultdict(list)
+        for sample in self.split.samples:
+            samples[sample.digest].append(sample)
+        return (
+            (sample, reading) for digest, reading in load_readings(self.entries, mode) for sample in samples[digest]
+        )
+
     def calibration(self, mode: str) -> list[float]:
         found, samples = dict(load_readings(self.entries, mode)), self.split.ordered
         return fit_calibration([found[s.digest] for s in samples], [s.text for s in samples], mode == "lexicon")
@@ -63,11 +73,6 @@ class Scoring:
         return [
             Prediction(sample, reading.result(sample.input, calibration), reading.seconds) for sample, reading in pairs
         ]
-
-
-def result_row(result: Result, digest: str) -> dict[str, Any]:
-    candidates = {"candidates": [c.text for c in result.candidates], "scores": [c.score for c in result.candidates]}
-    return vars(result) | candidates | {"digest": digest}
 
 
 def record(

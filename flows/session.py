@@ -1,6 +1,8 @@
 """What every flow begins with: an MLflow run that is linked to the Prefect run, and a pipeline."""
 
 import os
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,9 +23,27 @@ THREADS = 16  # they only wait for the workers
 PREFECT_PORT = 4200
 
 
+def task_runner() -> Any:
+    """Threads that feed this machine's workers, or the Dask cluster at INKSTREAM_DASK."""
+    if not (address := os.environ.get("INKSTREAM_DASK")):
+        return ThreadPoolTaskRunner(max_workers=THREADS)
+    from prefect_dask import DaskTaskRunner
+
+    return DaskTaskRunner(address=address)
+
+
 def inkstream_flow(function: Any) -> Any:
-    runner: Any = ThreadPoolTaskRunner(max_workers=THREADS)
-    return flow(function, name=f"inkstream-{function.__name__}", task_runner=runner, persist_result=False)
+    name, hooks = f"inkstream-{function.__name__.replace('_', '-')}", {"on_completion": [_tell], "on_failure": [_tell]}
+    return flow(function, name=name, task_runner=task_runner(), persist_result=False, **hooks)  # type: ignore[call-overload]
+
+
+def _tell(flow: Any, run: Any, state: Any) -> None:
+    """A scheduled run has no command that would say how it ended."""
+    if run.deployment_id:
+        cause = f": {state.message.partition('exception: ')[2] or state.message}" if state.is_failed() else ""
+        print(
+            f"{time.strftime('%Y-%m-%d %H:%M:%S')} {flow.name} {state.name.lower()}{cause}", file=sys.stderr, flush=True
+        )
 
 
 @contextmanager
@@ -34,7 +54,7 @@ def tracked_pipeline(name: str, kind: str) -> Iterator[Pipeline]:
     tags = {"inkstream.flow": kind, "prefect.flow_run_id": str(flow_run.id), "prefect.flow_run_url": page}
     with start_run(name, tags | {"mlflow.note.content": f"Prefect run: [{flow_run.name}]({page})"}) as run:
         create_link_artifact(run.url, "MLflow run", key="mlflow-run", description=f"MLflow run {run.id}")
-        with open_pipeline(run) as pipeline:
+        with open_pipeline(run, local=not os.environ.get("INKSTREAM_DASK")) as pipeline:
             yield pipeline
 
 

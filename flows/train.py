@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.config import Config, flatten
+from inkstream.flows.promotion import pinned_by, promote
 from inkstream.flows.recipes import Course
 from inkstream.flows.request import make_request, recipe_of
 from inkstream.flows.scoring import Scoring, list_skipped, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
-from inkstream.formats.corpus import complete_splits
+from inkstream.formats.corpus import Pinned, complete_splits
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.confidence import UNCALIBRATED
+from inkstream.storage.registry import log_model
 from inkstream.systems.base import reader_class, reader_of
 from inkstream.systems.store import Model, check_destination, save_model
 from inkstream.tasks.dataset import Dataset, ingest, with_digests
@@ -36,13 +38,17 @@ def train(
     began = time.perf_counter()
     check_destination(Path(out))
     request = make_request(data, lexicon, config, settings, start)
-    samples = complete_splits(with_digests(request.listing.samples), request.config.data.valid_fraction)
+    samples, pinned = with_digests(request.listing.samples), pinned_by(register_as)
+    samples = complete_splits(pinned.applied(samples) if pinned else samples, request.config.data.valid_fraction)
     dataset = Dataset(data, tuple(samples), tuple(request.listing.problems))
     with tracked_pipeline(f"{request.config.system} on {Path(data).resolve().name}", "train") as pipeline:
         log_dataset(pipeline, dataset)
         pipeline.submit("ingest", ingest, dataset)
         draft = plan_model(pipeline, dataset, request.config, request.lexicon, request.start)
         model, summary = measure_and_save(pipeline, dataset, draft, Path(out), request.start)
+        model_id = log_model(pipeline.run, model, pinned or Pinned.of(samples))
+        summary["registry"] = promote(pipeline, dataset, register_as, model, model_id) if register_as else None
+        summary["stages"], summary["warnings"] = pipeline.stages(), [*request.listing.notes, *summary["warnings"]]
         pipeline.run.metrics({"seconds/total": time.perf_counter() - began})
         return summary
 
@@ -79,7 +85,6 @@ def measure_and_save(
         calibration = {mode: scorings["valid"].calibration(mode) for mode in modes if "valid" in scorings}
     model = replace(draft.assemble(), calibration=calibration)
     save_model(model, out)
-    pipeline.run.folder_of_model(model)
     figures, reader = {}, reader_of(model)
     for name, scoring in scorings.items():
         predictions = scoring.predictions("lexicon", calibration.get("lexicon", UNCALIBRATED))

@@ -30,7 +30,7 @@ _Path = str | PathLike[str]
 
 def load(model: _Path, *, settings: Mapping[str, Any] | None = None) -> "Reader":
     """Open a trained model, by its folder or as ``models:/NAME@champion``. Its `read` gives a `Result`."""
-    from inkstream.systems.locate import open_reader
+    from inkstream.opening import open_reader
 
     return open_reader(str(model), settings=settings)
 

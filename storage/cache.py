@@ -35,6 +35,10 @@ class Entry:
         return self.path.name
 
     @property
+    def home(self) -> Path:
+        return self.path.parents[3]
+
+    @property
     def scratch(self) -> Path:
         """Where the result is made. After a kill it stays, so that a stage can go on from a checkpoint."""
         return self.path.with_suffix(".partial")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from inkstream.arrays import Array
 from inkstream.errors import StorageError
 from inkstream.files import replacing
 
+ROW_GROUP = 10_000
 TEXT, WHOLE, REAL, BYTES = pa.string(), pa.int32(), pa.float64(), pa.binary()
 
 
@@ -32,7 +34,10 @@ class Table:
 
     def write(self, place: Path, rows: Iterable[Mapping[str, Any]]) -> None:
         with replacing(self.path(place)) as scratch, scratch.open("wb") as file:
-            pq.write_table(pa.Table.from_pylist(list(rows), self.schema), file, compression="zstd")
+            rest = iter(rows)
+            with pq.ParquetWriter(file, self.schema, compression="zstd") as writer:
+                while group := list(islice(rest, ROW_GROUP)):
+                    writer.write_table(pa.Table.from_pylist(group, self.schema))
 
     def read(self, place: Path, columns: Sequence[str] | None = None) -> pa.Table:
         path = self.path(place)

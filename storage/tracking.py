@@ -18,7 +18,6 @@ from inkstream.errors import StorageError
 from inkstream.files import home
 from inkstream.storage.environment import prepare_environment, tracking_uri
 from inkstream.storage.servers import announced
-from inkstream.systems.store import Model, save_model
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -123,10 +122,6 @@ class Run:
         with tempfile.TemporaryDirectory() as scratch:
             yield Path(scratch)
             self.folder(Path(scratch), name)
-
-    def folder_of_model(self, model: Model) -> None:
-        with self.artifacts() as folder:
-            save_model(model, folder / "model")
 
     def child(self, name: str) -> Any:
         return start_run(name, {"mlflow.parentRunId": self.id}, self.store)

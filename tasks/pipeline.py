@@ -1,6 +1,7 @@
 """Running stages as Prefect tasks. A stage's key is known when it is submitted, so a flow plans all its work at once."""
 
 import dataclasses
+import pickle
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -24,7 +25,7 @@ POLL_SECONDS = 0.1
 class Job:
     """One call of a stage. Prefect sees it as one opaque value, and so doesn't walk through its arguments."""
 
-    def __init__(self, function: Stage, entry: Entry, arguments: Sequence[Any], workers: Workers | None):
+    def __init__(self, function: Stage, entry: Entry, arguments: Sequence[bytes], workers: Workers | None):
         self.function, self.entry, self.arguments, self.workers = function, entry, arguments, workers
 
 
@@ -53,6 +54,7 @@ class Pipeline:
         self._steps: dict[str, Step] = {}
         self._futures: dict[Entry, PrefectFuture[Any]] = {}
         self._seconds: dict[Entry, float | None] = {}
+        self._packs: dict[int, tuple[Any, bytes]] = {}
 
     def branch(self, run: Run) -> "Pipeline":
         """A pipeline that reports to another run, and shares this one's stages."""
@@ -70,7 +72,7 @@ class Pipeline:
         if entry not in self._futures:
             self._claim(entry)
             needs = [self._futures[need] for need in dict.fromkeys(_entries(arguments)) if need not in self._seconds]
-            job = Job(function, entry, arguments, self._workers)
+            job = Job(function, entry, list(map(self._packed, arguments)), self._workers)
             self._futures[entry] = run_stage.with_options(name=name).submit(job, wait_for=needs)
         return entry
 
@@ -99,6 +101,12 @@ class Pipeline:
     def warnings(self) -> list[str]:
         notes = [entry.notes() for step in self._steps.values() for entry in step.entries]
         return list(dict.fromkeys(warning for note in notes for warning in note.get("warnings", ())))
+
+    def _packed(self, argument: Any) -> bytes:
+        """An argument on its way to a worker. It is packed here, as other threads would race with cached properties."""
+        if id(argument) not in self._packs:
+            self._packs[id(argument)] = argument, pickle.dumps(argument)
+        return self._packs[id(argument)][1]
 
     def _collect(self) -> None:
         for entry, future in self._futures.items():

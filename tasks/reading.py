@@ -35,9 +35,9 @@ class Draft:
 
 @stage
 def read(out: Path, model: Draft | Model, code: Sequence[Code], shard: Shard, modes: Sequence[str]) -> Notes:
-    """`modes` holds "lexicon", "open" or both."""
+    """`modes` are among "lexicon", "open" and "lines"."""
     reader = reader_of(model.assemble() if isinstance(model, Draft) else model)
-    readers = [reader if mode == "lexicon" else reader.without_lexicon() for mode in modes]
+    readers = [reader.in_mode(mode) for mode in modes]
     rows = [
         {"digest": digest, "mode": mode, **_row(reading)}
         for digest, input in shard.by_input()

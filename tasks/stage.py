@@ -1,10 +1,14 @@
 """What makes a function a stage, and what happens around it in a worker."""
 
 import json
+import os
+import pickle
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from inkstream.errors import StorageError
 from inkstream.formats.text import describe
@@ -26,11 +30,17 @@ def stage(function: Function) -> Function:
     return function
 
 
-def execute(function: Stage, entry: Entry, arguments: Sequence[Any]) -> float | None:
+def execute(function: Stage, entry: Entry, arguments: Sequence[bytes]) -> float | None:
     """The seconds that the stage took, or None if it was found in the cache."""
     began = time.perf_counter()
+    os.environ["INKSTREAM_HOME"] = str(entry.home)
+
+    def make(out: Path) -> Notes:
+        with threadpool_limits(1, "blas"):  # results then don't depend on how a worker was started
+            return function(out, *map(pickle.loads, arguments))
+
     try:
-        if entry.intact() or not entry.produce(lambda out: function(out, *arguments)):
+        if entry.intact() or not entry.produce(make):
             entry.touch()
             return None
     except OSError as error:

@@ -13,6 +13,7 @@ from inkstream.scripts.alphabet import Alphabet
 from inkstream.storage.cache import Entry
 from inkstream.storage.tables import read_arrays, write_arrays
 from inkstream.systems.store import Model
+from inkstream.tasks.cluster import spread
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.features import Tables, gather
 from inkstream.tasks.stage import Curve, Notes, stage
@@ -23,7 +24,9 @@ def train(out: Path, frames: Tables, split: Split, alphabet: Alphabet, config: H
     """Fit one stream's letter models by embedded Baum-Welch."""
     (words, samples), curve, passes = gather(frames, split, alphabet), Curve(out), count_passes(config)
     topology = choose_topology(words, len(alphabet), config)
-    model = train_stream(words, topology, config, lambda likelihood: curve.add(passes, {"likelihood": likelihood}))
+    model = train_stream(
+        words, topology, config, lambda likelihood: curve.add(passes, {"likelihood": likelihood}), spread
+    )
     return _store(out, model.to_arrays(), samples, words.fitting(topology))
 
 

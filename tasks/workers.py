@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
 
@@ -39,7 +38,7 @@ class Workers:
             worker_count(), timeout=IDLE_SECONDS, initializer=_follow, initargs=(os.getpid(),), env=threads
         )
 
-    def execute(self, function: Stage, entry: Entry, arguments: Sequence[Any]) -> float | None:
+    def execute(self, function: Stage, entry: Entry, arguments: Sequence[bytes]) -> float | None:
         if entry.intact():
             entry.touch()
             return None

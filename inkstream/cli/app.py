@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from inkstream import __version__
-from inkstream.cli import cutting, data, demo, looking, reading, services, training
+from inkstream.cli import cache, cutting, data, demo, looking, reading, services, training
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -28,8 +28,10 @@ for command in (
     looking.align,
     looking.inspect,
     cutting.segment,
+    services.schedule,
     services.ui,
 ):
     app.command()(command)
 app.add_typer(data.app, name="data")
 app.add_typer(cutting.app, name="cuts")
+app.add_typer(cache.app, name="cache")

@@ -77,8 +77,8 @@ def _with_truth(
     from inkstream.evaluation.cuts import aligned_cuts, read_cuts
     from inkstream.formats.corpus import choose_split, read_corpus
     from inkstream.formats.inputs import load_sample
+    from inkstream.opening import open_reader
     from inkstream.systems.letters import LetterReader
-    from inkstream.systems.locate import open_reader
     from inkstream.systems.segmenter import Segmentation
 
     reader = open_reader(model) if model else None

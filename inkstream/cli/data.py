@@ -1,8 +1,10 @@
 """`inkstream data`."""
 
 import os
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -54,7 +56,7 @@ def audit(
     from inkstream.files import home, write_text
     from inkstream.formats.corpus import choose_split, read_corpus
     from inkstream.formats.samples import Problem
-    from inkstream.systems.locate import open_reader
+    from inkstream.opening import open_reader
 
     reader = open_reader(model, lexicon)
     listing = choose_split(read_corpus(data, reader.config.data), split, reader.config.data, data)
@@ -107,3 +109,28 @@ def baselines(
         rows = [[name, f"{own['mean_pixels']:.1f}", f"{own['close']:.1%}"] for name, own in methods.items()]
         print_table([f"{len(errors):,} samples", "mean pixels", f"within {CLOSE_PIXELS}"], rows)
     finish(skipped)
+
+
+@app.command()
+def get(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="dhsd: German place names.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Where it is saved; by default under its name.")
+    ] = None,
+    url: Annotated[str | None, typer.Option(help="Another address of the same archive.")] = None,
+) -> None:
+    """Download a public corpus, check it, and convert it to a manifest."""
+    from inkstream.formats.dhsd import COUNTS, CREDIT, URL, fetch_dhsd
+
+    if name.lower() != "dhsd":
+        raise DataError(f"unknown corpus {name!r}; dhsd is the one that can be fetched")
+    folder = out or Path("dhsd")
+    counts = fetch_dhsd(folder, url or URL, with_progress)
+    print(f"Saved {folder}: " + ", ".join(f"{counts[split]:,} {split}" for split in COUNTS) + f".\n{CREDIT}")
+    print(f"Next: inkstream train {folder} --lexicon {folder / 'lexicon.txt'} --out dhsd-model")
+    finish(
+        [],
+        []
+        if counts == Counter(COUNTS)
+        else ["these are not the sizes of the version that inkstream's figures come from"],
+    )

@@ -34,8 +34,8 @@ def align(
 ) -> None:
     """Find the box of each letter and word of a known text."""
     from inkstream.formats.inputs import points_up
+    from inkstream.opening import open_reader
     from inkstream.systems.boxes import align_text
-    from inkstream.systems.locate import open_reader
 
     reader = open_reader(model)
     with naming(input):
@@ -65,8 +65,8 @@ def inspect(
 ) -> None:
     """Draw one sample at each stage, with its letter boundaries."""
     from inkstream.formats.text import normalize_label
+    from inkstream.opening import open_reader
     from inkstream.pictures.samples import save_figure
-    from inkstream.systems.locate import open_reader
 
     reader = open_reader(model).shown()
     with naming(input):

@@ -21,6 +21,7 @@ Lexicon = Annotated[str | None, Option("--lexicon", metavar="FILE", help="The po
 ConfigFile = Annotated[str | None, Option("--config", metavar="FILE.toml", help="Settings.")]
 Assignments = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="One setting; may be repeated.")]
 Openly = Annotated[bool, Option("--open", help="Read without a lexicon, guided by a letter n-gram.")]
+Lines = Annotated[bool, Option("--lines", help="Read each sample as a sequence of lexicon words.")]
 NgramText = Annotated[
     str | None, Option("--ngram-text", metavar="FILE", help="Make the n-gram of --open from this text.")
 ]
@@ -35,3 +36,8 @@ def settings_of(assignments: list[str] | None, protocol: str | None = None, **na
 
     named["data.protocol"] = protocol
     return parse_assignments(assignments or []) | {key: value for key, value in named.items() if value}
+
+
+def mode_of(openly: bool, lines: bool) -> str:
+    """Open reading takes lines as it takes words."""
+    return "open" if openly else "lines" if lines else "lexicon"

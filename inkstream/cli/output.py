@@ -64,7 +64,12 @@ def with_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Ite
     for done, item in enumerate(items, 1):
         yield item
         if time.monotonic() > due:
-            print(f"{label} {done:,} of {total:,}", end="\r" if terminal else "\n", file=sys.stderr, flush=True)
+            print(
+                f"{label} {done:,}" + f" of {total:,}" * bool(total),
+                end="\r" if terminal else "\n",
+                file=sys.stderr,
+                flush=True,
+            )
             due, shown = time.monotonic() + (0.2 if terminal else LOG_INTERVAL), True
     if shown and terminal:
         print("\x1b[K", end="", file=sys.stderr)

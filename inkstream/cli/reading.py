@@ -1,21 +1,28 @@
 """`inkstream read`."""
 
 import sys
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from inkstream.cli import options
-from inkstream.cli.output import print_json, say, with_progress
+from inkstream.cli.output import finish, print_json, say, with_progress
+from inkstream.errors import ConfigError
 from inkstream.results import Result
 
 
 def read(
     model: options.Model,
-    inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help="Files or folders.")],
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="INPUT...", help="Images, ink, ALTO or PAGE files, or folders.")
+    ],
     lexicon: options.Lexicon = None,
     openly: options.Openly = False,
+    lines: options.Lines = False,
     ngram_text: options.NgramText = None,
     top: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Candidates to give: 1, or 5 with --json.")
@@ -24,21 +31,45 @@ def read(
         float | None, typer.Option(metavar="P", min=0, max=1, help="Mark results below P for review.")
     ] = None,
     workers: options.Workers = 1,
+    table: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Add new files to this Parquet or CSV table, as a flow.")
+    ] = None,
+    xml_out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Save copies of ALTO and PAGE files with the readings.")
+    ] = None,
     assignments: options.Assignments = None,
     as_json: options.Json = False,
 ) -> None:
     """Read handwriting. Prints input, text and confidence, separated by tabs."""
     from inkstream.formats.inputs import list_inputs
+    from inkstream.opening import open_reader
     from inkstream.parallel import map_in_order
-    from inkstream.systems.locate import open_reader
 
-    reader = open_reader(model, lexicon, openly, ngram_text, options.settings_of(assignments))
-    names, failed = list_inputs(inputs, reader.model.input), False
+    mode, settings = options.mode_of(openly, lines), options.settings_of(assignments)
+    reader = open_reader(model, lexicon, mode, ngram_text, settings)
+    names, failed, kept = list_inputs(inputs, reader.model.input), False, []
     for warning in reader.lexicon_warnings() if lexicon else ():
         say(f"warning: {warning}")
+    if table:
+        if xml_out or top or min_confidence is not None:
+            raise ConfigError(
+                "--table keeps each sample's confidence and candidates, and goes with none of --top, --min-confidence and --xml-out"
+            )
+        return _into_table(
+            as_json,
+            model=model,
+            inputs=inputs,
+            table=table,
+            lexicon=lexicon,
+            mode=mode,
+            ngram_text=ngram_text,
+            settings=settings,
+        )
+    copies = _plan_copies(names, xml_out) if xml_out else {}
     results = map_in_order(partial(reader.read_or_explain, top=top or (5 if as_json else 1)), names, workers)
     for result in results if sys.stdout.isatty() else with_progress(results, len(names), "read"):
         review = None if min_confidence is None else result.confidence is None or result.confidence < min_confidence
+        kept += [result] if copies else []
         if result.error:
             failed = True
             say(f"error: {result.error}")
@@ -46,6 +77,7 @@ def read(
             print_json(result.to_json() | ({} if review is None else {"review": review}))
         elif not result.error:
             _print_plain(result, bool(review))
+    _write_copies(copies, kept)
     if failed:
         raise typer.Exit(1)
 
@@ -54,3 +86,37 @@ def _print_plain(result: Result, review: bool) -> None:
     print(f"{result.input}\t{result.text}\t{result.confidence:.3f}" + "\treview" * review, flush=True)
     for place, candidate in enumerate(result.candidates if len(result.candidates) > 1 else (), 1):
         print(f"\t{place}. {candidate.text}\t{candidate.score:.1f}")
+
+
+def _into_table(as_json: bool, **parameters: object) -> None:
+    from inkstream.flows.launch import run_reading
+
+    done = run_reading(**parameters)
+    print_json(done) if as_json else print(f"{done['table']}: {done['read']:,} read, {done['known']:,} there already.")
+    finish(done["skipped"], verb="error")
+
+
+def _plan_copies(names: Sequence[str], folder: Path) -> dict[Path, Path]:
+    from inkstream.formats.inputs import format_of, split_input
+
+    copies = {
+        path: folder / path.name for path in {split_input(name)[0] for name in names} if format_of(path) == "page"
+    }
+    if not copies:
+        raise ConfigError("--xml-out needs ALTO or PAGE files among the inputs")
+    if len({path.resolve() for path in (*copies, *copies.values())}) < 2 * len(copies):
+        raise ConfigError(f"--xml-out {folder}: a copy would replace an input, or another copy of the same name")
+    return copies
+
+
+def _write_copies(copies: dict[Path, Path], results: Iterable[Result]) -> None:
+    from inkstream.formats.inputs import split_input
+
+    by_file: dict[Path, dict[int, Result]] = defaultdict(dict)
+    for result in (result for result in results if not result.error):
+        path, number = split_input(str(result.input))
+        by_file[path][(number or 1) - 1] = result
+    for path in copies.keys() & by_file.keys():
+        from inkstream.formats.pages import write_page
+
+        write_page(path, copies[path], by_file[path])

@@ -1,9 +1,12 @@
 """The commands that keep servers running."""
 
+import contextlib
+import os
 import signal
 import sys
 import time
 import webbrowser
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -31,3 +34,29 @@ def ui(
             raise StorageError(f"the {'Prefect' if mlflow.running else 'MLflow'} server has stopped")
     except KeyboardInterrupt:
         pass
+
+
+def schedule(
+    place: Annotated[Path, typer.Argument(metavar="[FOLDER | FILE.toml]", help="The deployments.")] = Path(
+        "deployments"
+    ),
+    now: Annotated[bool, typer.Option("--now", help="Also run each of them at once.")] = False,
+    prefect_port: Annotated[int, typer.Option(min=0, max=65535, help="The port of the local Prefect server.")] = 4200,
+) -> None:
+    """Run flows by cron or at intervals, until Ctrl-C. Starts a Prefect server unless PREFECT_API_URL names one."""
+    from inkstream.files import home
+    from inkstream.flows.deploy import read_plans, serve_plans
+    from inkstream.flows.launch import check_cluster, prefect_session
+    from inkstream.storage.servers import serve_prefect
+
+    os.environ["INKSTREAM_HOME"], plans = str(home()), read_plans(place)
+    check_cluster()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt), serve_prefect(prefect_port) as server:
+        os.environ["PREFECT_API_URL"] = api = os.environ.get("PREFECT_API_URL") or f"{server.url}/api"
+        with prefect_session():
+            print(
+                f"Serving {', '.join(plan.path.stem for plan in plans)}. Prefect: {server.url}\nCtrl-C stops.",
+                flush=True,
+            )
+            serve_plans(plans, api, now)

@@ -35,6 +35,9 @@ def train(
     else:
         print_figures(done["metrics"])
         print(f"Saved {out}. `inkstream ui` shows its curves and reports (run {done['mlflow_run_id']}).")
+        if entry := done["registry"]:
+            outcome = "is now the champion" if entry["promoted"] else "is not promoted"
+            print(f"Version {entry['version']} of {entry['name']} {outcome}: {entry['reason']}.")
     finish(done["skipped"], done["warnings"])
 
 
@@ -44,6 +47,7 @@ def evaluate(
     split: options.Split = "test",
     lexicon: options.Lexicon = None,
     openly: options.Openly = False,
+    lines: options.Lines = False,
     ngram_text: options.NgramText = None,
     target_error: Annotated[
         float, typer.Option(metavar="RATE", min=0, max=1, help="Find the threshold for this error rate.")
@@ -57,7 +61,7 @@ def evaluate(
 
     reading = {
         "lexicon": lexicon,
-        "openly": openly,
+        "mode": options.mode_of(openly, lines),
         "ngram_text": ngram_text,
         "settings": options.settings_of(assignments),
     }

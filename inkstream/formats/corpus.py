@@ -2,8 +2,8 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from inkstream.config import DataConfig
@@ -116,6 +116,30 @@ def complete_splits(samples: list[Sample], valid_fraction: float) -> list[Sample
         if not 0 < len(held) <= len(lots) / 2:
             held = {min(lots, key=lots.__getitem__)} if len(lots) > 1 else set()
     return [replace(sample, split="valid") if sample in held else sample for sample in samples]
+
+
+@dataclass(frozen=True)
+class Pinned:
+    """Validation samples that stay fixed as data arrives: their digests, and the writers who were held out whole."""
+
+    samples: tuple[str, ...]
+    writers: tuple[str, ...]
+
+    @classmethod
+    def of(cls, samples: Sequence[Sample]) -> "Pinned":
+        valid = [sample for sample in samples if sample.split == "valid"]
+        writers = (
+            {sample.writer for sample in valid}
+            - {sample.writer for sample in samples if sample.split == "train"}
+            - {""}
+        )
+        return cls(tuple(sorted({sample.digest for sample in valid})), tuple(sorted(writers)))
+
+    def applied(self, samples: Sequence[Sample]) -> list[Sample]:
+        """Neither those samples nor new ones by those writers are trained on."""
+        digests = set(self.samples)
+        held = [s.split in ("", "train") and (s.digest in digests or s.writer in self.writers) for s in samples]
+        return [replace(sample, split="valid") if own else sample for sample, own in zip(samples, held, strict=True)]
 
 
 def _lot(name: str) -> float:

@@ -114,7 +114,7 @@ def sample_names(path: Path, count: int) -> list[str]:
     return [str(path)] if count == 1 else [f"{path}#{number}" for number in range(1, count + 1)]
 
 
-def list_inputs(paths: Iterable[str | Path], kind: str) -> list[str]:
+def list_inputs(paths: Iterable[str | Path], kind: str, may_be_empty: bool = False) -> list[str]:
     """A folder gives its images, or its ink files. A file that can't be opened stays one input, and fails when read."""
     inputs: list[str] = []
     for path in paths:
@@ -122,7 +122,7 @@ def list_inputs(paths: Iterable[str | Path], kind: str) -> list[str]:
         if Path(path).is_dir():
             found = list(files_in(Path(path), images.SUFFIXES if kind == "image" else DOCUMENT_SUFFIXES))
             found = found if kind == "image" else [file for file in found if format_of(Path(file)) in INK_FORMATS]
-        if not found:
+        if not (found or may_be_empty):
             raise DataError(f"{path}: the folder holds no {'images' if kind == 'image' else 'ink files'}")
         for file in found:
             try:

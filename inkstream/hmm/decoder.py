@@ -78,6 +78,10 @@ class Decoder:
                 )
         return sorted((entry for entry in found if entry[1] > -np.inf), key=lambda entry: -entry[1])[:count]
 
+    def spelling_at(self, node: int) -> int:
+        """The likeliest of the spellings that end at a node."""
+        return int(self._by_end[self._ends.searchsorted(np.int32(node))])
+
     def _rescore(self, evidence: Evidence, nodes: Array) -> Array:
         priors = self.network.final_score[nodes]
         if self.config.exact:

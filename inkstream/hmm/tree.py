@@ -42,6 +42,21 @@ class PrefixTree:
         return units[::-1]
 
 
+def word_loop(tree: Network, space: int, cost: float) -> Network:
+    """A tree in which any word may go on, through a space that is the new last node, to another, at a `cost`."""
+    last, ends, roots = len(tree.unit), np.flatnonzero(tree.final_score > -np.inf), tree.target[: tree.first_arc[1]]
+    sources = np.concatenate([np.repeat(np.arange(last), np.diff(tree.first_arc)), ends, np.full(len(roots), last)])
+    order = np.argsort(sources, kind="stable")
+    return Network(
+        np.append(tree.unit, space).astype(np.int32),
+        offsets(np.bincount(sources, minlength=last + 1)).astype(np.int32),
+        np.concatenate([tree.target, np.full(len(ends), last), roots])[order].astype(np.int32),
+        np.concatenate([tree.arc_score, tree.final_score[ends] - cost, np.zeros(len(roots))])[order].astype(np.float32),
+        np.append(tree.final_score, -np.inf).astype(np.float32),
+        np.append(tree.needed, tree.needed[0]).astype(np.int32),
+    )
+
+
 @compiled
 def _grow(units: Array, first: Array, order: Array) -> tuple[Array, Array, Array]:
     unit, parent = np.zeros(len(units) + 1, np.int32), np.zeros(len(units) + 1, np.int32)

@@ -55,6 +55,7 @@ class Reader(ABC):
         self.model, self.config, self.alphabet = model, model.config, model.alphabet
         self.lexicon: Lexicon | None = model.lexicon  # None when reading openly
         self._texts: Sequence[str] = model.labels  # what the n-gram is made from
+        self._lines = False
         self._prepared: dict[str, Any] = {}  # what a system has compiled for this lexicon
 
     def read(self, image: Any, top: int = 5) -> Result:
@@ -97,6 +98,17 @@ class Reader(ABC):
     def without_lexicon(self, texts: str | Path | Sequence[str] | None = None) -> Self:
         """The same reader for any string of letters, guided by an n-gram of `texts` or of its training labels."""
         raise ConfigError(f"the system {self.config.system} can't read without a lexicon")
+
+    def for_lines(self) -> Self:
+        """The same reader for sequences of its lexicon's words."""
+        raise ConfigError(f"the system {self.config.system} can't read sequences of words")
+
+    def in_mode(self, mode: str) -> Self:
+        return self.without_lexicon() if mode == "open" else self.for_lines() if mode == "lines" else self
+
+    @property
+    def mode(self) -> str:
+        return "open" if self.lexicon is None else "lines" if self._lines else "lexicon"
 
     def unknown_words(self) -> list[str]:
         """The lexicon's words that this reader can never answer."""

@@ -15,10 +15,11 @@ from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError
 from inkstream.formats.text import normalize_label, read_text
 from inkstream.hmm.alignment import Alignment, align
-from inkstream.hmm.decoder import Decoder, Letters, score_tree
+from inkstream.hmm.decoder import WIDENING, Decoder, Letters, score_tree
 from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.ngram import letter_loop, ngram_network
 from inkstream.hmm.search import Network, search
+from inkstream.hmm.tree import word_loop
 from inkstream.image.clean import clean
 from inkstream.ink.normalize import normalize_ink
 from inkstream.results import Candidate
@@ -67,6 +68,13 @@ class LetterReader(Reader):
                 )
         return reader
 
+    def for_lines(self) -> Self:
+        if " " not in self.alphabet.units:
+            raise ConfigError("reading lines needs a model that was trained on labels with spaces")
+        reader = copy.copy(self)
+        reader._lines = True
+        return reader
+
     def unknown_words(self) -> list[str]:
         if self.lexicon is None:
             return []
@@ -78,6 +86,8 @@ class LetterReader(Reader):
         evidence, config = observation.evidence, self.config.search
         if self.lexicon is None:
             candidates = self._walk(self._ngram(), evidence, config.max_active, count)
+        elif self._lines:
+            candidates = self._sequences(evidence, count)
         else:
             decoder, vocabulary = self._decoder()
             several = self.alphabet.has_ligatures  # spellings of one word
@@ -134,6 +144,30 @@ class LetterReader(Reader):
             priors = self.config.language.weight * self.lexicon.log_priors()[vocabulary.word] - vocabulary.cost
             self._prepared["decoder"] = Decoder(self.letters, vocabulary.tree, priors, self.config.search), vocabulary
         return self._prepared["decoder"]
+
+    def _sequences(self, evidence: Evidence, count: int) -> list[Candidate]:
+        """The best strings of lexicon words, in lockstep."""
+        assert self.lexicon is not None
+        (decoder, vocabulary), config = self._decoder(), self.config.search
+        if "loop" not in self._prepared:
+            cost = self.config.language.weight * np.log(len(self.lexicon.words))
+            self._prepared["loop"] = word_loop(
+                decoder.network, self.alphabet.units.index(" ") + self.open_variant * len(self.alphabet), cost
+            )
+        network, found = self._prepared["loop"], dict[str, float]()
+        paths = search(
+            network, self.letters.first_pass, evidence, WIDENING * config.beam, WIDENING * config.max_active, trace=True
+        )
+        for index in np.argsort(-paths.scores, kind="stable")[:count]:
+            nodes = paths.nodes_of(index)
+            ends = [
+                node
+                for node, following in zip(nodes, [*nodes[1:], -1], strict=True)
+                if following in (-1, len(network.unit) - 1)
+            ]
+            words = [self.lexicon.words[vocabulary.word[decoder.spelling_at(end)]] for end in ends]
+            found.setdefault(" ".join(words), float(paths.scores[index]))
+        return [Candidate(text, score) for text, score in found.items()]
 
     def _ngram(self) -> Network:
         if "ngram" not in self._prepared:

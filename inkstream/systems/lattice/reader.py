@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -55,6 +56,9 @@ class LatticeReader(Reader):
     @property
     def picture(self) -> str:
         return "lattice"
+
+    def for_lines(self) -> Self:
+        return self
 
     def _index(self) -> WordIndex:
         assert self.lexicon is not None

@@ -11,6 +11,7 @@ from inkstream.formats.lexicon import LexiconSource
 from inkstream.systems.base import Reader, reader_of
 from inkstream.systems.store import load_model
 
+MODES = ("lexicon", "open", "lines")
 FREE_SETTINGS = (
     "search.",
     "language.",
@@ -23,16 +24,24 @@ FREE_SETTINGS = (
 
 
 def locate_model(name: str | Path) -> Path:
-    return Path(name)
+    """Only a name in MLflow's registry needs MLflow."""
+    if not str(name).startswith("models:/"):
+        return Path(name)
+    from inkstream.storage.registry import fetch_model
+
+    return fetch_model(str(name))
 
 
 def open_reader(
     name: str | Path,
     lexicon: LexiconSource | None = None,
-    openly: bool = False,
+    mode: str = "lexicon",
     ngram_text: str | Path | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Reader:
+    if mode not in MODES:
+        raise ConfigError(f"unknown mode {mode!r}; choose from {', '.join(MODES)}")
+    openly = mode == "open"
     if lexicon is not None and (openly or ngram_text):
         raise ConfigError("a lexicon and open reading exclude each other")
     model = load_model(locate_model(name))
@@ -43,4 +52,5 @@ def open_reader(
     reader = reader_of(model)
     if openly or ngram_text:
         return reader.without_lexicon(ngram_text)
-    return reader if lexicon is None else reader.with_lexicon(lexicon)
+    reader = reader if lexicon is None else reader.with_lexicon(lexicon)
+    return reader.in_mode(mode)

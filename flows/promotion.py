@@ -1,0 +1,67 @@
+"""Registering a new model, and making it the champion only if it beats the present one."""
+
+import contextlib
+from typing import Any
+
+from inkstream.errors import DataError
+from inkstream.evaluation import metrics
+from inkstream.flows.scoring import Scoring
+from inkstream.formats.corpus import Pinned
+from inkstream.fusion.confidence import UNCALIBRATED
+from inkstream.storage import registry
+from inkstream.systems.base import reader_of
+from inkstream.systems.store import Model, load_model
+from inkstream.tasks.dataset import Dataset, Split
+from inkstream.tasks.pipeline import Pipeline
+
+
+def pinned_by(name: str | None) -> Pinned | None:
+    """The validation samples of a registered model's champion."""
+    champion = registry.find_version(name, registry.CHAMPION) if name else None
+    return champion.pinned if champion else None
+
+
+def promote(pipeline: Pipeline, dataset: Dataset, name: str, model: Model, model_id: str) -> dict[str, Any]:
+    with registry.promotion_lock(name):
+        version, champion = (
+            registry.register(pipeline.run, name, model_id, model.digest),
+            registry.find_version(name, registry.CHAMPION),
+        )
+        if champion is None:
+            promoted, reason = True, "it is the first"
+        elif champion.number == version:
+            promoted, reason = False, "it is the champion already"
+        else:
+            promoted, reason = _contest(pipeline, dataset, model, champion)
+        if promoted:
+            pipeline.run.store.set_registered_model_alias(name, registry.CHAMPION, str(version))
+    pipeline.run.tags(
+        {"registry.version": f"{name}/{version}", "registry.promoted": str(promoted), "registry.reason": reason}
+    )
+    return {"name": name, "version": version, "promoted": promoted, "reason": reason}
+
+
+def _contest(pipeline: Pipeline, dataset: Dataset, model: Model, champion: registry.Version) -> tuple[bool, str]:
+    """Both read the champion's validation samples with the new lexicon. Top-1 decides, and then CER; a tie changes nothing."""
+    wanted, reader = set(champion.pinned.samples), reader_of(load_model(champion.model))
+    split = Split(tuple(sample for sample in dataset.samples if sample.digest in wanted and sample.split != "train"))
+    if 2 * len(split) < len(wanted) or not split:
+        return False, f"only {len(split)} of the champion's {len(wanted)} validation samples are still in the data set"
+    with contextlib.suppress(DataError):  # it keeps its own lexicon if it can't take the new one
+        other = reader.with_lexicon(model.lexicon)
+        other.lexicon_warnings()
+        reader = other
+    rivals = {"challenger": model, "champion": reader.as_model()}
+    scorings = {
+        role: Scoring.submit(pipeline, f"contest:{role}", own, split, ["lexicon"]) for role, own in rivals.items()
+    }
+    pipeline.wait()
+    new, old = figures = [
+        metrics.accuracy(scoring.predictions("lexicon", UNCALIBRATED)) for scoring in scorings.values()
+    ]
+    for role, own in zip(rivals, figures, strict=True):
+        pipeline.run.metrics(own, f"contest/{role}/")
+    reason = (
+        f"top-1 {new['top1']:.2%} against {old['top1']:.2%} of version {champion.number}, on {len(split)} fixed samples"
+    )
+    return (new["top1"], -new["cer"]) > (old["top1"], -old["cer"]), reason

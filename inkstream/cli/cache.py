@@ -1,0 +1,64 @@
+"""`inkstream cache`."""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from inkstream.cli import options
+from inkstream.cli.output import print_json, print_table
+from inkstream.errors import ConfigError
+
+if TYPE_CHECKING:
+    from inkstream.storage.cache import Usage
+
+app = typer.Typer(no_args_is_help=True, help="List and prune the stage cache.")
+
+
+def _show(entries: Sequence["Usage"], as_json: bool, summary: str) -> None:
+    stages: list[dict[str, Any]] = []
+    for name in sorted({usage.stage for usage in entries}):
+        own = [usage for usage in entries if usage.stage == name]
+        sizes = {
+            "entries": len(own),
+            "bytes": sum(usage.bytes for usage in own),
+            "in_use": sum(usage.in_use for usage in own),
+        }
+        stages.append({"stage": name, **sizes, "days_unused": round(max(usage.days for usage in own), 2)})
+    total = sum(stage["bytes"] for stage in stages)
+    if as_json:
+        print_json({"entries": len(entries), "bytes": total, "stages": stages})
+    else:
+        rows = [[s["stage"], s["entries"], f"{s['bytes'] / 1e6:.1f}", s["days_unused"], s["in_use"]] for s in stages]
+        print_table(["stage", "entries", "MB", "days unused", "in use"], rows)
+        print(f"{summary} {len(entries):,} entries, {total / 1e6:,.1f} MB.")
+
+
+@app.command("list")
+def list_entries(as_json: options.Json = False) -> None:
+    """Show what each stage holds."""
+    from inkstream.storage.cache import cache_folder, list_cache
+
+    _show(list_cache(), as_json, f"{cache_folder()} holds")
+
+
+@app.command()
+def prune(
+    older_than: Annotated[
+        float | None, typer.Option(metavar="DAYS", min=0, help="Remove what has lain unused this long.")
+    ] = None,
+    max_size: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="Remove the oldest until the rest fits, such as 2GB.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show what would go.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Free disk space. What a running flow needs always stays."""
+    from inkstream.storage.cache import prune_cache
+
+    size = re.fullmatch(r"(\d+(?:\.\d+)?) ?([KMGT]?)B?", (max_size or "").upper())
+    if (older_than is None and not max_size) or (max_size and not size):
+        raise ConfigError("give --older-than DAYS, or --max-size as a number with MB or GB")
+    limit = float(size[1]) * 1000 ** " KMGT".index(size[2] or " ") if size else None
+    _show(prune_cache(older_than, limit, dry_run), as_json, "Would remove" if dry_run else "Removed")
