@@ -24,12 +24,12 @@ def multistream_study(config: Config, kind: str) -> Study:
     spare = ("upper", "density8", *PAPER_STREAMS) if kind == "image" else INK_STREAMS
     streams = list(dict.fromkeys([*chosen, *spare]))[: max(4, len(chosen))]
     fused = chosen if len(chosen) > 1 else streams[:2]
-    both = {"streams": fused, "fusion.method": "product"}
+    both: dict[str, Any] = {"streams": fused, "fusion.method": "product"}
 
     def subsets(*sizes: int) -> dict[str, dict[str, Any]]:
         return {", ".join(part): {"streams": part} for size in sizes for part in itertools.combinations(streams, size)}
 
-    tables = {
+    tables: Study = {
         "One stream": subsets(1),
         "Two streams": subsets(2),
         "More streams": subsets(*range(3, len(streams) + 1)),

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 CHUNK = 8  # items handed to a worker at a time
 WINDOW = 4096  # items in flight, which bounds memory
 
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 _function: Callable[[Any], Any]  # in a worker process
 

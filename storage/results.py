@@ -48,7 +48,7 @@ def known_results(path: Path) -> set[tuple[str, str]]:
 def update_results(path: Path, replaced: Collection[str], rows: Iterable[Mapping[str, Any]]) -> None:
     """Add rows, and drop the earlier ones of the `replaced` inputs."""
     if path.suffix == ".parquet":
-        earlier = (
+        earlier: Iterable[Any] = (
             (row for batch in RESULTS.read(path).to_batches(5_000) for row in batch.to_pylist())
             if path.exists()
             else iter(())

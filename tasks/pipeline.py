@@ -127,7 +127,7 @@ class Pipeline:
             self._display.running(
                 step.name, len(points), total, "  ".join(f"{k} {v:.3f}" for k, v in points[-1].items())
             )
-        elif len(waiting) < len(step.entries) or any(entry.scratch.exists() for entry in waiting):
+        elif any(entry.scratch.exists() for entry in waiting):
             self._display.running(step.name, len(step.entries) - len(waiting), len(step.entries), "")
 
     def _finish(self, step: Step) -> None:
@@ -142,7 +142,7 @@ class Pipeline:
             "shards": shards,
             "computed": len(spent),
         }
-        self.run.metrics({f"seconds/{step.name}": seconds})
+        self.run.metrics({f"{key}/{step.name}": step.summary[key] for key in ("seconds", "shards", "computed")})
         self.run.tags({f"stage.{step.name.replace(':', '.').replace('+', '_')}": "computed" if spent else "cached"})
         if step.keep:
             entry = next(iter(step.entries))

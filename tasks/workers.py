@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Sequence
 from functools import cache
 
@@ -33,7 +34,11 @@ class Workers:
     """Processes start with the first stage that is not cached, and stay a little while for the next flow."""
 
     def __init__(self) -> None:
+        warnings.filterwarnings("ignore", "A worker stopped")  # loky replaces one that has grown large, and loses nothing
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        threads["GOMP_SPINCOUNT"] = (
+            "5000"  # on a busy machine, PyTorch's threads would spin while they wait for each other
+        )
         self._pool = ProcessPoolExecutor(
             worker_count(), timeout=IDLE_SECONDS, initializer=_follow, initargs=(os.getpid(),), env=threads
         )

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import settings
 
 import inkstream
-from inkstream.synthetic.corpus import ARABIC, LATIN, write_corpus
+from inkstream.synthetic.corpus import ARABIC, LATIN, write_corpus, write_ink_corpus
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -144,3 +144,13 @@ def on_its_own(home):
 
 def computed(run):
     return {stage["name"] for stage in run["stages"] if not stage["cached"]}
+
+
+@pytest.fixture(scope="session")
+def ink(tmp_path_factory):
+    return write_ink_corpus(tmp_path_factory.mktemp("ink"), LATIN[:10], 10)
+
+
+@pytest.fixture(scope="session")
+def primitives_run(stores, ink, tmp_path_factory):
+    return inkstream.train(ink, tmp_path_factory.mktemp("models") / "primitives", system="primitives")

@@ -12,6 +12,7 @@ from inkstream.network.runtime import Scorer
 from inkstream.network.training import train_network
 from inkstream.synthetic.corpus import draw_word, write_corpus
 
+torch.set_num_threads(1)
 TINY = NetworkConfig(channels=8, columns=0.05)
 
 

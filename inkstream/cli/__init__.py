@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that `read` starts fast."""
 
 import os
+import signal
 import sys
 
 
@@ -10,6 +11,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a run that is told to stop tidies up as after Ctrl-C
 
     from inkstream.cli.app import app
     from inkstream.errors import InkstreamError

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import signal
 import sys
 import time
 import webbrowser
@@ -22,7 +21,6 @@ def ui(
     """Serve the MLflow and Prefect UIs on this machine alone, until Ctrl-C."""
     from inkstream.storage.servers import serve_mlflow, serve_prefect
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         print("Starting the servers", file=sys.stderr, flush=True)
         with serve_prefect(prefect_port) as prefect, serve_mlflow(port) as mlflow:
@@ -51,7 +49,6 @@ def schedule(
 
     os.environ["INKSTREAM_HOME"], plans = str(home()), read_plans(place)
     check_cluster()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), serve_prefect(prefect_port) as server:
         os.environ["PREFECT_API_URL"] = api = os.environ.get("PREFECT_API_URL") or f"{server.url}/api"
         with prefect_session():

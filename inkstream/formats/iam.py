@@ -42,5 +42,5 @@ def read_iam(path: Path) -> Listing:
             listing.problems.append(Problem(f"{path}, row {number}", "IAM marks this word as badly cut out"))
         else:
             image = found.get(row[1] + row[2], root / f"{row[1]}{row[2]}.png")
-            listing.add(Sample(str(image), normalize_label(row[4]), writers.get(row[1], row[1])))
+            listing.add(Sample(str(image), normalize_label(row[4]), str(writers.get(row[1], row[1]))))
     return listing

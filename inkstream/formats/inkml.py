@@ -26,7 +26,7 @@ def decode_trace(text: str, format: Format = DEFAULT_FORMAT) -> Array:
     """A value is explicit (``!``), a first (``'``) or a second (``"``) difference; a channel keeps its last mark."""
     if text.count(",") >= MAX_POINTS:
         raise SampleError(f"a trace has more than the limit of {MAX_POINTS:,} points")
-    points, modes, value, velocity, change = [], ["!", "!"], [0.0, 0.0], [0.0, 0.0], [0.0, 0.0]
+    points, modes, value, velocity, change = list[tuple[float, ...]](), ["!", "!"], [0.0, 0.0], [0.0, 0.0], [0.0, 0.0]
     for point in filter(str.strip, text.split(",")):
         found = _VALUE.findall(point)
         if len(found) <= max(format[:2]) or _VALUE.sub("", point).strip():

@@ -21,11 +21,14 @@ def with_units(model: StreamModel, units: int) -> StreamModel:
     counts = np.full(units - len(old.counts), int(np.median(old.counts)))
     new = Topology.left_to_right(counts, bool(np.isfinite(old.moves[:, SKIP]).any()))
     flat = GaussianMixtures.flat(len(new.moves), mixtures.means.shape[1], mixtures.variance_floor)
-    joined = [
-        np.concatenate([getattr(mixtures, n), getattr(flat, n)]) for n in ("sizes", "weights", "means", "variances")
-    ]
+    sizes, weights, means, variances = (
+        np.concatenate([getattr(mixtures, name), getattr(flat, name)])
+        for name in ("sizes", "weights", "means", "variances")
+    )
     topology = Topology(np.append(old.counts, new.counts), np.vstack([old.moves, new.moves]))
-    return StreamModel(model.projection, topology, GaussianMixtures(*joined, variance_floor=mixtures.variance_floor))  # type: ignore[misc]
+    return StreamModel(
+        model.projection, topology, GaussianMixtures(sizes, weights, means, variances, mixtures.variance_floor)
+    )
 
 
 def adapt_stream(start: StreamModel, words: Words, units: int, on_pass: OnPass) -> StreamModel:

@@ -63,7 +63,7 @@ def _grown(array: Array, rows: int) -> Array:
 
 @compiled
 def _search(
-    network: Network, graphs: Graphs, evidence: Evidence, beam: float, max_active: int, windows: Array, trace: bool
+    network: Network, graphs: Graphs, evidence: Evidence, beam: np.float32, max_active: int, windows: Array, trace: bool
 ) -> tuple[Array, Array, Array, Array]:
     unit_of, first_link, link_target, link_score, final_score, needed = network
     first_state, first_arc, source, arc_score, entry_score, exit_score, columns, weights, min_frames, reach, opening = (
@@ -109,8 +109,8 @@ def _search(
                     slot = order[live]
                     live += 1
                     slot_of[node], node_of[slot], used[slot] = slot + 1, node, 0
-                    for state in range(width + 1):
-                        tokens[slot, state] = -np.inf
+                    for place in range(width + 1):
+                        tokens[slot, place] = -np.inf
                 if score > tokens[slot, width]:
                     tokens[slot, width], origins[slot, width] = score, left_row[i]
 
@@ -121,11 +121,11 @@ def _search(
             first, stop = first_state[unit], first_state[unit + 1]
             if scored_at[unit] != t:
                 scored_at[unit] = t
-                for state in range(first, stop):
+                for own in range(first, stop):
                     total = np.float32(0)
                     for stream in range(columns.shape[1]):
-                        total += weights[state, stream] * frame_scores[t, columns[state, stream]]
-                    state_scores[state] = total
+                        total += weights[own, stream] * frame_scores[t, columns[own, stream]]
+                    state_scores[own] = total
             peak = way_out = np.float32(-np.inf)
             count = used[slot]
             while count and tokens[slot, count - 1] <= cutoff:
@@ -191,7 +191,7 @@ def _search(
 
 
 @compiled
-def _cutoff(best: Array, beam: float, max_active: int) -> np.float32:
+def _cutoff(best: Array, beam: np.float32, max_active: int) -> np.float32:
     """The score that a node must beat: within the beam, and among roughly the `max_active` best."""
     if np.isinf(beam) or not len(best) or best.max() == -np.inf:
         return np.float32(-np.inf)

@@ -31,7 +31,7 @@ class Expectation:
 
     @property
     def likelihood_per_frame(self) -> float:
-        return self.likelihood / max(np.count_nonzero(self.states >= 0), 1)
+        return self.likelihood / max(int((self.states >= 0).sum()), 1)
 
     @property
     def occupancy(self) -> Array:

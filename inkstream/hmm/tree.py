@@ -21,7 +21,7 @@ class PrefixTree:
 
     @classmethod
     def build(cls, spellings: Sequence[Sequence[int]]) -> Self:
-        order = np.array(sorted(range(len(spellings)), key=spellings.__getitem__), np.int64)
+        order = np.array(sorted(range(len(spellings)), key=lambda index: tuple(spellings[index])), np.int64)
         units = np.fromiter(chain.from_iterable(spellings), np.int32)
         return cls(*_grow(units, offsets([len(spelling) for spelling in spellings]), order))
 

@@ -19,16 +19,17 @@ def find_ink(grey: Array) -> tuple[Array, Array]:
 
     Also returns the 3×3 matrix that takes ``(x, y, 1)`` from the result back to the scan.
     """
+    grey = np.array(grey, order="C")  # compiled code is made anew for each layout, and for read-only arrays
     if int(grey.max()) - int(grey.min()) < MIN_CONTRAST:
         raise SampleError("the image is blank")
     if _is_negative(grey):
         grey = 255 - grey
     paper = int(quantile(grey, 0.6))
     top, bottom, left, right = bounding_box(grey <= paper - FAINT * (paper - int(grey.min())), margin=3)
-    grey = grey[top:bottom, left:right]
+    grey = grey[top:bottom, left:right].copy()
     shrink = -(-min(grey.shape) // WORKING_HEIGHT)
     if shrink > 1:
-        grey = np.asarray(Image.fromarray(grey).reduce(shrink))
+        grey = np.array(Image.fromarray(grey).reduce(shrink))
     # Closing with a window wider than any stroke leaves the paper alone, shadows included.
     darkness = close_grey(grey, max(15, min(grey.shape) // 2)) - grey
     grain, level = quantile(darkness, 0.1), quantile(darkness, 0.4)

@@ -23,7 +23,7 @@ class Ink:
     @classmethod
     def of(cls, strokes: Iterable[Any]) -> Self:
         """Empty strokes and repeated points are dropped, and channels after x and y ignored."""
-        kept, points = [], 0
+        kept, points = list[Array](), 0
         for stroke in strokes:
             try:
                 stroke = np.asarray(stroke, np.float64)

@@ -1,5 +1,7 @@
 """A network as an ONNX graph, with batch normalization folded into the convolutions."""
 
+from typing import Any
+
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 from torch import Tensor
@@ -12,7 +14,7 @@ OPSET, IR_VERSION = 17, 8
 
 def to_onnx(network: Network, height: int) -> bytes:
     """The graph takes ``image [1, 1, height, width]`` and gives each head's log probabilities ``[frame, class]``."""
-    nodes, constants = [], []
+    nodes, constants = list[Any](), list[Any]()
 
     def constant(tensor: Tensor) -> str:
         constants.append(numpy_helper.from_array(tensor.detach().cpu().contiguous().numpy(), f"w{len(constants)}"))
@@ -29,7 +31,11 @@ def to_onnx(network: Network, height: int) -> bytes:
         assert isinstance(block, Block)
         fused = fuse_conv_bn_eval(block.convolution, block.norm)
         assert fused.bias is not None
-        shape = {"strides": fused.stride, "dilations": fused.dilation, "pads": [*fused.padding, *fused.padding]}
+        shape: dict[str, Any] = {
+            "strides": fused.stride,
+            "dilations": fused.dilation,
+            "pads": [*fused.padding, *fused.padding],
+        }
         y = apply("Relu", apply("Conv", x, constant(fused.weight), constant(fused.bias), **shape))
         x = apply("Add", x, y) if block.residual else y
     x = apply("Flatten", x, axis=2)  # [channel, frame]

@@ -21,7 +21,7 @@ from inkstream.network.layers import Network
 MIN_EPOCH_WORDS = 1_000  # a small corpus is gone through several times an epoch
 MAX_EPOCH_WORDS = 10_000  # and a large one in parts, so that checkpoints and curves keep coming
 MAX_SHOWINGS = 150  # of each real word, however large `network.columns` is
-TUNING_SHOWINGS, TUNING_RATE = 40, 0.15  # fine-tuning is shorter and gentler
+TUNING_SHOWINGS, TUNING_RATE = 40, 0.15  # fine-tuning is shorter and gentler, unless there are new letters
 MIN_VALID = 50  # with fewer words the best epoch would be a matter of chance, and the last is kept
 TOLERANCE = 1.15  # a later epoch has had a finer learning rate, and wins unless its error is clearly higher
 VARIED = 3_000  # distinct labels, which show letters in as many surroundings as spliced words would
@@ -58,7 +58,10 @@ def train_network(
     real = min(len(train) * math.ceil(MIN_EPOCH_WORDS / len(train)), MAX_EPOCH_WORDS)
     spliced = round(real * config.synthetic * max(1 - labels / VARIED, 0)) if lexicon else 0
     words = 1e6 * config.columns / np.mean([example.levels.shape[1] for example in train])
-    showings, rate = (TUNING_SHOWINGS, config.rate * TUNING_RATE) if start else (MAX_SHOWINGS, config.rate)
+    showings, rate = MAX_SHOWINGS, config.rate
+    if start:
+        new_letters = len(start["letters.bias"]) <= units
+        showings, rate = (MAX_SHOWINGS, rate / 2) if new_letters else (TUNING_SHOWINGS, rate * TUNING_RATE)
     epochs = max(round(min(words / (real + spliced), showings * len(train) / real)), 1)
     budget = 60 * config.minutes if config.minutes else math.inf
     for figures in progress.curve:
@@ -71,7 +74,7 @@ def train_network(
         torch.manual_seed(int(rng.integers(2**31)))
         examples = [train[index % len(train)] for index in rng.permutation(max(real, len(train)))[:real]]
         examples += [bank.splice(lexicon[rng.integers(len(lexicon))], rng) for _ in range(spliced)]
-        groups, losses = group(examples, config.batch, rng), []
+        groups, losses = group(examples, config.batch, rng), list[float]()
         _set_training(network, keep_statistics=bool(start))
         for index, members in enumerate(groups):
             done = max((epoch + (index + 0.5) / len(groups)) / epochs, (time.monotonic() - began) / budget)

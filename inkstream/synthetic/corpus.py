@@ -108,3 +108,34 @@ def write_corpus(folder: Path, words: Sequence[str], writers: int) -> Path:
             table.writerow([name, word, f"synthetic-{writer}", split_of(writer, writers)])
     write_text(folder / "manifest.csv", text.getvalue())
     return folder / "manifest.csv"
+
+
+def write_ink(text: str, writer: int, joined: bool = True, seed: int = 0) -> tuple[list[Array], list[int]]:
+    """Pen strokes with y pointing down, and for each the place of its letter in the text."""
+    hand, shape = Hand.of(writer), latin_shape(text, joined)
+    warp = hand.warp(np.random.default_rng([writer, seed, *text.encode()]))
+    strokes, letters = [shape.strokes[0]], shape.letters[:1]
+    for stroke, letter in zip(shape.strokes[1:], shape.letters[1:], strict=True):
+        if joined and np.hypot(*(stroke[0] - strokes[-1][-1])) < 0.3:  # the pen stays down
+            strokes[-1] = np.vstack([strokes[-1], stroke])
+        else:
+            strokes.append(stroke)
+            letters.append(letter)
+    return [np.round(10 * hand.size * warp(stroke)) for stroke in strokes], letters
+
+
+def write_ink_corpus(folder: Path, texts: Sequence[str], writers: int, joined: bool = True) -> Path:
+    """A UNIPEN file for each writer. Printed text also states each character's strokes."""
+    for writer in range(writers):
+        lines, first = [".VERSION 1.0", ".COORD X Y", ".HIERARCHY TEXT CHARACTER", f".WRITER_ID synthetic-{writer}"], 0
+        for text in texts:
+            strokes, letters = write_ink(text, writer, joined)
+            lines.append(f'.SEGMENT TEXT {first}-{first + len(strokes) - 1} OK "{text}"')
+            for place in () if joined else sorted(set(letters)):
+                own = ",".join(str(first + index) for index, letter in enumerate(letters) if letter == place)
+                lines.append(f'.SEGMENT CHARACTER {own} OK "{text[place]}"')
+            for stroke in strokes:
+                lines += [".PEN_DOWN", *(f"{x:.0f} {-y:.0f}" for x, y in stroke), ".PEN_UP"]
+            first += len(strokes)
+        write_text(folder / split_of(writer, writers) / f"{writer:02}.dat", "\n".join(lines) + "\n")
+    return folder

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.errors import DataError, SampleError
+from inkstream.errors import ConfigError, DataError, SampleError
 from inkstream.formats.text import normalize_label, read_text
 from inkstream.hmm.alignment import Alignment, align
 from inkstream.hmm.decoder import WIDENING, Decoder, Letters, score_tree
