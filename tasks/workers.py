@@ -34,7 +34,9 @@ class Workers:
     """Processes start with the first stage that is not cached, and stay a little while for the next flow."""
 
     def __init__(self) -> None:
-        warnings.filterwarnings("ignore", "A worker stopped")  # loky replaces one that has grown large, and loses nothing
+        warnings.filterwarnings(
+            "ignore", "A worker stopped"
+        )  # loky replaces one that has grown large, and loses nothing
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         threads["GOMP_SPINCOUNT"] = (
             "5000"  # on a busy machine, PyTorch's threads would spin while they wait for each other

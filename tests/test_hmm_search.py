@@ -89,6 +89,9 @@ def test_product_model_and_n_best_equal_brute_force(counts, limit):
     found = n_best(Letters.fuse(streams[0], streams[1], FusionConfig(asynchrony=limit)), streams[2])
     assert len(found) > 3
     assert_ranking(found, [brute_force(streams, word, limit) for word in LEXICON])
+    assert (
+        n_best(Letters.fuse(streams[0], streams[1], FusionConfig(asynchrony=limit)), streams[2], count=2) == found[:2]
+    )
 
 
 def test_fusion_of_decisions_adds_each_streams_own_best_score():

@@ -30,7 +30,7 @@ def demo(
     launch_prefect()
 
     import inkstream
-    from inkstream.synthetic.corpus import ARABIC, LATIN, write_corpus
+    from inkstream.synthetic.corpus import ARABIC, LATIN, LINES, write_corpus, write_ink_corpus
 
     figures, readings = {}, []
     for script, words in (("latin", LATIN), ("arabic", ARABIC)):
@@ -43,6 +43,8 @@ def demo(
         )
         figures[script] = inkstream.train(out / script, out / f"{script}-model")["metrics"]["test"]
         readings.append(inkstream.load(out / f"{script}-model").read(sorted((out / script / "test").glob("*.png"))[13]))
+    write_ink_corpus(out / "ink", LATIN, WRITERS)
+    write_ink_corpus(out / "ink-lines", LINES, WRITERS, joined=False)
     print("\nOn synthetic words by writers that the models never saw. Real handwriting is harder.\n")
     print_figures(figures, "script")
     print()
@@ -53,7 +55,8 @@ def demo(
         f"\nTry next:\n"
         f"  {command} read {folder}/latin-model {folder}/latin/test --top 3\n"
         f"  {command} inspect {folder}/arabic-model {shlex.quote(str(readings[1].input))}\n"
-        f"  {command} train {folder}/latin --out {folder}/latin-model --set fusion.weights=letter   # reruns only fusion and evaluation\n"
+        f"  {command} train {folder}/latin --out {folder}/latin-model --set fusion.weights=letter   # mostly cached\n"
+        f"  {command} train {folder}/ink --out {folder}/pen-model   # pen strokes\n"
         f"  {command} ui   # the runs, their curves and reports\n"
         f"  {command} train YOUR_DATA --out my-model   # a manifest like {folder}/latin/manifest.csv"
     )

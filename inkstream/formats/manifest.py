@@ -5,6 +5,7 @@ from pathlib import Path
 
 from inkstream.errors import DataError
 from inkstream.formats import images, tables
+from inkstream.formats.documents import characters_of
 from inkstream.formats.samples import Listing, Problem, Sample, split_named
 from inkstream.formats.text import normalize_label
 
@@ -40,7 +41,10 @@ def read_manifest(path: Path) -> Listing:
             listing.problems.append(Problem(place, f"the split {cells['split']!r} is not train, valid or test"))
         else:
             image = _locate(path.parent, cells["image"])
-            listing.add(Sample(image, normalize_label(cells["text"]), cells.get("writer", ""), split), place)
+            text = normalize_label(cells["text"])
+            listing.add(
+                Sample(image, text, cells.get("writer", ""), split, characters=characters_of(image, text)), place
+            )
     return listing
 
 

@@ -61,6 +61,8 @@ def layouts(path: Path) -> Iterator[Rows]:
         yield _parquet(path)
     else:
         text = read_text(path)
+        if text.count("\n") > MAX_ROWS:
+            raise DataError(f"{path}: more rows than the limit of {MAX_ROWS:,}")
         head = text[:20_000].split("\n")[: 2 * TITLE_ROWS]
         for separator in sorted(SEPARATORS, key=lambda mark: -sum(mark in line for line in head)):
             yield _delimited(path, text, separator)

@@ -20,6 +20,7 @@ from inkstream.hmm.two_level import score_freely
 
 WIDENING = 4  # factor by which pruning is relaxed when it has left too few words
 RETRIES = 3
+ROUNDING = 0.01  # of a score in single precision, at most
 SLACK = 3  # frames that a letter's ends may move from the first pass to the second
 
 
@@ -30,15 +31,17 @@ class Letters:
     first_pass: Graphs
     rescoring: Sequence[Graphs] = ()  # their scores add up
     joined: bool = False  # the rescoring streams must agree on where each letter ends
+    streams: Sequence[Graphs] = ()  # each alone; no text scores more than the sum of its scores in them
 
     @classmethod
     def fuse(cls, topologies: Sequence[Topology], weights: Sequence[Array], config: FusionConfig) -> Self:
         lockstep = product_graphs(topologies, weights, 0)
         if len(topologies) == 1 or (config.method == "product" and config.asynchrony == 0):
             return cls(lockstep)
+        streams = stream_graphs(topologies, weights)
         if config.method == "decision" or math.isinf(config.asynchrony):
-            return cls(lockstep, stream_graphs(topologies, weights), joined=config.method == "product")
-        return cls(lockstep, [product_graphs(topologies, weights, config.asynchrony)])
+            return cls(lockstep, streams, config.method == "product", streams)
+        return cls(lockstep, [product_graphs(topologies, weights, config.asynchrony)], False, streams)
 
     @property
     def aligner(self) -> Graphs:
@@ -63,12 +66,12 @@ class Decoder:
     def best(self, evidence: Evidence, count: int) -> list[tuple[int, float]]:
         """Up to `count` spellings by number, with their scores, the best first. None if the sample is too short."""
         if self.letters.rescoring and self.config.exact:
-            nodes = np.unique(self._ends)
+            nodes, scores = self._exact(evidence, count)
         else:
             wanted = max(count, self.config.shortlist) if self.letters.rescoring else count
             nodes, scores = self._first_pass(evidence, wanted, min(count, self._endings))
-        if self.letters.rescoring and len(nodes):
-            scores = self._rescore(evidence, nodes)
+            if self.letters.rescoring and len(nodes):
+                scores = self._rescore(evidence, nodes)
         found = []
         for index in np.argsort(-scores, kind="stable")[:count]:
             node = np.int32(nodes[index])
@@ -82,16 +85,22 @@ class Decoder:
         """The likeliest of the spellings that end at a node."""
         return int(self._by_end[self._ends.searchsorted(np.int32(node))])
 
-    def _rescore(self, evidence: Evidence, nodes: Array) -> Array:
-        priors = self.network.final_score[nodes]
-        if self.config.exact:
-            return score_tree(self.letters, self.tree, evidence)[nodes] + priors
-        spellings = [self.tree.spelling(node) for node in nodes]
-        tree = PrefixTree.build(spellings)
-        windows = (
-            _windows(self.letters.first_pass, tree, spellings, evidence) if len(self.letters.rescoring) == 1 else None
+    def _exact(self, evidence: Evidence, count: int) -> tuple[Array, Array]:
+        """Branch and bound: words are scored in the order of their bounds, until no other can be among the best."""
+        bounds = (
+            score_tree(Letters(self.letters.first_pass, self.letters.streams), self.tree, evidence)
+            + self.network.final_score
         )
-        return score_tree(self.letters, tree, evidence, windows)[tree.end] + priors
+        nodes, scores = np.argsort(-bounds, kind="stable")[: np.count_nonzero(bounds > -np.inf)], np.zeros(0)
+        while len(scores) < len(nodes) and np.count_nonzero(scores > bounds[nodes[len(scores)]] + ROUNDING) < count:
+            scores = np.append(scores, self._rescore(evidence, nodes[len(scores) : 2 * len(scores) + count]))
+        return nodes[: len(scores)], scores
+
+    def _rescore(self, evidence: Evidence, nodes: Array) -> Array:
+        spellings = [self.tree.spelling(node) for node in nodes]
+        tree, banded = PrefixTree.build(spellings), len(self.letters.rescoring) == 1 and not self.config.exact
+        windows = _windows(self.letters.first_pass, tree, spellings, evidence) if banded else None
+        return score_tree(self.letters, tree, evidence, windows)[tree.end] + self.network.final_score[nodes]
 
     def _first_pass(self, evidence: Evidence, wanted: int, required: int) -> tuple[Array, Array]:
         beam, max_active = self.config.beam, self.config.max_active

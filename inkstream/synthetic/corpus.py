@@ -79,6 +79,7 @@ ARABIC = [
     "ربع",
     "قرش",
 ]
+LINES = ("Pay forty five only", "two hundred and six", "twelve thousand, eighty", "seven million and 10.")
 
 
 def draw_word(text: str, writer: int, seed: int = 0) -> tuple[Array, Array]:

@@ -1,0 +1,157 @@
+"""What happens to real users: other image forms, oversized input, killed runs, and very many images.
+
+python benchmarks/robustness.py [forms] [limits] [kills] [scale]
+"""
+
+import contextlib
+import os
+import struct
+import subprocess
+import sys
+import tempfile
+import time
+import zlib
+from pathlib import Path
+
+import numpy as np
+from common import OUTPUT, inkstream, measure, model, report, samples
+from image_forms import FORMS
+from PIL import Image
+
+from inkstream import load
+from inkstream.formats.images import load_grey
+from inkstream.storage.servers import serve_prefect
+from inkstream.synthetic.corpus import LATIN, draw_word, write_corpus
+from inkstream.systems.store import load_model
+
+REFUSE = """
+import sys, time
+from inkstream import InkstreamError
+from inkstream.formats.corpus import read_corpus
+from inkstream.formats.inputs import load_sample
+began = time.perf_counter()
+try:
+    read_corpus(sys.argv[2]) if sys.argv[1] == "table" else load_sample(sys.argv[2], sys.argv[1])
+except InkstreamError as error:
+    print(time.perf_counter() - began, error)
+    time.sleep(0.4)
+"""
+
+
+def forms() -> None:
+    """100 words of each corpus."""
+    kept = dict.fromkeys(FORMS, 0)
+    for name in ("dhsd", "ahawp"):
+        reader, test = load(model("multistream", name)), samples(name, "test")
+        for sample in test[:: len(test) // 100][:100]:
+            grey = Image.fromarray(load_grey(sample.input))
+            text = reader.read(grey).text
+            for form, save in FORMS.items():
+                kept[form] += reader.read(save(grey)).text == text
+    report("of 200 words, those that keep their reading", **kept)
+
+
+def limits() -> None:
+    header = b"IHDR" + struct.pack(">IIBBBBB", 9000, 9000, 8, 0, 0, 0, 0)
+    chunks = b"".join(
+        struct.pack(">I", len(own) - 4) + own + struct.pack(">I", zlib.crc32(own)) for own in (header, b"IDAT")
+    )
+    cases = {
+        "pixels.png": ("image", b"\x89PNG\r\n\x1a\n" + chunks),
+        "bytes.png": ("image", 2**28 + 1),
+        "bytes.csv": ("table", 2**28 + 1),
+        "rows.csv": ("table", b"image,text\n" + b"a,b\n" * 5_000_001),
+        "bytes.inkml": ("ink", 2**26 + 1),
+        "depth.inkml": ("ink", b"<ink>" + b"<a>" * 10_000),
+        "elements.inkml": ("ink", b"<ink>" + b"<a/>" * 1_000_001),
+        "points.inkml": ("ink", b"<ink><trace>" + b"1 1," * 200_001 + b"</trace></ink>"),
+        "points.dat": ("ink", b".PEN_DOWN\n" + b"1 1\n" * 200_001),
+        "strokes.json": ("ink", b"[" + b"[[1,1]]," * 5_001 + b"[]]"),
+        "includes.dat": ("ink", b".INCLUDE none\n" * 300),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (kind, content) in cases.items():
+            with Path(folder, name).open("wb") as file:
+                file.truncate(content) if isinstance(content, int) else file.write(content)
+            done = measure([sys.executable, "-c", REFUSE, kind, Path(folder, name)])
+            seconds, _, message = done.output.strip().partition(" ")
+            report(name, seconds=float(seconds), megabytes=1000 * done.largest, names_the_limit="limit" in message)
+
+
+def kills() -> None:
+    """Each run is killed at a random moment of its work, and run again on what it has left."""
+    with tempfile.TemporaryDirectory() as folder, serve_prefect(0) as server:
+        data, rng, same = write_corpus(Path(folder, "data"), LATIN[:10], 8), np.random.default_rng(0), 0
+        shared = {"PREFECT_API_URL": f"{server.url}/api", "MLFLOW_TRACKING_URI": f"sqlite:///{folder}/mlflow.db"}
+        digests = []
+        for run in range(11):
+            home = Path(folder, f"home-{run}")
+            command = [
+                sys.executable,
+                "-m",
+                "inkstream",
+                "train",
+                str(data),
+                "--out",
+                f"{home}/model",
+                "--set",
+                "streams=upper,gradient",
+            ]
+            environment = os.environ | shared | {"INKSTREAM_HOME": str(home)}
+            process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
+            while process.poll() is None and not (home / "cache" / "stages").exists():
+                time.sleep(0.05)
+            began = time.monotonic()
+            if not run:
+                process.wait()
+                duration = time.monotonic() - began
+            else:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(rng.uniform(0, 0.85 * duration))
+                killed = process.poll() is None
+                process.kill()
+                process.wait()
+                subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
+            digests.append(load_model(home / "model").digest)
+            same += bool(run) and killed and digests[-1] == digests[0]
+    report("of 10 killed runs", resumed_to_the_same_model=same)
+
+
+def scale() -> None:
+    """Small synthetic words with a one-stream model, so that the flow's own cost shows."""
+    with tempfile.TemporaryDirectory() as folder:
+        home, words = {"INKSTREAM_HOME": f"{folder}/home"}, ["one", "two", "six", "ten"]
+        settings = ["--set", "streams=density8", "--set", "hmm.gaussians=1", "--set", "clean.height=24"]
+        inkstream(
+            "train",
+            write_corpus(Path(folder, "data"), words, 8),
+            "--out",
+            f"{folder}/model",
+            *settings,
+            environment=home,
+        )
+        drawn = [draw_word(word, writer)[0] for word in words for writer in range(5)]
+        for count in (10_000, 100_000):
+            Path(folder, str(count)).mkdir()
+            for made in range(count):
+                grey = drawn[made % len(drawn)].copy()
+                grey[0, :6] = [240 + int(digit) for digit in f"{made + count:06}"]  # no two are the same file
+                Path(folder, str(count), f"{made}.pgm").write_bytes(
+                    b"P5 %d %d 255\n" % grey.shape[::-1] + grey.tobytes()
+                )
+            done = inkstream(
+                "read", f"{folder}/model", f"{folder}/{count}", "--table", f"{folder}/{count}.parquet", environment=home
+            )
+            in_stages = sum(stage["seconds"] for stage in done.json["stages"])
+            report(
+                f"{done.json['read']} images",
+                ms_an_image=1000 * done.seconds / count,
+                in_stages=1000 * in_stages / count,
+                gigabytes_a_process=done.largest,
+            )
+
+
+if __name__ == "__main__":
+    OUTPUT.mkdir(parents=True, exist_ok=True)
+    for name in sys.argv[1:] or ("forms", "limits", "kills", "scale"):
+        {"forms": forms, "limits": limits, "kills": kills, "scale": scale}[name]()

@@ -1,0 +1,123 @@
+"""Reading speed on dhsd's test images. The machine should have nothing else to do.
+
+python benchmarks/speed.py [tesseract] [search] [data]
+"""
+
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from common import ONE_THREAD, OUTPUT, corpus, inkstream, measure, model, report, samples, write_manifest
+from rapidfuzz import process
+from rapidfuzz.distance import Levenshtein
+from threadpoolctl import threadpool_limits
+
+from inkstream import load
+from inkstream.formats.lexicon import Lexicon
+from inkstream.systems.base import Reader, reader_of
+
+
+def tesseract() -> None:
+    """Whole processes. Tesseract is trained on print, so it is a yardstick for speed and not for accuracy."""
+    test, words = samples("dhsd", "test"), Lexicon.of(corpus("dhsd") / "lexicon.txt").words
+    inputs, labels = [sample.input for sample in test], np.array([sample.text for sample in test])
+    (OUTPUT / "test-images.txt").write_text("\n".join(inputs) + "\n")
+    theirs = measure(
+        ["tesseract", OUTPUT / "test-images.txt", "stdout", "-l", "deu", "--psm", 7, "-c", "debug_file=/dev/null"],
+        ONE_THREAD,
+    )
+    texts = [text.strip() for text in theirs.output.split("\f")][: len(test)]
+    nearest = np.array(words)[process.cdist(texts, words, scorer=Levenshtein.distance).argmin(axis=1)]
+    report(
+        "tesseract",
+        seconds=theirs.seconds,
+        top1=np.mean(labels == texts),
+        nearest_lexicon_word=np.mean(labels == nearest),
+    )
+    for system in ("neural", "multistream"):
+        single = [inkstream("read", model(system, "dhsd"), inputs[0], environment=ONE_THREAD).seconds for _ in range(3)]
+        ours = inkstream("read", model(system, "dhsd"), *inputs, environment=ONE_THREAD)
+        right = np.mean(labels == [line["text"] for line in ours.lines])
+        report(
+            system,
+            seconds=ours.seconds,
+            of_tesseract=ours.seconds / theirs.seconds,
+            top1=right,
+            one_word_seconds=max(single[1:]),
+        )
+    both = inkstream("read", model("multistream", "dhsd"), *inputs, "--workers", 2, environment=ONE_THREAD)
+    report("two workers", times_faster=ours.seconds / both.seconds, same_results=both.lines == ours.lines)
+
+
+def _timed(reader: Reader, inputs: list[str]) -> tuple[float, list[str | None]]:
+    reader.read(inputs[0])
+    began = time.process_time()
+    texts = [reader.read(input).text for input in inputs]
+    return (time.process_time() - began) / len(inputs), texts
+
+
+def search() -> None:
+    test, reader = samples("dhsd", "test"), load(model("multistream", "dhsd"))
+    some = [sample.input for sample in test[::6]]
+    four = _timed(reader, some)[0]
+    pair = replace(reader.model, config=reader.config.updated({"streams": reader.config.streams[-2:]}))
+    report("four streams", ms_a_word=1000 * four, times_two_streams=four / _timed(reader_of(pair), some)[0])
+
+    padding = Lexicon.of(corpus("ink-lines") / "lexicon-185000.txt").words
+    padded = Lexicon(reader.model.lexicon.extended(padding).words[:185_000])
+    (OUTPUT / "padded.txt").write_text(padded.to_text(), "utf-8")
+    whole = inkstream("read", model("multistream", "dhsd"), *some[:20], "--lexicon", OUTPUT / "padded.txt")
+    seconds, texts = _timed(reader.with_lexicon(padded), some)
+    right = np.mean([text == sample.text for text, sample in zip(texts, test[::6], strict=True)])
+    report(
+        "185,000 words",
+        ms_a_word=1000 * seconds,
+        times_5085_words=seconds / four,
+        gigabytes=whole.gigabytes,
+        top1=right,
+    )
+
+    # Pruning can only have cost those words which it leaves wrong.
+    wrong = [
+        sample
+        for sample, text in zip(test, _timed(reader, [s.input for s in test])[1], strict=True)
+        if text != sample.text
+    ]
+    exact = load(model("multistream", "dhsd"), settings={"search.beam": "inf"})
+    lost = sum(exact.read(sample.input, 1).text == sample.text for sample in wrong)
+    report("pruning", wrong=len(wrong), right_when_exact=lost, points_lost_at_most=100 * lost / len(test))
+
+
+def data() -> None:
+    """Training on a tenth of ahawp and on all of it."""
+    train, runs = samples("ahawp", "train"), []
+    for part in (train[: len(train) // 10], train):
+        with tempfile.TemporaryDirectory() as home:
+            manifest = write_manifest("part", [*part, *samples("ahawp", "valid")[::10]])
+            runs.append(
+                inkstream(
+                    "train",
+                    manifest,
+                    "--out",
+                    Path(home, "m"),
+                    "--set",
+                    "distort.copies=0",
+                    environment={"INKSTREAM_HOME": home},
+                )
+            )
+    small, large = (sum(stage["seconds"] for stage in run.json["stages"]) for run in runs)
+    report(
+        "ten times the data",
+        times_the_time=runs[1].seconds / runs[0].seconds,
+        in_stages=large / small,
+        gigabytes=runs[1].gigabytes,
+    )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or ("tesseract", "search", "data"):
+            {"tesseract": tesseract, "search": search, "data": data}[name]()

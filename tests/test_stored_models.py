@@ -1,0 +1,105 @@
+"""Models that earlier releases stored must open and read alike. All were trained on synthetic data.
+
+Running this file adds the models that are missing. It never replaces one.
+"""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import inkstream
+from inkstream.storage.tables import FRAMES, read_frames
+from inkstream.systems import SYSTEMS
+
+STORED = Path(__file__).parent / "stored"
+MODELS = sorted(path.parent for path in STORED.glob("*/*/model.json"))
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: f"{model.parent.name}-{model.name}")
+def test_a_stored_model_reads_as_it_did(model):
+    reader = inkstream.load(model)
+    for name, then in json.loads(model.with_suffix(".json").read_text()).items():
+        now = reader.read(model.parent / "samples" / name, 2)
+        assert now.text == then["text"]
+        assert now.confidence == pytest.approx(then["confidence"], abs=0.02)
+        assert now.candidates[0].score == pytest.approx(then["candidates"][0]["score"], rel=0.02, abs=0.3)
+
+
+def test_every_system_has_a_stored_model():
+    assert {inkstream.load(model).config.system for model in MODELS} == set(SYSTEMS)
+
+
+def test_a_stored_table_opens_and_a_newer_one_is_refused(tmp_path):
+    from dataclasses import replace
+
+    assert {digest: frames.tolist() for digest, frames in read_frames(STORED / "format-1")} == {"a": [[1, 2], [3, 4]]}
+    replace(FRAMES, version=FRAMES.version + 1).write(tmp_path, [])
+    with pytest.raises(inkstream.StorageError, match="upgrade"):
+        FRAMES.read(tmp_path)
+
+
+def add_missing(folder, scratch):
+    import numpy as np
+    from PIL import Image
+
+    from inkstream.flows.launch import run_combination
+    from inkstream.storage.tables import write_frames
+    from inkstream.synthetic.corpus import draw_word, write_corpus, write_ink, write_ink_corpus
+
+    words = {
+        "latin": ["one", "ten", "nine"],
+        "arabic": ["ستة", "سبعة", "تسعة"],
+        "ink": ["one", "ten", "nine"],
+        "lines": ["one in ten", "ten to one"],
+    }
+    (folder / "samples").mkdir(parents=True, exist_ok=True)
+    for name, texts in words.items():
+        pen = name in ("ink", "lines")
+        write_ink_corpus(scratch / name, texts, 10, name == "ink") if pen else write_corpus(scratch / name, texts, 10)
+        for number, text in enumerate(texts[:2]):
+            if not (path := folder / "samples" / f"{name}-{number}.{'json' if pen else 'png'}").exists():
+                strokes = (
+                    [stroke.astype(int).tolist() for stroke in write_ink(text, 40, name == "ink")[0]] if pen else None
+                )
+                path.write_text(json.dumps(strokes)) if pen else Image.fromarray(draw_word(text, 40)[0]).save(path)
+    small = {"hmm.gaussians": 2, "hmm.dimensions": 8, "hmm.context": 1, "network.channels": 24, "network.columns": 0.3}
+    small |= {
+        "graphemes.hidden": 16,
+        "holistic.dct": 20,
+        "holistic.grid": 3,
+        "holistic.components": 8,
+        "lattice.prototypes": 5,
+    }
+    plans = {"multistream": "latin", "neural": "latin", "graphemes": "arabic", "holistic": "latin", "primitives": "ink"}
+    plans |= {"lattice": "lines", "multistream-ink": "ink", "neural-ink": "ink", "combined": "latin"}
+    for name, data in plans.items():
+        if (folder / name).exists():
+            continue
+        if name == "combined":
+            run_combination(
+                [str(folder / "multistream"), str(folder / "holistic")],
+                str(scratch / data),
+                str(folder / name),
+                None,
+                "logistic",
+                False,
+            )
+        else:
+            inkstream.train(scratch / data, folder / name, system=name.removesuffix("-ink"), settings=small)
+        found = {
+            path.name: inkstream.load(folder / name).read(path, 2).to_json() | {"input": None}
+            for path in sorted(folder.glob(f"samples/{data}-*"))
+        }
+        (folder / f"{name}.json").write_text(json.dumps(found, ensure_ascii=False, indent=1) + "\n")
+    if not FRAMES.path(folder).exists():
+        write_frames(folder, {"a": np.array([[1, 2], [3, 4]])})
+
+
+if __name__ == "__main__":
+    from inkstream.systems.store import FORMAT
+
+    with tempfile.TemporaryDirectory() as scratch:
+        add_missing(Path(sys.argv[1]) if sys.argv[1:] else STORED / f"format-{FORMAT}", Path(scratch))
