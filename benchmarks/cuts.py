@@ -24,7 +24,7 @@ def score(name: str, train: Cases, test: Cases) -> None:
         counts = Counter[str]()
         for grey, true in test:
             found = Segmentation.of(grey, validator)
-            counts += score_cuts(found.columns, found.columns_at(true), CLEANING.height)
+            counts += score_cuts(found.columns, found.columns_at(true), CLEANING.height, found.joining)
         report(
             f"{name}, {label}",
             cuts=counts.total(),

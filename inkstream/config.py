@@ -81,12 +81,15 @@ class FusionConfig(Section):
 
 class SearchConfig(Section):
     beam: float = Field(
-        200,
+        1000,
         gt=0,
         allow_inf_nan=True,
         description="Paths this far below the best are dropped; `inf` turns all pruning off",
     )
     max_active: int = Field(600, ge=1, description="Most prefixes alive at one frame")
+    second_look: float = Field(
+        80, ge=0, description="Search wider if the best word lies this far below the best string of letters"
+    )
     shortlist: int = Field(6, ge=1, description="Words that the lockstep pass hands to the asynchronous one")
 
     @property
@@ -232,13 +235,13 @@ class Config(Section):
 
 # Where a system's defaults differ from the sections' own.
 SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
-    "primitives": {"search": {"beam": 100}, "language": {"weight": 2.0}},
+    "primitives": {"search": {"beam": 200, "second_look": 30}, "language": {"weight": 2.0}},
     "lattice": {"language": {"weight": 0.5}},
-    "neural": {"search": {"beam": 60, "max_active": 100}, "language": {"weight": 0.5}},
+    "neural": {"search": {"beam": 100, "max_active": 100, "second_look": 12}, "language": {"weight": 0.5}},
     "graphemes": {
         "clean": {"height": 64},
         "distort": {"up_to": 16_000},
-        "search": {"beam": 60},
+        "search": {"beam": 200, "second_look": 30},
         "language": {"weight": 1.0},
     },
 }

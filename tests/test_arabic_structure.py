@@ -129,6 +129,7 @@ def test_latin_data_is_refused(cli, latin, tmp_path):
 
 def test_scoring_cuts_by_hand():
     assert score_cuts([10, 40, 75, 200], [12, 50, 140], 100) == {"correct": 1, "misplaced": 1, "extra": 2, "missed": 1}
+    assert score_cuts([40], [50], 100, np.arange(99) > 30) == {"correct": 1}
 
 
 def test_segment_trains_scores_and_saves_letters(cli, stores, arabic_model, arabic, tmp_path):

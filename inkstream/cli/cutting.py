@@ -108,7 +108,7 @@ def train(
     out: Annotated[Path, typer.Option(metavar="FILE.json", help="Where the validator is saved.")],
     model: Aligner = None,
     split: options.Split = "train",
-    k: Annotated[float, typer.Option(help="The threshold, in deviations from the mean; higher rejects more.")] = -3.0,
+    k: Annotated[float, typer.Option(help="The threshold, in deviations from the mean; higher rejects more.")] = -4.5,
 ) -> None:
     """Fit the one-class SVM to true letters."""
     from inkstream.storage.tracking import start_run
@@ -142,7 +142,7 @@ def score(
 
     skipped: list[dict[str, str]] = []
     pairs = _with_truth(source, model, split, Validator.load(validator) if validator else None, skipped)
-    counts = sum((score_cuts(found.columns, true, CLEANING.height) for found, true in pairs), Counter[str]())
+    counts = sum((score_cuts(found.columns, true, CLEANING.height, found.joining) for found, true in pairs), Counter[str]())
     shares = {name: counts[name] / max(counts.total(), 1) for name in OUTCOMES}
     if as_json:
         print_json(

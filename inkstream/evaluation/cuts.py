@@ -19,12 +19,16 @@ CORRECT, MISPLACED = 0.08, 0.2
 OUTCOMES = ("correct", "misplaced", "extra", "missed")
 
 
-def score_cuts(found: Sequence[int], true: Sequence[int], height: int) -> Counter[str]:
-    """Cuts pair off, the closest first. A pair is correct or misplaced; a cut that is left is extra or missed."""
+def score_cuts(found: Sequence[int], true: Sequence[int], height: int, joining: Array | None = None) -> Counter[str]:
+    """Cuts pair off, the closest first. A pair is correct or misplaced; a cut that is left is extra or missed.
+
+    `joining` marks the columns that hold nothing but a joining stroke. Cuts with only those between them part the same letters.
+    """
     counts, free_found, free_true = Counter[str](), set(range(len(found))), set(range(len(true)))
     for distance, i, j in sorted((abs(a - b) / height, i, j) for i, a in enumerate(found) for j, b in enumerate(true)):
         if distance <= MISPLACED and i in free_found and j in free_true:
-            counts["correct" if distance <= CORRECT else "misplaced"] += 1
+            alike = joining is not None and joining[min(found[i], true[j]) : max(found[i], true[j])].all()
+            counts["correct" if distance <= CORRECT or alike else "misplaced"] += 1
             free_found.remove(i)
             free_true.remove(j)
     return counts + Counter(extra=len(free_found), missed=len(free_true))

@@ -20,6 +20,7 @@ from inkstream.hmm.two_level import score_freely
 
 WIDENING = 4  # factor by which pruning is relaxed when it has left too few words
 RETRIES = 3
+SECOND_LOOK = 6  # times as many prefixes
 ROUNDING = 0.01  # of a score in single precision, at most
 SLACK = 3  # frames that a letter's ends may move from the first pass to the second
 
@@ -63,13 +64,16 @@ class Decoder:
         self._ends = tree.end[self._by_end]
         self._endings = len(np.unique(self._ends))
 
-    def best(self, evidence: Evidence, count: int) -> list[tuple[int, float]]:
-        """Up to `count` spellings by number, with their scores, the best first. None if the sample is too short."""
+    def best(self, evidence: Evidence, count: int, free: float = -math.inf) -> list[tuple[int, float]]:
+        """Up to `count` spellings by number, with their scores, the best first. None if the sample is too short.
+
+        `free` is the score of the best string of letters. If no word comes near it, pruning may have lost one that does.
+        """
         if self.letters.rescoring and self.config.exact:
             nodes, scores = self._exact(evidence, count)
         else:
             wanted = max(count, self.config.shortlist) if self.letters.rescoring else count
-            nodes, scores = self._first_pass(evidence, wanted, min(count, self._endings))
+            nodes, scores = self._first_pass(evidence, wanted, min(count, self._endings), free)
             if self.letters.rescoring and len(nodes):
                 scores = self._rescore(evidence, nodes)
         found = []
@@ -102,12 +106,14 @@ class Decoder:
         windows = _windows(self.letters.first_pass, tree, spellings, evidence) if banded else None
         return score_tree(self.letters, tree, evidence, windows)[tree.end] + self.network.final_score[nodes]
 
-    def _first_pass(self, evidence: Evidence, wanted: int, required: int) -> tuple[Array, Array]:
+    def _first_pass(self, evidence: Evidence, wanted: int, required: int, free: float) -> tuple[Array, Array]:
         beam, max_active = self.config.beam, self.config.max_active
         for retry in range(RETRIES + 1):
-            paths = search(self.network, self.letters.first_pass, evidence, beam * WIDENING**retry, max_active << retry)
-            if len(paths.nodes) >= required or self.config.exact:
+            paths = search(self.network, self.letters.first_pass, evidence, beam * WIDENING**retry, max_active)
+            doubtful = not retry and paths.scores.max(initial=-np.inf) < free - self.config.second_look
+            if self.config.exact or not (doubtful or len(paths.nodes) < required):
                 break
+            max_active *= SECOND_LOOK if doubtful else 2
         order = np.lexsort((paths.nodes, -paths.scores))[:wanted]
         return paths.nodes[order], paths.scores[order]
 

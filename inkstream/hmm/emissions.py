@@ -115,39 +115,34 @@ def _expand(frames: Array) -> Array:
 
 
 def _mix(components: Array, first: Array) -> Array:
-    """Log-sum-exp over each state's rows of ``[gaussian, frame]``, which is overwritten. NumPy's exp is vectorized."""
+    """Log-sum-exp over each state's rows of ``[gaussian, frame]``."""
     if len(components) == len(first) - 1:
         return components
-    peaks = _subtract_peaks(components, first)
-    return peaks + np.log(_sum_rows(np.exp(components, out=components), first))
+    peaks, sums = _sum_below_peaks(components, first)
+    return np.add(peaks, np.log(sums, out=sums), out=sums)
 
 
 @vectorized
-def _subtract_peaks(components: Array, first: Array) -> Array:
-    peaks = np.empty((len(first) - 1, components.shape[1]), np.float32)
+def _sum_below_peaks(components: Array, first: Array) -> tuple[Array, Array]:
+    """``exp`` would not be vectorized here, so it is a Taylor polynomial of x / 32, squared five times."""
+    frames = components.shape[1]
+    peaks, sums = np.empty((len(first) - 1, frames), np.float32), np.zeros((len(first) - 1, frames), np.float32)
     for state in range(len(peaks)):
-        peak = peaks[state]
-        for frame in range(len(peak)):
-            peak[frame] = components[first[state], frame]
-        for gaussian in range(first[state] + 1, first[state + 1]):
+        peak, total = peaks[state], sums[state]
+        peak[:] = -np.inf
+        for gaussian in range(first[state], first[state + 1]):
             row = components[gaussian]
-            for frame in range(len(peak)):
+            for frame in range(frames):
                 peak[frame] = row[frame] if row[frame] > peak[frame] else peak[frame]
         for gaussian in range(first[state], first[state + 1]):
             row = components[gaussian]
-            for frame in range(len(peak)):
-                below = row[frame] - peak[frame]
-                row[frame] = below if below > np.float32(-40) else np.float32(-40)  # denormal results are slow
-    return peaks
-
-
-@vectorized
-def _sum_rows(components: Array, first: Array) -> Array:
-    sums = np.zeros((len(first) - 1, components.shape[1]), np.float32)
-    for state in range(len(sums)):
-        total = sums[state]
-        for gaussian in range(first[state], first[state + 1]):
-            row = components[gaussian]
-            for frame in range(len(total)):
-                total[frame] += row[frame]
-    return sums
+            for frame in range(frames):
+                x = (row[frame] - peak[frame]) * np.float32(1 / 32)
+                x = x if x > np.float32(-0.75) else np.float32(-0.75)
+                y = np.float32(1) + x * (
+                    np.float32(1) + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * np.float32(1 / 24)))
+                )
+                for _ in range(5):
+                    y *= y
+                total[frame] += y
+    return peaks, sums

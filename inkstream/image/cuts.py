@@ -24,8 +24,9 @@ RULES = {
 
 # In heights of the normalized word.
 EDGE, OFF_BASELINE, CLOSE = 0.06, 0.09, 0.07
-ASCENDER, DESCENDER = 0.27, 0.09  # above and below the baseline
-BUMP = 0.045  # the least that a letter stands out from the stroke which joins it
+ASCENDER, STEM = 0.32, 0.16  # above the baseline; the width of a meem's tail
+BUMP = 0.06  # the least that a letter stands out from the stroke which joins it
+OVERHANG = 0.04  # the width of a stroke above another, as in a dal
 
 
 @dataclass
@@ -74,9 +75,10 @@ class _Piece:
 
     def _rule_alone(self, cut: Cut) -> str | None:
         x = cut.column
-        if self.in_loop[x]:
+        before, after = slice(max(x - round(1.5 * self.pen), 0), x), min(x + round(2 * self.pen), self.right)
+        if self.in_loop[x] or (self.in_loop[before].any() and self._rise(x, after) >= ASCENDER):  # a tah's stem ends its loop
             return "1"
-        if self.singular[x] and self.ink[:, x].sum() > self.pen + 1:
+        if self.ink[:, x].sum() > (self.pen + 1 if self.singular[x] else 2 * self.pen + 1):
             return "2"
         if min(x - self.left, self.right - 1 - x) < EDGE * self.size:
             return "3"
@@ -106,34 +108,43 @@ class _Piece:
         return float(self.baseline - self.top[start:stop].min()) / self.size
 
     def _is_tail(self, column: int) -> bool:
-        descends = self.bottom[column : self.right].max() - self.baseline > DESCENDER * self.size
-        return (
-            not (descends or self.in_loop[column:].any())
-            and self._rise(column, self.right) < ASCENDER
-            and self._upturned(column)
-        )
+        """The end of a bowl or a flat letter only rises from the cut, and a meem's stem only drops. A letter has a tooth."""
+        if self.in_loop[column:].any() or self._rise(column, self.right) >= ASCENDER:
+            return False
+        top = self.top[column : self.right]
+        rising = top[: max(int(top.argmin()), 1)]
+        upturned = len(rising) > len(top) - 3 * self.pen > self.pen and (rising - np.minimum.accumulate(rising)).max() <= BUMP * self.size
+        # A dal looks the same from above, but its foot runs on along the line.
+        upturned &= self.bottom[self.right - 1] < self.bottom[column] - self.pen or not self._overhangs(column, self.right)
+        stem = len(top) < STEM * self.size and top.min() >= top[0] - 1
+        return bool(upturned or stem or not self._stands_out(column, self.right - 1))
 
-    def _upturned(self, column: int) -> bool:
-        """The high point of a flat letter's tail is its very end; a dal goes on along the line after its own."""
-        peak = column + int(self.top[column : self.right].argmin())
-        return self.right - peak <= 2 * self.pen or not self._stands_out(column, self.right - 1)
+    def _overhangs(self, start: int, stop: int) -> bool:
+        """As a dal or a hah does."""
+        hollow = (self.bottom - self.top + 1 - self.ink.sum(axis=0))[start:stop] > self.pen
+        return bool(hollow.sum() > OVERHANG * self.size)
 
     def _join_teeth(self, kept: list[Cut]) -> None:
         """A tooth without a mark is no letter, but a third of a seen or the end of a sad."""
         spans = list(pairwise([self.left, *(cut.column for cut in kept), self.right]))
-        tooth = [self._rise(a, b) < ASCENDER and not self.in_loop[a:b].any() for a, b in spans]
-        narrow = [own and self._narrow(*span) for own, span in zip(tooth, spans, strict=True)]
+        plain = [self._rise(a, b) < ASCENDER and not self.in_loop[a:b].any() for a, b in spans]
+        tooth = [own and not self._overhangs(*span) for own, span in zip(plain, spans, strict=True)]
         index = 0
-        while index < len(kept):
-            (start, stop), step = spans[index], 1
-            if narrow[index] and not ((self.marks >= start) & (self.marks < stop)).any():
-                if index + 2 < len(spans) and narrow[index + 1] and tooth[index + 2]:
+        while index < len(spans):
+            step = 1
+            if tooth[index] and not self._marked(*spans[index]):
+                if index + 2 < len(spans) and tooth[index + 1] and plain[index + 2] and not self._marked(*spans[index + 2]):
                     kept[index].rule = kept[index + 1].rule = "7"
                     step = 3
-                elif index and self.in_loop[slice(*spans[index - 1])].any():
+                elif index and (index + 1 < len(spans) or self._ends_upwards(spans[index][0])):
                     kept[index - 1].rule = "7"
             index += step
 
-    def _narrow(self, start: int, stop: int) -> bool:
-        raised = self.bottom[start:stop] - self.top[start:stop] + 1 > self.pen + BUMP * self.size
-        return bool(raised.sum() <= 2 * self.pen)
+    def _marked(self, start: int, stop: int) -> bool:
+        start -= round(STEM * self.size) * (start == self.left)  # the first letter's marks may lie before it
+        return bool(((self.marks >= start) & (self.marks < stop)).any())
+
+    def _ends_upwards(self, start: int) -> bool:
+        """A bowl does, and a reh does not."""
+        lowest = start + int(self.bottom[start : self.right].argmax())
+        return bool(self.bottom[lowest] - self.top[lowest : self.right].min() > self.pen + 2 * BUMP * self.size)

@@ -53,7 +53,7 @@ def guide_line(ink: Ink, places: Sequence[int]) -> Line:
     left, top, right, bottom = boxes_of(strokes).T
     heights, x, size = bottom - top, (left + right) / 2, spread_of(tuple(strokes))
     letters = heights >= min(0.35 * size, heights.max())
-    height = max(float(np.quantile(heights[letters], 0.35)), 0.2 * size)
+    height = max(float(np.quantile(heights[letters], 0.35)), 0.2 * size, 1e-9)
     run = x[letters, None] - x[letters]
     apart = run > 2 * height
     slope = float(np.median((bottom[letters, None] - bottom[letters])[apart] / run[apart])) if apart.sum() > 5 else 0.0

@@ -63,7 +63,7 @@ def spread_of(strokes: tuple[Array, ...]) -> float:
     """A rough size of the writing, from the heights of its strokes."""
     boxes = boxes_of(strokes)
     heights = boxes[:, 3] - boxes[:, 1]
-    whole = max(np.ptp(boxes[:, ::2]), np.ptp(boxes[:, 1::2]))
+    whole = max(np.ptp(boxes[:, ::2]), np.ptp(boxes[:, 1::2]), 1e-9)
     return max(float(heights @ heights / max(heights.sum(), 1e-12)), whole / 300)
 
 

@@ -84,6 +84,7 @@ class LetterReader(Reader):
 
     def rank(self, observation: Observation, count: int) -> Ranking:
         evidence, config = observation.evidence, self.config.search
+        free = next(iter(self._walk(self._loop, evidence, FREE_ACTIVE, 1)), None)
         if self.lexicon is None:
             candidates = self._walk(self._ngram(), evidence, config.max_active, count)
         elif self._lines:
@@ -92,12 +93,14 @@ class LetterReader(Reader):
             decoder, vocabulary = self._decoder()
             several = self.alphabet.has_ligatures  # spellings of one word
             scores: dict[str, float] = {}
-            for index, score in decoder.best(evidence, 2 * count if several else count):
+            for index, score in decoder.best(
+                evidence, 2 * count if several else count, free.score if free else -np.inf
+            ):
                 scores.setdefault(self.lexicon.words[vocabulary.word[index]], score)
             candidates = [Candidate(text, score) for text, score in scores.items()][:count]
         if not candidates:
             raise SampleError(f"too narrow for any word: it has {len(evidence.scores)} frames")
-        return Ranking(candidates, next(iter(self._walk(self._loop, evidence, FREE_ACTIVE, 1)), None))
+        return Ranking(candidates, free)
 
     def score(self, observation: Observation, texts: Sequence[str]) -> Array:
         scores = np.full(len(texts), -np.inf)

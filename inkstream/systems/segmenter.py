@@ -25,7 +25,7 @@ CLEANING = CleanConfig(height=64, stretch=0)
 REGION = 32  # pixels a side
 MIN_REGIONS, MAX_REGIONS = 20, 3_000
 NU = 0.04
-DEVIATIONS = -3.0  # k of equation VII.1
+DEVIATIONS = -4.5  # k of equation VII.1
 
 
 def describe_region(structure: Structure, start: int, stop: int) -> Array:
@@ -103,6 +103,13 @@ class Segmentation:
     @property
     def columns(self) -> list[int]:
         return sorted(cut.column for cut in self.candidates if not cut.rule)
+
+    @property
+    def joining(self) -> Array:
+        """The columns that hold one thin, level stroke."""
+        bodies, pen = self.structure.bodies, self.structure.pen
+        top, thickness = bodies.argmax(axis=0), bodies.sum(axis=0)
+        return (thickness > 0) & (thickness <= pen + 2) & (np.abs(np.gradient(top)) <= 1)
 
     def columns_at(self, scan_x: Sequence[float] | Array) -> list[int]:
         """The columns at which the baseline passes some places of the scan."""
