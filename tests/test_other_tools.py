@@ -52,7 +52,8 @@ def test_regions_are_read_and_written_into_a_copy(cli, latin_model, tmp_path, xm
 
 
 def test_the_network_reads_lines_too(neural_run):
-    assert inkstream.load(neural_run["model"]).for_lines().read(draw_word("ten six one", 2)[0]).text == "ten six one"
+    reader = inkstream.load(neural_run["model"]).with_lexicon(["six", "seven", "eight"]).for_lines()
+    assert reader.read(draw_word("six eight six", 2)[0]).text == "six eight six"
 
 
 def test_a_real_alto_page(corpora):

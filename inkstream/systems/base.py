@@ -114,6 +114,12 @@ class Reader(ABC):
         """The lexicon's words that this reader can never answer."""
         return []
 
+    @property
+    def unknown(self) -> frozenset[str]:
+        if "unknown" not in self._prepared:
+            self._prepared["unknown"] = frozenset(self.unknown_words())
+        return self._prepared["unknown"]
+
     def priors(self, texts: Sequence[str]) -> Array:
         """What the lexicon's frequencies add to `score` in `rank`."""
         return np.zeros(len(texts))

@@ -47,6 +47,7 @@ class Hearing:
     sample: Any
     observations: dict[int, Any] = field(default_factory=dict)
     rankings: dict[int, Ranking] = field(default_factory=dict)
+    _scores: dict[tuple[str, ...], Array] = field(default_factory=dict)
 
     def observation(self, member: int) -> Any:
         if member not in self.observations:
@@ -71,7 +72,15 @@ class Hearing:
         return list(dict.fromkeys(texts))
 
     def scores(self, texts: Sequence[str]) -> Array:
-        """``[member, text]``. A member's own candidates keep the scores that they were ranked by."""
+        if tuple(texts) not in self._scores:
+            self._scores[tuple(texts)] = self._score(texts)
+        return self._scores[tuple(texts)]
+
+    def _score(self, texts: Sequence[str]) -> Array:
+        """``[member, text]``. A member's own candidates keep the scores that they were ranked by.
+
+        A member has no say against a word that it does not know, which therefore ties with its favourite.
+        """
         scores = np.full((len(self.members), len(texts)), -np.inf)
         for member, reader in enumerate(self.members):
             known = {c.text: c.score for c in self.rankings[member].candidates} if member in self.rankings else {}
@@ -83,10 +92,13 @@ class Hearing:
                 except SampleError:
                     continue
             scores[member] = [known[text] for text in texts]
+            scores[member, [text in reader.unknown for text in texts]] = scores[member].max()
         return scores
 
-    def free(self) -> str | None:
-        return next((ranking.free.text for ranking in self.rankings.values() if ranking.free), None)
+    def confidence_in(self, text: str) -> float:
+        """That of the surest member who would answer so. It knows whether any word fits, which a rule's shares hide."""
+        sure = [(own.candidates[0].text == text, own.confidence(self.members[m].calibration)) for m, own in self.rankings.items()]
+        return max((value for agrees, value in sure if agrees), default=min(value for _, value in sure) / 2)
 
 
 class CombinedReader(Reader):
@@ -120,8 +132,7 @@ class CombinedReader(Reader):
         return self.model.arrays["classes"].tolist() if RULES[self._committee.rule].fixed_classes else []
 
     def unknown_words(self) -> list[str]:
-        unknown = [set(member.unknown_words()) for member in self.members]
-        return sorted(set.intersection(*unknown))
+        return sorted(frozenset.intersection(*(member.unknown for member in self.members)))
 
     def shown(self) -> Reader:
         return self.members[0].shown()
@@ -140,10 +151,9 @@ class CombinedReader(Reader):
         texts = observation.union(max(count, SHORTLIST))
         scores = self.score(observation, texts)
         order = np.argsort(-scores, kind="stable")[:count]
-        # A rule's shares hide whether any word fits. The members' own confidence knows that.
-        sure = max(own.confidence(self.members[member].calibration) for member, own in observation.rankings.items())
-        free = Candidate(observation.free() or texts[order[0]], float(scores[order[0]] - np.log(max(sure, 1e-9))))
-        return Ranking([Candidate(texts[index], float(scores[index])) for index in order], free)
+        share = np.exp(Committee("product", self._committee.scales, {}).score(observation.scores(texts))[order[0]])
+        certainty = float(share * observation.confidence_in(texts[order[0]]))
+        return Ranking([Candidate(texts[index], float(scores[index])) for index in order], None, certainty)
 
     def score(self, observation: Hearing, texts: Sequence[str]) -> Array:
         if not self._classes:
