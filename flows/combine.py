@@ -1,6 +1,7 @@
 """The flow that joins trained models into one."""
 
 from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,11 @@ from inkstream.flows.request import make_combination
 from inkstream.flows.scoring import Scoring, reading_code
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.train import measure_and_save
-from inkstream.formats.corpus import Pinned, complete_splits
+from inkstream.formats.corpus import complete_splits
 from inkstream.storage.registry import log_model
 from inkstream.systems.base import Reader
 from inkstream.tasks.combining import hear, join_models
-from inkstream.tasks.dataset import Dataset, with_digests
+from inkstream.tasks.dataset import Dataset, as_trained, with_digests
 from inkstream.tasks.pipeline import Pipeline
 from inkstream.tasks.reading import Draft
 
@@ -24,9 +25,11 @@ def combine(
 ) -> dict[str, Any]:
     """Join `models` by a rule that is fitted on the valid split of `data`, and save the result as the folder `out`."""
     asked = make_combination(models, data, lexicon, rule, cascade)
-    samples = complete_splits(with_digests(asked.listing.samples), asked.config.data.valid_fraction)
-    dataset = Dataset(data, tuple(samples), tuple(p for p in asked.listing.problems if p.split != "train"))
     members, words = [reader.model for reader in asked.members], asked.lexicon
+    samples = complete_splits(
+        with_digests(reduce(as_trained, members, asked.listing).samples), asked.config.data.valid_fraction
+    )
+    dataset = Dataset(data, tuple(samples), tuple(p for p in asked.listing.problems if p.split != "train"))
     with tracked_pipeline(f"combination on {Path(data).resolve().name}", "combine") as pipeline:
         log_dataset(pipeline, dataset)
         pipeline.run.params({"system": "combined", "members": models, "combine.rule": rule, "combine.cascade": cascade})
@@ -43,7 +46,7 @@ def combine(
             parts, asked.config, words, tuple(sorted({label for m in members for label in m.labels})), dataset.kind
         )
         model, summary = measure_and_save(pipeline, dataset, draft, Path(out))
-        log_model(pipeline.run, model, Pinned.of(samples))
+        log_model(pipeline.run, model)
         chosen = {"rule": parts.notes()["params"]["rule"], "rules": parts.notes()["metrics"]}
         chosen["threshold"] = chosen["rules"].pop("threshold")
         return summary | chosen | _against_members(pipeline, dataset, draft, models, asked.members)

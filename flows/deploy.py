@@ -1,5 +1,6 @@
 """Deployments from TOML files, and serving them."""
 
+import asyncio
 import difflib
 import inspect
 from collections.abc import Mapping
@@ -9,10 +10,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from inkstream.config import read_toml
-from inkstream.errors import ConfigError
+from inkstream.config import make_config, read_toml
+from inkstream.errors import ConfigError, InkstreamError, StorageError
+from inkstream.opening import MODES
+from inkstream.storage.tracking import without_password
+from inkstream.systems.store import check_destination
 
 FLOWS = {"train": "train", "read": "read_batch", "evaluate": "evaluate", "compare": "compare"}
+HEALTH_SECONDS, MISSED_CHECKS = 20, 15
 KEYS = ("flow", "cron", "interval", "timezone", "parameters")
 
 
@@ -71,6 +76,13 @@ def _read_plan(path: Path) -> Plan:
     for name in (*parameters.get("inputs", ()), *(parameters.get(key) for key in ("data", "lexicon", "config"))):
         if isinstance(name, str) and not Path(name).exists():
             raise ConfigError(f"{path}: {name} does not exist; paths count from the folder that the command runs in")
+    try:
+        make_config(parameters.get("settings"), parameters.get("config"))
+        if stated["flow"] == "train":
+            check_destination(Path(parameters["out"]))
+    except (InkstreamError, AttributeError, TypeError) as error:
+        raise ConfigError(f"{path}: {error}") from None
+    _check_names(path, {str(parameters.get("mode", "lexicon")): None}, list(MODES), "mode")
     return Plan(path, flow, _schedule(path, stated), parameters)
 
 
@@ -90,8 +102,6 @@ def _schedule(path: Path, stated: Mapping[str, Any]) -> Any:
 
 def serve_plans(plans: list[Plan], api: str, now: bool) -> None:
     """Until interrupted. Each run is a process of its own."""
-    import asyncio
-
     from prefect.deployments import run_deployment
     from prefect.runner import Runner
     from prefect.settings import PREFECT_API_URL, temporary_settings
@@ -102,4 +112,19 @@ def serve_plans(plans: list[Plan], api: str, now: bool) -> None:
             deployment = runner.add_deployment(plan.deployment())
             if now:
                 run_deployment(deployment, timeout=0)  # type: ignore[arg-type]
-        asyncio.run(runner.start())
+        asyncio.run(_serve_while_heard(runner, api))
+
+
+async def _serve_while_heard(runner: Any, api: str) -> None:
+    """Prefect's runner would wait in silence for a server that has gone."""
+    from prefect.client.orchestration import get_client
+
+    serving, missed = asyncio.ensure_future(runner.start()), 0
+    async with get_client() as client:
+        while not (await asyncio.wait([serving], timeout=HEALTH_SECONDS))[0]:
+            missed = missed + 1 if await client.api_healthcheck() else 0
+            if missed == MISSED_CHECKS:
+                raise StorageError(
+                    f"Prefect at {without_password(api)} has stopped answering, so nothing is scheduled any more"
+                )
+    serving.result()

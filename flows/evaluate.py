@@ -10,7 +10,7 @@ from inkstream.flows.scoring import Scoring, list_skipped, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.formats.corpus import choose_split, read_corpus
 from inkstream.opening import open_reader
-from inkstream.tasks.dataset import Dataset, Split, with_digests
+from inkstream.tasks.dataset import Dataset, Split, as_trained, with_digests
 
 
 @inkstream_flow
@@ -28,7 +28,9 @@ def evaluate(
     """Read one split of `data` with `model`, and record the figures, the predictions and a report."""
     reader = open_reader(model, lexicon, mode, ngram_text, settings)
     corpus = read_corpus(data, reader.config.data)
-    listing = choose_split(corpus, split, reader.config.data, data)
+    listing = choose_split(
+        as_trained(corpus, reader.model) if split != "test" else corpus, split, reader.config.data, data
+    )
     reader.check_samples(listing.samples, data)
     dataset = Dataset(data, tuple(with_digests(listing.samples)), tuple(listing.problems))
     title, mode = f"{Path(model).name} on {Path(data).resolve().name}, {split}", reader.mode

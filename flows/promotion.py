@@ -18,7 +18,7 @@ from inkstream.tasks.pipeline import Pipeline
 def pinned_by(name: str | None) -> Pinned | None:
     """The validation samples of a registered model's champion."""
     champion = registry.find_version(name, registry.CHAMPION) if name else None
-    return champion.pinned if champion else None
+    return champion.pinned if champion and champion.pinned.samples else None
 
 
 def promote(pipeline: Pipeline, dataset: Dataset, name: str, model: Model, model_id: str) -> dict[str, Any]:

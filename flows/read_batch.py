@@ -5,10 +5,10 @@ from typing import Any
 
 from filelock import FileLock
 
-from inkstream.files import home
+from inkstream.files import home, printable
 from inkstream.flows.scoring import Scoring
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
-from inkstream.formats.inputs import list_inputs
+from inkstream.formats.inputs import list_inputs, split_input
 from inkstream.formats.samples import Sample
 from inkstream.opening import open_reader
 from inkstream.storage.identity import digest_of
@@ -35,7 +35,11 @@ def read_batch(
     ):
         known, names = known_results(path), dict.fromkeys(list_inputs(inputs, reader.model.input, may_be_empty=True))
         new = Split(
-            tuple(s for s in with_digests([Sample(name, "") for name in names]) if (s.input, s.digest) not in known)
+            tuple(
+                s
+                for s in with_digests([Sample(name, "") for name in names])
+                if (printable(s.input), s.digest) not in known
+            )
         )
         scoring, failed = Scoring.submit(pipeline, "read", reader.as_model(), new, [reader.mode]), []
         pipeline.wait()
@@ -45,8 +49,11 @@ def read_batch(
                 failed.extend([{"input": sample.input, "error": reading.error}] if reading.error else [])
                 yield result_row(reading.result(sample.input, reader.calibration), sample.digest)
 
-        if new or not path.exists():
-            update_results(path, {sample.input for sample in new.samples}, rows())
+        # A file that now holds other samples loses its old rows. One that has left the folder keeps them.
+        files, present = {split_input(name)[0] for name in map(printable, names)}, set(map(printable, names))
+        stale = {name for name, _ in known if name not in present and split_input(name)[0] in files}
+        if new or stale or not path.exists():
+            update_results(path, stale | {printable(sample.input) for sample in new.samples}, rows())
         counts = {"read": len(new), "known": len(names) - len(new)}
         pipeline.run.params({"model": model, "model.digest": reader.model.digest, "table": table})
         pipeline.run.metrics(counts | {"failed": len(failed)})

@@ -1,7 +1,7 @@
 """What a training run is asked to do. It is checked before any server starts, so that a mistake shows at once."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -98,8 +98,12 @@ def make_variants(
     for title, rows in choose_study(request.config, kind, grid).items():
         for label, changes in rows.items():
             variants[title, label] = make_config({**(settings or {}), **changes}, config, None, kind)
-            if "system" in changes:
+            if variants[title, label].data != request.config.data:
+                raise ConfigError("a comparison keeps to one split of the data, so data.* can't be in its grid")
+            if {"system", "lattice.characters"} & changes.keys():
                 make_request(data, lexicon, config, {**(settings or {}), **changes}, None)
+            elif check := getattr(recipe_of(request.config.system), "check", None):
+                check(replace(request, config=variants[title, label]))
     return variants
 
 

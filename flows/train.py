@@ -1,6 +1,7 @@
 """The training flow, which is the same for every system."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from inkstream.flows.recipes import Course
 from inkstream.flows.request import make_request, recipe_of
 from inkstream.flows.scoring import Scoring, list_skipped, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
-from inkstream.formats.corpus import Pinned, complete_splits
+from inkstream.formats.corpus import PINNED, Pinned, complete_splits
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.confidence import UNCALIBRATED
 from inkstream.storage.registry import log_model
@@ -45,8 +46,9 @@ def train(
         log_dataset(pipeline, dataset)
         pipeline.submit("ingest", ingest, dataset)
         draft = plan_model(pipeline, dataset, request.config, request.lexicon, request.start)
-        model, summary = measure_and_save(pipeline, dataset, draft, Path(out), request.start)
-        model_id = log_model(pipeline.run, model, pinned or Pinned.of(samples))
+        files = {PINNED: (pinned or Pinned.of(samples)).to_bytes()} if register_as else {}
+        model, summary = measure_and_save(pipeline, dataset, draft, Path(out), request.start, files)
+        model_id = log_model(pipeline.run, model)
         summary["registry"] = promote(pipeline, dataset, register_as, model, model_id) if register_as else None
         summary["stages"], summary["warnings"] = pipeline.stages(), [*request.listing.notes, *summary["warnings"]]
         pipeline.run.metrics({"seconds/total": time.perf_counter() - began})
@@ -69,7 +71,12 @@ def plan_model(
 
 
 def measure_and_save(
-    pipeline: Pipeline, dataset: Dataset, draft: Draft, out: Path, start: Model | None = None
+    pipeline: Pipeline,
+    dataset: Dataset,
+    draft: Draft,
+    out: Path,
+    start: Model | None = None,
+    files: Mapping[str, bytes] | None = None,
 ) -> tuple[Model, dict[str, Any]]:
     """Calibrate on valid, save the model, and record its figures on valid and test."""
     modes = ["lexicon", "open"] if reader_class(draft.config.system).reads_openly else ["lexicon"]
@@ -83,7 +90,8 @@ def measure_and_save(
         calibration = dict(start.calibration)
     else:
         calibration = {mode: scorings["valid"].calibration(mode) for mode in modes if "valid" in scorings}
-    model = replace(draft.assemble(), calibration=calibration)
+    model = draft.assemble()
+    model = replace(model, calibration=calibration, files={**model.files, **(files or {})})
     save_model(model, out)
     figures, reader = {}, reader_of(model)
     for name, scoring in scorings.items():

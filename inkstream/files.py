@@ -49,7 +49,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
+        scratch.write_text(printable(text), encoding="utf-8", newline="\n")
 
 
 def large_array(shape: tuple[int, ...], dtype: Any) -> Any:
@@ -64,3 +64,8 @@ def large_array(shape: tuple[int, ...], dtype: Any) -> Any:
         if hasattr(os, "posix_fallocate"):
             os.posix_fallocate(file.fileno(), 0, size)  # a full disk is an error now, and not a crash later
         return np.asarray(np.memmap(file, dtype, "w+", shape=shape))
+
+
+def printable(text: str) -> str:
+    """A file's name may hold bytes that are no text; they are spelt out."""
+    return text.encode("utf-8", "backslashreplace").decode()

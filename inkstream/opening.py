@@ -50,6 +50,8 @@ def open_reader(
         if fixed := [key for key in flatten(settings) if not key.startswith(FREE_SETTINGS)]:
             raise ConfigError(f"{fixed[0]} is fixed by training; these can still change: {' '.join(FREE_SETTINGS)}")
     reader = reader_of(model)
+    if reader.holds_models and flatten(settings or {}).keys() - {"data.protocol"}:
+        raise ConfigError(f"{name}: the members of a combined model keep the settings that they were combined with")
     if openly or ngram_text:
         return reader.without_lexicon(ngram_text)
     reader = reader if lexicon is None else reader.with_lexicon(lexicon)

@@ -142,7 +142,11 @@ def _leased() -> set[str]:
 
 def _usage() -> list[Usage]:
     leased, found = _leased(), []
-    for path in [*cache_folder().glob("stages/*/*/"), *cache_folder().glob("lexicons/*.npz")]:
+    for path in [
+        *cache_folder().glob("stages/*/*/"),
+        *cache_folder().glob("registry/[!.]*/"),
+        *cache_folder().glob("lexicons/*.npz"),
+    ]:
         try:
             size = sum(file.stat().st_size for file in (path.rglob("*") if path.is_dir() else [path]))
             found.append(

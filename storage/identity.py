@@ -34,7 +34,7 @@ class Code:
 
 
 def digest_of(value: Any) -> str:
-    return hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()[:24]
+    return hashlib.sha256(json.dumps(_plain(value)).encode()).hexdigest()[:24]
 
 
 def _plain(value: Any) -> Any:
@@ -48,7 +48,7 @@ def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return [_plain(getattr(value, field.name)) for field in dataclasses.fields(value)]
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return [[key, _plain(item)] for key, item in value.items()]
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     raise TypeError(f"a {type(value).__name__} can't be part of a cache key")
@@ -64,7 +64,7 @@ def code_digest(module: str) -> str:
         if name not in found and name not in IGNORED:
             found[name], imports = _inspect(name)
             waiting += imports
-    return digest_of({name: digest for name, digest in found.items() if digest})
+    return digest_of(sorted(item for item in found.items() if item[1]))
 
 
 @cache

@@ -1,13 +1,12 @@
 """Models in MLflow: logged as pyfunc models, registered, and fetched by name."""
 
-import json
 import re
 import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +14,15 @@ from filelock import FileLock
 
 from inkstream import __version__
 from inkstream.errors import ModelError
-from inkstream.files import home, replacing, write_text
-from inkstream.formats.corpus import Pinned
+from inkstream.files import home, replacing
+from inkstream.formats.corpus import PINNED, Pinned
 from inkstream.storage.cache import cache_folder
 from inkstream.storage.environment import tracking_uri
 from inkstream.storage.identity import digest_of
 from inkstream.storage.tracking import Run, client, mlflow_errors
-from inkstream.systems.store import Model, save_model
+from inkstream.systems.store import Model, load_model, save_model
 
 CHAMPION = "champion"
-FORMAT = 1  # of validation.json
 DIGEST_TAG = "inkstream.digest"
 
 
@@ -46,7 +44,7 @@ def _signature(kind: str) -> Any:
     )
 
 
-def log_model(run: Run, model: Model, pinned: Pinned) -> str:
+def log_model(run: Run, model: Model) -> str:
     """Keep a model with a run, as its own folder and as a pyfunc model. Gives the latter's id."""
     import mlflow.pyfunc
     from mlflow.entities import LoggedModelOutput
@@ -61,7 +59,6 @@ def log_model(run: Run, model: Model, pinned: Pinned) -> str:
             signature=_signature(model.input),
             pip_requirements=[f"inkstream>={__version__}"],
         )
-        write_text(folder / "validation.json", json.dumps({"format": FORMAT, **asdict(pinned)}))
         entity = run.store.create_logged_model(run.experiment, model.config.system, run.id, {DIGEST_TAG: model.digest})
         run.store.log_model_artifacts(entity.model_id, str(folder))
     run.store.finalize_logged_model(entity.model_id, "READY")
@@ -73,7 +70,12 @@ def log_model(run: Run, model: Model, pinned: Pinned) -> str:
 class Version:
     number: int
     model: Path
-    pinned: Pinned
+
+    @property
+    def pinned(self) -> Pinned:
+        """Empty for a version that was registered by hand."""
+        stored = load_model(self.model).files.get(PINNED)
+        return Pinned.from_bytes(stored) if stored else Pinned((), ())
 
 
 def _fetch(version: Any) -> Version:
@@ -85,22 +87,23 @@ def _fetch(version: Any) -> Version:
     )
     folder.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(folder.with_suffix(".lock")):
-        if not (folder / "validation.json").exists():
+        try:
+            load_model(folder)
+            folder.touch()
+        except ModelError:
             with replacing(folder) as scratch, tempfile.TemporaryDirectory() as downloads:
                 source = (
                     client().get_logged_model(version.model_id).artifact_location
                     if version.model_id
                     else version.source
                 )
-                found = Path(download_artifacts(source, dst_path=downloads, tracking_uri=tracking_uri()))
-                if not (found / "validation.json").exists():
-                    raise ModelError(f"models:/{version.name}/{version.version}: was not registered by inkstream")
-                shutil.copytree(found / "artifacts" / "model", scratch / "model")
-                shutil.copy(found / "validation.json", scratch)
-        stored = json.loads((folder / "validation.json").read_bytes())
-    if stored["format"] > FORMAT:
-        raise ModelError(f"models:/{version.name}/{version.version}: was registered by a newer inkstream; upgrade")
-    return Version(int(version.version), folder / "model", Pinned(tuple(stored["samples"]), tuple(stored["writers"])))
+                found = Path(
+                    download_artifacts(source, dst_path=downloads, tracking_uri=tracking_uri()), "artifacts", "model"
+                )
+                if not found.is_dir():
+                    raise ModelError(f"models:/{version.name}/{version.version}: is not a model of inkstream") from None
+                shutil.copytree(found, scratch)
+    return Version(int(version.version), folder)
 
 
 def _versions(name: str) -> list[Any]:

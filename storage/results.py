@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.errors import ConfigError, StorageError
-from inkstream.files import replacing
+from inkstream.files import printable, replacing
 from inkstream.formats.text import read_text
 from inkstream.results import Result
 from inkstream.storage.tables import RESULTS
@@ -19,7 +19,12 @@ FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 def result_row(result: Result, digest: str) -> dict[str, Any]:
     candidates = {"candidates": [c.text for c in result.candidates], "scores": [c.score for c in result.candidates]}
-    return vars(result) | candidates | {"digest": digest}
+    names = {
+        "input": printable(result.input or ""),
+        "error": result.error and printable(result.error),
+        "digest": digest,
+    }
+    return vars(result) | candidates | names
 
 
 def _as_text(cell: Any) -> Any:

@@ -99,6 +99,7 @@ def prefect_server(port: int = 0, temporary: bool = False) -> Server:
         "PREFECT_UI_API_URL": f"http://127.0.0.1:{port}/api",
         "PREFECT_UI_STATIC_DIRECTORY": str(folder / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        "PREFECT_SERVER_API_MAX_PARAMETER_SIZE": "0",
         "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
     }
@@ -159,10 +160,12 @@ def _lasting(server: Server) -> Iterator[Server]:
     try:
         server.wait()
         with contextlib.suppress(Timeout):
-            write_text(notice, json.dumps({"url": server.url}))
             lock.acquire(timeout=2)
+            write_text(notice, json.dumps({"url": server.url}))
         yield server
     finally:
+        if lock.is_locked:
+            notice.unlink(missing_ok=True)
         lock.release()
         server.stop()
 

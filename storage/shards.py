@@ -1,13 +1,15 @@
 """Cutting samples into shards that stay the same as data arrives, so that old samples stay cached."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 from filelock import FileLock
 
+from inkstream.errors import StorageError
 from inkstream.files import write_text
+from inkstream.formats.inputs import content_digest
 from inkstream.storage.cache import cache_folder
 from inkstream.storage.identity import digest_of
 
@@ -25,9 +27,14 @@ class Shard:
     def digest(self) -> str:
         return digest_of(sorted(self.inputs))
 
-    def by_input(self) -> list[tuple[str, str]]:
-        """Digests and inputs, with the samples of one file together."""
-        return sorted(self.inputs.items(), key=lambda item: item[1])
+    def by_input(self) -> Iterator[tuple[str, str]]:
+        """Digests and inputs, with the samples of one file together. Each is checked, or a wrong result would be cached."""
+        for digest, input in sorted(self.inputs.items(), key=lambda item: item[1]):
+            if content_digest(input) != digest:
+                raise StorageError(
+                    f"{input}: has changed or gone since the run began, or a worker can't see it; run again"
+                )
+            yield digest, input
 
 
 def plan_shards(inputs: Mapping[str, str]) -> list[Shard]:

@@ -3,10 +3,11 @@
 import json
 import os
 import re
+import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
@@ -51,8 +52,20 @@ def client() -> "MlflowClient":
     (home() / "mlflow").mkdir(parents=True, exist_ok=True)
     with mlflow_errors(), FileLock(home() / "mlflow" / "open.lock"):  # the first to open the store creates it
         opened = MlflowClient(tracking_uri(), os.environ.get("MLFLOW_REGISTRY_URI") or tracking_uri())
-        opened.search_experiments(max_results=1)
+        for experiment in opened.search_experiments(max_results=50):
+            if not os.environ.get("MLFLOW_TRACKING_URI"):
+                _follow_move(experiment.artifact_location)
         return opened
+
+
+def _follow_move(location: str) -> None:
+    """MLflow keeps absolute paths to its artifacts, and has no call to change them after a home has been moved."""
+    here, places = (home() / "mlflow" / "artifacts").as_uri(), ("experiments.artifact_location", "runs.artifact_uri")
+    if location != here and location.startswith("file:") and location.endswith("/mlflow/artifacts"):
+        with closing(sqlite3.connect(home() / "mlflow" / "mlflow.db", timeout=30)) as database, database:
+            for place in (*places, "logged_models.artifact_location", "model_versions.storage_location"):
+                table, column = place.split(".")
+                database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (location, here))
 
 
 def _experiment(store: "MlflowClient") -> str:

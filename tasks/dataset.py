@@ -8,12 +8,15 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import track
 
+from inkstream.files import printable
+from inkstream.formats.corpus import PINNED, Pinned
 from inkstream.formats.inputs import content_digest, kind_of
-from inkstream.formats.samples import Problem, Sample
+from inkstream.formats.samples import Listing, Problem, Sample
 from inkstream.scripts.alphabet import Script, detect_script
 from inkstream.storage.identity import digest_of
 from inkstream.storage.shards import Shard, plan_shards
 from inkstream.storage.tables import SAMPLES
+from inkstream.systems.store import Model
 from inkstream.tasks.stage import stage
 
 
@@ -90,4 +93,12 @@ def with_digests(samples: Sequence[Sample]) -> list[Sample]:
 @stage
 def ingest(out: Path, dataset: Dataset) -> None:
     """The table that links each digest in the other tables to its file, label, writer and split."""
-    SAMPLES.write(out, map(vars, dataset.samples))
+    SAMPLES.write(out, (vars(sample) | {"input": printable(sample.input)} for sample in dataset.samples))
+
+
+def as_trained(listing: Listing, model: Model) -> Listing:
+    """With the valid split that a registered model was held to, which a fresh cut would no longer give."""
+    if PINNED not in model.files or not any(sample.split in ("", "train") for sample in listing.samples):
+        return listing
+    samples = Pinned.from_bytes(model.files[PINNED]).applied(with_digests(listing.samples))
+    return replace(listing, samples=samples)

@@ -35,7 +35,7 @@ def _characters(sample: Sample, strokes: int) -> Sequence[tuple[str, Sequence[in
 def measure_strokes(out: Path, shard: Shard, split: Split, copies: int) -> Notes:
     """Each sample's characters as traces and silhouettes, and its gaps."""
     rows, skipped = [], {}
-    for sample in sorted(split.samples, key=lambda sample: shard.inputs[sample.digest]):
+    for sample in (sample for digest, _ in shard.by_input() for sample in split.ordered if sample.digest == digest):
         try:
             ink = load_sample(shard.inputs[sample.digest], "ink")
             characters = _characters(sample, len(ink.strokes))

@@ -20,7 +20,13 @@ settings.load_profile("seeded")
 WORDS = [*LATIN[:10], "six ten"]
 QUICK = {"streams": ["upper", "gradient"], "hmm.gaussians": 2, "hmm.iterations": 2, "distort.copies": 0}
 QUICK_FLAGS = [flag for key, value in QUICK.items() for flag in ("--set", f"{key}={json.dumps(value)}")]
-SMALL_NETWORK = {"network.channels": 48, "network.columns": 0.4, "network.batch": 8, "clean.height": 32, "distort.copies": 0}
+SMALL_NETWORK = {
+    "network.channels": 48,
+    "network.columns": 0.4,
+    "network.batch": 8,
+    "clean.height": 32,
+    "distort.copies": 0,
+}
 STORES = ("PREFECT_API_URL", "PREFECT_HOME", "MLFLOW_TRACKING_URI", "INKSTREAM_DASK")
 
 

@@ -140,7 +140,8 @@ def test_segment_trains_scores_and_saves_letters(cli, stores, arabic_model, arab
             print(json.dumps({"input": f"{number}.png", "cuts": [{"x": x} for x in joints[:, 0]]}), file=file)
     assert cli("cuts", "train", tmp_path / "cuts.jsonl", "--out", tmp_path / "svm.json").code == 0
     assert (
-        cli("cuts", "score", tmp_path / "cuts.jsonl", "--validator", tmp_path / "svm.json", "--json").json["correct"] > 0.75
+        cli("cuts", "score", tmp_path / "cuts.jsonl", "--validator", tmp_path / "svm.json", "--json").json["correct"]
+        > 0.75
     )
     aligned = cli("cuts", "score", arabic, "--model", arabic_model, "--json").json
     assert (aligned["truth"], aligned["cuts"] > 40) == ("model-labelled", True)

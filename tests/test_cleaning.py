@@ -111,3 +111,10 @@ def test_density_features_of_a_bar_by_hand():
     mask[4:7] = True
     frame = extract("density8", strokes_of(mask, (3, 5)), 8)[1]
     assert frame[:16] == pytest.approx([1 / 4, 2, 0, *[1 / 4] * 8, 0, 2 / 12, 1 / 12, 1, 2], abs=1e-3)
+
+
+def test_a_far_speck_does_not_shrink_the_word():
+    grey = draw_word("seven", 1)[0]
+    dusty = np.pad(grey, (0, 1200), constant_values=int(np.median(grey)))
+    dusty[-5:-3, -5:-3] = 0
+    assert isolate_writing(dusty, CONFIG)[1].sum() == pytest.approx(isolate_writing(grey, CONFIG)[1].sum(), rel=0.1)

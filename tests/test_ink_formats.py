@@ -165,3 +165,18 @@ def test_real_files_load_with_their_counts(corpora):
     assert [sum(len(segment.strokes) for segment in file.segments) for file in files.values()][2:] == [13, 7]
     assert [file.y_down for file in files.values()] == [True, False, True, True]
     assert not any(open_ink(path).y_down for path in corpora.glob("ink-words-*/*/*.dat"))
+
+
+def test_no_sample_is_lost_to_its_level_or_to_a_bad_neighbour(tmp_path):
+    stroke = ".PEN_DOWN\n1 1\n2 2\n"
+    (tmp_path / "a.dat").write_text(f'.SEGMENT CHARACTER 0 ? "a"\n.SEGMENT DIGIT 1 ? "7"\n{stroke}{stroke}')
+    (tmp_path / "b.jsonl").write_text('{"text": "b", "strokes": [[[1, 1], [2, 2]]]}\n{"text": "c", "str')
+    (tmp_path / "c.inkml").write_text(
+        '<ink><annotation type="truth">d</annotation><trace>1 1, 2 2</trace><traceGroup><trace>3 3, 4 4</trace></traceGroup></ink>'
+    )
+    listing = read_corpus(tmp_path)
+    assert ([sample.text for sample in listing.samples], listing.problems[0].error) == (
+        ["a", "7", "b", "d"],
+        "line 2 is not valid JSON",
+    )
+    assert len(load_sample(tmp_path / "c.inkml", "ink").strokes) == 2

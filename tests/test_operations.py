@@ -128,7 +128,7 @@ def test_only_new_and_changed_files_are_read_into_a_table(cli, latin_model, lati
         shutil.copy(latin / f"test/08-00{number}.png", inbox / f"{number}.png")
     assert cli("read", latin_model, inbox, "--table", table, "--json").json["read"] == 3
     shutil.copy(latin / "test/08-003.png", inbox / "0.png")
-    (inbox / "bad.png").write_text("junk")
+    (inbox / os.fsdecode(b"b\xe4d.png")).write_text("junk")
     done = cli("read", latin_model, inbox, "--table", table, "--json")
     assert (done.code, done.json["read"], done.json["known"]) == (1, 2, 2)
     rows = (pd.read_csv if name.endswith("csv") else pd.read_parquet)(table).sort_values("input")
@@ -182,7 +182,7 @@ def test_an_unreachable_server_is_named(cli, stores, latin, tmp_path, monkeypatc
     assert (done.code, address in done.err, "can't be reached" in done.err) == (2, True, True)
 
 
-def test_two_runs_share_a_new_home_and_a_killed_one_leaves_nothing_behind(latin_run, latin, tmp_path):
+def test_two_runs_share_a_new_home_and_a_killed_one_leaves_nothing_behind(latin_run, latin, tmp_path, monkeypatch):
     def start(name):
         arguments = command("train", latin, "--out", tmp_path / name, *QUICK_FLAGS, "--json")
         return psutil.Popen(arguments, env=on_its_own(tmp_path / "home"), stdout=subprocess.PIPE)
@@ -191,10 +191,17 @@ def test_two_runs_share_a_new_home_and_a_killed_one_leaves_nothing_behind(latin_
     until(lambda: any((tmp_path / "home").glob("cache/stages/train/*")))
     family = killed.children(recursive=True)
     killed.kill()
-    assert len(json.loads(other.communicate()[0])["stages"]) == len(latin_run["stages"])
+    done = json.loads(other.communicate()[0])
+    assert len(done["stages"]) == len(latin_run["stages"])
     until(lambda: all(not own.is_running() or own.status() == "zombie" for own in family))
     assert not (tmp_path / "killed").exists()
     assert load_model(tmp_path / "other").digest == load_model(Path(latin_run["model"])).digest
+
+    from inkstream.storage.tracking import client
+
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    monkeypatch.setenv("INKSTREAM_HOME", str((tmp_path / "home").rename(tmp_path / "moved")))
+    assert "model" in [file.path for file in client().list_artifacts(done["mlflow_run_id"])]
 
 
 def test_a_dask_cluster_gives_the_same_model_even_when_a_worker_is_killed(
@@ -243,3 +250,20 @@ def test_the_shipped_deployments_are_valid_and_mistakes_are_named(stores, tmp_pa
         Path("wrong.toml").write_text(good.replace(old, new))
         with pytest.raises(inkstream.ConfigError, match=cause):
             read_plans(Path("wrong.toml"))
+
+
+def test_a_sample_that_changes_under_a_run_is_not_cached(tmp_path):
+    from inkstream.formats.inputs import content_digest
+    from inkstream.storage.shards import Shard
+
+    (path := tmp_path / "a.png").write_bytes(b"first")
+    shard = Shard({content_digest(str(path)): str(path)})
+    path.unlink()
+    with pytest.raises(inkstream.StorageError, match="since the run began"):
+        list(shard.by_input())
+
+
+def test_the_order_of_a_mapping_is_part_of_a_key():
+    from inkstream.storage.identity import digest_of
+
+    assert digest_of({"a": 1, "b": 2}) != digest_of({"b": 2, "a": 1})

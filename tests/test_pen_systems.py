@@ -11,6 +11,7 @@ from PIL import Image
 
 import inkstream
 from inkstream.config import InkConfig
+from inkstream.formats.lexicon import Lexicon
 from inkstream.hmm.alignment import align
 from inkstream.hmm.discrete import DiscreteLaws
 from inkstream.hmm.graphs import tight
@@ -21,6 +22,7 @@ from inkstream.ink.strokes import Ink
 from inkstream.synthetic.corpus import write_ink, write_ink_corpus
 from inkstream.systems.lattice import characters
 from inkstream.systems.lattice.segmentation import best_first
+from inkstream.systems.lattice.words import WordIndex
 from inkstream.systems.primitives.network import CursiveAlphabet, Layout
 
 TEXTS = ["the quick brown fox", "jumps over lazy dogs", "Six vexing men, too", "we buy 12 jam packs."]
@@ -179,3 +181,8 @@ def test_a_writers_own_prototypes_are_added(lattice, tmp_path):
         inkstream.load(m).with_lexicon(["row"]).read(strokes).text == "Row 7"
         for m in (lattice["model"], tmp_path / "m")
     ] == [False, True]
+
+
+def test_a_letter_without_a_capital_is_looked_up():
+    index = WordIndex(Lexicon(("maß",)), ["M", "A", "ß"], 1.0)
+    assert index.lexical(np.log(np.eye(3) * 0.9 + 0.03))[0].text == "MAß"

@@ -198,3 +198,35 @@ def test_a_damaged_image_loads_or_gives_a_clear_error(place, noise):
         assert load_grey(SCAN[:place] + noise + SCAN[place + 3 :]).dtype == np.uint8
     except SampleError as error:
         assert str(error)
+
+
+def test_a_manifest_under_another_name_wins_over_folder_names(tmp_path):
+    for writer in ("w1", "w2"):
+        (tmp_path / writer).mkdir()
+        (tmp_path / writer / "a.png").touch()
+    (tmp_path / "labels.tsv").write_text('image\ttext\nw1/a.png\t"Stop," he said\nw2/a.png\t"\n')
+    assert [text for _, text in listed(tmp_path)] == ['"Stop," he said', '"']
+
+
+def test_a_lexicon_without_header_keeps_every_entry_or_is_refused(tmp_path):
+    (tmp_path / "l.csv").write_text("Alter\nName\nOrt\n")
+    assert Lexicon.of(tmp_path / "l.csv").words == ("Alter", "Name", "Ort")
+    (tmp_path / "l.csv").write_text("12,50\n12,75\n")
+    with pytest.raises(DataError, match="numbers with a comma"):
+        Lexicon.of(tmp_path / "l.csv")
+
+
+def test_excel_dates_and_second_sheets_are_not_guessed_at(tmp_path):
+    import datetime
+
+    book = openpyxl.Workbook()
+    for row in [["image", "text"], ["a.png", datetime.date(2024, 3, 12)], ["b.png", 1234.5]]:
+        book.active.append(row)
+    book.active["B3"].number_format = "#,##0.00"
+    book.save(tmp_path / "m.xlsx")
+    listing = read_corpus(tmp_path / "m.xlsx")
+    assert (listing.samples[0].text, "as text" in listing.problems[0].error) == ("1,234.50", True)
+    book.copy_worksheet(book.active)
+    book.save(tmp_path / "m.xlsx")
+    with pytest.raises(DataError, match="several sheets"):
+        read_corpus(tmp_path / "m.xlsx")

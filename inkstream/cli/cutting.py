@@ -142,7 +142,9 @@ def score(
 
     skipped: list[dict[str, str]] = []
     pairs = _with_truth(source, model, split, Validator.load(validator) if validator else None, skipped)
-    counts = sum((score_cuts(found.columns, true, CLEANING.height, found.joining) for found, true in pairs), Counter[str]())
+    counts = sum(
+        (score_cuts(found.columns, true, CLEANING.height, found.joining) for found, true in pairs), Counter[str]()
+    )
     shares = {name: counts[name] / max(counts.total(), 1) for name in OUTCOMES}
     if as_json:
         print_json(

@@ -13,6 +13,7 @@ from inkstream.parallel import map_in_order
 from inkstream.systems.base import Reader
 
 IMPOSSIBLE = 1e4  # the score of a label that doesn't fit into its sample at all
+UNKNOWN = 100.0  # the most that a label scores which the model can't spell
 DOUBTED = 0.1  # confidence below which even a label that wins is suspect: the true text may be in no lexicon
 MAX_SHOWN = 300
 
@@ -39,8 +40,10 @@ def _judge(reader: Reader, unknown: set[str], sample: Sample) -> Suspect | Probl
     except SampleError as error:
         return Problem(sample.input, str(error))
     best, free = ranking.candidates[0], ranking.free or ranking.candidates[0]
-    if sample.text in unknown:
-        return None
+    if (
+        sample.text in unknown
+    ):  # a typing error, or just a rare letter: the more a known word fits, the likelier the former
+        return Suspect(sample.input, sample.text, best.text, round(UNKNOWN * ranking.confidence(reader.calibration), 3))
     if best.text == sample.text and (free.text == sample.text or ranking.confidence(reader.calibration) >= DOUBTED):
         return None
     own, rival = reader.score(observation, [sample.text, best.text])

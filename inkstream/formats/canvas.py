@@ -19,21 +19,32 @@ LABEL_KEYS = ("text", "label", "word")
 def read_canvas(path: Path) -> InkFile:
     """One sample, a list of samples, or a sample on each line."""
     text = read_text(path, MAX_JSON_BYTES)
+    if path.suffix.lower() != ".json":
+        return InkFile([_line(line, number) for number, line in enumerate(text.split("\n"), 1) if line.strip()], True)
     try:
-        content = (
-            [json.loads(line) for line in text.split("\n") if line.strip()]
-            if path.suffix.lower() != ".json"
-            else json.loads(text)
-        )
+        content = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise DataError(f"{path}: not valid JSON: {error}") from None
     content = content.get("samples", content) if isinstance(content, dict) else content
-    several = isinstance(content, list) and (
-        path.suffix.lower() != ".json" or any(_field(entry, STROKE_KEYS) for entry in content)
-    )
+    several = isinstance(content, list) and any(_field(entry, STROKE_KEYS) or _depth(entry) == 3 for entry in content)
     if not content:
         raise DataError(f"{path}: holds no pen strokes")
     return InkFile([_segment(sample) for sample in (content if several else [content])], True)
+
+
+def _line(line: str, number: int) -> Segment:
+    try:
+        return _segment(json.loads(line))
+    except (ValueError, RecursionError):
+        return Segment((), error=f"line {number} is not valid JSON")
+
+
+def _depth(value: Any) -> int:
+    """Of a point, 1; of a stroke, 2; of a sample, 3."""
+    depth = 0
+    while isinstance(value, list) and value:
+        depth, value = depth + 1, value[0]
+    return depth + isinstance(value, dict)
 
 
 def _field(value: Any, keys: tuple[str, ...]) -> Any:

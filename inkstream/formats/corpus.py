@@ -1,9 +1,11 @@
 """Finding out what kind of data set a path is, and completing its splits."""
 
+import contextlib
 import hashlib
+import json
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from inkstream.config import DataConfig
@@ -15,6 +17,7 @@ from inkstream.formats.ifnenit import read_ifnenit
 from inkstream.formats.manifest import read_manifest
 from inkstream.formats.samples import SPLITS, Listing, Sample, split_named
 
+PINNED = "validation.json"  # among the files of a registered model
 MIN_WRITERS = 5  # with fewer, valid is cut sample by sample
 
 
@@ -25,6 +28,7 @@ def read_corpus(path: str | Path, config: DataConfig | None = None) -> Listing:
         raise DataError(f"{path}: no such file or folder")
     protocol = (config or DataConfig()).protocol
     listing = (read_ifnenit(path, protocol) or _read_folder(path)) if path.is_dir() else _read_file(path)
+    listing = listing or (read_documents(path, even_if_empty=True) if path.is_dir() else None)
     if listing is None:
         raise DataError(
             f"{path}: no data set here. Expected manifest.csv, folders train/ valid/ test/, "
@@ -48,6 +52,27 @@ def _read_own_manifest(folder: Path) -> Listing | None:
     return next((read_manifest(names[name]) for end in tables.SUFFIXES if (name := "manifest" + end) in names), None)
 
 
+def _read_other_manifest(folder: Path) -> Listing | None:
+    """A table of images and texts under another name. The folders beside it must not be taken for labels."""
+    paths = [
+        path for path in sorted(folder.iterdir()) if path.suffix.lower() in tables.SUFFIXES and path.name[0] not in ".~"
+    ]
+    found = {}
+    for path in paths:
+        with contextlib.suppress(DataError):
+            found[path] = read_manifest(path)
+    if len(found) < 2:
+        return next(iter(found.values()), None)
+    if not all(split_named(path.stem) for path in found):
+        raise DataError(
+            f"{folder}: holds several manifests ({', '.join(path.name for path in found)}); name the one to use"
+        )
+    listing = Listing()
+    for path, part in found.items():
+        listing.extend(part.in_split(str(split_named(path.stem))))
+    return listing
+
+
 def _read_split_folders(folder: Path) -> Listing | None:
     parts = [(split, path) for path in sorted(folder.iterdir()) if path.is_dir() and (split := split_named(path.name))]
     found = [(split, path, _read_folder(path)) for split, path in parts]
@@ -60,9 +85,7 @@ def _read_split_folders(folder: Path) -> Listing | None:
         if part is None and any(path.iterdir()):
             raise DataError(f"{path}: holds no labels, though the folders beside it do")
         if part:
-            listing.samples += [replace(sample, split=split) for sample in part.samples]
-            listing.problems += [replace(problem, split=split) for problem in part.problems]
-            listing.notes += part.notes
+            listing.extend(part.in_split(split))
     return listing
 
 
@@ -73,6 +96,7 @@ LAYOUTS: tuple[Callable[[Path], Listing | None], ...] = (
     read_iam_folder,
     folders.read_pairs,
     read_documents,
+    _read_other_manifest,
     folders.read_label_folders,
 )
 
@@ -134,6 +158,14 @@ class Pinned:
             - {""}
         )
         return cls(tuple(sorted({sample.digest for sample in valid})), tuple(sorted(writers)))
+
+    def to_bytes(self) -> bytes:
+        return json.dumps({"format": 1, **asdict(self)}).encode()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Pinned":
+        stored = json.loads(data)
+        return cls(tuple(stored["samples"]), tuple(stored["writers"]))
 
     def applied(self, samples: Sequence[Sample]) -> list[Sample]:
         """Neither those samples nor new ones by those writers are trained on."""

@@ -35,7 +35,10 @@ def read_document(path: Path) -> Listing:
             file, samples = open_ink(path), []
             listing.notes += [f"{path}: {note}" for note in file.notes]
             for name, segment in zip(sample_names(path, len(file.segments)), file.segments, strict=True):
-                samples.append(Sample(name, segment.text, segment.writer, characters=_characters(segment)))
+                if segment.error and not segment.text:
+                    listing.problems.append(Problem(name, segment.error))
+                else:
+                    samples.append(Sample(name, segment.text, segment.writer, characters=_characters(segment)))
     except SampleError as error:
         return Listing([], [Problem(str(path), str(error))])
     for sample in samples:
@@ -61,11 +64,11 @@ def characters_of(input: str, text: str) -> tuple[tuple[str, tuple[int, ...]], .
     return _characters(segment) if segment.text == text else ()
 
 
-def read_documents(folder: Path) -> Listing | None:
+def read_documents(folder: Path, even_if_empty: bool = False) -> Listing | None:
     """UNIPEN headers that hold no strokes are there to be included, and are no samples."""
     listing, found = Listing(), [path for path in files_in(folder, DOCUMENT_SUFFIXES) if is_document(path)]
     for path in found:
         own = read_document(path)
         if not (format_of(path) == "unipen" and own.problems and own.problems[0].error == "holds no pen strokes"):
             listing.extend(own)
-    return listing if listing.samples else None
+    return listing if listing.samples or (even_if_empty and listing.problems) else None

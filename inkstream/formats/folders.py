@@ -6,18 +6,25 @@ from collections.abc import Collection
 from pathlib import Path
 
 from inkstream.errors import DataError
+from inkstream.files import printable
 from inkstream.formats import images
 from inkstream.formats.samples import Listing, Problem, Sample
-from inkstream.formats.text import normalize_label, read_text
+from inkstream.formats.text import describe, normalize_label, read_text
 
 TRUTH = ".gt.txt"
 
 
 def files_in(folder: Path, suffixes: Collection[str]) -> list[Path]:
     """Files at any depth, in natural order. Hidden ones, such as macOS's ``._`` copies, are left out."""
-    found = []
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
+    found, seen = list[Path](), set[str]()
+
+    def refuse(error: OSError) -> None:
+        raise DataError(f"{error.filename}: {describe(error)}")
+
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        seen.add(os.path.realpath(parent))
+        visible = [name for name in folders if not name.startswith((".", "__MACOSX", "lost+found"))]
+        folders[:] = [name for name in sorted(visible) if os.path.realpath(Path(parent, name)) not in seen]
         found += [Path(parent, name) for name in names if name[0] != "." and Path(name).suffix.lower() in suffixes]
     return sorted(found, key=lambda path: (re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(path)), str(path)))
 
@@ -52,5 +59,5 @@ def read_label_folders(folder: Path, fewest: int = 2) -> Listing | None:
         if label is None:
             listing.problems.append(Problem(str(path), "is in no label's folder"))
         else:
-            listing.add(Sample(str(path), normalize_label(label)))
+            listing.add(Sample(str(path), normalize_label(printable(label))))
     return listing

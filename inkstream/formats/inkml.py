@@ -108,7 +108,9 @@ class _Document:
             first, last = (int(bound) if bound.isdecimal() and len(bound) < 9 else None for bound in bounds)
             span, found = slice(first and first - 1, last), self.strokes(target, depth + 1)
             return [stroke[span] for stroke in found] if name_of(target) == "trace" else found[span]
-        inner = (child for child in element if name_of(child) in ("trace", "traceGroup", "traceView"))
+        inner = [child for child in element if name_of(child) in ("trace", "traceGroup", "traceView")]
+        if name_of(element) == "ink" and children(element, "trace"):  # views would repeat its traces
+            inner = [child for child in inner if descendants(child, "trace")]
         return [stroke for child in inner for stroke in self.strokes(child, depth + 1)]
 
 
@@ -141,7 +143,7 @@ def read_inkml(path: Path) -> InkFile:
     viewed = any(descendants(group, "traceView") for group in groups)
     loose = Element("traceGroup")
     loose.extend(children(root, "trace"))
-    for element in [*groups, *[loose] * (len(loose) > 0 and not viewed)] if groups else [loose if len(loose) else root]:
+    for element in [*groups, *[loose] * (len(loose) > 0 and not viewed)] if groups else [root]:
         label = _annotation(element if groups else root, LABELS)
         try:
             strokes = document.strokes(element)
@@ -161,7 +163,7 @@ def _characters(document: _Document, element: Element, strokes: list[Array]) -> 
         (_annotation(inner, LABELS), inner) for inner in descendants(element, "traceGroup") if inner is not element
     )
     return tuple(
-        (text, tuple(places[s.tobytes()] for s in document.strokes(inner)))
+        (text, tuple(places[s.tobytes()] for s in document.strokes(inner) if s.tobytes() in places))
         for text, inner in labelled
         if len(text) == 1
     )

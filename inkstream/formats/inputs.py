@@ -1,5 +1,6 @@
 """Inputs, and what each holds. An input is a path, plus ``#N`` from 1 where the file holds several samples."""
 
+import contextlib
 import hashlib
 import os
 import re
@@ -114,14 +115,31 @@ def sample_names(path: Path, count: int) -> list[str]:
     return [str(path)] if count == 1 else [f"{path}#{number}" for number in range(1, count + 1)]
 
 
+def _in_folder(folder: Path, kind: str) -> list[Path]:
+    if kind == "ink":
+        files = files_in(folder, DOCUMENT_SUFFIXES)
+        return [
+            file
+            for file in files
+            if format_of(file) in INK_FORMATS or (file.suffix not in ("", ".txt") and not sniff_text(file))
+        ]
+    files, scans = files_in(folder, {*images.SUFFIXES, ".xml"}), set[Path]()
+    pages = {file for file in files if file.suffix.lower() == ".xml" and format_of(file) == "page"}
+    for page in pages:
+        with contextlib.suppress(SampleError):
+            scans.add(open_page(page).image.resolve())
+    return [
+        file
+        for file in files
+        if file in pages or not (file.suffix.lower() == ".xml" or (scans and file.resolve() in scans))
+    ]
+
+
 def list_inputs(paths: Iterable[str | Path], kind: str, may_be_empty: bool = False) -> list[str]:
-    """A folder gives its images, or its ink files. A file that can't be opened stays one input, and fails when read."""
+    """A folder gives its images and pages, or its ink files. A file that can't be opened stays one input, and fails when read."""
     inputs: list[str] = []
     for path in paths:
-        found = [path]
-        if Path(path).is_dir():
-            found = list(files_in(Path(path), images.SUFFIXES if kind == "image" else DOCUMENT_SUFFIXES))
-            found = found if kind == "image" else [file for file in found if format_of(Path(file)) in INK_FORMATS]
+        found: list[Any] = _in_folder(Path(path), kind) if Path(path).is_dir() else [path]
         if not (found or may_be_empty):
             raise DataError(f"{path}: the folder holds no {'images' if kind == 'image' else 'ink files'}")
         for file in found:
@@ -184,5 +202,5 @@ def content_digest(input: str) -> str:
         else:
             content = images.image_bytes(Path(input))
     except SampleError as error:
-        content = f"{input}: {error}".encode(errors="replace")
+        content = f"{os.path.abspath(input)}: {str(error).rpartition('/')[2]}".encode(errors="replace")
     return hashlib.sha256(content).hexdigest()[:24]

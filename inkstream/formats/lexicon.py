@@ -85,9 +85,16 @@ class Lexicon:
 def _read(path: Path) -> Lexicon:
     """A table, or a plain list in which only a tab separates cells: commas and spaces belong to the entries."""
     if path.suffix.lower() in tables.SUFFIXES:
-        rows = tables.read_table(path, COLUMNS, ["text"])
+        first = next(tables.layouts(path), [])
+        # In a single column, a later row that says "Name" is an entry and no header.
+        listed = all(not any(cell.strip() for cell in cells[1:]) for _, cells in first)
+        rows = tables.read_table(path, COLUMNS, ["text"], 1 if listed else tables.TITLE_ROWS)
         if rows is None:
-            rows = tables.name_cells(next(tables.layouts(path), []), {"text": 0, "frequency": 1}, 2)
+            rows = tables.name_cells(first, {"text": 0, "frequency": 1}, 2)
+            if path.suffix.lower() == ".csv" and rows and re.fullmatch(r"(\s*\d+,\d+\s*\n)+", read_text(path) + "\n"):
+                raise DataError(
+                    f"{path}: these may be numbers with a comma, or entries with counts; add a header or save as .txt"
+                )
     else:
         text = read_text(path)
         if re.search(

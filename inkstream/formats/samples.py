@@ -1,7 +1,7 @@
 """The one form in which every corpus reader gives its result."""
 
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 SPLITS = ("train", "valid", "test")
 _SPLIT_NAMES = {
@@ -54,6 +54,13 @@ class Listing:
             self.samples.append(sample)
         else:
             self.problems.append(Problem(place or sample.input, "the label is empty", sample.split))
+
+    def in_split(self, split: str) -> "Listing":
+        return Listing(
+            [replace(own, split=split) for own in self.samples],
+            [replace(own, split=split) for own in self.problems],
+            self.notes,
+        )
 
     def extend(self, other: "Listing") -> None:
         self.samples += other.samples

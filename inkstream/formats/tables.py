@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from inkstream.errors import DataError
 from inkstream.formats.text import MAX_TEXT_BYTES, read_bytes, read_text
@@ -16,6 +17,7 @@ SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 SEPARATORS = ",;\t|"
 TITLE_ROWS = 20  # rows in which a header is looked for
 MAX_ROWS = 5_000_000
+UNCLEAR = "\0"  # stands for a typed cell whose text can't be known
 
 Rows = list[tuple[int, list[str]]]  # each with its line number
 
@@ -27,14 +29,26 @@ class Row:
     problem: str | None = None
 
 
-def read_table(path: Path, columns: Mapping[str, Collection[str]], required: Collection[str]) -> list[Row] | None:
+def read_table(
+    path: Path, columns: Mapping[str, Collection[str]], required: Collection[str], title_rows: int = TITLE_ROWS
+) -> list[Row] | None:
     """The rows under the header, or None if no row names the `required` columns. `columns` lists each one's names."""
+    found = []
     for rows in layouts(path):
-        for start, (_, cells) in enumerate(rows[:TITLE_ROWS]):
+        for start, (_, cells) in enumerate(rows[:title_rows]):
             places = _places(cells, columns)
             if places.keys() >= set(required):
-                return name_cells(rows[start + 1 :], places, max(i for i, cell in enumerate(cells) if cell.strip()) + 1)
-    return None
+                found.append(
+                    name_cells(rows[start + 1 :], places, max(i for i, cell in enumerate(cells) if cell.strip()) + 1)
+                )
+                break
+        if found and path.suffix.lower() != ".xlsx":
+            break
+    if sum(map(bool, found)) > 1:
+        raise DataError(
+            f"{path}: several sheets have these columns; put their rows on one, with a column for the split"
+        )
+    return max(found, key=len, default=None)
 
 
 def name_cells(rows: Rows, places: Mapping[str, int], width: int) -> list[Row]:
@@ -47,6 +61,8 @@ def name_cells(rows: Rows, places: Mapping[str, int], width: int) -> list[Row]:
             )
         elif any(re.search(r"\n.*[,;\t|]", cell) for place, cell in enumerate(cells) if place in places.values()):
             problem = "a quote is left open and takes in the following rows"
+        elif any(cell == UNCLEAR for place, cell in enumerate(cells) if place in places.values()):
+            problem = "a date or a formatted number does not say how it was written; format the column as text"
         cells = cells + [""] * width
         named.append(Row(line, {name: cells[place].strip() for name, place in places.items()}, problem))
     return named
@@ -76,7 +92,9 @@ def _places(header: list[str], columns: Mapping[str, Collection[str]]) -> dict[s
 
 
 def _delimited(path: Path, text: str, separator: str) -> Rows:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    quoted = separator != "\t" or _quotes_are_sound(text)
+    quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, quoting=quoting)
     rows, line = [], 1
     try:
         for cells in reader:
@@ -85,6 +103,16 @@ def _delimited(path: Path, text: str, separator: str) -> Rows:
     except csv.Error:
         raise DataError(f"{path}, row {line}: a quote is left open, or a cell is far too long") from None
     return _filled(path, rows)
+
+
+def _quotes_are_sound(text: str) -> bool:
+    """Many programs write tabs without any quoting, so that a label's own quotes stand bare."""
+    try:
+        return not any(
+            "\n" in cell for cells in csv.reader(io.StringIO(text), delimiter="\t", strict=True) for cell in cells
+        )
+    except csv.Error:
+        return False
 
 
 def _sheets(path: Path) -> list[Rows]:
@@ -114,6 +142,8 @@ def _parquet(path: Path) -> Rows:
         file = pq.ParquetFile(pa.BufferReader(read_bytes(path)))
         if file.metadata.num_rows > MAX_ROWS:
             raise DataError(f"{path}: more rows than the limit of {MAX_ROWS:,}")
+        if sum(file.metadata.row_group(n).total_byte_size for n in range(file.num_row_groups)) > MAX_TEXT_BYTES:
+            raise DataError(f"{path}: unpacks to more than the limit of {MAX_TEXT_BYTES // 2**20} MB")
         table = file.read()
     except (pa.ArrowException, OSError) as error:
         raise DataError(f"{path}: not a readable Parquet file ({error})") from None
@@ -127,6 +157,10 @@ def _shown(value: object, number_format: str = "") -> str:
         value = int(value)
     if isinstance(value, int | float) and re.fullmatch(r"0+(\.0+)?", number_format):
         return f"{value:0{len(number_format)}.{len(number_format.partition('.')[2])}f}"
+    if isinstance(value, int | float) and re.fullmatch(r"#,##0(\.0+)?", number_format):
+        return f"{value:,.{len(number_format.partition('.')[2])}f}"
+    if number_format not in ("", "General", "@") and not isinstance(value, str | None):
+        return UNCLEAR
     return "" if value is None else str(value)
 
 

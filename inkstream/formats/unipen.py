@@ -1,5 +1,6 @@
 """UNIPEN files. Components are numbered through a set; empty ones don't count, and pen-up ones count but aren't ink."""
 
+import contextlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -21,13 +22,14 @@ _SEGMENT = re.compile(r'\s*(\S+)\s+([\d\s,:-]*\d|\?)\s*([^\s"]+)?\s*(?:"(.*)"|(\
 _RANGE = re.compile(r"(\d{1,9})(?::(\d{1,9}))?(?:-(\d{1,9})(?::(\d{1,9}))?)?")
 
 Component = tuple[bool, Array | str]  # whether the pen is down; the points, or what is wrong with them
+Listed = tuple[str, str, str, str]  # a segment's level, delineation, label and writer
 Piece = tuple[int, int, int]  # a component, its first point and the one after its last
 
 
 @dataclass
 class _Set:
     components: list[Component] = field(default_factory=list)
-    segments: list[tuple[str, str, str, str]] = field(default_factory=list)  # level, delineation, label, writer
+    segments: list[Listed] = field(default_factory=list)
 
 
 def read_unipen(path: Path) -> InkFile:
@@ -129,8 +131,22 @@ def _pieces(delineation: str, components: list[Component]) -> list[Piece]:
     return pieces
 
 
+def _outermost(listed: list[Listed], components: list[Component], levels: list[str]) -> list[Listed]:
+    """All segments of the highest level, and those of lower ones whose strokes no higher segment has."""
+    covered, kept = set[int](), {place for place, entry in enumerate(listed) if entry[0] in (levels[0], "")}
+    for level in levels if len({entry[0] for entry in listed}) > 1 else ():
+        taken = set[int]()
+        for place in (place for place, entry in enumerate(listed) if entry[0] == level):
+            with contextlib.suppress(SampleError):
+                if covered.isdisjoint(strokes := {index for index, *_ in _pieces(listed[place][1], components)}):
+                    kept.add(place)
+                    taken |= strokes
+        covered |= taken
+    return [listed[place] for place in sorted(kept)]
+
+
 def _segments(own: _Set, hierarchy: list[str], writer: str, aspect: float) -> Iterator[Segment]:
-    """The segments of the highest level that occurs, each with the characters inside it."""
+    """The outermost segments, each with the characters inside it."""
     listed = own.segments or ([("WORD", f"0-{len(own.components) - 1}", "", writer)] if own.components else [])
     present = [level for level, *_ in listed if level]
     top = next((level for level in (*hierarchy, *LEVELS, *present) if level in present), "")
@@ -142,7 +158,9 @@ def _segments(own: _Set, hierarchy: list[str], writer: str, aspect: float) -> It
                     characters[pieces[0][0]] = normalize_label(label), pieces
             except SampleError:
                 continue
-    for _, delineation, label, hand in (entry for entry in listed if entry[0] in (top, "")):
+    for _, delineation, label, hand in _outermost(
+        listed, own.components, list(dict.fromkeys([top, *hierarchy, *LEVELS, *present]))
+    ):
         try:
             pieces = _pieces(delineation, own.components)
         except SampleError as error:

@@ -1,4 +1,4 @@
-"""The base band of an Arabic word (Menasri et al., section 4), and Zaghdoudi's baseline (section VII.2.2)."""
+"""The base band of an Arabic word (the paper's section 4), and Zaghdoudi's baseline (section VII.2.2)."""
 
 from dataclasses import dataclass
 

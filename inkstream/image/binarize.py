@@ -11,6 +11,7 @@ from inkstream.errors import SampleError
 MIN_CONTRAST = 16  # grey levels between paper and the darkest ink
 NOISE_MARGIN = 6  # the ink must also stand this many deviations clear of the paper's grain
 WORKING_HEIGHT = 160  # pixels; taller writing is shrunk before anything else is done to it
+SPECK_SHARE = 0.03  # of the ink of the largest mark
 FAINT = 0.2  # ink level from which a pixel may belong to a stroke
 
 
@@ -25,7 +26,10 @@ def find_ink(grey: Array) -> tuple[Array, Array]:
     if _is_negative(grey):
         grey = 255 - grey
     paper = int(quantile(grey, 0.6))
-    top, bottom, left, right = bounding_box(grey <= paper - FAINT * (paper - int(grey.min())), margin=3)
+    marked = grey <= paper - FAINT * (paper - int(grey.min()))
+    top, bottom, left, right = bounding_box(marked, margin=3)
+    if min(bottom - top, right - left) > WORKING_HEIGHT:
+        top, bottom, left, right = bounding_box(_without_far_specks(marked), margin=3)
     grey = grey[top:bottom, left:right].copy()
     shrink = -(-min(grey.shape) // WORKING_HEIGHT)
     if shrink > 1:
@@ -38,6 +42,20 @@ def find_ink(grey: Array) -> tuple[Array, Array]:
     ink = np.maximum(darkness.astype(np.float32) - np.float32(level), 0)
     centre = (shrink - 1) / 2
     return stretch_contrast(ink), np.array([[shrink, 0, left + centre], [0, shrink, top + centre], [0, 0, 1]])
+
+
+def _without_far_specks(marked: Array) -> Array:
+    """Or dust on a large scan would make the word in it shrink to nothing."""
+    cell = -(-max(marked.shape) // 200)
+    ink = np.add.reduceat(
+        np.add.reduceat(marked, range(0, len(marked), cell), dtype=np.int32), range(0, marked.shape[1], cell), axis=1
+    )
+    groups = ndimage.label(ndimage.binary_dilation(ink > 0), np.ones((3, 3)))[0]
+    areas = np.bincount(groups.ravel(), ink.ravel())
+    top, bottom, left, right = (cell * edge for edge in bounding_box((areas >= SPECK_SHARE * areas.max())[groups]))
+    reach, near = bottom - top, np.zeros_like(marked)
+    near[max(top - reach, 0) : bottom + reach, max(left - reach, 0) : right + reach] = True
+    return marked & near
 
 
 def stretch_contrast(ink: Array) -> Array:

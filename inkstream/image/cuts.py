@@ -76,7 +76,9 @@ class _Piece:
     def _rule_alone(self, cut: Cut) -> str | None:
         x = cut.column
         before, after = slice(max(x - round(1.5 * self.pen), 0), x), min(x + round(2 * self.pen), self.right)
-        if self.in_loop[x] or (self.in_loop[before].any() and self._rise(x, after) >= ASCENDER):  # a tah's stem ends its loop
+        if self.in_loop[x] or (
+            self.in_loop[before].any() and self._rise(x, after) >= ASCENDER
+        ):  # a tah's stem ends its loop
             return "1"
         if self.ink[:, x].sum() > (self.pen + 1 if self.singular[x] else 2 * self.pen + 1):
             return "2"
@@ -113,9 +115,14 @@ class _Piece:
             return False
         top = self.top[column : self.right]
         rising = top[: max(int(top.argmin()), 1)]
-        upturned = len(rising) > len(top) - 3 * self.pen > self.pen and (rising - np.minimum.accumulate(rising)).max() <= BUMP * self.size
+        upturned = (
+            len(rising) > len(top) - 3 * self.pen > self.pen
+            and (rising - np.minimum.accumulate(rising)).max() <= BUMP * self.size
+        )
         # A dal looks the same from above, but its foot runs on along the line.
-        upturned &= self.bottom[self.right - 1] < self.bottom[column] - self.pen or not self._overhangs(column, self.right)
+        upturned &= self.bottom[self.right - 1] < self.bottom[column] - self.pen or not self._overhangs(
+            column, self.right
+        )
         stem = len(top) < STEM * self.size and top.min() >= top[0] - 1
         return bool(upturned or stem or not self._stands_out(column, self.right - 1))
 
@@ -133,7 +140,12 @@ class _Piece:
         while index < len(spans):
             step = 1
             if tooth[index] and not self._marked(*spans[index]):
-                if index + 2 < len(spans) and tooth[index + 1] and plain[index + 2] and not self._marked(*spans[index + 2]):
+                if (
+                    index + 2 < len(spans)
+                    and tooth[index + 1]
+                    and plain[index + 2]
+                    and not self._marked(*spans[index + 2])
+                ):
                     kept[index].rule = kept[index + 1].rule = "7"
                     step = 3
                 elif index and (index + 1 < len(spans) or self._ends_upwards(spans[index][0])):

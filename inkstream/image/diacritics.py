@@ -1,4 +1,4 @@
-"""Telling dots and other marks from the bodies of letters, in two passes (Menasri et al., section 3)."""
+"""Telling dots and other marks from the bodies of letters, in two passes (the paper's section 3)."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -1,4 +1,4 @@
-"""Hand-printed text as lines of strokes between guide lines (Oudot et al., section 3.1.1)."""
+"""Hand-printed text as lines of strokes between guide lines (the paper's section 3.1.1)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -17,6 +17,7 @@ from inkstream.ink.strokes import Ink, boxes_of, length_of, resample
 
 FINE_STEP = 1 / 25  # of the writing's spread; the spacing at which it is measured
 MAX_LENGTH = 3_000  # heights of the small letters that the pen may travel in one sample
+FLATTEST = 150  # heights of the small letters that a sample is wide, at most
 LATE_LENGTH, DOT_LENGTH = 3.5, 0.6
 SET_BACK = 0.5  # how far behind the pen's furthest point a late stroke ends or begins
 MAX_LIFT = 2.0  # longer pen lifts get no more points
@@ -81,13 +82,15 @@ def normalize_ink(ink: Ink, config: InkConfig, mirror: bool, distortion: np.rand
     y = y - slope * x
     slant = estimate_slant(x, y) + error(0.15)
     middle = float(np.median(y))
-    height = max(3.2 * float(np.median(np.abs(y - middle))), 2.0) * np.exp(error(0.1))
+    height = max(3.2 * float(np.median(np.abs(y - middle))), 2.0, np.ptp(x) / FLATTEST) * np.exp(error(0.1))
     width = height * np.exp(error(0.12)) * (-1 if mirror else 1)
     matrix = np.array([[unit, 0, centre[0]], [slope * unit, unit, centre[1]], [0, 0, 1]]) @ np.array(
         [[width, slant * height, 0], [0, height, middle + error(0.08) * height], [0, 0, 1]]
     )
     inverse = np.linalg.inv(matrix)
     strokes = [(stroke * unit + centre) @ inverse[:2, :2].T + inverse[:2, 2] for stroke in fine]
+    if sum(map(length_of, strokes)) > MAX_LENGTH:
+        raise SampleError("the pen travels too far for one word or line")
     late = find_late(strokes) if config.late_strokes else np.zeros(len(strokes), bool)
     body, marks = (tuple(s for s, own in zip(strokes, late, strict=True) if own == wanted) for wanted in (False, True))
     return PenWord(body, marks, matrix, config.step)

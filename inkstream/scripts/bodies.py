@@ -1,4 +1,4 @@
-"""The alphabet of Arabic letter bodies (Menasri et al., section 2), and the marks that each letter carries.
+"""The alphabet of Arabic letter bodies (the paper's section 2), and the marks that each letter carries.
 
 Dots are dropped, and most final forms are the initial or medial body followed by one of four tails.
 """

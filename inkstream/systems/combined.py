@@ -97,7 +97,10 @@ class Hearing:
 
     def confidence_in(self, text: str) -> float:
         """That of the surest member who would answer so. It knows whether any word fits, which a rule's shares hide."""
-        sure = [(own.candidates[0].text == text, own.confidence(self.members[m].calibration)) for m, own in self.rankings.items()]
+        sure = [
+            (own.candidates[0].text == text, own.confidence(self.members[m].calibration))
+            for m, own in self.rankings.items()
+        ]
         return max((value for agrees, value in sure if agrees), default=min(value for _, value in sure) / 2)
 
 

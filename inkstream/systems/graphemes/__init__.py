@@ -1,1 +1,1 @@
-"""`graphemes`: Arabic words cut into pieces and read by a hybrid of an MLP and HMMs of letter bodies (Menasri et al.)."""
+"""`graphemes`: Arabic words cut into pieces and read by a hybrid of an MLP and HMMs of letter bodies."""

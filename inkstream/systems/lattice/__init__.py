@@ -1,1 +1,1 @@
-"""`lattice`: hand-printed pen text, read by activating lexicon words and verifying them (Oudot et al.)."""
+"""`lattice`: hand-printed pen text, read by activating lexicon words and verifying them."""

@@ -20,6 +20,7 @@ from inkstream.systems.lattice.words import WORD, WordIndex
 
 MAX_STROKES = 2_000
 SEGMENTATION_WEIGHT = 1.5
+BEAM = 12.0
 MISFIT, USUAL_DISTANCE = 10.0, 0.2  # what a group of strokes pays for lying far from every prototype
 
 Path = tuple[float, tuple[tuple[str, tuple[Span, ...]], ...]]  # a score, and words with their characters' strokes
@@ -90,21 +91,22 @@ class LatticeReader(Reader):
     def paths(self, parsed: Parsed, count: int) -> list[Path]:
         """Dynamic programming over the strokes, keeping the `count` best distinct texts up to each."""
         best: dict[int, list[Path]] = {0: [(0.0, ())]}
-        for word in sorted(parsed.lattice.words):
-            if word[0][0] in best:
-                cut, found = (
-                    SEGMENTATION_WEIGHT * parsed.lattice.score_of(word),
-                    self._index().candidates(parsed.scores(word)),
-                )
-                longer = [
-                    (score + cut + c.score, (*words, (c.text, word)))
-                    for score, words in best[word[0][0]]
-                    for c in found
-                ]
-                distinct = {
-                    tuple(text for text, _ in path[1]): path for path in sorted([*best.get(word[-1][1], ()), *longer])
-                }
-                best[word[-1][1]] = sorted(distinct.values(), reverse=True)[:count]
+        cuts = {word: SEGMENTATION_WEIGHT * parsed.lattice.score_of(word) for word in parsed.lattice.words}
+        peaks = {span: float(scores.max()) for span, scores in parsed.characters.items()}
+        bounds = {word: cut + sum(map(peaks.__getitem__, word)) - WORD for word, cut in cuts.items()}
+        for word in sorted(cuts, key=lambda word: (word[0][0], -bounds[word])):
+            before, rivals = best.get(word[0][0]), best.get(word[-1][1], [])
+            # No lexicon word can beat the likeliest characters, so a hopeless string is not looked up.
+            if not before or (
+                len(rivals) == count and before[0][0] + bounds[word] < max(rivals[-1][0], rivals[0][0] - BEAM)
+            ):
+                continue
+            found = self._index().candidates(parsed.scores(word))
+            longer = [
+                (score + cuts[word] + c.score, (*words, (c.text, word))) for score, words in before for c in found
+            ]
+            distinct = {tuple(text for text, _ in path[1]): path for path in sorted([*rivals, *longer])}
+            best[word[-1][1]] = sorted(distinct.values(), reverse=True)[:count]
         return best[len(parsed.line.strokes)]
 
     def rank(self, observation: list[Parsed], count: int) -> Ranking:

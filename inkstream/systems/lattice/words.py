@@ -29,7 +29,7 @@ class WordIndex:
         letters = sorted({character.lower() for character in characters})
         number = {letter: place for place, letter in enumerate(letters)}
         self._lower, self._upper = (
-            np.array([self._class(case(letter)) for letter in letters]) for case in (str.lower, str.upper)
+            np.array([self._class(case(letter), letter) for letter in letters]) for case in (str.lower, str.upper)
         )
         self._marks = np.array([not character.isalnum() for character in characters])
         self._digits = np.array([character.isdigit() for character in characters])
@@ -48,8 +48,10 @@ class WordIndex:
             for length, own in groups.items()
         }
 
-    def _class(self, character: str) -> int:
-        return self.characters.index(character if character in self.characters else character.swapcase())
+    def _class(self, wanted: str, letter: str) -> int:
+        """A letter in the wanted case, or else in the one that the model has."""
+        found = wanted if wanted in self.characters else next(own for own in self.characters if own.lower() == letter)
+        return self.characters.index(found)
 
     def lexical(self, scores: Array) -> list[Candidate]:
         """The best lexicon words for log probabilities ``[place, character]``: in small letters, capitalized, or in capitals."""
@@ -69,7 +71,10 @@ class WordIndex:
             word = self.words[places[active[best]]]
             found.append(
                 Candidate(
-                    (word, word[:1].upper() + word[1:], word.upper())[styles[:, best].argmax()], float(totals[best])
+                    (word, word[:1].upper() + word[1:], "".join(c.upper() if len(c.upper()) == 1 else c for c in word))[
+                        styles[:, best].argmax()
+                    ],
+                    float(totals[best]),
                 )
             )
         return found
