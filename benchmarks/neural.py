@@ -20,7 +20,7 @@ from inkstream.systems.base import Reader
 from inkstream.tasks.stage import read_curve
 
 TUNING_WORDS = 50
-SHORT = 3  # `network.columns` of the runs on part of the data
+SHORT = 2  # `network.columns` of the runs on part of the data
 
 
 def predict(reader: Reader, chosen: Sequence[Sample]) -> list[Prediction]:
@@ -99,7 +99,7 @@ def curves() -> None:
             _minutes(model("neural", name)),
             100 * metrics.accuracy(predict(load(model("neural", name)), test))["top1"],
         )
-        by_time.plot(*zip(point(len(every), 1), points[-1], full, strict=True), "o-", label=name)
+        by_time.plot(*zip(point(len(every), 0.9), points[-1], full, strict=True), "o-", label=name)
         by_words.semilogx(sizes, [top1 for _, top1 in points], "o-", label=name)
     by_time.set(xlabel="minutes of training the network", ylabel="top-1 on test, percent", xlim=0)
     by_words.set(xlabel=f"training words (network.columns = {SHORT})")

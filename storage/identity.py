@@ -87,11 +87,8 @@ def _source(module: str) -> Path | None:
     package, *parts = module.split(".")
     if package != "inkstream" or not parts:
         return None
-    parent = sys.modules.get(f"inkstream.{parts[0]}")
-    if parent and hasattr(parent, "__path__"):
-        base = Path(parent.__path__[0], *parts[1:])
-    else:
-        base = Path(inkstream.__path__[0], *parts)
+    beside = getattr(sys.modules.get(f"inkstream.{parts[0]}"), "__path__", None)
+    base = Path(beside[0], *parts[1:]) if beside else Path(inkstream.__path__[0], *parts)
     return next((path for path in (base.with_suffix(".py"), base / "__init__.py") if path.is_file()), None)
 
 

@@ -28,7 +28,7 @@ def after_demo(stores, tmp_path_factory):
     folder = tmp_path_factory.mktemp("manual")
     done = spawn("demo", cwd=folder, env=os.environ | {"INKSTREAM_HOME": str(folder / ".inkstream")})
     assert (done.code, "synthetic" in done.out, "Try next" in done.out) == (0, True, True)
-    assert [float(top1) > 90 for top1 in re.findall(r"(?m)^(?:latin|arabic) +60 +([\d.]+)%", done.out)] == [True, True]
+    assert [float(top1) > 90 for top1 in re.findall(r"(?m)^(?:latin|arabic) +30 +([\d.]+)%", done.out)] == [True, True]
     return folder
 
 

@@ -85,7 +85,13 @@ def test_empty_transitions_equal_brute_force():
 
 @pytest.mark.parametrize("system", ["primitives", "multistream", "neural"])
 def test_word_systems_read_new_writers_either_way_up(system, primitives_run, ink, cli, tmp_path):
-    settings = {"network.channels": 48, "network.columns": 1, "hmm.gaussians": 2, "hmm.iterations": 2}
+    settings = {
+        "network.channels": 48,
+        "network.columns": 0.5,
+        "distort.copies": 0,
+        "hmm.gaussians": 2,
+        "hmm.iterations": 2,
+    }
     run = (
         primitives_run
         if system == "primitives"

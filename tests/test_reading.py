@@ -119,10 +119,11 @@ def test_workers_change_nothing_and_doubtful_results_are_marked(cli, latin_model
 def test_reading_imports_no_workflow_library(latin_model, neural_run, latin):
     for model in (latin_model, neural_run["model"]):
         program = (
-            f"import sys, inkstream, inkstream.cli.app; print(inkstream.load({str(model)!r}).read({str(latin / 'test/08-002.png')!r}).text,"
+            "import sys, inkstream, inkstream.cli.app; print(inkstream.load(sys.argv[1]).read(sys.argv[2]).text,"
             "*{'prefect', 'mlflow', 'torch', 'sklearn', 'pandas', 'matplotlib'} & sys.modules.keys())"
         )
-        assert subprocess.check_output([sys.executable, "-c", program], text=True) == "three\n"
+        arguments = [sys.executable, "-c", program, model, latin / "test/08-002.png"]
+        assert subprocess.check_output(arguments, text=True) == "three\n"
 
 
 def test_a_large_lexicon_is_compiled_once_and_again_if_damaged(reader, empty_cache):

@@ -11,7 +11,7 @@ import typer
 from inkstream.cli.output import print_figures, say
 from inkstream.errors import ConfigError
 
-WRITERS = 10
+WORDS, WRITERS = 15, 10
 MARK = "SYNTHETIC.txt"
 
 
@@ -33,7 +33,7 @@ def demo(
     from inkstream.synthetic.corpus import ARABIC, LATIN, LINES, write_corpus, write_ink_corpus
 
     figures, readings = {}, []
-    for script, words in (("latin", LATIN), ("arabic", ARABIC)):
+    for script, words in (("latin", LATIN[:WORDS]), ("arabic", ARABIC[:WORDS])):
         say(f"Drawing {len(words) * WRITERS} synthetic {script.title()} words by {WRITERS} made-up writers")
         write_corpus(out / script, words, WRITERS)
         say(
@@ -43,7 +43,7 @@ def demo(
         )
         figures[script] = inkstream.train(out / script, out / f"{script}-model")["metrics"]["test"]
         readings.append(inkstream.load(out / f"{script}-model").read(sorted((out / script / "test").glob("*.png"))[13]))
-    write_ink_corpus(out / "ink", LATIN, WRITERS)
+    write_ink_corpus(out / "ink", LATIN[:WORDS], WRITERS)
     write_ink_corpus(out / "ink-lines", LINES, WRITERS, joined=False)
     print("\nOn synthetic words by writers that the models never saw. Real handwriting is harder.\n")
     print_figures(figures, "script")

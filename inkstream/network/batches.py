@@ -13,6 +13,7 @@ from inkstream.network.runtime import FRAME_STEP, MARGIN_FRAMES, PEN_CHANNELS
 
 WIDTH_MULTIPLE = 32  # few distinct shapes let the convolution kernels be reused
 MARGIN = MARGIN_FRAMES * FRAME_STEP
+PADDING = -1  # the class of the columns after a word's margin
 
 
 class Batch(NamedTuple):
@@ -20,6 +21,7 @@ class Batch(NamedTuple):
     halves: Tensor  # [word, frame] class
     spellings: Tensor  # end to end, as classes of the `letters` head
     lengths: Tensor  # [word] letters
+    frames: Tensor  # [word] up to the end of its margin. Letters must not be put off into padding that reading lacks
 
 
 def group(examples: Sequence[Example], size: int, rng: np.random.Generator | None) -> list[list[Example]]:
@@ -32,11 +34,13 @@ def group(examples: Sequence[Example], size: int, rng: np.random.Generator | Non
 def make_batch(examples: Sequence[Example], strength: float, device: torch.device) -> Batch:
     """Stack words, and distort them unless `strength` is 0."""
     height, widest = len(examples[0].levels), max(example.levels.shape[1] for example in examples)
-    levels, classes = np.zeros((len(examples), 1, height, widest + 2 * MARGIN), examples[0].levels.dtype), []
+    levels, classes = np.zeros((len(examples), 1, height, widest + 2 * MARGIN + 1), examples[0].levels.dtype), []
     for canvas, example in zip(levels, examples, strict=True):
         width = example.levels.shape[1]
         canvas[0, :, MARGIN : MARGIN + width] = example.levels
-        classes.append(np.pad(example.column_classes(), (MARGIN, widest - width + MARGIN)))
+        classes.append(
+            np.pad(np.pad(example.column_classes(), MARGIN), (0, widest - width + 1), constant_values=PADDING)
+        )
     images, halves = torch.from_numpy(levels).to(device).float(), torch.from_numpy(np.stack(classes)).to(device)
     images /= 1 if height == PEN_CHANNELS else 255
     if strength and height == PEN_CHANNELS:
@@ -45,7 +49,10 @@ def make_batch(examples: Sequence[Example], strength: float, device: torch.devic
         images, halves = _warp(images, halves, strength)
         images = _reink(images, strength)
     spellings = torch.from_numpy(np.concatenate([example.spelling for example in examples]) + 1).to(device)
-    return Batch(images, halves[:, ::FRAME_STEP], spellings, torch.tensor([len(e.spelling) for e in examples]))
+    halves, lengths = halves[:, ::FRAME_STEP], torch.tensor([len(example.spelling) for example in examples])
+    return Batch(
+        images, halves.masked_fill(halves == PADDING, 0), spellings, lengths, (halves != PADDING).sum(dim=1).cpu()
+    )
 
 
 def _warp(images: Tensor, classes: Tensor, strength: float) -> tuple[Tensor, Tensor]:

@@ -24,7 +24,7 @@ MAX_SHOWINGS = 150  # of each real word, however large `network.columns` is
 TUNING_SHOWINGS, TUNING_RATE = 40, 0.15  # fine-tuning is shorter and gentler, unless there are new letters
 MIN_VALID = 50  # with fewer words the best epoch would be a matter of chance, and the last is kept
 TOLERANCE = 1.15  # a later epoch has had a finer learning rate, and wins unless its error is clearly higher
-VARIED = 3_000  # distinct labels, which show letters in as many surroundings as spliced words would
+VARIED = 3_000  # distinct labels, which show letters in so many surroundings that half as many spliced words do
 WARM_UP = 0.04  # share of the run in which the learning rate rises
 HALVES_WEIGHT = 0.3
 WEIGHT_DECAY = 0.05
@@ -56,7 +56,7 @@ def train_network(
     lexicon = [spelling for spelling in lexicon if bank.units.issuperset(spelling.tolist())]
     labels = len({example.spelling.tobytes() for example in train})
     real = min(len(train) * math.ceil(MIN_EPOCH_WORDS / len(train)), MAX_EPOCH_WORDS)
-    spliced = round(real * config.synthetic * max(1 - labels / VARIED, 0)) if lexicon else 0
+    spliced = round(real * config.synthetic * max(1 - labels / VARIED, 0.5)) if lexicon else 0
     words = 1e6 * config.columns / np.mean([example.levels.shape[1] for example in train])
     showings, rate = MAX_SHOWINGS, config.rate
     if start:
@@ -110,10 +110,9 @@ def _set_training(network: Network, keep_statistics: bool) -> None:
 
 def _loss(network: Network, batch: Batch) -> Tensor:
     letters, halves = network(batch.images)
-    frames = torch.full_like(batch.lengths, letters.shape[1])
     log_probabilities = letters.log_softmax(dim=2).transpose(0, 1)
     costs = functional.ctc_loss(
-        log_probabilities, batch.spellings, frames, batch.lengths, reduction="none", zero_infinity=True
+        log_probabilities, batch.spellings, batch.frames, batch.lengths, reduction="none", zero_infinity=True
     )
     placing = functional.cross_entropy(
         halves.flatten(0, 1), batch.halves.flatten(), ignore_index=UNKNOWN, reduction="none"
@@ -127,9 +126,10 @@ def letter_error(network: Network, examples: Sequence[Example], device: torch.de
     network.eval()
     edits = 0
     for members in group(examples, 32, None):
-        for example, path in zip(
-            members, network(make_batch(members, 0, device).images)[0].argmax(dim=2).cpu(), strict=True
+        batch = make_batch(members, 0, device)
+        for example, path, frames in zip(
+            members, network(batch.images)[0].argmax(dim=2).cpu(), batch.frames, strict=True
         ):
-            classes = path.unique_consecutive()
+            classes = path[:frames].unique_consecutive()
             edits += Levenshtein.distance((classes[classes > 0] - 1).tolist(), example.spelling.tolist())
     return edits / sum(len(example.spelling) for example in examples)
