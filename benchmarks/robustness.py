@@ -56,7 +56,7 @@ def limits() -> None:
     chunks = b"".join(
         struct.pack(">I", len(own) - 4) + own + struct.pack(">I", zlib.crc32(own)) for own in (header, b"IDAT")
     )
-    cases = {
+    cases: dict[str, tuple[str, bytes | int]] = {
         "pixels.png": ("image", b"\x89PNG\r\n\x1a\n" + chunks),
         "bytes.png": ("image", 2**28 + 1),
         "bytes.csv": ("table", 2**28 + 1),

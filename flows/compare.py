@@ -49,7 +49,7 @@ def compare(
                     branch,
                     Scoring.submit(branch, f"evaluate:{split}", draft, measured, ["lexicon"]),
                 )
-        predictions, figures, skipped = {}, {}, {}
+        predictions, figures, skipped = {}, {}, dict[str, dict[str, str]]()
         for number, (key, (label, branch, scoring)) in enumerate(planned.items(), 1):
             pipeline.say(f"{number} of {len(planned)}: {label}")
             branch.wait()

@@ -111,7 +111,7 @@ def serve_plans(plans: list[Plan], api: str, now: bool) -> None:
         for plan in plans:
             deployment = runner.add_deployment(plan.deployment())
             if now:
-                run_deployment(deployment, timeout=0)  # type: ignore[arg-type]
+                run_deployment(deployment, timeout=0)
         asyncio.run(_serve_while_heard(runner, api))
 
 

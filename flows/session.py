@@ -34,7 +34,7 @@ def task_runner() -> Any:
 
 def inkstream_flow(function: Any) -> Any:
     name, hooks = f"inkstream-{function.__name__.replace('_', '-')}", {"on_completion": [_tell], "on_failure": [_tell]}
-    return flow(function, name=name, task_runner=task_runner(), persist_result=False, **hooks)  # type: ignore[call-overload]
+    return flow(function, name=name, task_runner=task_runner(), persist_result=False, **hooks)
 
 
 def _tell(flow: Any, run: Any, state: Any) -> None:

@@ -237,7 +237,7 @@ class Config(Section):
 SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
     "primitives": {"search": {"beam": 200, "second_look": 30}, "language": {"weight": 2.0}},
     "lattice": {"language": {"weight": 0.5}},
-    "neural": {"search": {"beam": 100, "max_active": 100, "second_look": 12}, "language": {"weight": 0.5}},
+    "neural": {"search": {"beam": 100, "max_active": 100, "second_look": 20}, "language": {"weight": 0.5}},
     "graphemes": {
         "clean": {"height": 64},
         "distort": {"up_to": 16_000},
@@ -247,7 +247,7 @@ SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
 }
 
 INK_DEFAULTS: dict[str, dict[str, Any]] = {
-    "multistream": {"streams": ["pen", "pen-image"], "distort": {"up_to": 16_000}},
+    "multistream": {"streams": ["pen", "pen-image"], "distort": {"up_to": 10_000}, "hmm": {"frames_per_state": 3.0}},
     "neural": {"ink": {"step": 0.15}, "network": {"columns": 15}},
 }
 

@@ -110,7 +110,7 @@ class Pipeline:
 
     def _collect(self) -> None:
         for entry, future in self._futures.items():
-            if entry not in self._seconds and future.wrapped_future.done():  # type: ignore[attr-defined]
+            if entry not in self._seconds and future.wrapped_future.done():
                 if future.state.is_pending():
                     continue  # a stage before it has failed, and will say why
                 self._seconds[entry] = future.result()

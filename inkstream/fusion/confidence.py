@@ -14,7 +14,7 @@ from inkstream.results import Candidate
 
 CUES = ("margin", "shortfall", "shortfall per letter", "edits", "edits per letter", "cost per letter", "length")
 UNCALIBRATED = (0.0, 1.0, *[0.0] * (len(CUES) - 1))  # the intercept, then a weight for each cue
-ABSENT_SHARE = 0.12  # weight of each valid sample's second appearance, with its true word out of the lexicon
+ABSENT_SHARE = 0.13  # weight of each valid sample's second appearance, with its true word out of the lexicon
 MAX_MARGIN = 200.0  # stands in where there is no runner-up
 
 
@@ -46,6 +46,6 @@ def calibrate(cues: Sequence[Sequence[float]], right: Sequence[bool], absent: Se
     x = np.vstack([(x - mean) / deviation, np.zeros((2, len(mean)))])
     y = [*right, *[False] * len(absent), True, False]
     weights = [*[1.0] * len(cues), *[ABSENT_SHARE] * len(absent), 0.5, 0.5]
-    model = LogisticRegression(C=1.0, max_iter=1000).fit(x, y, sample_weight=weights)
+    model = LogisticRegression(C=30.0, max_iter=1000).fit(x, y, sample_weight=weights)
     slopes = model.coef_[0] / deviation
     return [float(model.intercept_[0] - slopes @ mean), *slopes.tolist()]

@@ -20,7 +20,7 @@ from inkstream.hmm.two_level import score_freely
 
 WIDENING = 4  # factor by which pruning is relaxed when it has left too few words
 RETRIES = 3
-SECOND_LOOK = 6  # times as many prefixes
+SECOND_LOOK, MIN_SECOND_LOOK = 6, 2_000  # times as many prefixes, and at least so many
 ROUNDING = 0.01  # of a score in single precision, at most
 SLACK = 3  # frames that a letter's ends may move from the first pass to the second
 
@@ -113,7 +113,7 @@ class Decoder:
             doubtful = not retry and paths.scores.max(initial=-np.inf) < free - self.config.second_look
             if self.config.exact or not (doubtful or len(paths.nodes) < required):
                 break
-            max_active *= SECOND_LOOK if doubtful else 2
+            max_active = max(SECOND_LOOK * max_active, MIN_SECOND_LOOK) if doubtful else 2 * max_active
         order = np.lexsort((paths.nodes, -paths.scores))[:wanted]
         return paths.nodes[order], paths.scores[order]
 

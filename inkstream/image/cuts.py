@@ -48,7 +48,7 @@ class _Piece:
         self.part, self.baseline, self.size, self.pen = part, baseline, len(structure.bodies), structure.pen
         self.left, self.right = structure.parts.boxes[part, 2:].tolist()
         self.ink = structure.parts.labels == part + 1
-        self.in_loop, self.singular = loops(self.ink).any(axis=0), (singular & self.ink).any(axis=0)
+        self.in_loop, self.singular = np.array([loops(self.ink), singular & self.ink]).sum(axis=1) > 0
         self.top, self.bottom = self.ink.argmax(axis=0), self.size - 1 - self.ink[::-1].argmax(axis=0)
         self.marks = structure.parts.boxes[structure.is_mark, 2:].mean(axis=1)
 

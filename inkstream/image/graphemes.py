@@ -1,6 +1,7 @@
 """Cutting the bodies of a word into graphemes: pieces that are a letter, or a part of one."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -30,7 +31,7 @@ def cut_graphemes(structure: Structure) -> list[Grapheme]:
         left, right = structure.parts.boxes[part, 2:].tolist()
         ink = structure.parts.labels[:, left:right] == part + 1
         upper = ndimage.gaussian_filter1d(ink.argmax(axis=0).astype(float), 0.7, mode="nearest")
-        in_loop = loops(ink).any(axis=0)
+        in_loop: Any = loops(ink).any(axis=0)
         cuts = [0, right - left]
         for valley in _valleys(upper, VALLEY_DEPTH * size):
             if not in_loop[valley] and min(abs(valley - cut) for cut in cuts) >= narrowest:

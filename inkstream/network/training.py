@@ -48,7 +48,7 @@ def train_network(
     network = Network(units, len(train[0].levels), config)
     if start:
         network.load_arrays(start)
-    network.to(device).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    network.to(device).to(memory_format=torch.channels_last)
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=WEIGHT_DECAY, betas=(0.9, 0.98), fused=True)
     progress = load_checkpoint(checkpoint, network, optimizer)
 

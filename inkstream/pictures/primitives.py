@@ -23,7 +23,7 @@ def draw(reader: PrimitiveReader, sample: Ink, text: str) -> Figure:
         lift = primitive.kind == LIFT
         name = KINDS[primitive.kind] + ("" if lift else " −" if primitive.turn < 0 else " +")
         style = {"color": "grey" if lift else COLOURS[primitive.symbol], "linestyle": ":" if lift else "-"}
-        (shown[name],) = primitives.plot(*primitive.points.T, linewidth=2, **style)  # type: ignore[arg-type]
+        (shown[name],) = primitives.plot(*primitive.points.T, linewidth=2, **style)
     figure.legend(
         [shown[name] for name in sorted(shown)],
         sorted(shown),

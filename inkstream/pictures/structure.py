@@ -58,7 +58,7 @@ def draw_cuts(structure: Structure, baseline: int, cuts: Sequence[Cut]) -> Figur
     for axes in (tried, kept):
         show(axes, painted(shape, [(structure.word.mask, PALE), (structure.bodies, "#39424e")]), True)
     tried.axhline(baseline, color=PALE, linewidth=1, zorder=1)
-    for rule, colour in {**RULE_COLOURS, None: "#2a9d3f"}.items():
+    for rule, colour in [*RULE_COLOURS.items(), (None, "#2a9d3f")]:
         if own := [cut for cut in cuts if cut.rule == rule]:
             rows, columns = np.array([cut.row for cut in own]), [cut.column for cut in own]
             tried.vlines(columns, rows - 7, rows + 7, colour, label=f"{rule}: {RULES[rule]}" if rule else "kept")

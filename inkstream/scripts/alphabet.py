@@ -1,7 +1,7 @@
 """The codec between text and unit numbers."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Literal, Self
@@ -111,7 +111,7 @@ class Alphabet:
         letters = [arabic.letters_of(unit).replace(arabic.SHADDA, "") for unit in self.units]
         return any(len(own) > 1 and own[-1] not in arabic.ALIFS for own in letters)
 
-    def decode(self, numbers: Sequence[int]) -> str:
+    def decode(self, numbers: Iterable[int]) -> str:
         """Text in logical order."""
         text = "".join(arabic.letters_of(self.units[number]) for number in numbers)
         return arabic.reorder(text) if self.right_to_left else text

@@ -31,6 +31,11 @@ class WordIndex:
         self._lower, self._upper = (
             np.array([self._class(case(letter), letter) for letter in letters]) for case in (str.lower, str.upper)
         )
+        # A case that the model never saw can only be guessed.
+        self._unseen = [
+            OTHER_CASE * np.array([len(case(own)) == 1 and case(own) not in characters for own in letters])
+            for case in (str.lower, str.upper)
+        ]
         self._marks = np.array([not character.isalnum() for character in characters])
         self._digits = np.array([character.isdigit() for character in characters])
         self._joiners = np.array([character in JOINERS for character in characters])
@@ -60,6 +65,7 @@ class WordIndex:
         (places, codes), lower, upper = self._groups[len(scores)], scores[:, self._lower], scores[:, self._upper]
         either = np.maximum(lower, upper)
         active = _activate(codes, either >= either.max(axis=1, keepdims=True) - PLAUSIBLE, len(scores) // 2)
+        lower, upper = lower - self._unseen[0], upper - self._unseen[1]
         lower, upper = np.maximum(lower, upper - OTHER_CASE), np.maximum(upper, lower - OTHER_CASE)
         small, large = (own[np.arange(len(scores)), codes[active]] for own in (lower, upper))
         styles = np.array(
