@@ -83,7 +83,7 @@ def test_a_schedule_redoes_only_what_changed_and_promotes_only_a_better_model(st
         add_samples(data, "bad", [(word, swapped[word], writer) for writer in range(10, 30) for word in swapped])
         runs.append(until(lambda: run_of(3)))
     finally:
-        process.send_signal(signal.SIGINT)
+        process.terminate()
         process.wait(90)
     assert [run.data.tags["registry.promoted"] for run in runs] == ["True", "True", "False"]
     assert [run.data.metrics["contest/challenger/samples"] for run in runs[1:]] == [10, 10]
