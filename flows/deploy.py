@@ -3,6 +3,9 @@
 import asyncio
 import difflib
 import inspect
+import os
+import sys
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
@@ -17,7 +20,7 @@ from inkstream.storage.tracking import without_password
 from inkstream.systems.store import check_destination
 
 FLOWS = {"train": "train", "read": "read_batch", "evaluate": "evaluate", "compare": "compare"}
-HEALTH_SECONDS, MISSED_CHECKS = 20, 15
+HEALTH_SECONDS, MISSED_CHECKS, STOP_SECONDS = 5, 60, 60
 KEYS = ("flow", "cron", "interval", "timezone", "parameters")
 
 
@@ -120,11 +123,22 @@ async def _serve_while_heard(runner: Any, api: str) -> None:
     from prefect.client.orchestration import get_client
 
     serving, missed = asyncio.ensure_future(runner.start()), 0
-    async with get_client() as client:
-        while not (await asyncio.wait([serving], timeout=HEALTH_SECONDS))[0]:
-            missed = missed + 1 if await client.api_healthcheck() else 0
-            if missed == MISSED_CHECKS:
-                raise StorageError(
-                    f"Prefect at {without_password(api)} has stopped answering, so nothing is scheduled any more"
-                )
-    serving.result()
+    try:
+        async with get_client() as client:
+            while not (await asyncio.wait([serving], timeout=HEALTH_SECONDS))[0] and not runner.stopping:
+                missed = missed + 1 if await client.api_healthcheck() else 0
+                if missed == MISSED_CHECKS:
+                    raise StorageError(
+                        f"Prefect at {without_password(api)} has stopped answering; nothing is scheduled any more"
+                    )
+    finally:
+        # Tidying up needs the server, and without it would be retried for many minutes.
+        deadline = threading.Timer(STOP_SECONDS, _give_up)
+        deadline.daemon = True
+        deadline.start()
+    await serving
+
+
+def _give_up() -> None:
+    print("error: Prefect did not confirm that the schedules are paused", file=sys.stderr, flush=True)
+    os._exit(2)

@@ -31,7 +31,8 @@ def confidence_cues(candidates: Sequence[Candidate], free: Candidate | None) -> 
 
 def confidence(cues: Sequence[float] | Array, calibration: Sequence[float]) -> float:
     logit = calibration[0] + float(np.dot(cues, calibration[1:]))
-    return float(1 / (1 + np.exp(-np.clip(logit, -30, 30))))
+    # Valid seldom has near ties to learn from, so the winner's share against the runner-up is counted in as well.
+    return float(1 / (1 + np.exp(-np.clip(logit, -30, 30))) / (1 + np.exp(-np.expm1(cues[0]))))
 
 
 def calibrate(cues: Sequence[Sequence[float]], right: Sequence[bool], absent: Sequence[Sequence[float]]) -> list[float]:
