@@ -88,7 +88,7 @@ class SearchConfig(Section):
     )
     max_active: int = Field(600, ge=1, description="Most prefixes alive at one frame")
     second_look: float = Field(
-        80, ge=0, description="Search wider if the best word lies this far below the best string of letters"
+        160, ge=0, description="Search wider if the best word lies this far below the best string of letters"
     )
     shortlist: int = Field(6, ge=1, description="Words that the lockstep pass hands to the asynchronous one")
 

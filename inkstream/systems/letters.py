@@ -98,6 +98,14 @@ class LetterReader(Reader):
             ):
                 scores.setdefault(self.lexicon.words[vocabulary.word[index]], score)
             candidates = [Candidate(text, score) for text, score in scores.items()][:count]
+        if candidates and free and self.mode == "lexicon" and self.letters.rescoring:
+            # The free reading is in lockstep, so it is granted what the best word has gained from asynchrony.
+            lockstep = align(self.letters.first_pass, evidence, self.alphabet.encode(candidates[0].text)).score
+            free = (
+                Candidate(free.text, free.score + max(candidates[0].score - lockstep, 0))
+                if lockstep > -np.inf
+                else free
+            )
         if not candidates:
             raise SampleError(f"too narrow for any word: it has {len(evidence.scores)} frames")
         return Ranking(candidates, free)
