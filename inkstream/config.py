@@ -247,7 +247,7 @@ SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
 }
 
 INK_DEFAULTS: dict[str, dict[str, Any]] = {
-    "multistream": {"streams": ["pen", "pen-image"], "distort": {"up_to": 10_000}, "hmm": {"frames_per_state": 3.0}},
+    "multistream": {"streams": ["pen", "pen-image"], "distort": {"up_to": 16_000}},
     "neural": {"ink": {"step": 0.15}, "network": {"columns": 15}},
 }
 
