@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
-from inkstream.arrays import offsets
 from inkstream.config import Config, GraphemeConfig
 from inkstream.features.graphemes import grapheme_features
 from inkstream.files import write_text
@@ -37,9 +34,8 @@ def train_bodies(out: Path, frames: Sequence[Entry], split: Split, config: Graph
     spellings = [
         [alphabet.encode_sample(s)] if s.units else [units for units, _ in alphabet.spellings(s.text)] for s in samples
     ]
-    each = np.split(words.frames, offsets(words.lengths)[1:-1])
     hybrid, fits = train_hybrid(
-        each, spellings, alphabet, config, lambda value: curve.add(passes, {"likelihood": value})
+        words.each(), spellings, alphabet, config, lambda value: curve.add(passes, {"likelihood": value})
     )
     save_model(Model(Config(), alphabet, hybrid.to_arrays()), out / "model")
     missed = len(set(samples) - {sample for sample, fit in zip(samples, fits, strict=True) if fit})

@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
-from inkstream.arrays import offsets
 from inkstream.config import Config, PrimitiveConfig
 from inkstream.ink.primitives import find_primitives, symbols_of
 from inkstream.scripts.alphabet import Alphabet
@@ -33,8 +30,11 @@ def train_cursive(
 ) -> None:
     cursive, curve = CursiveAlphabet(alphabet.script, alphabet.units), Curve(out)
     words = gather([symbols], split, cursive)[0]
-    each = np.split(words.frames, offsets(words.lengths)[1:-1])
     arrays = train_letters(
-        each, words.spellings, cursive, config, lambda value: curve.add(config.iterations, {"likelihood": value})
+        words.each(),
+        words.spellings,
+        cursive,
+        config,
+        lambda value: curve.add(config.iterations, {"likelihood": value}),
     )
     save_model(Model(Config(), alphabet, arrays), out / "model")

@@ -10,7 +10,7 @@ from inkstream.arrays import Array
 from inkstream.errors import ConfigError
 from inkstream.fusion.rules import RULES, Learnt
 
-FLOOR = -20.0  # of a log probability, which a word that a member can't spell gets too
+FLOOR = -20.0  # of a log probability, which a word that doesn't fit the sample gets too
 MAX_TRIALS = 2_000  # samples on which the rules are compared
 EVIDENCE = 1.0  # standard errors by which a rule must beat the preferred one
 

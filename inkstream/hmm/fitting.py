@@ -26,6 +26,10 @@ class Words:
     lengths: Array
     frames: Array
 
+    def each(self) -> list[Array]:
+        """The frames word by word."""
+        return np.split(self.frames, offsets(self.lengths)[1:-1])
+
     def fitting(self, topology: Topology) -> Array:
         """Which words have frames enough for their letters."""
         return np.array([topology.min_frames[spelling].sum() for spelling in self.spellings]) <= self.lengths

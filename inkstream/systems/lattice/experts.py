@@ -15,7 +15,6 @@ from inkstream.systems.lattice.characters import by_channel, class_distances, el
 GAPS = ("within a letter", "between letters", "between words", "diacritic", "punctuation")
 WITHIN, LETTERS, WORDS, DIACRITIC, PUNCTUATION = range(5)
 SILHOUETTES = ("small", "ascender", "descender", "both", "high mark", "low mark")
-MEASURES = 8  # of a silhouette
 
 
 def silhouette_class(character: str) -> int:
