@@ -121,14 +121,20 @@ def _histogram(levels: Array) -> Array:
 def _sweep(levels: Array, size: int, before: int) -> Array:
     """The maximum down each column, over `size` rows that start `before` above. Spans double, so few passes do."""
     height, width = levels.shape
-    spans = np.zeros((height + size, width), np.uint8)
-    spans[before : before + height] = levels
-    flat, covered = spans.ravel(), 1
+    flat, spare, covered = np.zeros((height + size) * width, np.uint8), np.zeros((height + size) * width, np.uint8), 1
+    _larger(levels.ravel(), levels.ravel(), flat[before * width :])
     while covered < size:
         step = min(covered, size - covered)
-        flat[: len(flat) - step * width] = np.maximum(flat[: len(flat) - step * width], flat[step * width :])
-        covered += step
-    return spans[:height]
+        _larger(flat, flat[step * width :], spare)
+        flat, spare, covered = spare, flat, covered + step
+    return flat[: height * width].reshape(height, width)
+
+
+@compiled
+def _larger(first: Array, second: Array, out: Array) -> None:
+    """`np.maximum` over the length of `second`. numba's own, and its copies of slices, don't use vector instructions."""
+    for place in range(len(second)):
+        out[place] = max(first[place], second[place])
 
 
 def close_grey(grey: Array, size: int) -> Array:
