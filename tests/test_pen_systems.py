@@ -17,10 +17,10 @@ from inkstream.hmm.discrete import DiscreteLaws
 from inkstream.hmm.graphs import tight
 from inkstream.ink import primitives
 from inkstream.ink.lines import find_lines
-from inkstream.ink.normalize import normalize_ink
+from inkstream.ink.normalize import count_swings, normalize_ink
 from inkstream.ink.strokes import Ink
 from inkstream.synthetic.corpus import write_ink, write_ink_corpus
-from inkstream.systems.lattice import characters
+from inkstream.systems.lattice import characters, words
 from inkstream.systems.lattice.segmentation import best_first
 from inkstream.systems.lattice.words import WordIndex
 from inkstream.systems.primitives.network import CursiveAlphabet, Layout
@@ -174,6 +174,8 @@ def test_lattice_reads_several_lines_with_case_and_punctuation(lattice, cli, mlf
     assert (
         cli("read", lattice["model"], tmp_path / "text.json", "--json").json["text"] == "Six brown men, over 12 dogs."
     )
+    upside_down = [stroke * [1, -1] for stroke in two_lines("Six brown men,", "over 12 dogs.")]
+    assert inkstream.load(lattice["model"]).read(upside_down).text == "Six brown men, over 12 dogs."
     assert cli("inspect", lattice["model"], tmp_path / "text.json", "--out", tmp_path / "seen.png").code == 0
     assert Image.open(tmp_path / "seen.png").height > 600
     assert all(inkstream.load(lattice["model"]).read(strokes).confidence < 0.9 for strokes in ODD_INK)
@@ -192,3 +194,38 @@ def test_a_writers_own_prototypes_are_added(lattice, tmp_path):
 def test_a_letter_without_a_capital_is_looked_up():
     index = WordIndex(Lexicon(("maß",)), ["M", "A", "ß"], 1.0)
     assert index.lexical(np.log(np.eye(3) * 0.9 + 0.03))[0].text == "MAß"
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_lexicon_index_finds_what_scoring_every_word_finds(seed):
+    rng, characters = np.random.default_rng(seed), "abcdABCD"
+    counts = {"".join(rng.choice(list("abcd"), 4)): float(rng.integers(1, 50)) for _ in range(120)}
+    lexicon, scores = Lexicon.of(counts), np.log(rng.dirichlet(np.full(8, 0.2), 4) + 1e-6)
+    either = np.maximum(scores[:, :4], scores[:, 4:])
+
+    def score(text):
+        own = [[scores[i, characters.index(c)] for c in (letter, letter.swapcase())] for i, letter in enumerate(text)]
+        return sum(max(right, other - words.OTHER_CASE) for right, other in own)
+
+    expected = []
+    for word, prior in zip(lexicon.words, lexicon.log_priors(), strict=True):
+        if sum(either[i, characters.index(c)] < either[i].max() - words.PLAUSIBLE for i, c in enumerate(word)) <= 2:
+            styles = {word: 0, word.capitalize(): words.CAPITALIZED, word.upper(): words.CAPITALS}
+            expected.append(max((score(text) - cost + prior, text) for text, cost in styles.items()))
+    found = WordIndex(lexicon, characters, 1.0).lexical(scores)
+    best = sorted(expected, reverse=True)[: words.KEPT]
+    assert [(own.score, own.text) for own in found] == [(pytest.approx(total), text) for total, text in best]
+
+
+def test_swings_are_counted_above_the_tremor():
+    assert count_swings(np.array([0, 0.1, 0, 1, 0.9, 1, 0, 0.2, -1, 1]), 0.3) == 3
+
+
+def test_narrow_and_wide_hands_come_out_alike():
+    def widths(stretch):
+        inks = [Ink.of(stroke * [wide, 1] for stroke in write_ink("minimum", 2, seed=1)[0]) for wide in (0.6, 1.2)]
+        narrow, wide = (np.ptp(normalize_ink(ink, InkConfig(stretch=stretch), False).path[:, 0]) for ink in inks)
+        return wide / narrow
+
+    assert widths(0) == pytest.approx(2, abs=0.2)
+    assert widths(1) == pytest.approx(1, abs=0.1)

@@ -22,6 +22,7 @@ MAX_STROKES = 2_000
 SEGMENTATION_WEIGHT = 1.5
 BEAM = 12.0
 MISFIT, USUAL_DISTANCE = 10.0, 0.2  # what a group of strokes pays for lying far from every prototype
+POOR_FIT, CLEARLY_BETTER = -2.0, 1.0  # scores for each character; ink that is upside down gets about -3
 
 Path = tuple[float, tuple[tuple[str, tuple[Span, ...]], ...]]  # a score, and words with their characters' strokes
 
@@ -125,6 +126,17 @@ class LatticeReader(Reader):
                 )
         unchecked = Candidate(" ".join(word.text for word in free), sum(word.score for word in free))
         return Ranking([Candidate(" ".join(words), score) for score, words in texts], unchecked)
+
+    def either_way_up(self, sample: Ink, ranking: Ranking, count: int) -> Ranking:
+        """A long text is seldom right in every character, so its score for each tells more than its confidence."""
+
+        def fit(own: Ranking) -> float:
+            return own.candidates[0].score / len(own.candidates[0].text)
+
+        if fit(ranking) >= POOR_FIT:
+            return ranking
+        other = self.rank(self.observe(sample.flipped()), count)
+        return other if fit(other) > fit(ranking) + CLEARLY_BETTER else ranking
 
     def score(self, observation: list[Parsed], texts: Sequence[str]) -> Array:
         """Of those texts that the lattice holds among its 50 best."""

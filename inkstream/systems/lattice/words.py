@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +20,27 @@ WORD = 3.0  # for every word, or long ones would fall apart into short ones
 PLAUSIBLE = 4.0  # a letter this far below the best still counts as seen
 JOINERS, MAX_MARKS = "'-’", 2
 KEPT = 3  # candidates for each string
+SMALL, INITIAL, LARGE = range(3)  # which letters of a word are capitals
+
+
+class _Group(NamedTuple):
+    """The words of one length, sorted by their letters."""
+
+    places: Array  # [word] in the lexicon
+    codes: Array  # [word, place] letter
+    after: Array  # [word, place] the first word that differs from this one at or before the place
+    priors: Array  # [word]
+    best_prior: float
+
+    @classmethod
+    def of(cls, words: Sequence[tuple[str, int]], priors: Array) -> Self:
+        texts, places = zip(*sorted(words), strict=True)
+        codes = np.frombuffer("".join(texts).encode("utf-16-le"), np.uint16).reshape(len(texts), -1)
+        differs = np.logical_or.accumulate(codes[1:] != codes[:-1], axis=1)
+        starts = np.where(differs, np.arange(1, len(codes))[:, None], len(codes))
+        after = np.minimum.accumulate(np.vstack([starts, np.full(codes.shape[1], len(codes))])[::-1])[::-1]
+        own = priors[list(places)].astype(np.float64)
+        return cls(np.array(places), codes, np.ascontiguousarray(after, np.int32), own, float(own.max()))
 
 
 class WordIndex:
@@ -44,14 +66,8 @@ class WordIndex:
         groups, self.unknown = defaultdict(list), []
         for place, word in enumerate(self.words):
             coded = word.translate(codes)
-            self.unknown.append(word) if "\uffff" in coded else groups[len(word)].append((place, coded))
-        self._groups = {
-            length: (
-                np.array([p for p, _ in own]),
-                np.frombuffer("".join(c for _, c in own).encode("utf-16-le"), np.uint16).reshape(-1, length),
-            )
-            for length, own in groups.items()
-        }
+            self.unknown.append(word) if "\uffff" in coded else groups[len(word)].append((coded, place))
+        self._groups = {length: _Group.of(own, self.priors) for length, own in groups.items()}
 
     def _class(self, wanted: str, letter: str) -> int:
         """A letter in the wanted case, or else in the one that the model has."""
@@ -62,28 +78,17 @@ class WordIndex:
         """The best lexicon words for log probabilities ``[place, character]``: in small letters, capitalized, or in capitals."""
         if len(scores) not in self._groups:
             return []
-        (places, codes), lower, upper = self._groups[len(scores)], scores[:, self._lower], scores[:, self._upper]
+        group, lower, upper = self._groups[len(scores)], scores[:, self._lower], scores[:, self._upper]
         either = np.maximum(lower, upper)
-        active = _activate(codes, either >= either.max(axis=1, keepdims=True) - PLAUSIBLE, len(scores) // 2)
+        seen = either >= either.max(axis=1, keepdims=True) - PLAUSIBLE
         lower, upper = lower - self._unseen[0], upper - self._unseen[1]
         lower, upper = np.maximum(lower, upper - OTHER_CASE), np.maximum(upper, lower - OTHER_CASE)
-        small, large = (own[np.arange(len(scores)), codes[active]] for own in (lower, upper))
-        styles = np.array(
-            [small.sum(axis=1), large[:, 0] + small[:, 1:].sum(axis=1) - CAPITALIZED, large.sum(axis=1) - CAPITALS]
-        )
-        totals = styles.max(axis=0) + self.priors[places[active]]
-        found = []
-        for best in np.argsort(-totals, kind="stable")[:KEPT]:
-            word = self.words[places[active[best]]]
-            found.append(
-                Candidate(
-                    (word, word[:1].upper() + word[1:], "".join(c.upper() if len(c.upper()) == 1 else c for c in word))[
-                        styles[:, best].argmax()
-                    ],
-                    float(totals[best]),
-                )
-            )
-        return found
+        found = _activate_and_verify(group, seen, len(scores) // 2, lower, upper)
+        return [
+            Candidate(_in_style(self.words[place], style), total)
+            for place, style, total in zip(*(own.tolist() for own in found), strict=True)
+            if total > -np.inf
+        ]
 
     def _best_of(self, scores: Array, allowed: Array, cost: float) -> Candidate:
         own = np.where(allowed, scores, -np.inf)
@@ -130,14 +135,45 @@ def _joined(*parts: Candidate) -> Candidate:
     return Candidate("".join(part.text for part in parts), sum(part.score for part in parts))
 
 
+def _in_style(word: str, style: int) -> str:
+    if style == LARGE:
+        return "".join(c.upper() if len(c.upper()) == 1 else c for c in word)
+    return word if style == SMALL else word[:1].upper() + word[1:]
+
+
 @compiled
-def _activate(codes: Array, seen: Array, tolerated: int) -> Array:
-    """The words in which at most `tolerated` letters are not among those `seen` at their place."""
-    active, count = np.empty(len(codes), np.int64), 0
-    for word in range(len(codes)):
-        errors = 0
-        for place in range(codes.shape[1]):
-            errors += not seen[place, codes[word, place]]
-        active[count] = word
-        count += errors <= tolerated
-    return active[:count]
+def _activate_and_verify(
+    group: _Group, seen: Array, tolerated: int, lower: Array, upper: Array
+) -> tuple[Array, Array, Array]:
+    """The places, styles and scores of the `KEPT` best words in which at most `tolerated` letters are not `seen`.
+
+    Where a prefix has too many errors, or can't catch up with the words kept, all words that share it are passed over.
+    """
+    length = len(seen)
+    hope = np.full(length + 1, group.best_prior)  # the most that the letters from each place on can add
+    for place in range(length - 1, -1, -1):
+        hope[place] = hope[place + 1] + max(lower[place].max(), upper[place].max())
+    places, styles, totals = np.zeros(KEPT, np.int64), np.zeros(KEPT, np.int64), np.full(KEPT, -np.inf)
+    word = 0
+    while word < len(group.codes):
+        first, errors = group.codes[word, 0], 0
+        small, large, raised = 0.0, -CAPITALS, upper[0, first] - lower[0, first] - CAPITALIZED
+        for place in range(length):
+            letter = group.codes[word, place]
+            errors += not seen[place, letter]
+            small, large = small + lower[place, letter], large + upper[place, letter]
+            if errors > tolerated or max(small, small + raised, large) + hope[place + 1] < totals[-1]:
+                word = group.after[word, place]
+                break
+        else:
+            best = max(small, small + raised, large)
+            total, rank = best + group.priors[word], KEPT
+            while rank and total > totals[rank - 1]:
+                rank -= 1
+            for worse in range(KEPT - 1, rank, -1):
+                places[worse], styles[worse], totals[worse] = places[worse - 1], styles[worse - 1], totals[worse - 1]
+            if rank < KEPT:
+                places[rank], totals[rank] = group.places[word], total
+                styles[rank] = SMALL if best == small else LARGE if best > small + raised else INITIAL
+            word += 1
+    return places, styles, totals
