@@ -3,7 +3,6 @@
 python benchmarks/robustness.py [forms] [limits] [kills] [scale]
 """
 
-import contextlib
 import os
 import struct
 import subprocess
@@ -12,6 +11,7 @@ import tempfile
 import time
 import zlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from common import OUTPUT, inkstream, measure, model, report, samples
@@ -24,6 +24,11 @@ from inkstream.storage.servers import serve_prefect
 from inkstream.synthetic.corpus import LATIN, draw_word, write_corpus
 from inkstream.systems.store import load_model
 
+KILLS = 10
+KILLED = {
+    "multistream": ["--set", "streams=upper,gradient"],
+    "neural": ["--set", "network.channels=24", "--set", "network.columns=0.4"],
+}
 REFUSE = """
 import sys, time
 from inkstream import InkstreamError
@@ -81,40 +86,38 @@ def limits() -> None:
 def kills() -> None:
     """Each run is killed at a random moment of its work, and run again on what it has left."""
     with tempfile.TemporaryDirectory() as folder, serve_prefect(0) as server:
-        data, rng, same = write_corpus(Path(folder, "data"), LATIN[:10], 8), np.random.default_rng(0), 0
-        shared = {"PREFECT_API_URL": f"{server.url}/api", "MLFLOW_TRACKING_URI": f"sqlite:///{folder}/mlflow.db"}
-        digests = []
-        for run in range(11):
-            home = Path(folder, f"home-{run}")
-            command = [
-                sys.executable,
-                "-m",
-                "inkstream",
-                "train",
-                str(data),
-                "--out",
-                f"{home}/model",
-                "--set",
-                "streams=upper,gradient",
-            ]
-            environment = os.environ | shared | {"INKSTREAM_HOME": str(home)}
-            process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
-            while process.poll() is None and not (home / "cache" / "stages").exists():
-                time.sleep(0.05)
-            began = time.monotonic()
-            if not run:
-                process.wait()
-                duration = time.monotonic() - began
-            else:
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    process.wait(rng.uniform(0, 0.85 * duration))
-                killed = process.poll() is None
-                process.kill()
-                process.wait()
-                subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
-            digests.append(load_model(home / "model").digest)
-            same += bool(run) and killed and digests[-1] == digests[0]
-    report("of 10 killed runs", resumed_to_the_same_model=same)
+        data, rng = write_corpus(Path(folder, "data"), LATIN[:10], 8), np.random.default_rng(0)
+        os.environ.update(PREFECT_API_URL=f"{server.url}/api", MLFLOW_TRACKING_URI=f"sqlite:///{folder}/mlflow.db")
+        for system, settings in KILLED.items():
+            command = [sys.executable, "-m", "inkstream", "train", str(data), "--system", system, *settings]
+            duration, expected = _interrupted(command, Path(tempfile.mkdtemp(dir=folder)), None)
+            digests = list[str]()
+            while len(digests) < KILLS:
+                took, digest = _interrupted(command, Path(tempfile.mkdtemp(dir=folder)), rng.uniform(0, duration))
+                if took is None:
+                    digests.append(digest)
+                else:  # it was done before its moment came
+                    duration = took
+            report(f"{system}, {KILLS} killed runs", resumed_to_the_same_model=digests.count(expected))
+        del os.environ["PREFECT_API_URL"], os.environ["MLFLOW_TRACKING_URI"]
+
+
+def _interrupted(command: list[str], home: Path, moment: float | None) -> tuple[Any, str]:
+    """The seconds from the first stage to the end, or None if it was killed; and the digest of the final model."""
+    command, environment = [*command, "--out", f"{home}/model"], os.environ | {"INKSTREAM_HOME": str(home)}
+    process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
+    while process.poll() is None and not (home / "cache" / "stages").exists():
+        time.sleep(0.05)
+    began = time.monotonic()
+    try:
+        process.wait(moment)
+        took = time.monotonic() - began
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+        subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
+        took = None
+    return took, load_model(home / "model").digest
 
 
 def scale() -> None:
