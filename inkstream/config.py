@@ -41,6 +41,7 @@ class InkConfig(Section):
     step: float = Field(
         0.25, ge=0.05, le=1, description="Distance between a pen word's points, in heights of small letters"
     )
+    stretch: float = Field(0.75, ge=0, le=1, description="How far widths are evened out, by the pen's ups and downs")
     late_strokes: bool = Field(True, description="Take dots and bars out of the path, and mark the points under them")
 
 
@@ -90,6 +91,7 @@ class SearchConfig(Section):
     second_look: float = Field(
         160, ge=0, description="Search wider if the best word lies this far below the best string of letters"
     )
+    doubt: float = Field(4, ge=0, description="`neural` reads a word again at other sizes if it leads by less; 0 never")
     shortlist: int = Field(6, ge=1, description="Words that the lockstep pass hands to the asynchronous one")
 
     @property
@@ -104,7 +106,7 @@ class LanguageConfig(Section):
 
 
 class NetworkConfig(Section):
-    columns: float = Field(13, gt=0, description="Millions of pixel columns shown in all, which sets the training time")
+    columns: float = Field(20, gt=0, description="Millions of pixel columns shown in all, which sets the training time")
     minutes: float = Field(0, ge=0, description="Time budget that the schedule shrinks to fit; 0 for none")
     channels: int = Field(160, ge=8, le=1024, description="Width of the layers along the word")
     batch: int = Field(16, ge=2, description="Words a step")
@@ -248,7 +250,7 @@ SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
 
 INK_DEFAULTS: dict[str, dict[str, Any]] = {
     "multistream": {"streams": ["pen", "pen-image"], "distort": {"up_to": 16_000}},
-    "neural": {"ink": {"step": 0.15}, "network": {"columns": 15}},
+    "neural": {"ink": {"step": 0.15}},
 }
 
 PRESETS = ("default", "paper")

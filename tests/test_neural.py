@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import torch
@@ -5,12 +7,15 @@ from conftest import SMALL_NETWORK, WORDS, computed
 
 import inkstream
 from inkstream.config import NetworkConfig
+from inkstream.hmm.ctc import best_string, between_blanks
 from inkstream.network.examples import Example, LetterBank
 from inkstream.network.export import to_onnx
 from inkstream.network.layers import Network
 from inkstream.network.runtime import Scorer
 from inkstream.network.training import train_network
 from inkstream.synthetic.corpus import draw_word, write_corpus
+from inkstream.systems.neural import VIEWS, Glance
+from inkstream.views import PLAIN
 
 torch.set_num_threads(1)
 TINY = NetworkConfig(channels=8, columns=0.05)
@@ -45,6 +50,33 @@ def test_onnx_gives_what_pytorch_gives():
     scorer = Scorer(to_onnx(network, 48))
     for head, logits in zip(("letters", "halves"), expected, strict=True):
         assert scorer(levels, head) == pytest.approx(logits[0].log_softmax(dim=1).detach().numpy(), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_best_string_is_that_of_the_best_of_all_paths(seed):
+    rng = np.random.default_rng(seed)
+    scores, bonus = np.log(rng.dirichlet([2, 1, 1], 6)).astype(np.float32), rng.uniform(-2, 2)
+    paths = []
+    for path in itertools.product(range(3), repeat=6):
+        if units := [own - 1 for own, _ in itertools.groupby(path) if own]:
+            paths.append((scores[range(6), path].sum() + bonus * len(units), units))
+    units, score = best_string(scores, bonus)
+    assert (score, units.tolist()) == (pytest.approx(max(paths)[0], abs=1e-4), max(paths)[1])
+
+
+def test_a_close_call_gets_its_mean_probability_over_the_views(neural_run):
+    once, always = (inkstream.load(neural_run["model"], settings={"search.doubt": doubt}) for doubt in (0, 1e6))
+    image = draw_word(WORDS[0], 31)[0]
+    seen = [once.cleaned(image, view) for view in (PLAIN, *VIEWS)]
+    assert len({word.levels.shape for word in seen}) > 3
+    found = always.read(image, 3).candidates
+    scores = [
+        once.score(Glance(between_blanks(once._scorer(word.levels)), word, image), [own.text for own in found])
+        for word in seen
+    ]
+    assert found[0].text == WORDS[0]
+    assert [own.score for own in found] == pytest.approx(np.log(np.exp(scores).mean(axis=0)))
+    assert inkstream.load(neural_run["model"]).read(image, 3) == once.read(image, 3)  # a clear lead needs no more
 
 
 def test_a_stopped_run_resumes_to_the_same_weights(tmp_path):

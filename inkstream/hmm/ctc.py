@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, compiled
 from inkstream.hmm.graphs import Evidence, Graphs, UnitGraph, join
 
 BLANK = 0
@@ -25,6 +25,42 @@ def between_blanks(scores: Array) -> Evidence:
     before = np.cumsum(scores[:, BLANK], dtype=np.float64)
     lead, tail = before - scores[:, BLANK], before[-1] - before
     return Evidence(np.ascontiguousarray(scores, np.float32), lead.astype(np.float32), tail.astype(np.float32))
+
+
+@compiled
+def best_string(scores: Array, bonus: float) -> tuple[Array, float]:
+    """The units of the best path through any string of at least one letter, and its score.
+
+    A search of the letter loop gives the same, but CTC needs only one token for each class.
+    """
+    frames, classes = scores.shape
+    tokens, came_from = np.full(classes, -np.inf), np.empty((frames, classes), np.int32)
+    silence = 0.0  # the path that has been all blanks so far
+    for t in range(frames):
+        leader = np.argmax(tokens)
+        best = tokens[leader]
+        entry, origin = (best + bonus, leader) if best > silence else (silence + bonus, -1)
+        # The leader can't enter its own class again without a blank, but the runner-up can.
+        tokens[leader] = -np.inf
+        second = np.argmax(tokens)
+        other, other_origin = (tokens[second] + bonus, second) if tokens[second] > silence else (silence + bonus, -1)
+        tokens[leader] = best
+        for own in range(1, classes):
+            score, source = (other, other_origin) if own == leader else (entry, origin)
+            came_from[t, own] = own if tokens[own] >= score else source
+            tokens[own] = max(tokens[own], score) + scores[t, own]
+        tokens[BLANK], came_from[t, BLANK] = best + scores[t, BLANK], leader
+        silence += scores[t, BLANK]
+    last, units, first = np.argmax(tokens), np.empty(frames, np.int64), frames
+    total = tokens[last]
+    for t in range(frames - 1, -1, -1):
+        if last != BLANK and came_from[t, last] != last:
+            first -= 1
+            units[first] = last - 1
+        last = came_from[t, last]
+        if last < 0:
+            break
+    return units[first:], total
 
 
 def _chain(columns: list[int], exits: int, early_exit: float = 0.0) -> UnitGraph:

@@ -11,6 +11,7 @@ from inkstream.image.baselines import core_band
 from inkstream.image.binarize import BINARIZERS, FAINT, find_ink, stretch_contrast
 from inkstream.image.clutter import remove_rulings, remove_specks
 from inkstream.image.normalize import Placement, normalize
+from inkstream.views import PLAIN, View
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,12 @@ def isolate_writing(grey: Array, config: CleanConfig) -> tuple[Array, Array, Arr
     return *remove_specks(ink, mask), to_scan
 
 
-def clean(grey: Array, config: CleanConfig, mirror: bool, distortion: np.random.Generator | None = None) -> Word:
+def clean(
+    grey: Array, config: CleanConfig, mirror: bool, distortion: np.random.Generator | None = None, view: View = PLAIN
+) -> Word:
     """Turn a scan into a `Word`. Grey levels are resampled first and binarized again, which keeps edges smooth."""
     ink, mask, to_scan = isolate_writing(grey, config)
-    ink, placement = normalize(ink, mask, config, mirror, distortion)
+    ink, placement = normalize(ink, mask, config, mirror, distortion, view)
     ink = stretch_contrast(ink)
     mask = smooth(BINARIZERS[config.threshold](ink))
     placement = Placement(to_scan @ placement.matrix, placement.drift)

@@ -8,6 +8,7 @@ from scipy import ndimage
 from inkstream.arrays import Array, compiled
 from inkstream.config import CleanConfig
 from inkstream.errors import SampleError
+from inkstream.views import PLAIN, View
 
 SLOPES = np.linspace(-0.3, 0.3, 25)  # rise over run
 SLANTS = np.linspace(-0.9, 0.9, 19)  # run over rise
@@ -66,7 +67,12 @@ def estimate_slant(x: Array, y: Array) -> float:
 
 
 def normalize(
-    ink: Array, mask: Array, config: CleanConfig, mirror: bool, distortion: np.random.Generator | None = None
+    ink: Array,
+    mask: Array,
+    config: CleanConfig,
+    mirror: bool,
+    distortion: np.random.Generator | None = None,
+    view: View = PLAIN,
 ) -> tuple[Array, Placement]:
     """Redraw a word level, upright and at the standard size; mirrored, it runs in reading order.
 
@@ -81,7 +87,7 @@ def normalize(
     x, y = columns - centre[0], rows - centre[1]
     slope = (estimate_slope(x, y) if config.slope else 0.0) + error(0.02)
     y = y - slope * x
-    slant = (estimate_slant(x, y) if config.slant else 0.0) + error(0.15)
+    slant = (estimate_slant(x, y) if config.slant else 0.0) + error(0.15) + view.slant
     x = x - slant * y
 
     cell = (x - x.min()).astype(np.intp)
@@ -95,8 +101,8 @@ def normalize(
     crossings = np.count_nonzero(~mask[rows, columns - 1] & (np.abs(level) < body / 2)) / body
     spacing = np.ptp(x) / max(crossings, 1) / body
     widen = np.clip(STROKE_SPACING / max(spacing, 1e-3), 1 / 3, 3) ** config.stretch
-    y_step = body / target * np.exp(error(0.08))
-    x_step = body / target / widen * np.exp(error(0.1))
+    y_step = body / target * np.exp(error(0.08)) / view.height
+    x_step = body / target / widen * np.exp(error(0.1)) / view.width
 
     width = int(np.ceil(np.ptp(x) / x_step)) + 1 + 2 * MARGIN
     if width > MAX_WIDTH * config.height:

@@ -9,17 +9,20 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, compiled
 from inkstream.config import InkConfig
 from inkstream.errors import SampleError
 from inkstream.image.normalize import estimate_slant, estimate_slope
 from inkstream.ink.strokes import Ink, boxes_of, length_of, resample
+from inkstream.views import PLAIN, View
 
 FINE_STEP = 1 / 25  # of the writing's spread; the spacing at which it is measured
 MAX_LENGTH = 3_000  # heights of the small letters that the pen may travel in one sample
 FLATTEST = 150  # heights of the small letters that a sample is wide, at most
 LATE_LENGTH, DOT_LENGTH = 3.5, 0.6
 SET_BACK = 0.5  # how far behind the pen's furthest point a late stroke ends or begins
+MIN_SWING = 0.3  # heights of the small letters that the pen must rise or fall for it to count
+SWING_SPACING = 0.4  # and that an ordinary hand advances with each rise or fall
 MAX_LIFT = 2.0  # longer pen lifts get no more points
 
 
@@ -68,7 +71,9 @@ def spread_of(strokes: tuple[Array, ...]) -> float:
     return max(float(heights @ heights / max(heights.sum(), 1e-12)), whole / 300)
 
 
-def normalize_ink(ink: Ink, config: InkConfig, mirror: bool, distortion: np.random.Generator | None = None) -> PenWord:
+def normalize_ink(
+    ink: Ink, config: InkConfig, mirror: bool, distortion: np.random.Generator | None = None, view: View = PLAIN
+) -> PenWord:
     def error(deviation: float) -> float:
         return float(np.clip(distortion.normal(), -2, 2)) * deviation if distortion else 0.0
 
@@ -80,10 +85,15 @@ def normalize_ink(ink: Ink, config: InkConfig, mirror: bool, distortion: np.rand
     x, y = np.concatenate(fine).T
     slope = estimate_slope(x, y) * (np.ptp(x) > 1.5 * np.ptp(y)) + error(0.025)
     y = y - slope * x
-    slant = estimate_slant(x, y) + error(0.15)
+    slant = estimate_slant(x, y) + error(0.15) + view.slant
     middle = float(np.median(y))
-    height = max(3.2 * float(np.median(np.abs(y - middle))), 2.0, np.ptp(x) / FLATTEST) * np.exp(error(0.1))
-    width = height * np.exp(error(0.12)) * (-1 if mirror else 1)
+    height = max(3.2 * float(np.median(np.abs(y - middle))), 2.0, np.ptp(x) / FLATTEST)
+    # The pen's ups and downs tell how wide the hand is, whatever the word says.
+    spacing = np.ptp(x - slant * y) / height / (count_swings(y / height, MIN_SWING) + 1)
+    widen = np.clip(SWING_SPACING / max(spacing, 1e-3), 1 / 3, 3) ** config.stretch
+    height *= np.exp(error(0.1))
+    width = height * np.exp(error(0.12)) * (-1 if mirror else 1) / widen / view.width
+    height /= view.height
     matrix = np.array([[unit, 0, centre[0]], [slope * unit, unit, centre[1]], [0, 0, 1]]) @ np.array(
         [[width, slant * height, 0], [0, height, middle + error(0.08) * height], [0, 0, 1]]
     )
@@ -94,6 +104,19 @@ def normalize_ink(ink: Ink, config: InkConfig, mirror: bool, distortion: np.rand
     late = find_late(strokes) if config.late_strokes else np.zeros(len(strokes), bool)
     body, marks = (tuple(s for s, own in zip(strokes, late, strict=True) if own == wanted) for wanted in (False, True))
     return PenWord(body, marks, matrix, config.step)
+
+
+@compiled
+def count_swings(heights: Array, least: float) -> int:
+    """How often a path turns from rising to falling or back, and then keeps on for at least `least`."""
+    swings, direction, low, high = 0, 0, heights[0], heights[0]
+    for height in heights:
+        low, high = min(low, height), max(high, height)
+        if direction <= 0 and height - low >= least:
+            swings, direction, high = swings + 1, 1, height
+        elif direction >= 0 and high - height >= least:
+            swings, direction, low = swings + 1, -1, height
+    return swings
 
 
 def find_late(strokes: list[Array]) -> Array:

@@ -25,6 +25,7 @@ from inkstream.ink.normalize import normalize_ink
 from inkstream.results import Candidate
 from inkstream.systems.base import Ranking, Reader
 from inkstream.systems.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
+from inkstream.views import PLAIN, View
 
 FREE_ACTIVE = 24  # letters alive at a frame in the free reading
 
@@ -50,11 +51,11 @@ class LetterReader(Reader):
     def picture(self) -> str:
         return "pen" if self.model.input == "ink" else "words"
 
-    def cleaned(self, sample: Any) -> Any:
+    def cleaned(self, sample: Any, view: View = PLAIN) -> Any:
         """A `Word` or a `PenWord`."""
         if self.model.input == "ink":
-            return normalize_ink(sample, self.config.ink, self.alphabet.right_to_left)
-        return clean(sample, self.config.clean, self.alphabet.right_to_left)
+            return normalize_ink(sample, self.config.ink, self.alphabet.right_to_left, view=view)
+        return clean(sample, self.config.clean, self.alphabet.right_to_left, view=view)
 
     def without_lexicon(self, texts: str | Path | Sequence[str] | None = None) -> Self:
         reader = copy.copy(self)
@@ -84,7 +85,7 @@ class LetterReader(Reader):
 
     def rank(self, observation: Observation, count: int) -> Ranking:
         evidence, config = observation.evidence, self.config.search
-        free = next(iter(self._walk(self._loop, evidence, FREE_ACTIVE, 1)), None)
+        free = self.free_reading(evidence)
         if self.lexicon is None:
             candidates = self._walk(self._ngram(), evidence, config.max_active, count)
         elif self._lines:
@@ -109,6 +110,10 @@ class LetterReader(Reader):
         if not candidates:
             raise SampleError(f"too narrow for any word: it has {len(evidence.scores)} frames")
         return Ranking(candidates, free)
+
+    def free_reading(self, evidence: Evidence) -> Candidate | None:
+        """The best string of letters, whether a word or not."""
+        return next(iter(self._walk(self._loop, evidence, FREE_ACTIVE, 1)), None)
 
     def score(self, observation: Observation, texts: Sequence[str]) -> Array:
         scores = np.full(len(texts), -np.inf)

@@ -16,7 +16,7 @@ import numpy as np
 
 from inkstream import __version__
 from inkstream.arrays import Array
-from inkstream.config import Config, make_config
+from inkstream.config import Config, flatten, make_config
 from inkstream.errors import ConfigError, ModelError
 from inkstream.files import replacing
 from inkstream.formats.lexicon import Lexicon
@@ -25,6 +25,8 @@ from inkstream.scripts.alphabet import Alphabet
 
 FORMAT = 1
 DESCRIPTION = "model.json"
+# A stored model that lacks one of these settings is older than it, and reads as it always has with this value.
+UNSTATED = {"ink.stretch": 0, "search.doubt": 0}
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def from_files(files: Mapping[str, bytes]) -> Model:
         arrays = dict(packed)
     lexicon, labels = Lexicon.from_text(files.pop("lexicon.txt").decode()), files.pop("labels.txt").decode()
     alphabet = Alphabet(description["script"], tuple(description["units"]))
-    config, calibration = make_config(description["config"]), description["calibration"]
+    config, calibration = make_config(UNSTATED | flatten(description["config"])), description["calibration"]
     return Model(
         config, alphabet, arrays, files, lexicon, tuple(labels.split("\n")[:-1]), calibration, description["input"]
     )
