@@ -249,7 +249,11 @@ SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
 }
 
 INK_DEFAULTS: dict[str, dict[str, Any]] = {
-    "multistream": {"streams": ["pen", "pen-image"], "distort": {"up_to": 16_000}},
+    "multistream": {
+        "streams": ["pen", "pen-image"],
+        "stream": {"pen": {"context": 1, "dimensions": 0, "variance_floor": 0.2}},
+        "distort": {"up_to": 16_000},
+    },
     "neural": {"ink": {"step": 0.15}},
 }
 
