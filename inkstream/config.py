@@ -106,7 +106,7 @@ class LanguageConfig(Section):
 
 
 class NetworkConfig(Section):
-    columns: float = Field(20, gt=0, description="Millions of pixel columns shown in all, which sets the training time")
+    columns: float = Field(16, gt=0, description="Millions of pixel columns shown in all, which sets the training time")
     minutes: float = Field(0, ge=0, description="Time budget that the schedule shrinks to fit; 0 for none")
     channels: int = Field(160, ge=8, le=1024, description="Width of the layers along the word")
     batch: int = Field(16, ge=2, description="Words a step")

@@ -11,6 +11,8 @@ from inkstream.arrays import Array
 from inkstream.config import NetworkConfig
 from inkstream.network.runtime import PEN_CHANNELS
 
+FAST_BFLOAT = bool(torch.cpu.get_capabilities().get("avx512_bf16"))  # other CPUs emulate it, slowly
+
 
 class Layer(NamedTuple):
     channels: int
@@ -72,7 +74,9 @@ class Network(nn.Module):
 
     def forward(self, images: Tensor) -> tuple[Tensor, Tensor]:
         """From ``[word, 1, row, column]`` to each head's logits ``[word, frame, class]``."""
-        features = self.blocks(images.contiguous(memory_format=torch.channels_last))[:, :, 0].transpose(1, 2)
+        with torch.autocast("cpu", torch.bfloat16, enabled=self.training and FAST_BFLOAT):
+            maps = self.blocks(images.contiguous(memory_format=torch.channels_last))
+        features = maps[:, :, 0].transpose(1, 2).float()
         return self.letters(features), self.halves(features)
 
     def to_arrays(self) -> dict[str, Array]:
