@@ -17,6 +17,7 @@ from inkstream.formats.corpus import choose_split, read_corpus
 from inkstream.formats.text import describe
 from inkstream.opening import open_reader
 from inkstream.storage import servers, tracking
+from inkstream.storage.room import naming_a_full_disk
 from inkstream.systems.store import check_destination
 
 
@@ -63,7 +64,7 @@ def run_flow(name: str, **parameters: Any) -> dict[str, Any]:
     """Run the flow `name` of the module of that name."""
     try:
         check_cluster()
-        with prefect_session():
+        with naming_a_full_disk(), prefect_session():
             from inkstream.flows.session import task_runner
 
             flow = getattr(import_module(f"inkstream.flows.{name}"), name)

@@ -112,7 +112,8 @@ def prefect_server(port: int = 0, temporary: bool = False) -> Server:
 def mlflow_server(port: int = 0) -> Server:
     command = ["mlflow", "server", "--backend-store-uri", tracking_uri(), "--workers", "1"]
     command += ["--default-artifact-root", (home() / "mlflow" / "artifacts").as_uri(), "--no-serve-artifacts"]
-    return Server("MLflow", command, free_port(port), "/health", {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"})
+    settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_LOGGING_LEVEL": "ERROR"}
+    return Server("MLflow", command, free_port(port), "/health", settings)
 
 
 def announced(name: str) -> str | None:

@@ -16,7 +16,7 @@ from filelock import FileLock
 
 from inkstream import __version__
 from inkstream.errors import StorageError
-from inkstream.files import home
+from inkstream.files import home, replacing
 from inkstream.storage.environment import prepare_environment, tracking_uri
 from inkstream.storage.servers import announced
 
@@ -50,12 +50,24 @@ def client() -> "MlflowClient":
     from mlflow import MlflowClient
 
     (home() / "mlflow").mkdir(parents=True, exist_ok=True)
-    with mlflow_errors(), FileLock(home() / "mlflow" / "open.lock"):  # the first to open the store creates it
+    with mlflow_errors(), FileLock(home() / "mlflow" / "open.lock"):
+        _create_store()
         opened = MlflowClient(tracking_uri(), os.environ.get("MLFLOW_REGISTRY_URI") or tracking_uri())
         for experiment in opened.search_experiments(max_results=50):
             if not os.environ.get("MLFLOW_TRACKING_URI"):
                 _follow_move(experiment.artifact_location)
         return opened
+
+
+def _create_store() -> None:
+    """Whole or not at all: MLflow can't open a database whose creation was cut short."""
+    database = home() / "mlflow" / "mlflow.db"
+    if os.environ.get("MLFLOW_TRACKING_URI") or database.exists():
+        return
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    with replacing(database) as scratch:
+        SqlAlchemyStore(f"sqlite:///{scratch.as_posix()}", database.with_name("artifacts").as_uri()).engine.dispose()
 
 
 def _follow_move(location: str) -> None:

@@ -21,7 +21,7 @@ from PIL import Image
 
 import inkstream
 from inkstream.flows.deploy import read_plans
-from inkstream.storage import servers
+from inkstream.storage import room, servers
 from inkstream.storage.cache import Entry, lease, list_cache, prune_cache
 from inkstream.synthetic.corpus import draw_word
 from inkstream.systems.store import load_model
@@ -167,6 +167,35 @@ def test_a_full_disk_gives_a_clear_error_and_no_entry(empty_cache):
     with pytest.raises(inkstream.StorageError, match="can't be written: no space left"):
         execute(fill, entry := Entry.of("stage", "key"), [])
     assert not entry.intact()
+
+
+def test_a_store_whose_creation_ran_out_of_room_is_made_anew(empty_cache, monkeypatch):
+    from inkstream.storage.tracking import client
+
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    script = (
+        "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (280_000, 280_000))\n"
+        "from inkstream.storage.tracking import client; client()"
+    )
+    assert (
+        b"StorageError" in subprocess.run([sys.executable, "-B", "-c", script], capture_output=True, check=False).stderr
+    )
+    assert not list(empty_cache.glob("mlflow/*.db"))
+    assert [experiment.name for experiment in client().search_experiments()] == ["Default"]
+
+
+@pytest.mark.parametrize(
+    ("little", "error", "message"),
+    [
+        (1e30, RuntimeError("500"), "home: the disk is full .* What failed: 500"),
+        (1e30, inkstream.DataError("no samples"), "^no samples$"),
+        (0, inkstream.StorageError("no server"), "^no server$"),
+    ],
+)
+def test_a_full_disk_is_named_only_where_it_may_be_the_cause(empty_cache, monkeypatch, little, error, message):
+    monkeypatch.setattr(room, "LITTLE_ROOM", little)
+    with pytest.raises(inkstream.InkstreamError, match=message), room.naming_a_full_disk():
+        raise error
 
 
 @pytest.mark.parametrize("variable", ["PREFECT_API_URL", "MLFLOW_TRACKING_URI", "INKSTREAM_DASK"])

@@ -19,11 +19,15 @@ def ui(
     browser: Annotated[bool, typer.Option(help="Open MLflow in a browser.")] = True,
 ) -> None:
     """Serve the MLflow and Prefect UIs on this machine alone, until Ctrl-C."""
+    from inkstream.storage.room import naming_a_full_disk
     from inkstream.storage.servers import serve_mlflow, serve_prefect
+    from inkstream.storage.tracking import client
 
     try:
         print("Starting the servers", file=sys.stderr, flush=True)
-        with serve_prefect(prefect_port) as prefect, serve_mlflow(port) as mlflow:
+        with naming_a_full_disk():
+            client()  # creates the store, or finds that it was moved
+        with naming_a_full_disk(), serve_prefect(prefect_port) as prefect, serve_mlflow(port) as mlflow:
             print(f"MLflow:  {mlflow.wait()}\nPrefect: {prefect.wait()}\nCtrl-C stops both.", flush=True)
             if browser and sys.stdout.isatty():
                 webbrowser.open(mlflow.url)
@@ -45,11 +49,12 @@ def schedule(
     from inkstream.files import home
     from inkstream.flows.deploy import read_plans, serve_plans
     from inkstream.flows.launch import check_cluster, prefect_session
+    from inkstream.storage.room import naming_a_full_disk
     from inkstream.storage.servers import serve_prefect
 
     os.environ["INKSTREAM_HOME"], plans = str(home()), read_plans(place)
     check_cluster()
-    with contextlib.suppress(KeyboardInterrupt), serve_prefect(prefect_port) as server:
+    with contextlib.suppress(KeyboardInterrupt), naming_a_full_disk(), serve_prefect(prefect_port) as server:
         os.environ["PREFECT_API_URL"] = api = os.environ.get("PREFECT_API_URL") or f"{server.url}/api"
         with prefect_session():
             print(
