@@ -41,6 +41,9 @@ class InkConfig(Section):
     step: float = Field(
         0.25, ge=0.05, le=1, description="Distance between a pen word's points, in heights of small letters"
     )
+    band: Literal["turns", "ink"] = Field(
+        "turns", description="What sizes the small letters; `ink` is misled by tall loops"
+    )
     stretch: float = Field(0.75, ge=0, le=1, description="How far widths are evened out, by the pen's ups and downs")
     late_strokes: bool = Field(True, description="Take dots and bars out of the path, and mark the points under them")
 

@@ -16,8 +16,9 @@ from inkstream.hmm.alignment import align
 from inkstream.hmm.discrete import DiscreteLaws
 from inkstream.hmm.graphs import tight
 from inkstream.ink import primitives
+from inkstream.ink.band import turning_heights
 from inkstream.ink.lines import find_lines
-from inkstream.ink.normalize import count_swings, normalize_ink
+from inkstream.ink.normalize import normalize_ink
 from inkstream.ink.strokes import Ink
 from inkstream.synthetic.corpus import write_ink, write_ink_corpus
 from inkstream.systems.lattice import characters, words
@@ -218,7 +219,19 @@ def test_the_lexicon_index_finds_what_scoring_every_word_finds(seed):
 
 
 def test_swings_are_counted_above_the_tremor():
-    assert count_swings(np.array([0, 0.1, 0, 1, 0.9, 1, 0, 0.2, -1, 1]), 0.3) == 3
+    assert turning_heights(np.array([0, 0.1, 0, 1, 0.9, 1, 0, 0.2, -1, 1]), 0.3).tolist() == [0, 1, -1, 1]
+
+
+def test_tall_loops_leave_the_size_of_small_letters_alone():
+    def size(loops, band):
+        heights = np.repeat([1, loops, 1, 1, loops, 1, loops, 1], 40)
+        phase = np.linspace(0, 16 * np.pi, len(heights))
+        stroke = np.column_stack([phase / 8, heights * (np.cos(phase) - 1) / 2])
+        stroke[:, 0] += 0.1 * np.sin(phase)
+        return normalize_ink(Ink.of([stroke]), InkConfig(band=band), False).matrix[1, 1]
+
+    assert size(6, "ink") > 2 * size(2, "ink")
+    assert size(6, "turns") == pytest.approx(size(2, "turns"), rel=0.25)
 
 
 def test_narrow_and_wide_hands_come_out_alike():

@@ -9,14 +9,16 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
 from inkstream.config import InkConfig
 from inkstream.errors import SampleError
 from inkstream.image.normalize import estimate_slant, estimate_slope
+from inkstream.ink.band import band_of_ink, band_of_turns, turning_heights
 from inkstream.ink.strokes import Ink, boxes_of, length_of, resample
 from inkstream.views import PLAIN, View
 
 FINE_STEP = 1 / 25  # of the writing's spread; the spacing at which it is measured
+BAND_POINTS = 8  # points to the height of the small letters, at least, when strokes are smoothed
 MAX_LENGTH = 3_000  # heights of the small letters that the pen may travel in one sample
 FLATTEST = 150  # heights of the small letters that a sample is wide, at most
 LATE_LENGTH, DOT_LENGTH = 3.5, 0.6
@@ -80,16 +82,22 @@ def normalize_ink(
     unit, centre = spread_of(ink.strokes) * FINE_STEP, np.concatenate(ink.strokes).mean(axis=0)
     if sum(map(length_of, ink.strokes)) > 10 * MAX_LENGTH * unit:
         raise SampleError("the pen travels too far for one word or line")
-    fine = [resample((stroke - centre) / unit, 1.0) for stroke in ink.strokes]
-    fine = [ndimage.gaussian_filter1d(stroke, 0.8, axis=0, mode="nearest") for stroke in fine]
+    centred = [(stroke - centre) / unit for stroke in ink.strokes]
+    fine = _smoothed(centred, 1.0)
     x, y = np.concatenate(fine).T
     slope = estimate_slope(x, y) * (np.ptp(x) > 1.5 * np.ptp(y)) + error(0.025)
     y = y - slope * x
-    slant = estimate_slant(x, y) + error(0.15) + view.slant
-    middle = float(np.median(y))
-    height = max(3.2 * float(np.median(np.abs(y - middle))), 2.0, np.ptp(x) / FLATTEST)
+    upright = estimate_slant(x, y)
+    slant = upright + error(0.15) + view.slant
+    middle, height = band_of_ink(y)
+    if config.band == "turns":
+        level = np.column_stack([x - upright * y, y])
+        middle, height = band_of_turns(np.split(level, np.cumsum([len(stroke) for stroke in fine])[:-1]), height)
+        if height < BAND_POINTS:  # or smoothing would wipe out small letters between tall loops
+            fine = _smoothed(centred, max(height / BAND_POINTS, 0.25))
+    height = max(height, 2.0, np.ptp(x) / FLATTEST)
     # The pen's ups and downs tell how wide the hand is, whatever the word says.
-    spacing = np.ptp(x - slant * y) / height / (count_swings(y / height, MIN_SWING) + 1)
+    spacing = np.ptp(x - slant * y) / height / len(turning_heights(y / height, MIN_SWING))
     widen = np.clip(SWING_SPACING / max(spacing, 1e-3), 1 / 3, 3) ** config.stretch
     height *= np.exp(error(0.1))
     width = height * np.exp(error(0.12)) * (-1 if mirror else 1) / widen / view.width
@@ -106,17 +114,8 @@ def normalize_ink(
     return PenWord(body, marks, matrix, config.step)
 
 
-@compiled
-def count_swings(heights: Array, least: float) -> int:
-    """How often a path turns from rising to falling or back, and then keeps on for at least `least`."""
-    swings, direction, low, high = 0, 0, heights[0], heights[0]
-    for height in heights:
-        low, high = min(low, height), max(high, height)
-        if direction <= 0 and height - low >= least:
-            swings, direction, high = swings + 1, 1, height
-        elif direction >= 0 and high - height >= least:
-            swings, direction, low = swings + 1, -1, height
-    return swings
+def _smoothed(strokes: list[Array], step: float) -> list[Array]:
+    return [ndimage.gaussian_filter1d(resample(stroke, step), 0.8, axis=0, mode="nearest") for stroke in strokes]
 
 
 def find_late(strokes: list[Array]) -> Array:

@@ -26,7 +26,7 @@ from inkstream.scripts.alphabet import Alphabet
 FORMAT = 1
 DESCRIPTION = "model.json"
 # A stored model that lacks one of these settings is older than it, and reads as it always has with this value.
-UNSTATED = {"ink.stretch": 0, "search.doubt": 0}
+UNSTATED = {"ink.band": "ink", "ink.stretch": 0, "search.doubt": 0}
 
 
 @dataclass(frozen=True)
