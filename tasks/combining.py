@@ -21,8 +21,7 @@ from inkstream.systems.store import Model, save_model
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.stage import Notes, stage
 
-MAX_PASSED_ON = 0.5  # of the fast model's time, which the others may add in a cascade
-MIN_THRESHOLD = 0.9
+MIN_THRESHOLD = 0.5  # a reading that is likelier wrong than right is always passed on
 
 
 @stage
@@ -75,7 +74,7 @@ def join_models(
     scores = [np.reshape(row["scores"], (len(models), -1))[order] for row, _ in usable]
     committee, accuracy = form_committee(config.rule, scores, truths, bool(classes))
     sure = np.array([row["confidences"][order[0]] for row, _ in usable])
-    threshold = _threshold(committee, scores, truths, sure, seconds[order])
+    threshold = cascade_threshold(committee, scores, truths, sure)
     arrays: Mapping[str, Array] = {f"committee/{name}": array for name, array in committee.to_arrays().items()} | {
         "members": np.array(len(models)),
         "classes": np.array(classes, str),
@@ -88,15 +87,9 @@ def join_models(
     return {"metrics": shares | {"threshold": threshold}, "params": {"rule": committee.rule, "order": order.tolist()}}
 
 
-def _threshold(committee: Committee, scores: Sequence[Array], truths: Array, sure: Array, seconds: Array) -> float:
-    """The confidence from which the fast member answers alone.
-
-    As many samples are passed on as the time allows, and in any case those that only the committee gets right on valid.
-    """
-    affordable = float(np.quantile(sure, min(0.6 * MAX_PASSED_ON * seconds[0] / seconds[1:].sum(), 0.5)))
+def cascade_threshold(committee: Committee, scores: Sequence[Array], truths: Array, sure: Array) -> float:
+    """The confidence from which the first member answers alone: above all that only the committee gets right."""
     saved = [
         own[0].argmax() != truth == committee.score(own).argmax() for own, truth in zip(scores, truths, strict=True)
     ]
-    return max(
-        affordable, float(np.nextafter(sure[saved].max(initial=0), 1)), min(MIN_THRESHOLD, float(np.median(sure)))
-    )
+    return max(float(np.nextafter(sure[saved].max(initial=0), 2)), MIN_THRESHOLD)

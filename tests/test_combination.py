@@ -8,11 +8,12 @@ from sklearn.svm import SVC
 
 import inkstream
 from inkstream.features.holistic import dct_features, zigzag
-from inkstream.fusion.committee import choose_rule, fit_scales
+from inkstream.fusion.committee import Committee, choose_rule, fit_scales
 from inkstream.fusion.rules import RULES
 from inkstream.synthetic.corpus import draw_word, write_corpus
 from inkstream.systems.holistic.classifiers import memberships, pair_decisions, squared_distances, svm_scores
 from inkstream.systems.holistic.training import fit_svm, folds_of
+from inkstream.tasks.combining import cascade_threshold
 
 PROFILE = np.array([[0.5, 0.4, 0.1], [0.45, 0.35, 0.2], [0.02, 0.28, 0.7]])
 
@@ -171,6 +172,14 @@ def test_any_models_combine_into_one_like_any_other(cli, latin_model, neural_run
         inkstream.load(tmp_path / "all").with_lexicon(["nest", "one", "ten"]).read(draw_word("nest", 2)[0]).text
         == "nest"
     )
+
+
+@pytest.mark.parametrize(("sure", "expected"), [([0.99, 0.8, 0.9], 0.8), ([0.99, 0.2, 0.9], 0.5)])
+def test_a_cascade_passes_on_what_only_the_committee_gets_right(sure, expected):
+    both_right, saved, both_wrong = [[0, -5], [0, -5]], [[-1, 0], [0, -5]], [[-5, 0], [-5, 0]]
+    committee, scores = Committee("product", np.ones(2), {}), np.array([both_right, saved, both_wrong], float)
+    threshold = cascade_threshold(committee, scores, np.zeros(3, int), np.array(sure))
+    assert (threshold, threshold > sure[1]) == (pytest.approx(expected), True)
 
 
 def test_a_cascade_asks_the_others_only_in_doubt(cli, latin_model, neural_run, latin, tmp_path, monkeypatch):
