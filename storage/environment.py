@@ -1,6 +1,8 @@
 """Settings that Prefect and MLflow read when they are imported."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from inkstream.files import home
 
@@ -27,3 +29,15 @@ def prepare_environment() -> None:
 
 def tracking_uri() -> str:
     return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{(home() / 'mlflow' / 'mlflow.db').as_posix()}"
+
+
+@contextmanager
+def as_default_store() -> Iterator[None]:
+    """Make our store MLflow's own default for a moment."""
+    unset = not os.environ.get("MLFLOW_TRACKING_URI")
+    os.environ["MLFLOW_TRACKING_URI"] = tracking_uri()
+    try:
+        yield
+    finally:
+        if unset:
+            del os.environ["MLFLOW_TRACKING_URI"]

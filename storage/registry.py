@@ -17,7 +17,7 @@ from inkstream.errors import ModelError
 from inkstream.files import home, replacing
 from inkstream.formats.corpus import PINNED, Pinned
 from inkstream.storage.cache import cache_folder
-from inkstream.storage.environment import tracking_uri
+from inkstream.storage.environment import as_default_store, tracking_uri
 from inkstream.storage.identity import digest_of
 from inkstream.storage.tracking import Run, client, mlflow_errors
 from inkstream.systems.store import Model, load_model, save_model
@@ -146,8 +146,8 @@ def register(run: Run, name: str, model_id: str, digest: str) -> int:
         return int(known[0].version)
     if not run.store.search_registered_models(f"name = '{name}'"):
         run.store.create_registered_model(name)
-    return int(
-        run.store.create_model_version(
+    with as_default_store():  # the registry looks for the logged model there, whatever the client's store
+        version = run.store.create_model_version(
             name, f"models:/{model_id}", run.id, {DIGEST_TAG: digest}, model_id=model_id
-        ).version
-    )
+        )
+    return int(version.version)

@@ -213,8 +213,8 @@ def test_an_unreachable_server_is_named(cli, stores, latin, tmp_path, monkeypatc
 
 def test_two_runs_share_a_new_home_and_a_killed_one_leaves_nothing_behind(latin_run, latin, tmp_path, monkeypatch):
     def start(name):
-        arguments = command("train", latin, "--out", tmp_path / name, *QUICK_FLAGS, "--json")
-        return psutil.Popen(arguments, env=on_its_own(tmp_path / "home"), stdout=subprocess.PIPE)
+        arguments = command("train", latin, "--out", tmp_path / name, *QUICK_FLAGS, "--register", name, "--json")
+        return psutil.Popen(arguments, env=on_its_own(tmp_path / "home"), stdout=subprocess.PIPE, cwd=tmp_path)
 
     killed, other = start("killed"), start("other")
     until(lambda: any((tmp_path / "home").glob("cache/stages/train/*")))
@@ -223,14 +223,16 @@ def test_two_runs_share_a_new_home_and_a_killed_one_leaves_nothing_behind(latin_
     done = json.loads(other.communicate()[0])
     assert len(done["stages"]) == len(latin_run["stages"])
     until(lambda: all(not own.is_running() or own.status() == "zombie" for own in family))
-    assert not (tmp_path / "killed").exists()
-    assert load_model(tmp_path / "other").digest == load_model(Path(latin_run["model"])).digest
+    assert {path.name for path in tmp_path.iterdir()} == {"home", "other"}
+    assert (tmp_path / "other/arrays.npz").read_bytes() == Path(latin_run["model"], "arrays.npz").read_bytes()
 
     from inkstream.storage.tracking import client
 
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     monkeypatch.setenv("INKSTREAM_HOME", str((tmp_path / "home").rename(tmp_path / "moved")))
     assert "model" in [file.path for file in client().list_artifacts(done["mlflow_run_id"])]
+    shutil.rmtree(tmp_path / "moved" / "cache")
+    assert inkstream.load("models:/other@champion").model.digest == load_model(tmp_path / "other").digest
 
 
 def test_a_dask_cluster_gives_the_same_model_even_when_a_worker_is_killed(
