@@ -91,15 +91,8 @@ def _fetch(version: Any) -> Version:
             load_model(folder)
             folder.touch()
         except ModelError:
-            with replacing(folder) as scratch, tempfile.TemporaryDirectory() as downloads:
-                source = (
-                    client().get_logged_model(version.model_id).artifact_location
-                    if version.model_id
-                    else version.source
-                )
-                found = Path(
-                    download_artifacts(source, dst_path=downloads, tracking_uri=tracking_uri()), "artifacts", "model"
-                )
+            with replacing(folder) as scratch, tempfile.TemporaryDirectory() as downloads, as_default_store():
+                found = Path(download_artifacts(version.source, dst_path=downloads), "artifacts", "model")
                 if not found.is_dir():
                     raise ModelError(f"models:/{version.name}/{version.version}: is not a model of inkstream") from None
                 shutil.copytree(found, scratch)
