@@ -51,6 +51,11 @@ def test_weighted_vote():
     assert supports("weighted-vote") == pytest.approx([np.log(3.5 / 1.5), np.log(4.5 / 0.5)], abs=1e-5)
 
 
+def test_best_member():
+    assert supports("best-member") == pytest.approx([0.4, 0.6])
+    assert RULES["best-member"].fit([own[::-1] for own in LESSON], TRUTHS)["member"] == 1
+
+
 def test_naive_bayes():
     # The members decide 1 and 0. A row's extra sample is 0.75 a right decision and 0.25 a wrong one.
     assert supports("naive-bayes") == pytest.approx([0.5 * (0.25 / 3) * (2.75 / 3), 0.5 * (2.75 / 3) * (1.25 / 3)])
@@ -93,6 +98,8 @@ def test_a_rule_must_win_by_more_than_chance():
     base = np.arange(100) >= 10
     assert choose_rule({"product": base, "mean": np.arange(100) >= 9}) == "product"
     assert choose_rule({"product": base, "mean": np.arange(100) >= 2}) == "mean"
+    simple, subtle = np.arange(100) >= 2, np.arange(100) >= 1
+    assert choose_rule({"product": base, "best-member": simple, "logistic": subtle}) == "best-member"
 
 
 def test_dct_in_zigzag_order():

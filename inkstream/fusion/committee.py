@@ -92,10 +92,13 @@ def try_rules(rules: Sequence[str], scores: Sequence[Array], truths: Array, scal
 
 
 def choose_rule(outcomes: Mapping[str, Array]) -> str:
-    """The first rule, unless another is better by more than chance would make one of so many."""
-    first, best = next(iter(outcomes)), max(outcomes, key=lambda rule: outcomes[rule].sum())
-    differing = np.count_nonzero(outcomes[best] != outcomes[first])
-    return best if outcomes[best].sum() - outcomes[first].sum() > EVIDENCE * np.sqrt(differing) + 1 else first
+    """The first rule that the best one doesn't beat by more than chance would make one of so many."""
+    best = max(outcomes.values(), key=np.sum)
+    return next(
+        rule
+        for rule, own in outcomes.items()
+        if best.sum() - own.sum() <= EVIDENCE * np.sqrt(np.count_nonzero(best != own)) + 1
+    )
 
 
 def form_committee(

@@ -37,10 +37,23 @@ def _votes(profile: Array, weights: Array | None = None) -> Array:
     return np.bincount(profile.argmax(axis=1), weights, profile.shape[1]) + TIE_BREAK * profile.mean(axis=0)
 
 
+def _times_right(profiles: Profiles, truths: Array) -> Array:
+    return np.sum([profile.argmax(axis=1) == truth for profile, truth in zip(profiles, truths, strict=True)], axis=0)
+
+
 def _fit_vote_weights(profiles: Profiles, truths: Array) -> Learnt:
     """The log odds of each member being right, which is the best weighting of independent voters."""
-    right = np.sum([profile.argmax(axis=1) == truth for profile, truth in zip(profiles, truths, strict=True)], axis=0)
+    right = _times_right(profiles, truths)
     return {"weights": np.maximum(np.log((right + 0.5) / (len(truths) - right + 0.5)), 0.01)}
+
+
+def _fit_best(profiles: Profiles, truths: Array) -> Learnt:
+    return {"member": np.asarray(_times_right(profiles, truths).argmax())}
+
+
+def _best(profile: Array, learnt: Learnt) -> Array:
+    """The member that was right most often, alone. Much weaker ones can only pull it down."""
+    return profile[int(learnt["member"])] + TINY
 
 
 def _borda(profile: Array, _: Learnt) -> Array:
@@ -116,6 +129,7 @@ def _logistic(profile: Array, learnt: Learnt) -> Array:
 # In the order in which they are preferred where valid can't tell them apart.
 RULES = {
     "product": Rule(lambda profile, _: np.prod(profile + TINY, axis=0)),
+    "best-member": Rule(_best, _fit_best),
     "logistic": Rule(_logistic, _fit_logistic),
     "mean": Rule(lambda profile, _: profile.mean(axis=0)),
     "sum": Rule(lambda profile, _: profile.sum(axis=0)),
