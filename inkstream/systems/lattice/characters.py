@@ -41,28 +41,31 @@ def by_channel(traces: Array) -> Array:
 
 @vectorized
 def elastic_distances(trace: Array, prototypes: Array) -> Array:
-    """Dynamic time warping within a band, against a block of prototypes at a time."""
+    """Dynamic time warping within a band, against a block of prototypes at a time.
+
+    Whole indices and a separate `cell` are what lets the compiler use vector instructions; views of rows don't.
+    """
     found = np.empty((len(prototypes), BLOCK), np.float32)
-    rows = np.empty((2, POINTS + 1, BLOCK), np.float32)
-    for index, block in enumerate(prototypes):
+    rows, cell = np.empty((2, POINTS + 1, BLOCK), np.float32), np.empty(BLOCK, np.float32)
+    for block in range(len(prototypes)):
         rows[0], rows[0, 0] = 1e9, 0
         for i in range(POINTS):
-            before, now, first, stop = rows[i % 2], rows[1 - i % 2], max(i - BAND, 0), min(i + BAND + 1, POINTS)
-            now[first], now[min(stop + 1, POINTS)] = 1e9, 1e9
+            before, now, first, stop = i % 2, 1 - i % 2, max(i - BAND, 0), min(i + BAND + 1, POINTS)
+            rows[now, first], rows[now, min(stop + 1, POINTS)] = 1e9, 1e9
             x, y, dx, dy, up = trace[i, 0], trace[i, 1], trace[i, 2], trace[i, 3], trace[i, 4]
             for j in range(first, stop):
-                own, diagonal, above, left, out = block[j], before[j], before[j + 1], now[j], now[j + 1]
                 for p in range(BLOCK):
                     square = (
-                        (own[0, p] - x) ** 2
-                        + (own[1, p] - y) ** 2
-                        + (own[2, p] - dx) ** 2
-                        + (own[3, p] - dy) ** 2
-                        + (own[4, p] - up) ** 2
+                        (prototypes[block, j, 0, p] - x) ** 2
+                        + (prototypes[block, j, 1, p] - y) ** 2
+                        + (prototypes[block, j, 2, p] - dx) ** 2
+                        + (prototypes[block, j, 3, p] - dy) ** 2
+                        + (prototypes[block, j, 4, p] - up) ** 2
                     )
-                    best = diagonal[p] if diagonal[p] < above[p] else above[p]
-                    out[p] = (left[p] if left[p] < best else best) + np.sqrt(square)
-        found[index] = rows[POINTS % 2, POINTS]
+                    cell[p] = min(rows[before, j, p], rows[before, j + 1, p], rows[now, j, p]) + np.sqrt(square)
+                for p in range(BLOCK):
+                    rows[now, j + 1, p] = cell[p]
+        found[block] = rows[POINTS % 2, POINTS]
     return found.ravel() / np.float32(POINTS)
 
 
