@@ -21,7 +21,8 @@ from inkstream.results import Candidate, Result
 from inkstream.systems import SYSTEMS
 from inkstream.systems.store import Model
 
-DOUBTFUL, CLEARLY = 0.5, 0.3  # confidences
+DOUBTFUL, CLEARLY = 0.99, 0.3  # confidences
+SAFER = 10  # times smaller a chance of error, which is clearly better too
 
 
 class Ranking(NamedTuple):
@@ -71,7 +72,7 @@ class Reader(ABC):
         return ranking.result(name, self.calibration, top)
 
     def either_way_up(self, sample: Any, ranking: Ranking, count: int) -> Ranking:
-        """Ink that reads poorly as it stands, but well when turned over, had its y axis the other way."""
+        """Ink that reads clearly better when turned over had its y axis the other way."""
         if (
             self.model.input == "ink"
             and self.model.calibration
@@ -79,7 +80,8 @@ class Reader(ABC):
         ):
             with contextlib.suppress(SampleError):
                 other = self.rank(self.observe(sample.flipped()), count)
-                if other.confidence(self.calibration) > sure + CLEARLY:
+                turned = other.confidence(self.calibration)
+                if turned > sure + CLEARLY or SAFER * (1 - turned) < 1 - sure:
                     return other
         return ranking
 
