@@ -22,6 +22,7 @@ MIN_EPOCH_WORDS = 1_000  # a small corpus is gone through several times an epoch
 MAX_EPOCH_WORDS = 10_000  # and a large one in parts, so that checkpoints and curves keep coming
 MAX_SHOWINGS = 150  # of each real word, however large `network.columns` is
 TUNING_SHOWINGS, TUNING_RATE = 40, 0.15  # fine-tuning is shorter and gentler, unless there are new letters
+KEPT_SHARE = 0.25  # of the old weights, when a few words add a few letters; or the letters that they lack are forgotten
 MIN_VALID = 50  # with fewer words the best epoch would be a matter of chance, and the last is kept
 TOLERANCE = 1.15  # a later epoch has had a finer learning rate, and wins unless its error is clearly higher
 VARIED = 3_000  # distinct labels, which show letters in so many surroundings that half as many spliced words do
@@ -58,10 +59,8 @@ def train_network(
     real = min(len(train) * math.ceil(MIN_EPOCH_WORDS / len(train)), MAX_EPOCH_WORDS)
     spliced = round(real * config.synthetic * max(1 - labels / VARIED, 0.5)) if lexicon else 0
     words = 1e6 * config.columns / np.mean([example.levels.shape[1] for example in train])
-    showings, rate = MAX_SHOWINGS, config.rate
-    if start:
-        new_letters = len(start["letters.bias"]) <= units
-        showings, rate = (MAX_SHOWINGS, rate / 2) if new_letters else (TUNING_SHOWINGS, rate * TUNING_RATE)
+    showings, share, kept = _tuning(train, len(start["letters.bias"]) - 1) if start else (MAX_SHOWINGS, 1, 0)
+    rate = share * config.rate
     epochs = max(round(min(words / (real + spliced), showings * len(train) / real)), 1)
     budget = 60 * config.minutes if config.minutes else math.inf
     for figures in progress.curve:
@@ -97,8 +96,27 @@ def train_network(
         )
         save_checkpoint(checkpoint, progress, network, optimizer)
         on_epoch(epochs, progress.curve[-1])
-    network.load_arrays(progress.best)
+    network.load_arrays(_blend(progress.best, start, kept) if start and kept else progress.best)
     return network.cpu().eval()
+
+
+def _tuning(train: Sequence[Example], known: int) -> tuple[int, float, float]:
+    """Showings of each word, the share of the learning rate, and the share of the old weights that is kept."""
+    new = np.unique(np.concatenate([example.spelling for example in train])) >= known
+    if not new.any():
+        return TUNING_SHOWINGS, TUNING_RATE, 0
+    if len(train) < MIN_EPOCH_WORDS and new.mean() < 0.5:
+        return MAX_SHOWINGS, TUNING_RATE, KEPT_SHARE
+    return MAX_SHOWINGS, 0.5, 0
+
+
+def _blend(tuned: Mapping[str, Array], start: Mapping[str, Array], kept: float) -> dict[str, Array]:
+    """The classes of new letters have no old weights, and stay as they were learnt."""
+    blended = {name: np.array(array) for name, array in tuned.items()}
+    for name, old in start.items():
+        if old.ndim:
+            blended[name][: len(old)] += kept * (old - tuned[name][: len(old)])
+    return blended
 
 
 def _set_training(network: Network, keep_statistics: bool) -> None:
