@@ -1,4 +1,4 @@
-"""Other ways to normalize a word, for a second opinion where its size or slant may have been misjudged."""
+"""Other ways to normalize a word, for a second opinion where its size may have been misjudged."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,6 @@ class View(NamedTuple):
 
     height: float = 1.0  # times as tall
     width: float = 1.0  # times as wide
-    slant: float = 0.0  # run over rise
 
 
 PLAIN = View()

@@ -23,19 +23,16 @@ def ui(
     from inkstream.storage.servers import serve_mlflow, serve_prefect
     from inkstream.storage.tracking import client
 
-    try:
+    with contextlib.suppress(KeyboardInterrupt), naming_a_full_disk():
         print("Starting the servers", file=sys.stderr, flush=True)
-        with naming_a_full_disk():
-            client()  # creates the store, or finds that it was moved
-        with naming_a_full_disk(), serve_prefect(prefect_port) as prefect, serve_mlflow(port) as mlflow:
+        client()  # creates the store, or finds that it was moved
+        with serve_prefect(prefect_port) as prefect, serve_mlflow(port) as mlflow:
             print(f"MLflow:  {mlflow.wait()}\nPrefect: {prefect.wait()}\nCtrl-C stops both.", flush=True)
             if browser and sys.stdout.isatty():
                 webbrowser.open(mlflow.url)
             while mlflow.running and prefect.running:
                 time.sleep(0.5)
             raise StorageError(f"the {'Prefect' if mlflow.running else 'MLflow'} server has stopped")
-    except KeyboardInterrupt:
-        pass
 
 
 def schedule(

@@ -87,7 +87,7 @@ def normalize(
     x, y = columns - centre[0], rows - centre[1]
     slope = (estimate_slope(x, y) if config.slope else 0.0) + error(0.02)
     y = y - slope * x
-    slant = (estimate_slant(x, y) if config.slant else 0.0) + error(0.15) + view.slant
+    slant = (estimate_slant(x, y) if config.slant else 0.0) + error(0.15)
     x = x - slant * y
 
     cell = (x - x.min()).astype(np.intp)

@@ -88,7 +88,7 @@ def normalize_ink(
     slope = estimate_slope(x, y) * (np.ptp(x) > 1.5 * np.ptp(y)) + error(0.025)
     y = y - slope * x
     upright = estimate_slant(x, y)
-    slant = upright + error(0.15) + view.slant
+    slant = upright + error(0.15)
     middle, height = band_of_ink(y)
     if config.band == "turns":
         level = np.column_stack([x - upright * y, y])
