@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import httpx
@@ -21,6 +22,7 @@ from PIL import Image
 
 import inkstream
 from inkstream.flows.deploy import read_plans
+from inkstream.formats.corpus import PINNED
 from inkstream.storage import room, servers
 from inkstream.storage.cache import Entry, lease, list_cache, prune_cache
 from inkstream.synthetic.corpus import draw_word
@@ -224,7 +226,9 @@ def test_two_runs_share_a_new_home_and_a_killed_one_leaves_nothing_behind(latin_
     assert len(done["stages"]) == len(latin_run["stages"])
     until(lambda: all(not own.is_running() or own.status() == "zombie" for own in family))
     assert {path.name for path in tmp_path.iterdir()} == {"home", "other"}
-    assert (tmp_path / "other/arrays.npz").read_bytes() == Path(latin_run["model"], "arrays.npz").read_bytes()
+    model = load_model(tmp_path / "other")
+    assert list(model.files) == [PINNED]  # which registering adds
+    assert replace(model, files={}).digest == load_model(Path(latin_run["model"])).digest
 
     from inkstream.storage.tracking import client
 
@@ -232,7 +236,7 @@ def test_two_runs_share_a_new_home_and_a_killed_one_leaves_nothing_behind(latin_
     monkeypatch.setenv("INKSTREAM_HOME", str((tmp_path / "home").rename(tmp_path / "moved")))
     assert "model" in [file.path for file in client().list_artifacts(done["mlflow_run_id"])]
     shutil.rmtree(tmp_path / "moved" / "cache")
-    assert inkstream.load("models:/other@champion").model.digest == load_model(tmp_path / "other").digest
+    assert inkstream.load("models:/other@champion").model.digest == model.digest
 
 
 def test_a_dask_cluster_gives_the_same_model_even_when_a_worker_is_killed(
