@@ -10,6 +10,8 @@ from common import OUTPUT, corpus, inkstream, lexicon_of, report
 
 RUNS = [
     *(f"{system}:{name}" for system in ("multistream", "neural") for name in ("dhsd", "ahawp", "ink-words-210")),
+    *(f"transfer:{name}" for name in ("dhsd", "ahawp", "copiste", "poilus", "arabic-pages")),
+    *("neural:copiste", "neural:arabic-pages"),
     *("graphemes:ahawp", "holistic:ahawp", "primitives:ink-words-32", "primitives:ink-words-210", "lattice:ink-lines"),
 ]
 

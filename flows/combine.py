@@ -25,10 +25,8 @@ def combine(
 ) -> dict[str, Any]:
     """Join `models` by a rule that is fitted on the valid split of `data`, and save the result as the folder `out`."""
     asked = make_combination(models, data, lexicon, rule, cascade)
-    members, words = [reader.model for reader in asked.members], asked.lexicon
-    samples = complete_splits(
-        with_digests(reduce(as_trained, members, asked.listing).samples), asked.config.data.valid_fraction
-    )
+    members, words = [reader.as_model() for reader in asked.members], asked.lexicon
+    samples = complete_splits(with_digests(reduce(as_trained, members, asked.listing).samples), asked.config.data)
     dataset = Dataset(data, tuple(samples), tuple(p for p in asked.listing.problems if p.split != "train"))
     with tracked_pipeline(f"combination on {Path(data).resolve().name}", "combine") as pipeline:
         log_dataset(pipeline, dataset)

@@ -13,7 +13,7 @@ from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipelin
 from inkstream.flows.studies import MEMBERS
 from inkstream.flows.train import plan_model
 from inkstream.formats.corpus import complete_splits
-from inkstream.fusion.confidence import UNCALIBRATED
+from inkstream.fusion.ranking import Calibration
 from inkstream.pictures.samples import save_figure
 from inkstream.storage.identity import digest_of
 from inkstream.storage.tables import STUDY
@@ -33,7 +33,7 @@ def compare(
     """Run the system's study, or a `grid`, on `data`, and save its tables and chart in the folder `out`."""
     request, name = make_request(data, lexicon, config, settings, None), Path(data).resolve().name
     variants = make_variants(data, lexicon, config, settings, grid, split)
-    samples = complete_splits(with_digests(request.listing.samples), request.config.data.valid_fraction)
+    samples = complete_splits(with_digests(request.listing.samples), request.config.data)
     dataset = Dataset(data, tuple(samples), tuple(request.listing.problems))
     measured = Split(dataset.samples) if split == "all" else dataset.split(split)
     with tracked_pipeline(f"comparison on {name}", "compare") as pipeline, ExitStack() as runs:
@@ -53,7 +53,7 @@ def compare(
         for number, (key, (label, branch, scoring)) in enumerate(planned.items(), 1):
             pipeline.say(f"{number} of {len(planned)}: {label}")
             branch.wait()
-            predictions[key] = scoring.predictions("lexicon", UNCALIBRATED)
+            predictions[key] = scoring.predictions("lexicon", Calibration())
             figures[key] = metrics.measure(predictions[key]) | {"mlflow_run_id": branch.run.id}
             del figures[key]["calibration_error"]
             branch.run.metrics(figures[key], f"{split}/")

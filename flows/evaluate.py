@@ -44,6 +44,7 @@ def evaluate(
         page = Path(report) if report else home() / "reports" / f"{pipeline.run.id}.html"
         curve = metrics.rejection_curve(predictions)
         return record(pipeline.run, split, predictions, reader, title, corpus.samples, page) | {
+            "reads": "text" if reader.calibration.by_letters else "words",
             "target_error": target_error,
             "operating_point": metrics.operating_point(curve, target_error),
             "rejection_curve": metrics.thinned(curve),

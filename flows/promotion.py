@@ -3,11 +3,11 @@
 import contextlib
 from typing import Any
 
-from inkstream.errors import DataError
+from inkstream.errors import ConfigError, DataError
 from inkstream.evaluation import metrics
 from inkstream.flows.scoring import Scoring
 from inkstream.formats.corpus import Pinned
-from inkstream.fusion.confidence import UNCALIBRATED
+from inkstream.fusion.ranking import Calibration
 from inkstream.storage import registry
 from inkstream.systems.base import reader_of
 from inkstream.systems.store import Model, load_model
@@ -42,26 +42,33 @@ def promote(pipeline: Pipeline, dataset: Dataset, name: str, model: Model, model
 
 
 def _contest(pipeline: Pipeline, dataset: Dataset, model: Model, champion: registry.Version) -> tuple[bool, str]:
-    """Both read the champion's validation samples with the new lexicon. Top-1 decides, and then CER; a tie changes nothing."""
-    wanted, reader = set(champion.pinned.samples), reader_of(load_model(champion.model))
-    split = Split(tuple(sample for sample in dataset.samples if sample.digest in wanted and sample.split != "train"))
+    """Both read the champion's validation samples as the new model reads: with its lexicon, or openly.
+
+    Top-1 decides and then CER, or for a text model CER alone. A tie changes nothing.
+    """
+    pinned = champion.pinned
+    wanted = pinned.samples
+    reader = reader_of(load_model(champion.model))
+    split = Split(tuple(sample for sample in dataset.samples if pinned.holds(sample) and sample.split != "train"))
     if 2 * len(split) < len(wanted) or not split:
         return False, f"only {len(split)} of the champion's {len(wanted)} validation samples are still in the data set"
-    with contextlib.suppress(DataError):  # it keeps its own lexicon if it can't take the new one
-        other = reader.with_lexicon(model.lexicon)
+    with contextlib.suppress(ConfigError, DataError):  # it keeps its own lexicon if it can't read so
+        other = reader.in_mode("open") if model.text else reader.with_lexicon(model.lexicon)
         other.lexicon_warnings()
         reader = other
     rivals = {"challenger": model, "champion": reader.as_model()}
+    modes = {"challenger": reader_of(model).mode, "champion": reader.mode}
     scorings = {
-        role: Scoring.submit(pipeline, f"contest:{role}", own, split, ["lexicon"]) for role, own in rivals.items()
+        role: Scoring.submit(pipeline, f"contest:{role}", own, split, [modes[role]]) for role, own in rivals.items()
     }
     pipeline.wait()
     new, old = figures = [
-        metrics.accuracy(scoring.predictions("lexicon", UNCALIBRATED)) for scoring in scorings.values()
+        metrics.accuracy(scoring.predictions(modes[role], Calibration())) for role, scoring in scorings.items()
     ]
     for role, own in zip(rivals, figures, strict=True):
         pipeline.run.metrics(own, f"contest/{role}/")
-    reason = (
-        f"top-1 {new['top1']:.2%} against {old['top1']:.2%} of version {champion.number}, on {len(split)} fixed samples"
-    )
+    where = f"of version {champion.number}, on {len(split)} fixed samples"
+    if model.text:
+        return new["cer"] < old["cer"], f"CER {new['cer']:.2%} against {old['cer']:.2%} {where}"
+    reason = f"top-1 {new['top1']:.2%} against {old['top1']:.2%} {where}"
     return (new["top1"], -new["cer"]) > (old["top1"], -old["cer"]), reason

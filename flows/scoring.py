@@ -1,7 +1,7 @@
 """Reading a split through the pipeline, and recording how it went."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from inkstream.features import STREAMS
 from inkstream.files import write_text
 from inkstream.formats.inputs import kind_of
 from inkstream.formats.samples import Sample
+from inkstream.fusion.ranking import Calibration
 from inkstream.storage.cache import Entry
 from inkstream.storage.identity import Code
 from inkstream.storage.results import result_row
@@ -64,14 +65,15 @@ class Scoring:
             (sample, reading) for digest, reading in load_readings(self.entries, mode) for sample in samples[digest]
         )
 
-    def calibration(self, mode: str) -> list[float]:
+    def calibration(self, mode: str, text: bool) -> dict[str, list[float]]:
         found, samples = dict(load_readings(self.entries, mode)), self.split.ordered
-        return fit_calibration([found[s.digest] for s in samples], [s.text for s in samples], mode == "lexicon")
+        return fit_calibration([found[s.digest] for s in samples], [s.text for s in samples], mode, text)
 
-    def predictions(self, mode: str, calibration: Sequence[float]) -> list[Prediction]:
+    def predictions(self, mode: str, calibration: Calibration) -> list[Prediction]:
         pairs = zip(self.split.samples, self.readings(mode), strict=True)
         return [
-            Prediction(sample, reading.result(sample.input, calibration), reading.seconds) for sample, reading in pairs
+            Prediction(sample, reading.result(sample.input, calibration), reading.seconds, calibration.by_letters)
+            for sample, reading in pairs
         ]
 
 
@@ -83,11 +85,13 @@ def record(
     title: str,
     corpus: Sequence[Sample],
     report: Path | None = None,
+    further: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
     """Log a split's figures, its table of predictions and its report, and give the figures."""
     words, entries = set(reader.lexicon.words) if reader.lexicon else None, reader.lexicon_entries
     figures = metrics.measure(predictions) | metrics.code_accuracy(predictions, corpus)
     figures["out_of_lexicon"] = sum(not words.issuperset(entries([p.sample.text])) for p in predictions) if words else 0
+    figures |= further or {}
     run.metrics(figures, f"{split}/")
     page = render_report(title, predictions, figures, kind_of(sample.input for sample in corpus))
     with run.artifacts(split) as folder:

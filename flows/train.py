@@ -1,24 +1,28 @@
 """The training flow, which is the same for every system."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from inkstream.config import Config, flatten
+from inkstream.evaluation import metrics
 from inkstream.flows.promotion import pinned_by, promote
 from inkstream.flows.recipes import Course
 from inkstream.flows.request import make_request, recipe_of
-from inkstream.flows.scoring import Scoring, list_skipped, record
+from inkstream.flows.scoring import Scoring, list_skipped, reading_code, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
+from inkstream.flows.settling import settled
 from inkstream.formats.corpus import PINNED, Pinned, complete_splits
 from inkstream.formats.lexicon import Lexicon
-from inkstream.fusion.confidence import UNCALIBRATED
+from inkstream.fusion.ranking import Calibration
+from inkstream.storage.cache import Entry
 from inkstream.storage.registry import log_model
-from inkstream.systems.base import reader_class, reader_of
+from inkstream.systems.base import Reader, reader_class, reader_of
 from inkstream.systems.store import Model, check_destination, save_model
 from inkstream.tasks.dataset import Dataset, ingest, with_digests
+from inkstream.tasks.language import MIN_LETTERS, tune_language
 from inkstream.tasks.pipeline import Pipeline
 from inkstream.tasks.reading import Draft
 
@@ -40,14 +44,16 @@ def train(
     check_destination(Path(out))
     request = make_request(data, lexicon, config, settings, start)
     samples, pinned = with_digests(request.listing.samples), pinned_by(register_as)
-    samples = complete_splits(pinned.applied(samples) if pinned else samples, request.config.data.valid_fraction)
+    samples = complete_splits(pinned.applied(samples) if pinned else samples, request.config.data)
     dataset = Dataset(data, tuple(samples), tuple(request.listing.problems))
     with tracked_pipeline(f"{request.config.system} on {Path(data).resolve().name}", "train") as pipeline:
         log_dataset(pipeline, dataset)
         pipeline.submit("ingest", ingest, dataset)
         draft = plan_model(pipeline, dataset, request.config, request.lexicon, request.start)
         files = {PINNED: (pinned or Pinned.of(samples)).to_bytes()} if register_as else {}
-        model, summary = measure_and_save(pipeline, dataset, draft, Path(out), request.start, files)
+        model, summary = measure_and_save(
+            pipeline, dataset, draft, Path(out), request.start, files, request.lexicon is None
+        )
         model_id = log_model(pipeline.run, model)
         summary["registry"] = promote(pipeline, dataset, register_as, model, model_id) if register_as else None
         summary["stages"], summary["warnings"] = pipeline.stages(), [*request.listing.notes, *summary["warnings"]]
@@ -60,14 +66,37 @@ def plan_model(
 ) -> Draft:
     """Submit the stages that train a model."""
     reader = reader_class(config.system)
-    shown = config.model_dump(include={"system", *reader.settings, *reader.training_settings})
-    pipeline.run.params(flatten(shown) | ({"start": start.digest} if start else {}))
+    recipe = recipe_of(config.system)
+    texts = [sample.text for sample in dataset.train.samples]
+    if start and start.text and lexicon is None and config.data.labels == "auto":
+        config = config.updated({"data.labels": "text"})
+    config = settled(config, texts, lexicon is None and reader.reads_openly)
+    is_text = config.data.labels == "text"
     labels = tuple(sorted({*dataset.train.texts, *(start.labels if start else ())}))
     if lexicon is None:
         words = reader.lexicon_entries(sorted({*dataset.train.texts, *dataset.valid.texts}))
+        if is_text:  # for --lines
+            words = sorted({word for text in dataset.train.texts for word in text.split()})
         lexicon = start.lexicon.extended(words) if start else Lexicon.of(words)
-    parts = recipe_of(config.system).plan(Course(pipeline, dataset, config, lexicon, start))
-    return Draft(parts, config, lexicon, labels, dataset.kind)
+    course = Course(pipeline, dataset, config, lexicon, start)
+    if hasattr(recipe, "width_for") and config.network.widen and dataset.kind == "image" and not start:
+        config = config.updated({"clean.width": recipe.width_for(course)})
+        course = replace(course, config=config)
+    shown = config.model_dump(include={"system", *reader.settings, *reader.training_settings})
+    pipeline.run.params(
+        flatten(shown) | {"data.labels": config.data.labels} | ({"start": start.digest} if start else {})
+    )
+    draft = Draft(recipe.plan(course), config, lexicon, labels, dataset.kind, is_text)
+    return replace(draft, tuning=_plan_tuning(pipeline, dataset, draft))
+
+
+def _plan_tuning(pipeline: Pipeline, dataset: Dataset, draft: Draft) -> Entry | None:
+    language = draft.config.language
+    if not (language.tuned and language.paths == "all") or sum(map(len, dataset.valid.texts)) < MIN_LETTERS:
+        return None
+    # No lexicon and no setting of its search has a say in open reading, so a change of those leaves this stage cached.
+    bare = replace(draft, config=draft.config.only(["clean", "ink", "language"]), lexicon=Lexicon(()))
+    return pipeline.submit("tune:language", tune_language, bare, reading_code(draft), dataset.valid, keep=True)
 
 
 def measure_and_save(
@@ -77,32 +106,65 @@ def measure_and_save(
     out: Path,
     start: Model | None = None,
     files: Mapping[str, bytes] | None = None,
+    from_labels: bool = False,
 ) -> tuple[Model, dict[str, Any]]:
-    """Calibrate on valid, save the model, and record its figures on valid and test."""
+    """Calibrate on valid, save the model, and record its figures. The lexicon may be `from_labels`."""
     modes = ["lexicon", "open"] if reader_class(draft.config.system).reads_openly else ["lexicon"]
+    if draft.text:
+        modes = ["open"]
     scorings = {
         name: Scoring.submit(pipeline, f"evaluate:{name}", draft, split, modes if name == "valid" else modes[:1])
         for name in ("valid", "test")
         if (split := dataset.split(name))
     }
     pipeline.wait()
-    if start and len(dataset.valid) < MIN_CALIBRATION:
+    calibration: dict[str, list[float]] = {}
+    if start and len(dataset.valid) < MIN_CALIBRATION and not draft.text:
         calibration = dict(start.calibration)
-    else:
-        calibration = {mode: scorings["valid"].calibration(mode) for mode in modes if "valid" in scorings}
+    elif "valid" in scorings:
+        for mode in modes:
+            calibration |= scorings["valid"].calibration(mode, draft.text)
     model = draft.assemble()
     model = replace(model, calibration=calibration, files={**model.files, **(files or {})})
     save_model(model, out)
-    figures, reader = {}, reader_of(model)
+    reader = reader_of(model)
+    figures = {}
     for name, scoring in scorings.items():
-        predictions = scoring.predictions("lexicon", calibration.get("lexicon", UNCALIBRATED))
+        predictions = scoring.predictions(modes[0], reader.calibration)
+        further = _unaided(dataset, scoring, reader) if name == "valid" and from_labels and not draft.text else {}
         title = f"{out.name} on {Path(dataset.origin).resolve().name}, {name}"
-        figures[name] = record(pipeline.run, name, predictions, reader, title, dataset.samples)
+        figures[name] = record(pipeline.run, name, predictions, reader, title, dataset.samples, further=further)
     return model, {
         "model": str(out),
         "mlflow_run_id": pipeline.run.id,
         "stages": pipeline.stages(),
         "skipped": list_skipped(pipeline, dataset),
         "metrics": figures,
-        "warnings": [*pipeline.warnings(), *reader.lexicon_warnings()],
+        "warnings": [*pipeline.warnings(), *reader.lexicon_warnings(), *_caveats(figures)],
+        "reads": "text" if model.text else "words",
+        "language": model.config.language.code or None,
     }
+
+
+def _unaided(dataset: Dataset, valid: Scoring, reader: Reader) -> dict[str, float]:
+    """Figures that don't gain from valid's own labels being in the lexicon."""
+    trained = set(reader.lexicon_entries(dataset.train.texts))
+    unseen = [not trained.issuperset(reader.lexicon_entries([sample.text])) for sample in dataset.valid.samples]
+    figures = {"not_in_train": sum(unseen) / len(unseen)}
+    if reader.reads_openly:
+        figures["open_cer"] = metrics.accuracy(valid.predictions("open", Calibration()))["cer"]
+    return figures
+
+
+def _caveats(figures: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
+    for split, measured in figures.items():
+        if measured.get("not_in_train", 0) > 0.5:
+            yield (
+                f"{measured['not_in_train']:.0%} of valid's labels are in the lexicon only because valid has them, so "
+                "its top-1 says little about new samples; give the possible texts with --lexicon, or read with --open"
+            )
+        if 2 * measured["out_of_lexicon"] > measured["samples"]:
+            yield (
+                f"{measured['out_of_lexicon']:,} of the {measured['samples']:,} labels of {split} are not in the "
+                "lexicon, and so count as wrong; see --lexicon and --open"
+            )

@@ -5,7 +5,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from inkstream.errors import ConfigError, DataError, InkstreamError, ModelError, SampleError, StorageError
-from inkstream.results import Candidate, Result
+from inkstream.results import Candidate, Result, Word
 
 if TYPE_CHECKING:
     from inkstream.systems.base import Reader
@@ -20,6 +20,7 @@ __all__ = [
     "Result",
     "SampleError",
     "StorageError",
+    "Word",
     "evaluate",
     "load",
     "train",
@@ -29,7 +30,7 @@ _Path = str | PathLike[str]
 
 
 def load(model: _Path, *, settings: Mapping[str, Any] | None = None) -> "Reader":
-    """Open a trained model, by its folder or as ``models:/NAME@champion``. Its `read` gives a `Result`."""
+    """Open a trained model, by its folder or as ``models:/NAME@champion``, or ``base``. Its `read` gives a `Result`."""
     from inkstream.opening import open_reader
 
     return open_reader(str(model), settings=settings)
@@ -45,26 +46,31 @@ def train(
     settings: Mapping[str, Any] | None = None,
     start: _Path | None = None,
     register: str | None = None,
+    language: str | None = None,
 ) -> dict[str, Any]:
     """Train a model and save it as the folder `out`. Gives what ``inkstream train --json`` prints."""
     from inkstream.flows.launch import run_training
 
+    named = {"system": system, "language.code": language}
     return run_training(
         data=str(data),
         out=str(out),
         lexicon=_text(lexicon) if lexicon is None or isinstance(lexicon, str | PathLike) else list(lexicon),
         config=_text(config),
-        settings={**(settings or {}), **({"system": system} if system else {})},
+        settings={**(settings or {}), **{key: value for key, value in named.items() if value}},
         start=_text(start),
         register=register,
     )
 
 
-def evaluate(model: _Path, data: _Path, *, split: str = "test", lexicon: _Path | None = None) -> dict[str, Any]:
+def evaluate(
+    model: _Path, data: _Path, *, split: str = "test", lexicon: _Path | None = None, language: str | None = None
+) -> dict[str, Any]:
     """Measure a model on one split of a data set. Gives what ``inkstream evaluate --json`` prints."""
     from inkstream.flows.launch import run_evaluation
 
-    return run_evaluation(model=str(model), data=str(data), split=split, lexicon=_text(lexicon))
+    settings = {"language.code": language} if language else {}
+    return run_evaluation(model=str(model), data=str(data), split=split, lexicon=_text(lexicon), settings=settings)
 
 
 def _text(path: _Path | None) -> str | None:

@@ -23,6 +23,10 @@ class Section(BaseModel):
 
 
 class DataConfig(Section):
+    labels: Literal["auto", "words", "text"] = Field(
+        "auto", description="`text` makes a text model; `auto` does where labels are mostly unique phrases"
+    )
+    by_page: bool = Field(True, description="Cut valid by page where the writers are unknown")
     valid_fraction: float = Field(0.12, gt=0, lt=1, description="Share of train cut off where there is no valid split")
     protocol: str = Field("abc-d", pattern="^[a-z]+-[a-z]+$", description="IFN/ENIT's sets to train on, and to test on")
 
@@ -30,11 +34,13 @@ class DataConfig(Section):
 class CleanConfig(Section):
     threshold: Literal["otsu", "sauvola"] = Field("otsu", description="`otsu`, or `sauvola` for stained paper")
     rulings: bool = Field(True, description="Remove ruling lines")
+    baseline: bool = Field(False, description="Level a line along the baseline that ALTO or PAGE gives")
     slope: bool = Field(True, description="Level the writing and follow its drift")
     slant: bool = Field(True, description="Set leaning strokes upright")
     height: int = Field(48, ge=16, le=128, multiple_of=8, description="Height of the normalized word, in pixels")
     body: float = Field(0.3, ge=0.1, le=0.6, description="Share of that height which the middle 70% of the ink fills")
     stretch: float = Field(0.5, ge=0, le=1, description="How far widths are evened out, by the strokes crossed")
+    width: float = Field(1.0, ge=0.5, le=3, description="Factor by which all writing is widened")
 
 
 class InkConfig(Section):
@@ -94,7 +100,9 @@ class SearchConfig(Section):
     second_look: float = Field(
         160, ge=0, description="Search wider if the best word lies this far below the best string of letters"
     )
-    doubt: float = Field(4, ge=0, description="`neural` reads a word again at other sizes if it leads by less; 0 never")
+    doubt: float = Field(
+        4, ge=0, description="A network reads a word again at other sizes if it leads by less; 0 never"
+    )
     shortlist: int = Field(6, ge=1, description="Words that the lockstep pass hands to the asynchronous one")
 
     @property
@@ -106,19 +114,29 @@ class LanguageConfig(Section):
     order: int = Field(5, ge=1, le=8, description="Length of the letter n-grams that guide open reading")
     weight: float = Field(3.0, ge=0, description="Weight of the n-gram, and of word frequencies, against the image")
     bonus: float = Field(0.0, description="Score added for each letter in open reading")
+    code: str = Field("", description="The language that guides open reading; `auto` tells it from the labels")
+    paths: Literal["best", "all"] = Field(
+        "best", description="`all` sums over a network's paths, with a Kneser-Ney n-gram and a word model"
+    )
+    words: float = Field(0.6, ge=0, lt=1, description="Share of the word model, with `paths = all`")
+    prefixes: int = Field(32, ge=1, le=1000, description="Texts alive at a frame, with `paths = all`")
+    tuned: bool = Field(False, description="Choose weight and bonus on valid; setting either turns this off")
 
 
 class NetworkConfig(Section):
     columns: float = Field(16, gt=0, description="Millions of pixel columns shown in all, which sets the training time")
     minutes: float = Field(0, ge=0, description="Time budget that the schedule shrinks to fit; 0 for none")
     channels: int = Field(160, ge=8, le=1024, description="Width of the layers along the word")
-    batch: int = Field(16, ge=2, description="Words a step")
+    frozen: int = Field(3, ge=0, le=13, description="Early blocks of `transfer`, of 13, that keep their weights")
+    batch: int = Field(16, ge=2, description="Words a step; of lines, as many as are as wide together")
     rate: float = Field(0.004, gt=0, description="Peak learning rate")
     dropout: float = Field(0.1, ge=0, lt=1, description="Share of activations dropped in training")
     distortion: float = Field(1.0, ge=0, le=3, description="Strength of the distortions in each batch")
+    clutter: float = Field(0.1, ge=0, le=1, description="Share of training images that get rulings, grids or dust")
     synthetic: float = Field(
         0.5, ge=0, le=10, description="Spliced lexicon words for each real one; fewer as the labels get more varied"
     )
+    widen: bool = Field(True, description="Raise `clean.width` where train's letters are too narrow for the network")
     seed: int = Field(0, ge=0, description="Seed of all random choices")
 
 
@@ -238,11 +256,30 @@ class Config(Section):
         return _validated(flatten(self.model_dump()) | flatten(settings))
 
 
+_NETWORK_SEARCH = {"beam": 100, "max_active": 100, "second_look": 20}
+_NETWORK_LANGUAGE = {"paths": "all", "order": 7, "weight": 0.6, "bonus": 1.5}
+_PRETRAINED_CLEAN = {"baseline": True, "body": 0.36}
+
 # Where a system's defaults differ from the sections' own.
 SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
     "primitives": {"search": {"beam": 200, "second_look": 30}, "language": {"weight": 2.0}},
     "lattice": {"language": {"weight": 0.5}},
-    "neural": {"search": {"beam": 100, "max_active": 100, "second_look": 20}, "language": {"weight": 0.5}},
+    "neural": {
+        "clean": {"baseline": True},
+        "search": _NETWORK_SEARCH,
+        "language": _NETWORK_LANGUAGE | {"code": "auto", "tuned": True},
+    },
+    "base": {
+        "clean": _PRETRAINED_CLEAN,
+        "search": _NETWORK_SEARCH,
+        "language": _NETWORK_LANGUAGE | {"weight": 0.75, "bonus": 2.5, "prefixes": 100},
+    },
+    "transfer": {
+        "clean": _PRETRAINED_CLEAN,
+        "search": _NETWORK_SEARCH,
+        "language": _NETWORK_LANGUAGE | {"code": "auto", "tuned": True},
+        "network": {"columns": 3, "batch": 6, "rate": 0.008, "distortion": 0.7},
+    },
     "graphemes": {
         "clean": {"height": 64},
         "distort": {"up_to": 16_000},
@@ -286,8 +323,14 @@ def make_config(
         preset = _one_of(str(chosen.pop("preset", "default")), PRESETS, "preset")
     except ValueError as error:
         raise ConfigError(str(error)) from None
+    if chosen.keys() & {"language.weight", "language.bonus"}:
+        chosen.setdefault("language.tuned", False)
+    if "clean.width" in chosen:
+        chosen.setdefault("network.widen", False)
     system = str(chosen.get("system", base.system if base else "multistream"))
     start = flatten(base.model_dump()) if base else flatten(SYSTEM_DEFAULTS.get(system, {}))
+    if base:  # what its own data had decided is decided anew
+        start["data.labels"] = "auto"
     start |= flatten(INK_DEFAULTS.get(system, {})) if kind == "ink" and not base else {}
     if preset == "paper" and system not in PAPER:
         raise ConfigError(f"the preset paper is for {', '.join(PAPER)}, and not for the system {system}")

@@ -9,7 +9,7 @@ from inkstream.config import flatten
 from inkstream.errors import ConfigError
 from inkstream.formats.lexicon import LexiconSource
 from inkstream.systems.base import Reader, reader_of
-from inkstream.systems.store import load_model
+from inkstream.systems.store import Model, load_model
 
 MODES = ("lexicon", "open", "lines")
 FREE_SETTINGS = (
@@ -32,6 +32,19 @@ def locate_model(name: str | Path) -> Path:
     return fetch_model(str(name))
 
 
+def is_base(name: str | Path) -> bool:
+    """Whether a name means the pretrained reader. A folder of that name wins."""
+    return str(name) == "base" and not Path(name).is_dir()
+
+
+def open_model(name: str | Path) -> Model:
+    if not is_base(name):
+        return load_model(locate_model(name))
+    from inkstream.systems.pretrained import base_model
+
+    return base_model()
+
+
 def open_reader(
     name: str | Path,
     lexicon: LexiconSource | None = None,
@@ -41,10 +54,11 @@ def open_reader(
 ) -> Reader:
     if mode not in MODES:
         raise ConfigError(f"unknown mode {mode!r}; choose from {', '.join(MODES)}")
-    openly = mode == "open"
-    if lexicon is not None and (openly or ngram_text):
+    language = flatten(settings or {}).get("language.code")
+    openly = mode == "open" or ngram_text or language
+    if lexicon is not None and openly:
         raise ConfigError("a lexicon and open reading exclude each other")
-    model = load_model(locate_model(name))
+    model = open_model(name)
     if settings:
         model = replace(model, config=model.config.updated(settings))
         if fixed := [key for key in flatten(settings) if not key.startswith(FREE_SETTINGS)]:
@@ -52,7 +66,7 @@ def open_reader(
     reader = reader_of(model)
     if reader.holds_models and flatten(settings or {}).keys() - {"data.protocol"}:
         raise ConfigError(f"{name}: the members of a combined model keep the settings that they were combined with")
-    if openly or ngram_text:
-        return reader.without_lexicon(ngram_text)
+    if openly:
+        return reader.without_lexicon(ngram_text, language)
     reader = reader if lexicon is None else reader.with_lexicon(lexicon)
     return reader.in_mode(mode)

@@ -11,16 +11,28 @@ class Candidate:
 
 
 @dataclass(frozen=True)
+class Word:
+    text: str
+    confidence: float  # the estimated probability that `text` is right
+    box: tuple[float, ...]  # least x, least y, greatest x, greatest y; for a line of ALTO or PAGE, on its page
+
+    def to_json(self) -> dict[str, Any]:
+        return {"text": self.text, "confidence": round(self.confidence, 6), "box": list(self.box)}
+
+
+@dataclass(frozen=True)
 class Result:
     """The reading of one sample. In a batch, a sample that failed has an `error` and no `text`."""
 
     input: str | None
     text: str | None
-    confidence: float | None  # the estimated probability that `text` is right
+    confidence: float | None  # that `text` is right; for a text model, the estimated share of right letters
     candidates: tuple[Candidate, ...] = ()
     error: str | None = None
+    words: tuple[Word, ...] = ()  # of a network's open reading
 
     def to_json(self) -> dict[str, Any]:
         candidates = [{"text": candidate.text, "score": round(candidate.score, 4)} for candidate in self.candidates]
         confidence = None if self.confidence is None else round(self.confidence, 6)
-        return {**vars(self), "confidence": confidence, "candidates": candidates}
+        words = [word.to_json() for word in self.words]
+        return {**vars(self), "confidence": confidence, "candidates": candidates, "words": words}

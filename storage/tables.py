@@ -89,9 +89,10 @@ WEIGHTS = Table("weights", 1, {"stream": TEXT, "unit": TEXT, "state": WHOLE, "we
 EDGES = Table("edges", 1, {"digest": TEXT, "text": TEXT, "edges": pa.list_(WHOLE)})
 READINGS = Table(
     "readings",
-    1,
+    2,
     {"digest": TEXT, "mode": TEXT, "candidates": pa.list_(TEXT), "scores": pa.list_(REAL)}
-    | {"free": TEXT, "free_score": REAL, "certainty": REAL, "error": TEXT, "seconds": REAL},
+    | {"free": TEXT, "free_score": REAL, "certainty": REAL, "error": TEXT, "seconds": REAL}
+    | {"words": pa.list_(pa.struct({"text": TEXT, "box": pa.list_(REAL), "cues": pa.list_(REAL)}))},
 )
 HEARINGS = Table(
     "hearings",

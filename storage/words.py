@@ -7,7 +7,7 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.image.clean import Word
-from inkstream.image.normalize import Placement
+from inkstream.image.scan import Placement
 from inkstream.storage.tables import WORDS
 
 

@@ -1,6 +1,5 @@
-"""The stage that trains the network. PyTorch is imported only when it runs."""
+"""The stages that train the networks. PyTorch is imported only when one runs."""
 
-import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from inkstream.hmm.alignment import align
 from inkstream.hmm.product import product_graphs
 from inkstream.hmm.stream import evidence_of
 from inkstream.network.examples import Example
-from inkstream.network.runtime import FRAME_STEP, GRAPH, MARGIN_FRAMES
+from inkstream.network.runtime import FRAME_STEP, GRAPH, MARGIN
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.storage.cache import Entry
 from inkstream.storage.tables import EDGES, PEN_WORDS
@@ -54,21 +53,17 @@ def train_network(
     config: NetworkConfig,
     start: Model | None,
 ) -> Notes:
-    import torch
-
     from inkstream.network import export, training
 
-    torch.set_num_threads(worker_count())
+    _prepare_pytorch()
     edges = {(row["digest"], row["text"]): np.array(row["edges"]) for row in EDGES.rows(cuts.path)} if cuts else {}
-    examples, skipped = _examples(train, alphabet, edges)
-    if not examples:
-        raise DataError("none of the training samples can be used; `inkstream data check` says why")
+    examples, skipped = _training_examples(train, alphabet, edges, FRAME_STEP)
     lexicon, checkpoint, curve = (
         [np.array(units) for units in alphabet.encode_known(words)],
         out / "checkpoint.npz",
         Curve(out),
     )
-    held, weights = _examples(valid, alphabet, {})[0], start.arrays if start else None
+    held, weights = _examples(valid, alphabet, {}, FRAME_STEP)[0], start.arrays if start else None
     network = training.train_network(examples, held, lexicon, len(alphabet), config, checkpoint, curve.add, weights)
     graph = export.to_onnx(network, len(examples[0].levels))
     save_model(Model(Config(), alphabet, network.to_arrays(), {GRAPH: graph}), out / "model")
@@ -76,23 +71,69 @@ def train_network(
     return {"skipped": skipped, "metrics": {"weights": sum(p.numel() for p in network.parameters())}}
 
 
-def _examples(
-    lesson: Lesson, alphabet: Alphabet, edges: Mapping[tuple[str, str], Array]
+@stage
+def train_further(
+    out: Path, train: Lesson, valid: Lesson, alphabet: Alphabet, config: NetworkConfig, start: Model | None
+) -> Notes:
+    """Train the pretrained network, from the published weights or from those of `start`."""
+    from inkstream.network.pretrained import architecture
+    from inkstream.network.pretrained.published import LOOKALIKES, published
+    from inkstream.network.pretrained.training import grown, train_transfer
+
+    _prepare_pytorch()
+    examples, skipped = _training_examples(train, alphabet, {}, architecture.FRAME_STEP)
+    held = _examples(valid, alphabet, {}, architecture.FRAME_STEP)[0]
+    first = published().for_letters(alphabet.units)
+    known = np.array([unit in published().rows for unit in alphabet.units])
+    if start:
+        first = grown(start.arrays, first)
+        known[: len(start.alphabet)] = True
+    weights = {name: array for name, array in first.items() if name != LOOKALIKES}
+    checkpoint = out / "checkpoint.npz"
+    trained = train_transfer(examples, held, weights, known, config, checkpoint, Curve(out).add)
+    save_model(Model(Config(), alphabet, trained or first), out / "model")
+    checkpoint.unlink()
+    warnings = [] if trained else ["training made valid worse, so the model keeps the weights that it started from"]
+    return {"skipped": skipped, "warnings": warnings}
+
+
+def _prepare_pytorch() -> None:
+    import torch
+
+    torch.set_num_threads(worker_count())
+
+
+def _training_examples(
+    lesson: Lesson, alphabet: Alphabet, edges: Mapping[tuple[str, str], Array], frame_step: int
 ) -> tuple[list[Example], dict[str, str]]:
-    found = {digest: word.levels for entry in lesson[0] for digest, word in _cleaned(entry)}
-    examples, skipped = [], {}
-    for sample in (sample for sample in lesson[1].ordered if sample.digest in found):
-        with contextlib.suppress(SampleError):  # a letter of valid that train lacks
-            levels, spelling = found[sample.digest], np.array(alphabet.encode_sample(sample))
-            cuts = edges.get((sample.digest, sample.text))
-            if len(spelling) + np.count_nonzero(np.diff(spelling) == 0) > levels.shape[1] // FRAME_STEP + MARGIN_FRAMES:
-                skipped[sample.digest] = f"too narrow for its label {sample.text!r}"
-            else:
-                examples.append(
-                    Example(
-                        levels, spelling, None if cuts is None else np.minimum(cuts, levels.shape[1]), sample.writer
-                    )
-                )
+    examples, skipped = _examples(lesson, alphabet, edges, frame_step)
+    if not examples:
+        raise DataError("none of the training samples can be used; `inkstream data check` says why")
+    return examples, skipped
+
+
+def _examples(
+    lesson: Lesson, alphabet: Alphabet, edges: Mapping[tuple[str, str], Array], frame_step: int
+) -> tuple[list[Example], dict[str, str]]:
+    """The samples that a network can learn from, and by digest why it can't from the others."""
+    entries, split = lesson
+    levels_of = {digest: word.levels for entry in entries for digest, word in _cleaned(entry)}
+    examples = []
+    skipped = {}
+    for sample in (sample for sample in split.ordered if sample.digest in levels_of):
+        try:
+            spelling = np.array(alphabet.encode_sample(sample))
+        except SampleError:  # a letter of valid that train lacks
+            continue
+        levels = levels_of[sample.digest]
+        needed = len(spelling) + np.count_nonzero(np.diff(spelling) == 0)
+        if needed > (levels.shape[1] + MARGIN) // frame_step:
+            skipped[sample.digest] = f"too narrow for its label {sample.text!r}"
+            continue
+        cuts = edges.get((sample.digest, sample.text))
+        examples.append(
+            Example(levels, spelling, None if cuts is None else np.minimum(cuts, levels.shape[1]), sample.writer)
+        )
     return examples, skipped
 
 

@@ -8,12 +8,14 @@ from typing import Any
 from inkstream.config import Config
 from inkstream.evaluation.predictions import Reading, read_with_each
 from inkstream.formats.lexicon import Lexicon
+from inkstream.fusion.ranking import Ranking
+from inkstream.fusion.word_confidence import SeenWord
 from inkstream.results import Candidate
 from inkstream.storage.cache import Entry
 from inkstream.storage.identity import Code
 from inkstream.storage.shards import Shard
 from inkstream.storage.tables import READINGS
-from inkstream.systems.base import Ranking, reader_of
+from inkstream.systems.base import reader_of
 from inkstream.systems.store import Model, load_model
 from inkstream.tasks.stage import Notes, stage
 
@@ -27,10 +29,14 @@ class Draft:
     lexicon: Lexicon
     labels: tuple[str, ...]
     input: str
+    text: bool = False
+    tuning: Entry | None = None  # of the language model's weight and bonus
 
     def assemble(self) -> Model:
         parts = load_model(self.parts / "model")
-        return replace(parts, config=self.config, lexicon=self.lexicon, labels=self.labels, input=self.input)
+        tuned = self.tuning.notes()["params"] if self.tuning else {}
+        config = self.config.updated({"language": tuned})
+        return replace(parts, config=config, lexicon=self.lexicon, labels=self.labels, input=self.input, text=self.text)
 
 
 @stage
@@ -53,6 +59,7 @@ def _row(reading: Reading) -> dict[str, Any]:
         row |= {"candidates": [c.text for c in ranking.candidates], "scores": [c.score for c in ranking.candidates]}
         row |= {"free": ranking.free.text, "free_score": ranking.free.score} if ranking.free else {}
         row["certainty"] = ranking.certainty
+        row["words"] = [word._asdict() for word in ranking.words]
     return row
 
 
@@ -61,5 +68,7 @@ def load_readings(entries: Sequence[Entry], mode: str) -> Iterator[tuple[str, Re
         ranking = None
         if row["error"] is None:
             free = None if row["free"] is None else Candidate(row["free"], row["free_score"])
-            ranking = Ranking(list(map(Candidate, row["candidates"], row["scores"])), free, row["certainty"])
+            candidates = list(map(Candidate, row["candidates"], row["scores"]))
+            words = tuple(SeenWord(**word) for word in row.get("words", ()))
+            ranking = Ranking(candidates, free, row["certainty"], words)
         yield row["digest"], Reading(ranking, row["error"], row["seconds"])

@@ -41,6 +41,8 @@ class Workers:
         threads["GOMP_SPINCOUNT"] = (
             "5000"  # on a busy machine, PyTorch's threads would spin while they wait for each other
         )
+        # Or glibc would hand each batch's large arrays back to the system, and fault them in again for the next.
+        threads |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
         self._pool = ProcessPoolExecutor(
             worker_count(), timeout=IDLE_SECONDS, initializer=_follow, initargs=(os.getpid(),), env=threads
         )

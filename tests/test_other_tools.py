@@ -58,7 +58,7 @@ def test_the_network_reads_lines_too(neural_run):
 
 def test_a_real_alto_page(corpora):
     samples = read_corpus(corpora / "formats" / "alto").samples
-    height, width = load_sample(samples[1].input, "image").shape
+    height, width = load_sample(samples[1].input, "image").grey.shape
     assert (len(samples), width > 8 * height) == (21, True)
 
 
@@ -108,3 +108,21 @@ def test_data_get_fetches_checks_converts_and_credits(cli, served, tmp_path):
         ("Köln 7", "valid"),
     ]
     assert len((tmp_path / "dhsd/lexicon.txt").read_text().splitlines()) == 4
+
+
+def test_data_get_keeps_each_will_of_poilus_in_one_split(cli, served, tmp_path):
+    from inkstream.synthetic.pages import write_page
+
+    with zipfile.ZipFile(tmp_path / "wills.zip", "w") as archive:
+        for name in (f"will_AD78_{will:04}-{page}" for will in range(8) for page in range(2)):
+            alto = write_page(tmp_path / f"{name}.xml", ["one"], 1)
+            archive.write(alto, f"Poilus-x/data/batch-1/{name}.xml")
+            if name != "will_AD78_0003-1":
+                archive.write(alto.with_suffix(".png"), f"Poilus-x/data/batch-1/{name}.jpg")
+    done = cli("data", "get", "poilus", "--url", f"{served}/wills.zip", "--out", tmp_path / "out" / "poilus")
+    assert ("CC BY 4.0" in done.out, "--from base" in done.out) == (True, True)
+    samples = read_corpus(tmp_path / "out" / "poilus").samples
+    splits = {(sample.page.rpartition("/")[2].partition("-")[0], sample.split) for sample in samples}
+    assert (len(samples), len(splits)) == (15, 8)
+    assert len({split for _, split in splits}) > 1
+    assert (tmp_path / "out/poilus/LEFT-OUT.txt").read_text() == "will_AD78_0003-1: has no scan\n"

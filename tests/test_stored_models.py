@@ -4,6 +4,7 @@ Running this file adds the models that are missing. It never replaces one.
 """
 
 import json
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -41,13 +42,43 @@ def test_a_stored_table_opens_and_a_newer_one_is_refused(tmp_path):
         FRAMES.read(tmp_path)
 
 
+def narrow_pretrained_model():
+    """The layers of the pretrained network, a few channels wide and with random weights: none of the published ones."""
+    import numpy as np
+
+    from inkstream.config import make_config
+    from inkstream.network.pretrained.published import published
+    from inkstream.scripts.alphabet import Alphabet
+    from inkstream.systems.store import Model
+
+    rng = np.random.default_rng(0)
+    alphabet = Alphabet("latin", tuple("einot"))
+    widths = {24: 4, 48: 8, 96: 16, 192: 16, 384: 16, 768: 16, 120: 16, 240: 16, 360: 48, 18_710: 1 + len(alphabet)}
+    arrays = {}
+    for name, array in published().arrays.items():
+        shape = [widths.get(size, size) for size in array.shape]
+        if len(shape) == 1:
+            arrays[name] = np.full(shape, name.endswith(".weight"), np.float32)
+            continue
+        scale = (
+            0.3 if name.endswith(("reduce.weight", "mix.weight")) and name[:7] not in ("block3.", "block10") else 1.2
+        )
+        arrays[name] = rng.normal(0, scale / np.sqrt(np.prod(shape[1:])), shape).astype(np.float32)
+        if name.endswith("mix.weight") and scale < 1:
+            arrays[name][:, 0, shape[2] // 2, shape[3] // 2] += 1
+    return Model(make_config({"system": "transfer"}), alphabet, arrays)
+
+
 def add_missing(folder, scratch):
     import numpy as np
     from PIL import Image
 
     from inkstream.flows.launch import run_combination
     from inkstream.storage.tables import write_frames
-    from inkstream.synthetic.corpus import draw_word, write_corpus, write_ink, write_ink_corpus
+    from inkstream.synthetic.corpus import LATIN, draw_word, write_corpus, write_ink, write_ink_corpus
+    from inkstream.synthetic.pages import draw_line, write_text_corpus
+    from inkstream.systems.pretrained import base_model
+    from inkstream.systems.store import save_model
 
     words = {
         "latin": ["one", "ten", "nine"],
@@ -75,10 +106,26 @@ def add_missing(folder, scratch):
     }
     plans = {"multistream": "latin", "neural": "latin", "graphemes": "arabic", "holistic": "latin", "primitives": "ink"}
     plans |= {"lattice": "lines", "multistream-ink": "ink", "neural-ink": "ink", "combined": "latin"}
+    plans |= {"base": "latin", "transfer": "latin", "neural-text": "text"}
+    write_text_corpus(scratch / "text", 7, 12, LATIN[:8])
+    if not (folder / "samples/text-0.png").exists():
+        Image.fromarray(draw_line("one six two", 40)[0]).save(folder / "samples/text-0.png")
     for name, data in plans.items():
-        if (folder / name).exists():
+        if list(STORED.glob(f"*/{name}/model.json")):
             continue
-        if name == "combined":
+        if name == "base":
+            save_model(base_model(), folder / name)
+        elif name == "transfer":
+            save_model(narrow_pretrained_model(), scratch / "narrow")
+            for _ in range(4):
+                inkstream.train(
+                    scratch / data,
+                    scratch / "narrow",
+                    start=scratch / "narrow",
+                    settings={"network.frozen": 0, "network.rate": 0.03},
+                )
+            shutil.copytree(scratch / "narrow", folder / name)
+        elif name == "combined":
             run_combination(
                 [str(folder / "multistream"), str(folder / "holistic")],
                 str(scratch / data),
@@ -88,13 +135,13 @@ def add_missing(folder, scratch):
                 False,
             )
         else:
-            inkstream.train(scratch / data, folder / name, system=name.removesuffix("-ink"), settings=small)
+            inkstream.train(scratch / data, folder / name, system=name.partition("-")[0], settings=small)
         found = {
             path.name: inkstream.load(folder / name).read(path, 2).to_json() | {"input": None}
             for path in sorted(folder.glob(f"samples/{data}-*"))
         }
         (folder / f"{name}.json").write_text(json.dumps(found, ensure_ascii=False, indent=1) + "\n")
-    if not FRAMES.path(folder).exists():
+    if not list(STORED.glob("*/frames.parquet")):
         write_frames(folder, {"a": np.array([[1, 2], [3, 4]])})
 
 

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from inkstream.config import make_config, parse_assignments
+from inkstream.config import DataConfig, make_config, parse_assignments
 from inkstream.errors import ConfigError, DataError, SampleError
 from inkstream.formats.corpus import complete_splits, read_corpus
 from inkstream.formats.images import load_grey
@@ -112,7 +112,7 @@ def test_folder_layouts(tmp_path):
 def test_valid_is_cut_by_writer_whatever_the_row_order():
     samples = [Sample(f"{writer}-{n}.png", "a", str(writer)) for writer in range(16) for n in range(5)]
     valid, backwards = (
-        {s for s in complete_splits(order, 0.12) if s.split == "valid"} for order in (samples, samples[::-1])
+        {s for s in complete_splits(order, DataConfig()) if s.split == "valid"} for order in (samples, samples[::-1])
     )
     assert valid == backwards
     assert (len(valid), len({sample.writer for sample in valid})) == (10, 2)

@@ -1,11 +1,10 @@
 """binarize → a quick Gaussian stream, which cuts words into letters → the network."""
 
-from importlib.util import find_spec
-
 from inkstream.config import HmmConfig
 from inkstream.errors import ConfigError
 from inkstream.flows.recipes import Course
 from inkstream.flows.recipes.frames import plan_frames, plan_words
+from inkstream.flows.recipes.networks import fitted_width, require_pytorch
 from inkstream.flows.request import Request
 from inkstream.storage.cache import Entry
 from inkstream.tasks.network import cut_letters, train_network
@@ -13,18 +12,19 @@ from inkstream.tasks.streams import train
 
 CUTTER = HmmConfig(gaussians=2)
 PEN_CUTTER = HmmConfig(gaussians=2, frames_per_state=4, context=1, dimensions=0)
+LETTER_WIDTH = 11  # pixels, which are nearly three frames
 MIN_CUTTING = 30  # words; fewer give no usable letter models
 MIN_SPLICING = 300  # words; fewer give letters that are cut too badly to teach a trained network anything
 
 
 def check(request: Request) -> None:
-    if not (find_spec("torch") and find_spec("onnx")):
-        raise ConfigError(
-            "training the system neural needs PyTorch. Install the extra: pip install 'inkstream[neural]', "
-            "or in a checkout: pip install -c constraints.txt '.[neural]'"
-        )
+    require_pytorch("neural")
     if request.start and request.config.network.channels != request.start.config.network.channels:
         raise ConfigError("network.channels can't be changed when going on from a model")
+
+
+def width_for(course: Course) -> float:
+    return fitted_width(course, LETTER_WIDTH)
 
 
 def plan(course: Course) -> Entry:
@@ -33,7 +33,8 @@ def plan(course: Course) -> Entry:
     ink = data.kind == "ink"
     known_letters = course.start is not None and course.start.alphabet == alphabet
     few = course.start is not None and len(data.train) < MIN_SPLICING
-    if len(data.train) >= MIN_CUTTING and not (few and known_letters):
+    text = config.data.labels == "text"  # running text shows its letters in surroundings enough, and needs no splicing
+    if len(data.train) >= MIN_CUTTING and not (few and known_letters) and not text:
         frames = plan_frames(course, words, "pen" if ink else "gradient")
         stream = submit("train:cutter", train, frames, data.train, alphabet, PEN_CUTTER if ink else CUTTER)
         cuts = submit(
@@ -41,7 +42,7 @@ def plan(course: Course) -> Entry:
         )
     lessons, lexicon = (
         ((words, data.train), (held, data.valid)),
-        course.lexicon.words if config.network.synthetic and not few else (),
+        course.lexicon.words if config.network.synthetic and cuts and not few else (),
     )
     return submit(
         "train:network", train_network, *lessons, cuts, lexicon, alphabet, config.network, course.start, keep=True

@@ -42,7 +42,7 @@ def segment(
     check, names, failed = Validator.load(validator) if validator else None, list_inputs(inputs, "image"), []
     for number, input in enumerate(with_progress(names, len(names), "cut"), 1):
         try:
-            found = Segmentation.of(load_sample(input, "image"), check)
+            found = Segmentation.of(load_sample(input, "image").grey, check)
             line = {"input": input, **found.to_json(), "error": None}
             if out:
                 _save(found, out / f"{number}-{Path(input).stem}")
@@ -96,7 +96,7 @@ def _with_truth(
     given = [(sample.input, sample.text) for sample in samples] or read_cuts(Path(source))
     for input, truth in with_progress(given, len(given), "cut"):
         try:
-            found = Segmentation.of(grey := load_sample(input, "image"), validator)
+            found = Segmentation.of(grey := load_sample(input, "image").grey, validator)
             yield found, found.columns_at(aligned_cuts(reader, grey, truth) if reader else truth)  # type: ignore[arg-type]
         except SampleError as error:
             skipped.append({"input": input, "error": str(error)})

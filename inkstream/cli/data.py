@@ -96,7 +96,7 @@ def baselines(
     ]
     for input, baseline in with_progress(stated, len(stated), "measured"):
         try:
-            errors.append(baseline_errors(load_sample(input, "image"), baseline))
+            errors.append(baseline_errors(load_sample(input, "image").grey, baseline))
         except SampleError as error:
             skipped.append({"input": input, "error": str(error)})
     if not errors:
@@ -113,24 +113,28 @@ def baselines(
 
 @app.command()
 def get(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="dhsd: German place names.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="dhsd: German place names. poilus: pages of French wills.")
+    ],
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Where it is saved; by default under its name.")
     ] = None,
     url: Annotated[str | None, typer.Option(help="Another address of the same archive.")] = None,
 ) -> None:
-    """Download a public corpus, check it, and convert it to a manifest."""
-    from inkstream.formats.dhsd import COUNTS, CREDIT, URL, fetch_dhsd
+    """Download a public corpus, check it, and lay it out as a data set."""
+    from inkstream.formats.public.dhsd import DHSD
+    from inkstream.formats.public.fetching import fetch
+    from inkstream.formats.public.poilus import POILUS
+    from inkstream.formats.samples import SPLITS
 
-    if name.lower() != "dhsd":
-        raise DataError(f"unknown corpus {name!r}; dhsd is the one that can be fetched")
-    folder = out or Path("dhsd")
-    counts = fetch_dhsd(folder, url or URL, with_progress)
-    print(f"Saved {folder}: " + ", ".join(f"{counts[split]:,} {split}" for split in COUNTS) + f".\n{CREDIT}")
-    print(f"Next: inkstream train {folder} --lexicon {folder / 'lexicon.txt'} --out dhsd-model")
-    finish(
-        [],
-        []
-        if counts == Counter(COUNTS)
-        else ["these are not the sizes of the version that inkstream's figures come from"],
-    )
+    corpora = {"dhsd": DHSD, "poilus": POILUS}
+    name = name.lower()
+    if name not in corpora:
+        raise DataError(f"unknown corpus {name!r}; choose from {', '.join(corpora)}")
+    corpus = corpora[name]
+    folder = out or Path(name)
+    counts = fetch(corpus, folder, url or corpus.url, with_progress)
+    print(f"Saved {folder}: " + ", ".join(f"{counts[split]:,} {split}" for split in SPLITS) + f".\n{corpus.credit}")
+    print(f"Next: inkstream train {folder} {corpus.training_flags.format(folder=folder)} --out {name}-model")
+    if corpus.counts and counts != Counter(corpus.counts):
+        finish([], ["these are not the sizes of the version that inkstream's figures come from"])

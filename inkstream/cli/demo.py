@@ -10,8 +10,10 @@ import typer
 
 from inkstream.cli.output import print_figures, say
 from inkstream.errors import ConfigError
+from inkstream.results import Result
 
 WORDS, WRITERS = 15, 10
+NOTE = ("Please pay the bearer", "two hundred and six pounds")
 MARK = "SYNTHETIC.txt"
 
 
@@ -20,7 +22,7 @@ def demo(
         "inkstream-demo"
     ),
 ) -> None:
-    """Train and try a Latin and an Arabic reader on synthetic words."""
+    """Read synthetic lines with no training, then train a Latin and an Arabic reader on synthetic words."""
     from inkstream.files import write_text
     from inkstream.storage.servers import launch_prefect
 
@@ -31,28 +33,32 @@ def demo(
 
     import inkstream
     from inkstream.synthetic.corpus import ARABIC, LATIN, LINES, write_corpus, write_ink_corpus
+    from inkstream.synthetic.pages import write_page, write_text_corpus
 
+    say("Reading two synthetic lines with base, which needs no training (the first run compiles the inner loops)")
+    note = write_page(out / "note.xml", NOTE, writer=1, joined=False)
+    base = inkstream.load("base")
+    untrained = [base.read(f"{note}#{number}") for number in range(1, len(NOTE) + 1)]
     figures, readings = {}, []
     for script, words in (("latin", LATIN[:WORDS]), ("arabic", ARABIC[:WORDS])):
         say(f"Drawing {len(words) * WRITERS} synthetic {script.title()} words by {WRITERS} made-up writers")
         write_corpus(out / script, words, WRITERS)
-        say(
-            "Training on them (the first run also compiles the inner loops)"
-            if script == "latin"
-            else "Training on them"
-        )
+        say("Training on them")
         figures[script] = inkstream.train(out / script, out / f"{script}-model")["metrics"]["test"]
         readings.append(inkstream.load(out / f"{script}-model").read(sorted((out / script / "test").glob("*.png"))[13]))
     write_ink_corpus(out / "ink", LATIN[:WORDS], WRITERS)
     write_ink_corpus(out / "ink-lines", LINES, WRITERS, joined=False)
+    write_text_corpus(out / "pages", writers=5, lines=5)
+    print("\nWith no training:\n")
+    _print_readings(untrained)
     print("\nOn synthetic words by writers that the models never saw. Real handwriting is harder.\n")
     print_figures(figures, "script")
     print()
-    for result in readings:
-        print(f"{result.input}\t{result.text}\t{result.confidence:.3f}")
+    _print_readings(readings)
     command, folder = _command(), shlex.quote(str(out))
     print(
         f"\nTry next:\n"
+        f"  {command} read base YOUR_LINES --language en   # images of lines, or ALTO and PAGE files\n"
         f"  {command} read {folder}/latin-model {folder}/latin/test --top 3\n"
         f"  {command} inspect {folder}/arabic-model {shlex.quote(str(readings[1].input))}\n"
         f"  {command} train {folder}/latin --out {folder}/latin-model --set fusion.weights=letter   # mostly cached\n"
@@ -60,6 +66,11 @@ def demo(
         f"  {command} ui   # the runs, their curves and reports\n"
         f"  {command} train YOUR_DATA --out my-model   # a manifest like {folder}/latin/manifest.csv"
     )
+
+
+def _print_readings(results: list[Result]) -> None:
+    for result in results:
+        print(f"{result.input}\t{result.text}\t{result.confidence:.3f}")
 
 
 def _command() -> str:

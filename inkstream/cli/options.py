@@ -4,7 +4,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-Model = Annotated[str, Argument(metavar="MODEL", help="A model's folder, or models:/NAME@champion.")]
+Model = Annotated[
+    str, Argument(metavar="MODEL", help="A model's folder, models:/NAME@champion, or base, which needs no training.")
+]
 Data = Annotated[str, Argument(metavar="DATA", help="A manifest, a folder of labelled samples, or an ink or XML file.")]
 Out = Annotated[str, Option("--out", metavar="MODEL", help="The folder that the model is saved as.")]
 System = Annotated[
@@ -12,7 +14,7 @@ System = Annotated[
     Option(
         "--system",
         metavar="NAME",
-        help="multistream (the default), neural, graphemes, holistic, primitives or lattice.",
+        help="multistream (the default), transfer, neural, graphemes, holistic, primitives or lattice.",
     ),
 ]
 Preset = Annotated[str | None, Option("--preset", metavar="NAME", help="paper: the published settings.")]
@@ -25,16 +27,22 @@ Lines = Annotated[bool, Option("--lines", help="Read each sample as a sequence o
 NgramText = Annotated[
     str | None, Option("--ngram-text", metavar="FILE", help="Make the n-gram of --open from this text.")
 ]
+Language = Annotated[
+    str | None, Option("--language", metavar="CODE", help="Guide open reading by a language's words, such as fr.")
+]
 Split = Annotated[str, Option("--split", metavar="NAME", help="train, valid, test or all.")]
 Report = Annotated[str | None, Option("--report", metavar="FILE.html", help="Where the page is saved.")]
 Workers = Annotated[int, Option("--workers", metavar="N", min=1, help="Processes that work side by side.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 
-def settings_of(assignments: list[str] | None, protocol: str | None = None, **named: str | None) -> dict[str, Any]:
+def settings_of(
+    assignments: list[str] | None, protocol: str | None = None, language: str | None = None, **named: str | None
+) -> dict[str, Any]:
     from inkstream.config import parse_assignments
 
     named["data.protocol"] = protocol
+    named["language.code"] = language
     return parse_assignments(assignments or []) | {key: value for key, value in named.items() if value}
 
 

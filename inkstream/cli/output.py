@@ -45,6 +45,15 @@ def print_figures(figures: Mapping[str, Mapping[str, Any]], heading: str = "spli
             print(f"{name}, by postcode: top-1 {own['zip_top1']:.1%}, top-10 {own['zip_top10']:.1%}")
 
 
+def print_text_figures(figures: Mapping[str, Mapping[str, Any]]) -> None:
+    rows = [
+        [split, measured["samples"], *(f"{measured[key]:.1%}" for key in ("cer", "wer", "top1"))]
+        for split, measured in figures.items()
+    ]
+    if rows:
+        print_table(["split", "samples", "CER", "WER", "all right"], rows)
+
+
 def finish(skipped: Sequence[Mapping[str, str]], warnings: Sequence[str] = (), verb: str = "skipped") -> None:
     """List what was left out. If anything was, the command ends with status 1."""
     for warning in warnings[:MAX_LISTED]:

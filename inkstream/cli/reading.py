@@ -24,6 +24,7 @@ def read(
     openly: options.Openly = False,
     lines: options.Lines = False,
     ngram_text: options.NgramText = None,
+    language: options.Language = None,
     top: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Candidates to give: 1, or 5 with --json.")
     ] = None,
@@ -45,7 +46,7 @@ def read(
     from inkstream.opening import open_reader
     from inkstream.parallel import map_in_order
 
-    mode, settings = options.mode_of(openly, lines), options.settings_of(assignments)
+    mode, settings = options.mode_of(openly, lines), options.settings_of(assignments, language=language)
     reader = open_reader(model, lexicon, mode, ngram_text, settings)
     names, failed, kept = list_inputs(inputs, reader.model.input), False, []
     for warning in reader.lexicon_warnings() if lexicon else ():

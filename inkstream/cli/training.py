@@ -1,11 +1,11 @@
 """The commands that run flows."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from inkstream.cli import options
-from inkstream.cli.output import finish, print_figures, print_json, print_table, say
+from inkstream.cli.output import finish, print_figures, print_json, print_table, print_text_figures, say
 
 
 def train(
@@ -17,7 +17,10 @@ def train(
     protocol: options.Protocol = None,
     config: options.ConfigFile = None,
     assignments: options.Assignments = None,
-    start: Annotated[str | None, typer.Option("--from", metavar="MODEL", help="Fine-tune this model.")] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="MODEL", help="Go on from this model, or base.")
+    ] = None,
+    language: options.Language = None,
     register: Annotated[
         str | None, typer.Option(metavar="NAME", help="Register the model; if better, as champion.")
     ] = None,
@@ -26,19 +29,32 @@ def train(
     """Train a reader. Stages whose data and settings have not changed come from the cache."""
     from inkstream.flows.launch import run_training
 
-    settings = options.settings_of(assignments, protocol, system=system, preset=preset)
+    settings = options.settings_of(assignments, protocol, language, system=system, preset=preset)
     done = run_training(
         data=data, out=out, lexicon=lexicon, config=config, settings=settings, start=start, register=register
     )
     if as_json:
         print_json(done)
     else:
-        print_figures(done["metrics"])
+        _print_training(done)
         print(f"Saved {out}. `inkstream ui` shows its curves and reports (run {done['mlflow_run_id']}).")
         if entry := done["registry"]:
             outcome = "is now the champion" if entry["promoted"] else "is not promoted"
             print(f"Version {entry['version']} of {entry['name']} {outcome}: {entry['reason']}.")
     finish(done["skipped"], done["warnings"])
+
+
+def _print_training(done: dict[str, Any]) -> None:
+    if done["reads"] == "text":
+        print_text_figures(done["metrics"])
+        guided = f", guided by the language {done['language']}" if done["language"] else ""
+        print(f"The labels are running text, so the model reads without a lexicon{guided}.")
+        return
+    print_figures(done["metrics"])
+    valid = done["metrics"].get("valid", {})
+    if "not_in_train" in valid:
+        openly = f" Without a lexicon, valid's CER is {valid['open_cer']:.1%}." if "open_cer" in valid else ""
+        print(f"The lexicon holds valid's own labels, of which train lacks {valid['not_in_train']:.1%}.{openly}")
 
 
 def evaluate(
@@ -49,6 +65,7 @@ def evaluate(
     openly: options.Openly = False,
     lines: options.Lines = False,
     ngram_text: options.NgramText = None,
+    language: options.Language = None,
     target_error: Annotated[
         float, typer.Option(metavar="RATE", min=0, max=1, help="Find the threshold for this error rate.")
     ] = 0.01,
@@ -63,19 +80,22 @@ def evaluate(
         "lexicon": lexicon,
         "mode": options.mode_of(openly, lines),
         "ngram_text": ngram_text,
-        "settings": options.settings_of(assignments),
+        "settings": options.settings_of(assignments, language=language),
     }
     done = run_evaluation(model=model, data=data, split=split, target_error=target_error, report=report, **reading)
     if as_json:
         print_json(done)
     else:
-        print_figures({split: done})
+        is_text = done["reads"] == "text"
+        print_splits = print_text_figures if is_text else print_figures
+        print_splits({split: done})
+        errors = "wrong letters" if is_text else "errors"
         if point := done["operating_point"]:
             print(
-                f"--min-confidence {point['threshold']:.6f} accepts {point['accepted']:.1%}, with {point['error']:.2%} errors."
+                f"--min-confidence {point['threshold']:.6f} accepts {point['accepted']:.1%}, with {point['error']:.2%} {errors}."
             )
         else:
-            print(f"No confidence threshold brings the errors down to {target_error:.2%}.")
+            print(f"No confidence threshold brings the {errors} down to {target_error:.2%}.")
         print(f"Report: {done['report']}")
     if done["out_of_lexicon"]:
         say(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 from inkstream.errors import SampleError
 from inkstream.evaluation.report import embedded_sample, template
@@ -15,6 +16,7 @@ from inkstream.systems.base import Reader
 IMPOSSIBLE = 1e4  # the score of a label that doesn't fit into its sample at all
 UNKNOWN = 100.0  # the most that a label scores which the model can't spell
 DOUBTED = 0.1  # confidence below which even a label that wins is suspect: the true text may be in no lexicon
+DIFFERENT = 0.25  # the share of a line's letters in which its label must differ from the reading
 MAX_SHOWN = 300
 
 
@@ -28,7 +30,8 @@ class Suspect:
 
 def judge_all(reader: Reader, samples: Sequence[Sample], workers: int) -> Iterable[Suspect | Problem | None]:
     """A verdict on each sample; None where the label looks right. All labels compete, beside the reader's lexicon."""
-    assert reader.lexicon is not None
+    if reader.lexicon is None:
+        return map_in_order(partial(_judge_line, reader), samples, workers)
     reader = reader.with_lexicon(reader.lexicon.extended(reader.lexicon_entries([s.text for s in samples])))
     return map_in_order(partial(_judge, reader, set(reader.unknown_words())), samples, workers)
 
@@ -53,6 +56,21 @@ def _judge(reader: Reader, unknown: set[str], sample: Sample) -> Suspect | Probl
     # An illegible sample fits no word, so losing to a free reading counts half as much as losing to another word.
     margin = (max(rival - own, 0) + max(free.score - own, rival - own)) / 2 if np.isfinite(own) else IMPOSSIBLE
     return Suspect(sample.input, sample.text, text, round(float(margin), 3))
+
+
+def _judge_line(reader: Reader, sample: Sample) -> Suspect | Problem | None:
+    """Most readings of a line differ a little from its label, so only a large difference makes it suspect."""
+    try:
+        observation = reader.observe(reader.load(sample.input))
+        text = reader.rank(observation, 1).candidates[0].text
+    except SampleError as error:
+        return Problem(sample.input, str(error))
+    if Levenshtein.normalized_distance(text, sample.text) < DIFFERENT:
+        return None
+    letters = [letter for letter in sample.text if reader.alphabet.encode_known([letter])]
+    labelled, read = reader.score(observation, ["".join(letters).strip() or text, text])
+    margin = read - labelled if np.isfinite(labelled) else IMPOSSIBLE
+    return Suspect(sample.input, sample.text, text, round(float(margin), 3)) if margin > 0 else None
 
 
 def render_audit(title: str, suspects: Sequence[Suspect], samples: int, kind: str) -> str:

@@ -48,7 +48,7 @@ def summarize(listing: Listing, findings: Sequence[Finding]) -> dict[str, Any]:
     for sample, found, width in zip(samples, findings, widths, strict=True):
         if found.error or 0 < width < narrow:
             problems.append(Problem(sample.input, found.error or f"too narrow for its label {sample.text!r}"))
-    completed = complete_splits(samples, Config().data.valid_fraction)
+    completed = complete_splits(samples, Config().data)
     return {
         "samples": len(samples),
         "writers": len({sample.writer for sample in samples} - {""}),

@@ -34,7 +34,7 @@ def gain_interval(first: Sequence[bool], second: Sequence[bool]) -> list[float]:
 
 def accuracy(predictions: Sequence[Prediction]) -> dict[str, Any]:
     ranks = np.array([prediction.rank for prediction in predictions])
-    edits = sum(Levenshtein.distance(p.sample.text, p.result.text or "") for p in predictions)
+    edits = sum(prediction.edits for prediction in predictions)
     return {
         "samples": len(predictions),
         **{f"top{top}": float(np.mean(ranks <= top)) for top in TOPS},
@@ -72,18 +72,23 @@ def calibration_error(predictions: Sequence[Prediction]) -> float:
     """The mean gap between confidence and accuracy, over equal bins of confidence."""
     confidence = np.array([p.result.confidence or 0 for p in predictions])
     bins = np.minimum(confidence * CALIBRATION_BINS, CALIBRATION_BINS - 1).astype(int)
-    return float(np.abs(np.bincount(bins, confidence - [p.right for p in predictions])).sum() / len(predictions))
+    sizes = np.array([p.size for p in predictions])
+    right = np.maximum(sizes - [p.errors for p in predictions], 0)
+    return float(np.abs(np.bincount(bins, confidence * sizes - right)).sum() / sizes.sum())
 
 
 def rejection_curve(predictions: Sequence[Prediction]) -> list[dict[str, float]]:
-    """For each threshold, the share of samples whose confidence reaches it, and the error rate among those."""
+    """For each threshold, the share of samples whose confidence reaches it, and the error rate among those.
+
+    For a text model that is the CER.
+    """
     read = sorted(
         (p for p in predictions if p.result.confidence is not None), key=lambda p: -(p.result.confidence or 0)
     )
     confidence = np.array([p.result.confidence for p in read], float)
-    errors = np.cumsum([not p.right for p in read])
+    rates = np.cumsum([p.errors for p in read]) / np.cumsum([p.size for p in read])
     return [
-        {"threshold": float(confidence[i]), "accepted": (i + 1) / len(predictions), "error": float(errors[i] / (i + 1))}
+        {"threshold": float(confidence[i]), "accepted": (i + 1) / len(predictions), "error": float(rates[i])}
         for i in np.flatnonzero(np.diff(confidence, append=-1)).tolist()
     ]
 

@@ -4,11 +4,17 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
 from inkstream.errors import SampleError
 from inkstream.formats.samples import Sample
+from inkstream.fusion import logistic
 from inkstream.fusion.confidence import calibrate
+from inkstream.fusion.ranking import Calibration, Ranking
+from inkstream.fusion.word_confidence import calibrate_words
 from inkstream.results import Result
-from inkstream.systems.base import Ranking, Reader
+from inkstream.systems.base import Reader
 
 CANDIDATES = 10
 
@@ -21,7 +27,7 @@ class Reading:
     error: str | None = None
     seconds: float = 0.0
 
-    def result(self, input: str, calibration: Sequence[float]) -> Result:
+    def result(self, input: str, calibration: Calibration) -> Result:
         if self.ranking is None:
             return Result(input, None, None, error=f"{input}: {self.error}")
         return self.ranking.result(input, calibration, CANDIDATES)
@@ -32,6 +38,20 @@ class Prediction:
     sample: Sample
     result: Result
     seconds: float = 0.0
+    by_letters: bool = False  # its confidence speaks of letters, and so errors are counted in them
+
+    @property
+    def edits(self) -> int:
+        return Levenshtein.distance(self.sample.text, self.result.text or "")
+
+    @property
+    def errors(self) -> int:
+        """Among its `size`."""
+        return self.edits if self.by_letters else int(not self.right)
+
+    @property
+    def size(self) -> int:
+        return len(self.sample.text) if self.by_letters else 1
 
     @property
     def right(self) -> bool:
@@ -62,16 +82,23 @@ def read_with_each(readers: Sequence[Reader], input: str) -> list[Reading]:
     return readings
 
 
-def fit_calibration(readings: Sequence[Reading], labels: Sequence[str], closed: bool) -> list[float]:
-    """With a `closed` lexicon, each reading also shows what happens when the true word is missing from it."""
+def fit_calibration(
+    readings: Sequence[Reading], labels: Sequence[str], mode: str, text: bool
+) -> dict[str, list[float]]:
+    """What a model stores for one mode. With a lexicon, each reading also shows what happens when its word is missing."""
     pairs = [
-        (r.ranking, label)
-        for r, label in zip(readings, labels, strict=True)
-        if r.ranking and r.ranking.certainty is None
+        (reading.ranking, label)
+        for reading, label in zip(readings, labels, strict=True)
+        if reading.ranking and reading.ranking.certainty is None
     ]
+    if not pairs:
+        return {}
+    if all(ranking.words for ranking, _ in pairs):
+        return calibrate_words([ranking.words for ranking, _ in pairs], [label for _, label in pairs])
+    cues = [ranking.cues() for ranking, _ in pairs]
+    if text:
+        shares = [Levenshtein.normalized_similarity(ranking.candidates[0].text, label) for ranking, label in pairs]
+        return {mode: logistic.fit(np.array(cues), np.array(shares), np.ones(len(cues)), np.zeros(1 + len(cues[0])), 1)}
     others = [Ranking([c for c in ranking.candidates if c.text != label], ranking.free) for ranking, label in pairs]
-    return calibrate(
-        [ranking.cues() for ranking, _ in pairs],
-        [ranking.candidates[0].text == label for ranking, label in pairs],
-        [ranking.cues() for ranking in others if closed and len(ranking.candidates) > 1],
-    )
+    absent = [ranking.cues() for ranking in others if mode == "lexicon" and len(ranking.candidates) > 1]
+    return {mode: calibrate(cues, [ranking.candidates[0].text == label for ranking, label in pairs], absent)}

@@ -10,6 +10,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
+from rapidfuzz.distance import Levenshtein
 
 from inkstream.errors import SampleError
 from inkstream.evaluation import metrics
@@ -25,6 +26,7 @@ def template(name: str) -> Template:
         loader=FileSystemLoader(Path(__file__).parent / "pages"), autoescape=True, undefined=StrictUndefined
     )
     pages.filters["percent"] = lambda share: f"{100 * share:.1f}%"
+    pages.globals["differences"] = differences
     return pages.get_template(name)
 
 
@@ -37,8 +39,11 @@ def embedded_sample(input: str, kind: str) -> str | None:
 
 def render_report(title: str, predictions: Sequence[Prediction], figures: Mapping[str, Any], kind: str) -> str:
     errors = sorted((p for p in predictions if not p.right), key=lambda p: -(p.result.confidence or 0))
+    is_text = predictions[0].by_letters
+    if is_text:  # by the edits that the confidence did not let one expect
+        errors.sort(key=lambda p: (1 - (p.result.confidence or 0)) * p.size - p.edits)
     curve = metrics.rejection_curve(predictions)
-    return template("report.html").render(
+    return template("lines.html" if is_text else "report.html").render(
         title=title,
         figures=figures,
         writers=metrics.grouped(predictions, lambda p: p.sample.writer or "unknown"),
@@ -46,9 +51,18 @@ def render_report(title: str, predictions: Sequence[Prediction], figures: Mappin
         confusions=metrics.confusions(predictions).most_common(CONFUSIONS),
         curve=_plot(curve),
         points=[(wanted, metrics.operating_point(curve, wanted)) for wanted in (0.001, 0.005, 0.01, 0.02, 0.05)],
+        pages=metrics.grouped(predictions, lambda p: p.sample.writer or Path(p.sample.page).name or "all"),
         errors=[(p, embedded_sample(p.sample.input, kind)) for p in errors[:WORST]],
         error_count=len(errors),
     )
+
+
+def differences(label: str, text: str) -> list[tuple[str, str, str]]:
+    """Stretches of a label and of its reading side by side, each with its kind: equal, replace, insert or delete."""
+    return [
+        (edit.tag, label[edit.src_start : edit.src_end], text[edit.dest_start : edit.dest_end])
+        for edit in Levenshtein.opcodes(label, text)
+    ]
 
 
 def _plot(curve: Sequence[Mapping[str, float]]) -> str:

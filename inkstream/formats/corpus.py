@@ -4,8 +4,9 @@ import contextlib
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from inkstream.config import DataConfig
@@ -15,10 +16,11 @@ from inkstream.formats.documents import is_document, read_document, read_documen
 from inkstream.formats.iam import is_iam, read_iam, read_iam_folder
 from inkstream.formats.ifnenit import read_ifnenit
 from inkstream.formats.manifest import read_manifest
-from inkstream.formats.samples import SPLITS, Listing, Sample, split_named
+from inkstream.formats.samples import DIGEST_LENGTH, SPLITS, Listing, Sample, split_named
 
 PINNED = "validation.json"  # among the files of a registered model
-MIN_WRITERS = 5  # with fewer, valid is cut sample by sample
+MIN_WRITERS = 5  # with fewer, valid is cut by page
+MIN_PAGES = 3  # with fewer, it is cut sample by sample
 
 
 def read_corpus(path: str | Path, config: DataConfig | None = None) -> Listing:
@@ -108,7 +110,7 @@ def choose_split(listing: Listing, split: str, config: DataConfig, origin: str) 
         raise DataError(f"unknown split {split!r}; choose from {', '.join(SPLITS)}, all")
     if name == "all" or (name == "test" and not any(sample.split for sample in listing.samples)):
         return listing
-    samples = complete_splits(listing.samples, config.valid_fraction)
+    samples = complete_splits(listing.samples, config)
     chosen = [sample for sample in samples if sample.split == name]
     if not chosen:
         present = ", ".join(other for other in SPLITS if any(sample.split == other for sample in samples))
@@ -116,30 +118,45 @@ def choose_split(listing: Listing, split: str, config: DataConfig, origin: str) 
     return Listing(chosen, [problem for problem in listing.problems if problem.split in ("", name)])
 
 
-def complete_splits(samples: list[Sample], valid_fraction: float) -> list[Sample]:
+def complete_splits(samples: list[Sample], config: DataConfig) -> list[Sample]:
     """Put samples without a split into train, and cut valid from train if there is none.
 
-    The cut goes by a hash of the writer or the file's name, so it depends neither on row order nor on where the data lie.
+    The cut goes by a hash of the writer, the page or the file's name, and so not by row order or where the data lie.
     """
     samples = [sample if sample.split else replace(sample, split="train") for sample in samples]
     train = [sample for sample in samples if sample.split == "train"]
     if len(train) < 2 or any(sample.split == "valid" for sample in samples):
         return samples
-    writers = Counter(sample.writer for sample in train)
-    chosen: set[str] = set()
-    if len(writers.keys() - {""}) >= MIN_WRITERS:
-        wanted, taken = valid_fraction * len(train), 0
-        for writer in sorted(writers.keys() - {""}, key=_lot):
-            if abs(taken + writers[writer] - wanted) < abs(taken - wanted):
-                chosen.add(writer)
-                taken += writers[writer]
-    held = {sample for sample in train if sample.writer in chosen}
+    writers = {sample: sample.writer for sample in train if sample.writer}
+    pages = {sample: Path(sample.page).name for sample in train if sample.page}
+    wanted = config.valid_fraction * len(train)
+    held = _whole_groups(writers, wanted) if len(set(writers.values())) >= MIN_WRITERS else set()
+    if not held and config.by_page and len(set(pages.values())) >= MIN_PAGES:
+        held = _whole_groups(pages, wanted) or _smallest_group(pages)
     if not held:
         lots = {sample: _lot(Path(sample.input).name + sample.text) for sample in train}
-        held = {sample for sample, lot in lots.items() if lot < valid_fraction}
+        held = {sample for sample, lot in lots.items() if lot < config.valid_fraction}
         if not 0 < len(held) <= len(lots) / 2:
             held = {min(lots, key=lots.__getitem__)} if len(lots) > 1 else set()
     return [replace(sample, split="valid") if sample in held else sample for sample in samples]
+
+
+def _whole_groups(groups: Mapping[Sample, str], wanted: float) -> set[Sample]:
+    """The samples of some groups, as near to a wanted number as taking them by lot gets."""
+    sizes = Counter(groups.values())
+    chosen = set()
+    taken = 0
+    for group in sorted(sizes, key=_lot):
+        if abs(taken + sizes[group] - wanted) < abs(taken - wanted):
+            chosen.add(group)
+            taken += sizes[group]
+    return {sample for sample, group in groups.items() if group in chosen}
+
+
+def _smallest_group(groups: Mapping[Sample, str]) -> set[Sample]:
+    sizes = Counter(groups.values())
+    smallest = min(sorted(sizes), key=sizes.__getitem__)
+    return {sample for sample, group in groups.items() if group == smallest}
 
 
 @dataclass(frozen=True)
@@ -157,7 +174,7 @@ class Pinned:
             - {sample.writer for sample in samples if sample.split == "train"}
             - {""}
         )
-        return cls(tuple(sorted({sample.digest for sample in valid})), tuple(sorted(writers)))
+        return cls(tuple(sorted({sample.digest[:DIGEST_LENGTH] for sample in valid})), tuple(sorted(writers)))
 
     def to_bytes(self) -> bytes:
         return json.dumps({"format": 1, **asdict(self)}).encode()
@@ -167,10 +184,16 @@ class Pinned:
         stored = json.loads(data)
         return cls(tuple(stored["samples"]), tuple(stored["writers"]))
 
+    @cached_property
+    def _digests(self) -> frozenset[str]:
+        return frozenset(self.samples)
+
+    def holds(self, sample: Sample) -> bool:
+        return sample.digest[:DIGEST_LENGTH] in self._digests
+
     def applied(self, samples: Sequence[Sample]) -> list[Sample]:
         """Neither those samples nor new ones by those writers are trained on."""
-        digests = set(self.samples)
-        held = [s.split in ("", "train") and (s.digest in digests or s.writer in self.writers) for s in samples]
+        held = [s.split in ("", "train") and (self.holds(s) or s.writer in self.writers) for s in samples]
         return [replace(sample, split="valid") if own else sample for sample, own in zip(samples, held, strict=True)]
 
 

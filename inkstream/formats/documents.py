@@ -28,7 +28,7 @@ def read_document(path: Path) -> Listing:
         if format_of(path) == "page":
             regions = open_page(path).regions
             samples = [
-                Sample(name, region.text)
+                Sample(name, region.text, page=str(path))
                 for name, region in zip(sample_names(path, len(regions)), regions, strict=True)
             ]
         else:

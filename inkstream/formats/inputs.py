@@ -9,14 +9,15 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError
 from inkstream.formats import images
 from inkstream.formats.canvas import read_canvas, strokes_in
 from inkstream.formats.folders import files_in
+from inkstream.formats.samples import DIGEST_LENGTH
 from inkstream.formats.segments import InkFile
 from inkstream.formats.text import sniff_text
 from inkstream.formats.unipen import read_unipen
+from inkstream.image.scan import Scan
 from inkstream.ink.strokes import Ink, runs_upside_down
 
 if TYPE_CHECKING:
@@ -162,10 +163,10 @@ def _pick(items: Any, number: int | None) -> Any:
 
 
 def load_sample(source: Any, kind: str) -> Any:
-    """A grey image or an `Ink`. Errors give the cause; callers add the name."""
+    """A `Scan` or an `Ink`. Errors give the cause; callers add the name."""
     if not isinstance(source, str | Path):
         if kind == "image":
-            return images.load_grey(source)
+            return Scan(images.load_grey(source))
         return source if isinstance(source, Ink) else Ink.of(strokes_in(source))
     path, number = split_input(str(source))
     if kind == "ink":
@@ -175,10 +176,10 @@ def load_sample(source: Any, kind: str) -> Any:
         return Ink.of(stroke * [1, 1 if file.y_down else -1] for stroke in segment.strokes)
     if (format := format_of(path)) in INK_FORMATS:
         raise SampleError("the file holds pen strokes, but this model reads images")
-    return _region(path, number) if format == "page" else images.load_grey(str(source))
+    return _region(path, number) if format == "page" else Scan(images.load_grey(str(source)))
 
 
-def _region(path: Path, number: int | None) -> Array:
+def _region(path: Path, number: int | None) -> Scan:
     page = open_page(path)
     try:
         grey = _page_image(page.image)
@@ -198,9 +199,16 @@ def content_digest(input: str) -> str:
         if (format := format_of(split_input(input)[0])) in INK_FORMATS:
             return str(load_sample(input, "ink").digest)
         if format == "page":
-            content = str((grey := load_sample(input, "image")).shape).encode() + grey.tobytes()
-        else:
-            content = images.image_bytes(Path(input))
+            return _region_digest(load_sample(input, "image"))
+        content = images.image_bytes(Path(input))
     except SampleError as error:
         content = f"{os.path.abspath(input)}: {str(error).rpartition('/')[2]}".encode(errors="replace")
-    return hashlib.sha256(content).hexdigest()[:24]
+    return hashlib.sha256(content).hexdigest()[:DIGEST_LENGTH]
+
+
+def _region_digest(scan: Scan) -> str:
+    """That of the pixels, and after it that of their baseline, on which readings depend too."""
+    pixels = hashlib.sha256(str(scan.grey.shape).encode() + scan.grey.tobytes()).hexdigest()[:DIGEST_LENGTH]
+    if scan.baseline is None:
+        return pixels
+    return pixels + hashlib.sha256(scan.baseline.round(1).tobytes()).hexdigest()[:8]

@@ -75,7 +75,7 @@ class Lexicon:
     @classmethod
     def from_text(cls, text: str) -> Self:
         """The inverse of `to_text`."""
-        lines = text.removesuffix("\n").split("\n")
+        lines = text.removesuffix("\n").split("\n") if text.strip() else []
         if "\t" not in text:
             return cls(tuple(lines))
         words, counts = zip(*(line.split("\t") for line in lines), strict=True)

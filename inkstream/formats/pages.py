@@ -16,6 +16,7 @@ from inkstream.files import replacing
 from inkstream.formats import images
 from inkstream.formats.text import normalize_label
 from inkstream.formats.xml import children, descendants, name_of, read_xml
+from inkstream.image.scan import Scan
 from inkstream.results import Result
 
 BOX = ("HPOS", "VPOS", "WIDTH", "HEIGHT")
@@ -25,6 +26,7 @@ BOX = ("HPOS", "VPOS", "WIDTH", "HEIGHT")
 class Region:
     outline: Array  # [point, (x, y)] in the page's own units; empty if the file gives none
     text: str
+    baseline: Array | None = None  # [point, (x, y)]
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,12 @@ class Page:
     size: tuple[float, float] | None  # in its own units
     regions: list[Region]
 
-    def crop(self, grey: Array, region: Region) -> Array:
+    def crop(self, grey: Array, region: Region) -> Scan:
         """What lies outside the outline becomes paper."""
         if len(region.outline) < 3:
             raise SampleError("the region has no outline")
-        points = region.outline * (np.array(grey.shape[::-1]) / self.size if self.size else 1)
+        scale = np.array(grey.shape[::-1]) / self.size if self.size else 1
+        points = region.outline * scale
         (left, top), (right, bottom) = np.clip(
             [points.min(axis=0), points.max(axis=0) + 1], 0, grey.shape[::-1]
         ).astype(int)
@@ -46,7 +49,9 @@ class Page:
         canvas, crop = Image.new("1", (right - left, bottom - top)), grey[top:bottom, left:right]
         ImageDraw.Draw(canvas).polygon(np.clip(points - [left, top], -1e5, 1e5).ravel().tolist(), fill=1)
         inside = np.asarray(canvas)
-        return np.where(inside, crop, np.uint8(np.median(crop[inside] if inside.any() else crop)))
+        paper = np.uint8(np.median(crop[inside] if inside.any() else crop))
+        baseline = None if region.baseline is None else region.baseline * scale - [left, top]
+        return Scan(np.where(inside, crop, paper), (int(left), int(top)), baseline)
 
 
 def _numbers(text: str) -> list[float]:
@@ -65,6 +70,13 @@ def _outline(element: Element) -> Array:
     if len(box := _numbers(" ".join(element.get(name, "") for name in BOX))) == 4:
         return np.array(box[:2]) + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * box[2:]
     return np.zeros((0, 2))
+
+
+def _baseline(line: Element) -> Array | None:
+    """Older ALTO gives a single number, which says nothing of the line's course."""
+    stated = line.get("BASELINE") or "".join(element.get("points", "") for element in children(line, "Baseline"))
+    values = _numbers(stated)
+    return np.reshape(values[: len(values) // 2 * 2], (-1, 2)) if len(values) >= 4 else None
 
 
 def _words(line: Element) -> list[Element]:
@@ -106,7 +118,9 @@ def read_page(path: Path) -> Page:
     if image is None:
         raise DataError(f"{path}: its image {name or path.stem} is neither beside it nor in the folder above")
     size = _numbers(" ".join(pages[0].get(key, "") for key in ("WIDTH", "HEIGHT", "imageWidth", "imageHeight")))
-    regions = [Region(_outline(element), normalize_label(_text(element))) for element in _regions(root)]
+    regions = [
+        Region(_outline(element), normalize_label(_text(element)), _baseline(element)) for element in _regions(root)
+    ]
     return Page(image, (size[0], size[1]) if len(size) == 2 and min(size) > 0 else None, regions)
 
 

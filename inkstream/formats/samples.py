@@ -3,6 +3,7 @@
 import unicodedata
 from dataclasses import dataclass, field, replace
 
+DIGEST_LENGTH = 24  # hexadecimal digits that identify a sample; more may follow
 SPLITS = ("train", "valid", "test")
 _SPLIT_NAMES = {
     "train": ("train", "training", "trn"),
@@ -26,6 +27,7 @@ class Sample:
     code: str = ""  # such as a postcode, which several texts may share
     baseline: tuple[int, int] | None = None  # its rows at the image's left and right edges
     characters: tuple[tuple[str, tuple[int, ...]], ...] = ()  # of ink: each with the places of its strokes
+    page: str = ""  # the ALTO or PAGE file that it is a region of
 
 
 @dataclass(frozen=True)

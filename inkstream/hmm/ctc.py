@@ -63,6 +63,29 @@ def best_string(scores: Array, bonus: float) -> tuple[Array, float]:
     return units[first:], total
 
 
+@compiled
+def log_likelihood(scores: Array, units: Array) -> float:
+    """The log of the summed probabilities of all paths that spell some units. Even states are blanks."""
+    states = 2 * len(units) + 1
+    mass = np.zeros(states)
+    mass[0] = 1
+    total = 0.0
+    for t in range(len(scores)):
+        blank = np.exp(np.float64(scores[t, BLANK]))
+        for state in range(states - 1, 0, -1):
+            mass[state] += mass[state - 1]
+            if state % 2 == 0:
+                mass[state] *= blank
+                continue
+            if state > 1 and units[state // 2] != units[state // 2 - 1]:
+                mass[state] += mass[state - 2]
+            mass[state] *= np.exp(np.float64(scores[t, 1 + units[state // 2]]))
+        mass[0] *= blank
+        total += np.log(mass.sum())
+        mass /= mass.sum()
+    return total + np.log(mass[-2:].sum())
+
+
 def _chain(columns: list[int], exits: int, early_exit: float = 0.0) -> UnitGraph:
     """States that each stay or go on at no cost. The last `exits` may also leave."""
     count = len(columns)

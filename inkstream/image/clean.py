@@ -10,7 +10,8 @@ from inkstream.errors import SampleError
 from inkstream.image.baselines import core_band
 from inkstream.image.binarize import BINARIZERS, FAINT, find_ink, stretch_contrast
 from inkstream.image.clutter import remove_rulings, remove_specks
-from inkstream.image.normalize import Placement, normalize
+from inkstream.image.normalize import normalize
+from inkstream.image.scan import Placement, Scan, level_line
 from inkstream.views import PLAIN, View
 
 
@@ -33,10 +34,13 @@ class Word:
         return x + 0.5, y + 0.5
 
 
-def isolate_writing(grey: Array, config: CleanConfig) -> tuple[Array, Array, Array]:
-    """Ink levels and mask of the writing alone, and the matrix from them back to the scan."""
+def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) -> tuple[Array, Array, Array]:
+    """Ink levels and mask of the writing alone, and the matrix from them back to the scan.
+
+    An `outlined` line keeps its ruling. The letters stand on it, and lose more by its removal than a network gains.
+    """
     ink, to_scan = find_ink(grey)
-    if config.rulings:
+    if config.rulings and not outlined:
         ink = remove_rulings(ink)
         if ink.max() <= FAINT:
             raise SampleError("the image is blank but for ruling lines")
@@ -48,15 +52,29 @@ def isolate_writing(grey: Array, config: CleanConfig) -> tuple[Array, Array, Arr
 
 
 def clean(
-    grey: Array, config: CleanConfig, mirror: bool, distortion: np.random.Generator | None = None, view: View = PLAIN
+    source: Scan | Array,
+    config: CleanConfig,
+    mirror: bool,
+    distortion: np.random.Generator | None = None,
+    view: View = PLAIN,
 ) -> Word:
     """Turn a scan into a `Word`. Grey levels are resampled first and binarized again, which keeps edges smooth."""
-    ink, mask, to_scan = isolate_writing(grey, config)
+    grey, levelling = levelled(Scan.of(source), config)
+    ink, mask, to_scan = isolate_writing(grey, config, outlined=levelling is not None)
     ink, placement = normalize(ink, mask, config, mirror, distortion, view)
     ink = stretch_contrast(ink)
     mask = smooth(BINARIZERS[config.threshold](ink))
     placement = Placement(to_scan @ placement.matrix, placement.drift)
+    if levelling:
+        placement = levelling.around(placement, len(ink))
     return Word(np.rint(ink * 255).astype(np.uint8), mask, core_band(mask), placement)
+
+
+def levelled(scan: Scan, config: CleanConfig) -> tuple[Array, Placement | None]:
+    """A scan's pixels with its baseline level, if it has one, and where they came from."""
+    if config.baseline and scan.baseline is not None:
+        return level_line(scan.grey, scan.baseline) or (scan.grey, None)
+    return scan.grey, None
 
 
 @compiled

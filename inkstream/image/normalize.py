@@ -1,13 +1,12 @@
 """Slope, slant and size: measuring them, and redrawing a word without them in one resampling step."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import ndimage
 
 from inkstream.arrays import Array, compiled
 from inkstream.config import CleanConfig
 from inkstream.errors import SampleError
+from inkstream.image.scan import Placement, resample
 from inkstream.views import PLAIN, View
 
 SLOPES = np.linspace(-0.3, 0.3, 25)  # rise over run
@@ -16,19 +15,6 @@ STROKE_SPACING = 0.7  # body heights from one stroke to the next along a row, in
 DRIFT_SPAN = 3.0  # body heights over which the middle of the writing is averaged
 MAX_WIDTH = 200  # heights of the normalized word
 MARGIN = 2  # pixels of paper left at both ends
-
-
-@dataclass(frozen=True)
-class Placement:
-    """Where each pixel of a normalized word came from: ``matrix @ (x, y + drift[x], 1)``."""
-
-    matrix: Array
-    drift: Array
-
-    def to_source(self, x: Array, y: Array) -> tuple[Array, Array]:
-        y = y + np.interp(x, np.arange(len(self.drift)), self.drift)
-        source = self.matrix @ np.stack([x, y, np.ones(len(x))])
-        return source[0], source[1]
 
 
 @compiled
@@ -102,7 +88,7 @@ def normalize(
     spacing = np.ptp(x) / max(crossings, 1) / body
     widen = np.clip(STROKE_SPACING / max(spacing, 1e-3), 1 / 3, 3) ** config.stretch
     y_step = body / target * np.exp(error(0.08)) / view.height
-    x_step = body / target / widen * np.exp(error(0.1)) / view.width
+    x_step = body / target / widen * np.exp(error(0.1)) / view.width / config.width
 
     width = int(np.ceil(np.ptp(x) / x_step)) + 1 + 2 * MARGIN
     if width > MAX_WIDTH * config.height:
@@ -123,7 +109,7 @@ def normalize(
         ripple = ndimage.gaussian_filter(noise, (0, target / 3, target / 3), mode="wrap", truncate=2.5)
         ripple *= 0.05 * target / ripple.std()
     samples = int(np.clip(np.ceil(max(x_step, y_step)), 1, 6))
-    return _resample(ink, matrix, drift, ripple, samples), Placement(matrix, drift)
+    return resample(ink, matrix, drift, ripple, samples), Placement(matrix, drift)
 
 
 def _body_height(y: Array) -> float:
@@ -133,28 +119,3 @@ def _body_height(y: Array) -> float:
 
 def _blur(values: Array, deviation: float) -> Array:
     return ndimage.gaussian_filter1d(values.astype(np.float64), deviation, mode="constant", truncate=3)
-
-
-@compiled
-def _resample(ink: Array, matrix: Array, drift: Array, ripple: Array, samples: int) -> Array:
-    """The mean of ``samples × samples`` bilinear samples in each output pixel."""
-    _, height, width = ripple.shape
-    padded = np.zeros((ink.shape[0] + 2, ink.shape[1] + 2), np.float32)
-    padded[1:-1, 1:-1] = ink
-    out = np.zeros((height, width), np.float32)
-    for row in range(height):
-        for column in range(width):
-            total = 0.0
-            for i in range(samples):
-                y = row + drift[column] + ripple[1, row, column] + (i + 0.5) / samples - 0.5
-                for j in range(samples):
-                    x = column + ripple[0, row, column] + (j + 0.5) / samples - 0.5
-                    u = matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] + 1
-                    v = matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] + 1
-                    if 0 <= u < padded.shape[1] - 1 and 0 <= v < padded.shape[0] - 1:
-                        iu, iv = int(u), int(v)
-                        upper = padded[iv, iu] + (u - iu) * (padded[iv, iu + 1] - padded[iv, iu])
-                        lower = padded[iv + 1, iu] + (u - iu) * (padded[iv + 1, iu + 1] - padded[iv + 1, iu])
-                        total += upper + (v - iv) * (lower - upper)
-            out[row, column] = total / samples**2
-    return out

@@ -8,11 +8,13 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from inkstream.config import NetworkConfig
 from inkstream.network.examples import Example
-from inkstream.network.runtime import FRAME_STEP, MARGIN_FRAMES, PEN_CHANNELS
+from inkstream.network.litter import litter
+from inkstream.network.runtime import MARGIN, PEN_CHANNELS
 
 WIDTH_MULTIPLE = 32  # few distinct shapes let the convolution kernels be reused
-MARGIN = MARGIN_FRAMES * FRAME_STEP
+WORD_COLUMNS = 320  # a wider sample counts as so many words in a batch
 PADDING = -1  # the class of the columns after a word's margin
 
 
@@ -27,12 +29,18 @@ class Batch(NamedTuple):
 def group(examples: Sequence[Example], size: int, rng: np.random.Generator | None) -> list[list[Example]]:
     widths = np.array([example.levels.shape[1] for example in examples], float)
     order = np.argsort(widths * np.exp(rng.normal(0, 0.06, len(widths))) if rng else widths, kind="stable")
-    groups = [[examples[index] for index in part] for part in np.array_split(order, -(-len(order) // size))]
+    words = np.cumsum(np.maximum(widths[order] / WORD_COLUMNS, 1))
+    count = int(np.ceil(words[-1] / size))
+    parts = np.split(order, np.searchsorted(words, words[-1] * np.arange(1, count) / count, side="right"))
+    groups = [[examples[index] for index in part] for part in parts if len(part)]
     return [groups[index] for index in rng.permutation(len(groups))] if rng else groups
 
 
-def make_batch(examples: Sequence[Example], strength: float, device: torch.device) -> Batch:
-    """Stack words, and distort them unless `strength` is 0."""
+def make_batch(
+    examples: Sequence[Example], config: NetworkConfig | None, frame_step: int, device: torch.device
+) -> Batch:
+    """Stack words, and distort them as a `config` says."""
+    strength = config.distortion if config else 0
     height, widest = len(examples[0].levels), max(example.levels.shape[1] for example in examples)
     levels, classes = np.zeros((len(examples), 1, height, widest + 2 * MARGIN + 1), examples[0].levels.dtype), []
     for canvas, example in zip(levels, examples, strict=True):
@@ -48,8 +56,13 @@ def make_batch(examples: Sequence[Example], strength: float, device: torch.devic
     elif strength:
         images, halves = _warp(images, halves, strength)
         images = _reink(images, strength)
+    if config and height != PEN_CHANNELS:
+        images = litter(images, config.clutter)
     spellings = torch.from_numpy(np.concatenate([example.spelling for example in examples]) + 1).to(device)
-    halves, lengths = halves[:, ::FRAME_STEP], torch.tensor([len(example.spelling) for example in examples])
+    lengths = torch.tensor([len(example.spelling) for example in examples])
+    spare = -images.shape[3] % WIDTH_MULTIPLE
+    images = functional.pad(images, (0, spare))
+    halves = functional.pad(halves, (0, spare), value=PADDING)[:, ::frame_step]
     return Batch(
         images, halves.masked_fill(halves == PADDING, 0), spellings, lengths, (halves != PADDING).sum(dim=1).cpu()
     )

@@ -11,7 +11,7 @@ import torch
 
 from inkstream.arrays import Array
 from inkstream.files import replacing
-from inkstream.network.layers import Network
+from inkstream.network.layers import Trainable
 
 
 @dataclass
@@ -20,7 +20,7 @@ class Progress:
     best: dict[str, Array] = field(default_factory=dict)  # the weights of the best epoch
 
 
-def save_checkpoint(path: Path, progress: Progress, network: Network, optimizer: torch.optim.Optimizer) -> None:
+def save_checkpoint(path: Path, progress: Progress, network: Trainable, optimizer: torch.optim.Optimizer) -> None:
     arrays = {f"network/{name}": array for name, array in network.to_arrays().items()}
     arrays |= {f"best/{name}": array for name, array in progress.best.items()}
     for index, state in optimizer.state_dict()["state"].items():
@@ -29,7 +29,7 @@ def save_checkpoint(path: Path, progress: Progress, network: Network, optimizer:
         np.savez(scratch, allow_pickle=False, curve=json.dumps(progress.curve), **arrays)
 
 
-def load_checkpoint(path: Path, network: Network, optimizer: torch.optim.Optimizer) -> Progress:
+def load_checkpoint(path: Path, network: Trainable, optimizer: torch.optim.Optimizer) -> Progress:
     """Restore a run. With a missing or damaged file it starts afresh."""
     try:
         with path.open("rb") as file:
@@ -40,13 +40,16 @@ def load_checkpoint(path: Path, network: Network, optimizer: torch.optim.Optimiz
     saved = optimizer.state_dict()
     for index, parameter in enumerate(p for group in optimizer.param_groups for p in group["params"]):
         if state := _under(arrays, f"optimizer/{index}/"):
-            # The fused optimizer walks a parameter and its moments in memory order, so their layouts must agree.
-            saved["state"][index] = {
-                name: torch.empty_like(parameter).copy_(torch.from_numpy(array)) if array.ndim else torch.tensor(array)
-                for name, array in state.items()
-            }
+            saved["state"][index] = {name: _laid_out(array, parameter) for name, array in state.items()}
     optimizer.load_state_dict(saved)
     return Progress(json.loads(str(arrays["curve"])), _under(arrays, "best/"))
+
+
+def _laid_out(array: Array, parameter: torch.Tensor) -> torch.Tensor:
+    """The fused optimizer walks a parameter and its moments in memory order, so their layouts must agree."""
+    if array.shape != parameter.shape:
+        return torch.tensor(array)
+    return torch.empty_like(parameter).copy_(torch.from_numpy(array))
 
 
 def _under(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:

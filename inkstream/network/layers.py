@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from inkstream.arrays import Array
 from inkstream.config import NetworkConfig
-from inkstream.network.runtime import PEN_CHANNELS
+from inkstream.network.runtime import FRAME_STEP, PEN_CHANNELS
 
 FAST_BFLOAT = bool(torch.cpu.get_capabilities().get("avx512_bf16"))  # other CPUs emulate it, slowly
 
@@ -55,12 +55,39 @@ class Block(nn.Module):
         return x + y if self.residual else y
 
 
-class Network(nn.Module):
+class Trainable(nn.Module):
+    """What the trainer needs. `forward` gives the logits of the letters, and of their halves or None."""
+
+    frame_step: int  # pixels
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.parameters()).device
+
+    def named_arrays(self) -> Mapping[str, Tensor]:
+        return self.state_dict()
+
+    def to_arrays(self) -> dict[str, Array]:
+        return {name: tensor.detach().cpu().numpy().copy() for name, tensor in self.named_arrays().items()}
+
+    def load_arrays(self, arrays: Mapping[str, Array]) -> None:
+        """Take stored weights. The heads may have grown, and their new classes start out as unlikely as any."""
+        state = self.named_arrays()
+        for name, array in arrays.items():
+            if array.shape != state[name].shape:
+                filler = np.zeros_like(array[:1]) if array.ndim > 1 else array.min(keepdims=True)
+                array = np.concatenate([array, np.repeat(filler, len(state[name]) - len(array), axis=0)])
+            state[name].copy_(torch.from_numpy(np.array(array)))
+
+
+class Network(Trainable):
     """Two heads on one body.
 
     `letters` is trained by CTC and reads: column 0 is the blank, column ``1 + u`` unit ``u``. CTC marks a letter anywhere
     near it, so `halves` learns where letters lie: column 0 is the margin, ``1 + 2u`` and ``2 + 2u`` the halves of ``u``.
     """
+
+    frame_step = FRAME_STEP
 
     def __init__(self, units: int, height: int, config: NetworkConfig):
         super().__init__()
@@ -78,15 +105,3 @@ class Network(nn.Module):
             maps = self.blocks(images.contiguous(memory_format=torch.channels_last))
         features = maps[:, :, 0].transpose(1, 2).float()
         return self.letters(features), self.halves(features)
-
-    def to_arrays(self) -> dict[str, Array]:
-        return {name: tensor.detach().cpu().numpy().copy() for name, tensor in self.state_dict().items()}
-
-    def load_arrays(self, arrays: Mapping[str, Array]) -> None:
-        """Take stored weights. The heads may have grown, and their new classes start out as unlikely as any."""
-        state = self.state_dict()
-        for name, array in arrays.items():
-            if array.shape != state[name].shape:
-                filler = np.zeros_like(array[:1]) if array.ndim > 1 else array.min(keepdims=True)
-                array = np.concatenate([array, np.repeat(filler, len(state[name]) - len(array), axis=0)])
-            state[name].copy_(torch.from_numpy(np.array(array)))

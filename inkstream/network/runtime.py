@@ -8,6 +8,7 @@ GRAPH = "network.onnx"
 FRAME_STEP = 4  # pixels
 PEN_CHANNELS = 8  # the height of a pen word's input, which no image has
 MARGIN_FRAMES = 2  # of paper, added at both ends
+MARGIN = MARGIN_FRAMES * FRAME_STEP  # pixels
 
 
 class Scorer:
@@ -22,7 +23,6 @@ class Scorer:
 
     def __call__(self, levels: Array, head: str = "letters") -> Array:
         """One head's log probabilities ``[frame, class]``, margins included."""
-        margin = MARGIN_FRAMES * FRAME_STEP
-        image = np.zeros((1, 1, len(levels), levels.shape[1] + 2 * margin), np.float32)
-        image[0, 0, :, margin:-margin] = levels / np.float32(255) if levels.dtype == np.uint8 else levels
+        image = np.zeros((1, 1, len(levels), levels.shape[1] + 2 * MARGIN), np.float32)
+        image[0, 0, :, MARGIN:-MARGIN] = levels / np.float32(255) if levels.dtype == np.uint8 else levels
         return self._session.run([head], {"image": image})[0]

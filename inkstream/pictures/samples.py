@@ -18,13 +18,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-THUMBNAIL = (680, 144)  # pixels at most
+THUMBNAIL = (1000, 144)  # pixels at most
 COLOURS = ("#1f77b4", "#e8710a", "#2a9d3f", "#c2279b", "#7a5cc7", "#00a0a8")
 
 
 def thumbnail(input: str, kind: str) -> bytes:
     sample = load_sample(input, kind)
-    image = _drawn(sample) if isinstance(sample, Ink) else Image.fromarray(sample)
+    image = _drawn(sample) if isinstance(sample, Ink) else Image.fromarray(sample.grey)
     image.thumbnail(THUMBNAIL)
     image.save(png := io.BytesIO(), "PNG")
     return png.getvalue()
@@ -51,7 +51,7 @@ def draw_sample(axes: "Axes", sample: Any) -> None:
     if isinstance(sample, Ink):
         draw_strokes(axes, sample.strokes)
     else:
-        axes.imshow(sample, cmap="gray", vmin=0, vmax=255)
+        axes.imshow(sample.grey, cmap="gray", vmin=0, vmax=255)
 
 
 def save_figure(figure: "Figure", path: Path) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from inkstream.arrays import Array
 from inkstream.image.cuts import RULES, Cut
+from inkstream.image.scan import Scan
 from inkstream.image.structure import Structure
 from inkstream.pictures.panels import painted, show, stacked
 from inkstream.pictures.samples import COLOURS, draw_sample
@@ -20,7 +20,7 @@ RULE_COLOURS = dict(
 )
 
 
-def draw(reader: GraphemeReader, sample: Array, text: str) -> Figure:
+def draw(reader: GraphemeReader, sample: Scan, text: str) -> Figure:
     pieces = reader.observe(sample)
     structure, titles = (
         pieces.structure,

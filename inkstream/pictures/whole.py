@@ -5,15 +5,15 @@ from matplotlib.figure import Figure
 from scipy import ndimage
 from scipy.fft import idctn
 
-from inkstream.arrays import Array
 from inkstream.features.holistic import dct_features, standard_skeleton, zigzag
 from inkstream.image.clean import clean
+from inkstream.image.scan import Scan
 from inkstream.pictures.panels import show, stacked
 from inkstream.pictures.samples import draw_sample
 from inkstream.systems.base import Reader
 
 
-def draw(reader: Reader, sample: Array, text: str) -> Figure:
+def draw(reader: Reader, sample: Scan, text: str) -> Figure:
     mirrored, length = reader.alphabet.right_to_left, reader.config.holistic.dct
     word = clean(sample, reader.config.clean, mirrored)
     skeleton = standard_skeleton(word)

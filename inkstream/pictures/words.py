@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from inkstream.arrays import Array
-from inkstream.image.clean import isolate_writing
+from inkstream.image.clean import isolate_writing, levelled
 from inkstream.image.contours import outer_contours
+from inkstream.image.scan import Scan
 from inkstream.image.skeleton import trace_strokes
 from inkstream.pictures.panels import painted, show, stacked
 from inkstream.pictures.samples import COLOURS, draw_sample
@@ -19,7 +19,7 @@ from inkstream.systems.letters import LetterReader
 PALE = "#d5dae0"
 
 
-def draw(reader: LetterReader, sample: Array, text: str) -> Figure:
+def draw(reader: LetterReader, sample: Scan, text: str) -> Figure:
     observation, mirrored = reader.observe(sample), reader.alphabet.right_to_left
     word = observation.sample
     strokes, points = trace_strokes(word, reader.config.skeleton), outer_contours(word.mask)
@@ -35,7 +35,8 @@ def draw(reader: LetterReader, sample: Array, text: str) -> Figure:
         titles, len(word.mask) / word.mask.shape[1], text
     )
     draw_sample(scan, sample)
-    show(binary, isolate_writing(sample, reader.config.clean)[1])
+    grey, levelling = levelled(sample, reader.config.clean)
+    show(binary, isolate_writing(grey, reader.config.clean, outlined=levelling is not None)[1])
     show(normal, word.levels, mirrored)
     for row in (word.core[0] - 0.5, word.core[1] + 0.5):
         normal.axhline(row, color=COLOURS[1], linewidth=1)
@@ -57,7 +58,7 @@ def mark_spans(axes: Axes, spans: Sequence[tuple[str, float, float]]) -> None:
 
 
 def draw_boxes(sample: Any, alignment: Mapping[str, Any]) -> Figure:
-    aspect = sample.shape[0] / sample.shape[1] if hasattr(sample, "shape") else 0.3
+    aspect = sample.grey.shape[0] / sample.grey.shape[1] if isinstance(sample, Scan) else 0.3
     figure, panels = stacked(["words", "letters"], aspect, alignment["text"])
     for axes, level in zip(panels, ("words", "letters"), strict=True):
         draw_sample(axes, sample)

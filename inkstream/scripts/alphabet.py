@@ -56,6 +56,10 @@ class Alphabet:
         return {unit: number for number, unit in enumerate(self.units)}
 
     @cached_property
+    def _letters(self) -> list[str]:
+        return [arabic.letters_of(unit) for unit in self.units]
+
+    @cached_property
     def _replacements(self) -> dict[str, list[int]]:
         return {}
 
@@ -113,7 +117,7 @@ class Alphabet:
 
     def decode(self, numbers: Iterable[int]) -> str:
         """Text in logical order."""
-        text = "".join(arabic.letters_of(self.units[number]) for number in numbers)
+        text = "".join(self._letters[number] for number in numbers)
         return arabic.reorder(text) if self.right_to_left else text
 
     def models_of(self, name: str) -> list[int]:

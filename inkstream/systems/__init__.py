@@ -4,6 +4,8 @@
 SYSTEMS = {
     "multistream": ("inkstream.systems.multistream", "MultistreamReader"),
     "neural": ("inkstream.systems.neural", "NeuralReader"),
+    "base": ("inkstream.systems.pretrained", "BaseReader"),
+    "transfer": ("inkstream.systems.pretrained", "TransferReader"),
     "graphemes": ("inkstream.systems.graphemes.reader", "GraphemeReader"),
     "holistic": ("inkstream.systems.holistic.reader", "HolisticReader"),
     "primitives": ("inkstream.systems.primitives.reader", "PrimitiveReader"),

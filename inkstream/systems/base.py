@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,28 +16,14 @@ from inkstream.errors import ConfigError, DataError, SampleError
 from inkstream.formats.inputs import kind_of, load_sample
 from inkstream.formats.lexicon import Lexicon, LexiconSource
 from inkstream.formats.samples import Sample
-from inkstream.fusion.confidence import UNCALIBRATED, confidence, confidence_cues
-from inkstream.results import Candidate, Result
+from inkstream.fusion.confidence import UNCALIBRATED
+from inkstream.fusion.ranking import Calibration, Ranking
+from inkstream.results import Result
 from inkstream.systems import SYSTEMS
 from inkstream.systems.store import Model
 
 DOUBTFUL, CLEARLY = 0.99, 0.3  # confidences
 SAFER = 10  # times smaller a chance of error, which is clearly better too
-
-
-class Ranking(NamedTuple):
-    candidates: list[Candidate]  # the best first; never empty
-    free: Candidate | None  # the best string of letters, whether a word or not
-    certainty: float | None = None  # a confidence that is calibrated already
-
-    def cues(self) -> list[float]:
-        return confidence_cues(self.candidates, self.free)
-
-    def confidence(self, calibration: Sequence[float]) -> float:
-        return confidence(self.cues(), calibration) if self.certainty is None else self.certainty
-
-    def result(self, input: str | None, calibration: Sequence[float], top: int) -> Result:
-        return Result(input, self.candidates[0].text, self.confidence(calibration), tuple(self.candidates[:top]))
 
 
 class Reader(ABC):
@@ -49,12 +35,15 @@ class Reader(ABC):
     scripts: tuple[str, ...] = ("latin", "arabic")
     reads_openly = False
     holds_models = False
+    pretrained = False  # it knows letters that its labels lack
+    trained_as: str | None = None  # for a reader that needs no training: the system that training makes of it
     tunable = False  # by `train --from`
+    lexicon_prior: Sequence[float] = UNCALIBRATED  # the weights of confidence where valid has given none
     why_unknown = "they have a letter that the model never saw"
 
     def __init__(self, model: Model):
         self.model, self.config, self.alphabet = model, model.config, model.alphabet
-        self.lexicon: Lexicon | None = model.lexicon  # None when reading openly
+        self.lexicon: Lexicon | None = None if model.text else model.lexicon  # None when reading openly
         self._texts: Sequence[str] = model.labels  # what the n-gram is made from
         self._lines = False
         self._prepared: dict[str, Any] = {}  # what a system has compiled for this lexicon
@@ -97,8 +86,8 @@ class Reader(ABC):
         reader.lexicon, reader._prepared = Lexicon.of(lexicon), {}
         return reader
 
-    def without_lexicon(self, texts: str | Path | Sequence[str] | None = None) -> Self:
-        """The same reader for any string of letters, guided by an n-gram of `texts` or of its training labels."""
+    def without_lexicon(self, texts: str | Path | Sequence[str] | None = None, language: str | None = None) -> Self:
+        """The same reader for any string of letters, guided by `texts` or its training labels, and by a `language`."""
         raise ConfigError(f"the system {self.config.system} can't read without a lexicon")
 
     def for_lines(self) -> Self:
@@ -106,7 +95,10 @@ class Reader(ABC):
         raise ConfigError(f"the system {self.config.system} can't read sequences of words")
 
     def in_mode(self, mode: str) -> Self:
-        return self.without_lexicon() if mode == "open" else self.for_lines() if mode == "lines" else self
+        """The mode "lexicon" leaves a reader as it is, and so a text model without one reads openly."""
+        if mode == "open" and self.lexicon is not None:
+            return self.without_lexicon()
+        return self.for_lines() if mode == "lines" else self
 
     @property
     def mode(self) -> str:
@@ -154,11 +146,18 @@ class Reader(ABC):
 
     def as_model(self) -> Model:
         """The model with this reader's words in place of its own."""
-        return replace(self.model, lexicon=self.lexicon or self.model.lexicon, labels=tuple(self._texts))
+        return replace(
+            self.model,
+            config=self.config,
+            lexicon=self.lexicon or self.model.lexicon,
+            labels=tuple(self._texts),
+            text=self.model.text and self.lexicon is None,
+        )
 
     @property
-    def calibration(self) -> Sequence[float]:
-        return self.model.calibration.get("lexicon" if self.lexicon else "open", UNCALIBRATED)
+    def calibration(self) -> Calibration:
+        stored = {"lexicon": self.lexicon_prior, **self.model.calibration}
+        return Calibration.of(stored, self.lexicon is not None, self.model.text)
 
     def load(self, source: Any) -> Any:
         return load_sample(source, self.model.input)

@@ -9,6 +9,8 @@ import numpy as np
 from inkstream.arrays import Array, offsets
 from inkstream.errors import ConfigError
 from inkstream.formats.text import normalize_label
+from inkstream.image.scan import Scan
+from inkstream.ink.strokes import Ink
 from inkstream.scripts import arabic
 from inkstream.scripts.alphabet import Alphabet, units_of
 from inkstream.systems.base import Reader
@@ -22,6 +24,17 @@ def letter_spans(reader: LetterReader, observation: Observation, text: str) -> l
     return [(arabic.letters_of(name), float(a), float(b)) for name, a, b in zip(names, edges, edges[1:], strict=False)]
 
 
+def box_of(cleaned: Any, source: Any, start: float, stop: float) -> Array:
+    """Least x, least y, greatest x and greatest y in the `source`, of the ink in some columns of a cleaned sample."""
+    x, y = cleaned.source_points(start, stop)
+    box = np.round([x.min(), y.min(), x.max(), y.max()], 6)
+    if isinstance(source, Ink):
+        return box
+    height, width = Scan.of(source).grey.shape
+    pixels = np.floor(box).astype(int) + np.array([0, 0, 1, 1])
+    return np.clip(pixels, [0, 0, 1, 1], [width - 1, height - 1, width, height])
+
+
 def align_text(reader: Reader, sample: Any, text: str) -> dict[str, Any]:
     """Letters and words in logical order, each with its box ``[left, top, right, bottom]``."""
     if not isinstance(reader, LetterReader):
@@ -29,14 +42,7 @@ def align_text(reader: Reader, sample: Any, text: str) -> dict[str, Any]:
     text, observation = normalize_label(text), reader.observe(sample)
     letters = []
     for letter, start, stop in letter_spans(reader, observation, text):
-        x, y = observation.sample.source_points(start, stop)
-        box = np.round([x.min(), y.min(), x.max(), y.max()], 6)
-        if isinstance(sample, np.ndarray):
-            height, width = sample.shape
-            box = np.clip(
-                np.floor(box).astype(int) + np.array([0, 0, 1, 1]), [0, 0, 1, 1], [width - 1, height - 1, width, height]
-            )
-        letters.append({"text": letter, "box": box.tolist()})
+        letters.append({"text": letter, "box": box_of(observation.sample, sample, start, stop).tolist()})
     letters = [letters[index] for index in _logical_order([letter["text"] for letter in letters], reader.alphabet)]
     groups = [list(group) for space, group in groupby(letters, lambda letter: letter["text"] == " ") if not space]
     words = [

@@ -1,6 +1,5 @@
 """The reader that all letter-HMM systems share: lexicon search, open reading and forced alignment."""
 
-import contextlib
 import copy
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -14,6 +13,7 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.errors import ConfigError, DataError, SampleError
 from inkstream.formats.text import normalize_label, read_text
+from inkstream.fusion.ranking import Ranking
 from inkstream.hmm.alignment import Alignment, align
 from inkstream.hmm.decoder import WIDENING, Decoder, Letters, score_tree
 from inkstream.hmm.graphs import Evidence
@@ -22,12 +22,16 @@ from inkstream.hmm.search import Network, search
 from inkstream.hmm.tree import word_loop
 from inkstream.image.clean import clean
 from inkstream.ink.normalize import normalize_ink
+from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
+from inkstream.language.guide import SYNTHETIC_WORDS, spell_texts
 from inkstream.results import Candidate
-from inkstream.systems.base import Ranking, Reader
+from inkstream.scripts.arabic import letters_of
+from inkstream.systems.base import Reader
 from inkstream.systems.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
 from inkstream.views import PLAIN, View
 
 FREE_ACTIVE = 24  # letters alive at a frame in the free reading
+TELLING_LETTER = 0.01  # the share of a language's letters above which one is no guest from another script
 
 
 @dataclass(frozen=True)
@@ -57,22 +61,38 @@ class LetterReader(Reader):
             return normalize_ink(sample, self.config.ink, self.alphabet.right_to_left, view=view)
         return clean(sample, self.config.clean, self.alphabet.right_to_left, view=view)
 
-    def without_lexicon(self, texts: str | Path | Sequence[str] | None = None) -> Self:
+    def without_lexicon(self, texts: str | Path | Sequence[str] | None = None, language: str | None = None) -> Self:
         reader = copy.copy(self)
-        reader.lexicon, reader._prepared = None, {}
-        if texts is not None:
-            lines = read_text(Path(texts)).split("\n") if isinstance(texts, str | Path) else texts
-            reader._texts = [text for line in lines if (text := normalize_label(line))]
-            if not reader._spelt_texts():
-                raise DataError(
-                    f"{texts if isinstance(texts, str | Path) else 'texts'}: no word is in the model's alphabet"
-                )
+        reader.lexicon = None
+        reader._prepared = {}
+        reader._texts = self.guiding_texts(texts, language)
+        if texts is not None and not any(spell_texts(_lines_of(texts), self.alphabet)):
+            raise DataError(
+                f"{texts if isinstance(texts, str | Path) else 'texts'}: no word is in the model's alphabet"
+            )
+        if language:
+            reader.config = self.config.updated({"language.code": language_code(language)})
+            reader._check_language()
         return reader
+
+    def guiding_texts(self, texts: str | Path | Sequence[str] | None, language: str | None) -> Sequence[str]:
+        """Given texts take the place of the labels, but a language mixes with both."""
+        if texts is None:
+            return self._texts
+        return [*self._texts, *_lines_of(texts)] if language else _lines_of(texts)
+
+    def _check_language(self) -> None:
+        code = self.config.language.code
+        known = set("".join(map(letters_of, self.alphabet.units)).casefold())
+        if known.isdisjoint(letter for letter, share in common_letters(code).items() if share > TELLING_LETTER):
+            raise ConfigError(f"the language {code} has none of this model's letters")
 
     def for_lines(self) -> Self:
         if " " not in self.alphabet.units:
             raise ConfigError("reading lines needs a model that was trained on labels with spaces")
-        reader = copy.copy(self)
+        if not (self.lexicon or self.model.lexicon).words:
+            raise ConfigError("--lines reads words of a lexicon, and this model has none; pass --lexicon")
+        reader = copy.copy(self) if self.lexicon else self.with_lexicon(self.model.lexicon)
         reader._lines = True
         return reader
 
@@ -188,22 +208,16 @@ class LetterReader(Reader):
     def _ngram(self) -> Network:
         if "ngram" not in self._prepared:
             config = self.config.language
+            texts = [*self._texts, *(synthetic_lines(config.code, SYNTHETIC_WORDS) if config.code else ())]
             self._prepared["ngram"] = ngram_network(
-                self._spelt_texts(), len(self.alphabet), config.order, config.weight, config.bonus, self.repeats
+                spell_texts(texts, self.alphabet),
+                len(self.alphabet),
+                config.order,
+                config.weight,
+                config.bonus,
+                self.repeats,
             )
         return self._prepared["ngram"]
-
-    def _spelt_texts(self) -> list[list[int]]:
-        """A line with an unknown letter still gives its other words."""
-        spelt = []
-        for text in self._texts:
-            try:
-                spelt.append(self.alphabet.encode(text))
-            except SampleError:
-                for word in text.split():
-                    with contextlib.suppress(SampleError):
-                        spelt.append(self.alphabet.encode(word))
-        return [[unit % len(self.alphabet) for unit in units] for units in spelt]
 
     def _walk(self, network: Network, evidence: Evidence, max_active: int, count: int) -> list[Candidate]:
         """The best distinct texts through a network with loops, in lockstep."""
@@ -218,3 +232,8 @@ class LetterReader(Reader):
             if len(found) == count:
                 break
         return [Candidate(text, score) for text, score in found.items()]
+
+
+def _lines_of(texts: str | Path | Sequence[str]) -> list[str]:
+    lines = read_text(Path(texts)).split("\n") if isinstance(texts, str | Path) else texts
+    return [text for line in lines if (text := normalize_label(line))]

@@ -4,25 +4,31 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
 from inkstream.formats.text import normalize_label
+from inkstream.fusion.ranking import Ranking
 from inkstream.hmm.alignment import align
-from inkstream.hmm.ctc import best_string, between_blanks, ctc_graphs, halves_graphs
+from inkstream.hmm.ctc import BLANK, best_string, between_blanks, ctc_graphs, halves_graphs
 from inkstream.hmm.decoder import Letters
 from inkstream.hmm.graphs import Evidence
-from inkstream.network.runtime import FRAME_STEP, GRAPH, MARGIN_FRAMES, Scorer
+from inkstream.language.guide import Guide, build_guide, log_chances
+from inkstream.language.search import Spelling, search_prefixes
+from inkstream.network.runtime import FRAME_STEP, GRAPH, MARGIN, MARGIN_FRAMES, Scorer
 from inkstream.results import Candidate
-from inkstream.systems.base import Ranking
 from inkstream.systems.letters import LetterReader, Observation
+from inkstream.systems.open_words import seen_words
+from inkstream.systems.vocabulary import mark_repeats
 from inkstream.views import View
 
 LETTER_BONUS = 1.0  # the best path alone understates a long word, whose probability is spread over more paths
 VIEWS = (View(width=1.4), View(width=0.75), View(1.3, 1.3), View(0.78, 0.78))
+NETWORK_PRIOR = (1.0, 2.0, -0.5, -1.0, 0.0, -2.0, -2.0, 0.0)  # the weights of confidence with a lexicon, untrained
+USUAL_SURPRISE = 2.5  # nats a letter, which confidence takes where no language model guides
 SHORTFALL_SHARE = 0.3  # of the best word's distance from the free reading, by which its lead must be larger
 
 
@@ -32,12 +38,14 @@ class Glance(Observation):
     others: list[Observation] = field(default_factory=list)  # in `VIEWS`, once they have been needed
 
 
-class NeuralReader(LetterReader):
-    settings = ("clean", "ink", "search", "language")
+class NetworkReader(LetterReader):
+    """What the networks share. Each supplies `_scorer`, and the pixels from one frame to the next."""
+
     training_settings = ("network",)
-    inputs = ("image", "ink")
     tunable = True
     repeats = True
+    lexicon_prior = NETWORK_PRIOR
+    frame_step: int
 
     @cached_property
     def letters(self) -> Letters:
@@ -45,17 +53,82 @@ class NeuralReader(LetterReader):
 
     @cached_property
     def _scorer(self) -> Scorer:
-        return Scorer(self.model.files[GRAPH])
+        raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_scorer"}
 
+    def __copy__(self) -> Self:
+        """A copy shares the loaded network, which a pickle can't."""
+        reader = object.__new__(type(self))
+        vars(reader).update(vars(self))
+        return reader
+
+    def frame_scores(self, levels: Array) -> Array:
+        return self._scorer(levels)
+
     def observe(self, sample: Any) -> Glance:
         word = self.cleaned(sample)
-        return Glance(between_blanks(self._scorer(word.levels)), word, sample)
+        return Glance(between_blanks(self.frame_scores(word.levels)), word, sample)
+
+    @property
+    def guide(self) -> Guide:
+        if "guide" not in self._prepared:
+            config = self.config.language
+            self._prepared["guide"] = build_guide(self._texts, config.code, self.alphabet, config.order, config.words)
+        return self._prepared["guide"]
+
+    def open_texts(self, scores: Array, weight: float, bonus: float, count: int) -> dict[str, Spelling]:
+        """The likeliest texts with their spellings, the best first. One of them may be empty."""
+        if not (self._texts or self.config.language.code):
+            weight = bonus = 0.0
+        texts: dict[str, Spelling] = {}
+        for spelling in search_prefixes(scores, self.guide, weight, bonus, self.config.language.prefixes):
+            texts.setdefault(normalize_label(self.alphabet.decode(spelling.units)), spelling)
+            if len(texts) == count:
+                break
+        return texts
+
+    def _rank_openly(self, glance: Glance, count: int) -> Ranking:
+        config = self.config.language
+        scores = glance.evidence.scores
+        texts = self.open_texts(scores, config.weight, config.bonus, count + 1)
+        best = next(iter(texts))
+        if not best:
+            raise SampleError("the image is blank: no letter can be made out")
+        units = texts[best].units
+        frames = self._first_frames(glance, units)
+        surprises = -log_chances(self.guide, np.array(units))
+        if not (self._texts or config.code):
+            surprises[:] = USUAL_SURPRISE
+        columns = self._columns(glance, frames)
+        words = seen_words(units, self.alphabet, scores, frames, columns, surprises, glance.sample, glance.source)
+        candidates = [Candidate(text, spelling.score) for text, spelling in texts.items() if text]
+        return Ranking(candidates[:count], None, words=words)
+
+    def _first_frames(self, observation: Observation, units: Sequence[int]) -> Array:
+        """The frame at which the best path through some units first shows each of them."""
+        graphs = self.letters.first_pass
+        path = align(graphs, observation.evidence, mark_repeats(units, len(self.alphabet)))
+        if path.score == -np.inf:
+            raise SampleError(f"too narrow for its label {self.alphabet.decode(units)!r}")
+        showing = np.flatnonzero((path.states >= 0) & (graphs.columns[path.states, 0] != BLANK))
+        return showing[np.unique(path.letters[showing], return_index=True)[1]]
+
+    def _columns(self, observation: Observation, frames: Array) -> Array:
+        """Where each letter begins, and the last ends. CTC marks a letter somewhere inside it, so borders lie half way."""
+        width = observation.sample.levels.shape[1]
+        marks = (frames + 0.5) * self.frame_step - MARGIN
+        return np.clip([0, *((marks[:-1] + marks[1:]) / 2), width], 0, width)
+
+    def letter_edges(self, observation: Observation, text: str) -> Array:
+        return self._columns(observation, self._first_frames(observation, self.alphabet.encode(text)))
 
     def rank(self, observation: Observation, count: int) -> Ranking:
         """A close call is read again in other views, as most errors come from a misjudged size."""
+        if self.mode == "open" and self.config.language.paths == "all":
+            assert isinstance(observation, Glance)
+            return self._rank_openly(observation, count)
         if self.mode != "lexicon" or not self.config.search.doubt:
             return super().rank(observation, count)
         rankings = []
@@ -87,11 +160,11 @@ class NeuralReader(LetterReader):
     def _views(self, glance: Observation) -> Iterator[Observation]:
         assert isinstance(glance, Glance)
         yield glance
-        if self.config.search.doubt and not glance.others:
+        if self.config.search.doubt and self.lexicon is not None and not glance.others:
             for view in VIEWS:
                 with contextlib.suppress(SampleError):
                     word = self.cleaned(glance.source, view)
-                    glance.others.append(Observation(between_blanks(self._scorer(word.levels)), word))
+                    glance.others.append(Observation(between_blanks(self.frame_scores(word.levels)), word))
         yield from glance.others
 
     def free_reading(self, evidence: Evidence) -> Candidate | None:
@@ -99,8 +172,20 @@ class NeuralReader(LetterReader):
         text = normalize_label(self.alphabet.decode(units))
         return Candidate(text, float(score)) if text else super().free_reading(evidence)
 
+
+class NeuralReader(NetworkReader):
+    settings = ("clean", "ink", "search", "language")
+    inputs = ("image", "ink")
+    frame_step = FRAME_STEP
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return Scorer(self.model.files[GRAPH])
+
     def letter_edges(self, observation: Observation, text: str) -> Array:
-        """From the `halves` head, which knows where letters begin and end."""
+        """From the `halves` head, which knows where letters begin and end. A text model has not trained it."""
+        if self.model.text:
+            return super().letter_edges(observation, text)
         levels = observation.sample.levels
         evidence = between_blanks(self._scorer(levels, "halves"))
         alignment = align(halves_graphs(len(self.alphabet)), evidence, self.alphabet.encode(text))

@@ -23,10 +23,10 @@ from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.text import describe
 from inkstream.scripts.alphabet import Alphabet
 
-FORMAT = 1
+FORMAT = 2
 DESCRIPTION = "model.json"
 # A stored model that lacks one of these settings is older than it, and reads as it always has with this value.
-UNSTATED = {"ink.band": "ink", "ink.stretch": 0, "search.doubt": 0}
+UNSTATED = {"ink.band": "ink", "ink.stretch": 0, "search.doubt": 0, "data.by_page": False}
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Model:
     labels: tuple[str, ...] = ()  # the distinct training labels
     calibration: Mapping[str, list[float]] = field(default_factory=dict)  # by mode of reading
     input: str = "image"  # or "ink"
+    text: bool = False  # it reads openly unless it is given a lexicon, and its confidence counts letters
 
     @cached_property
     def digest(self) -> str:
@@ -79,6 +80,7 @@ def to_files(model: Model) -> dict[str, bytes]:
         "written_by": f"inkstream {__version__}",
         "config": json.loads(model.config.model_dump_json()),
         "input": model.input,
+        "text": model.text,
         "script": model.alphabet.script,
         "units": model.alphabet.units,
         "calibration": model.calibration,
@@ -95,9 +97,9 @@ def from_files(files: Mapping[str, bytes]) -> Model:
     lexicon, labels = Lexicon.from_text(files.pop("lexicon.txt").decode()), files.pop("labels.txt").decode()
     alphabet = Alphabet(description["script"], tuple(description["units"]))
     config, calibration = make_config(UNSTATED | flatten(description["config"])), description["calibration"]
-    return Model(
-        config, alphabet, arrays, files, lexicon, tuple(labels.split("\n")[:-1]), calibration, description["input"]
-    )
+    texts = tuple(labels.split("\n")[:-1])
+    is_text = bool(description.get("text"))
+    return Model(config, alphabet, arrays, files, lexicon, texts, calibration, description["input"], is_text)
 
 
 def save_model(model: Model, folder: Path) -> None:

@@ -9,16 +9,17 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
 from inkstream.features.graphemes import grapheme_features
+from inkstream.fusion.ranking import Ranking
 from inkstream.hmm.alignment import align
 from inkstream.hmm.decoder import Letters
 from inkstream.hmm.graphs import tight
 from inkstream.image.clean import clean
 from inkstream.image.graphemes import Grapheme, cut_graphemes, fit_count
+from inkstream.image.scan import Scan
 from inkstream.image.structure import Structure, take_apart
 from inkstream.results import Candidate
 from inkstream.scripts.arabic import letters_of
 from inkstream.scripts.bodies import identical_words
-from inkstream.systems.base import Ranking
 from inkstream.systems.graphemes.hybrid import Hybrid, body_graphs, with_neighbours
 from inkstream.systems.graphemes.marks import Mark, find_marks, marks_cost
 from inkstream.systems.letters import LetterReader, Observation
@@ -50,7 +51,7 @@ class GraphemeReader(LetterReader):
     def picture(self) -> str:
         return "structure"
 
-    def observe(self, sample: Array) -> Pieces:
+    def observe(self, sample: Scan) -> Pieces:
         structure = take_apart(clean(sample, self.config.clean, True), self.config.graphemes.band == "refined")
         return self._pieces(structure, cut_graphemes(structure))
 

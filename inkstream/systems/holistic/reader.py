@@ -9,9 +9,11 @@ from inkstream.arrays import Array
 from inkstream.errors import DataError
 from inkstream.features.holistic import FEATURES, standard_skeleton
 from inkstream.fusion.committee import Committee
+from inkstream.fusion.ranking import Ranking
 from inkstream.image.clean import clean
+from inkstream.image.scan import Scan
 from inkstream.results import Candidate
-from inkstream.systems.base import Ranking, Reader
+from inkstream.systems.base import Reader
 from inkstream.systems.holistic.classifiers import member_scores, project, squared_distances
 
 
@@ -50,7 +52,7 @@ class HolisticReader(Reader):
             )
         return self._prepared["allowed"]
 
-    def member_scores(self, sample: Array) -> tuple[Array, float]:
+    def member_scores(self, sample: Scan) -> tuple[Array, float]:
         """Scores ``[member, class]``, and how far the sample lies from all that the members have kept."""
         skeleton, config = (
             standard_skeleton(clean(sample, self.config.clean, self.alphabet.right_to_left)),
@@ -65,7 +67,7 @@ class HolisticReader(Reader):
             distances.append(squared_distances(x, member["vectors"]).min())
         return np.array(scores), float(np.mean(distances))
 
-    def observe(self, sample: Array) -> Array:
+    def observe(self, sample: Scan) -> Array:
         scores, strangeness = self.member_scores(sample)
         return self._committee.score(scores) - strangeness  # the same for every class; it only informs confidence
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError
+from inkstream.fusion.ranking import Ranking
 from inkstream.ink.lines import Line, find_lines
 from inkstream.ink.strokes import Ink
 from inkstream.results import Candidate
-from inkstream.systems.base import Ranking, Reader
+from inkstream.systems.base import Reader
 from inkstream.systems.lattice.experts import Experts
 from inkstream.systems.lattice.segmentation import Lattice, Span, build_lattice
 from inkstream.systems.lattice.words import WORD, WordIndex

@@ -1,0 +1,120 @@
+"""`base`, `transfer` and `neural` on lines of text, and RapidOCR's own recognizer beside them.
+
+python benchmarks/lines.py [base] [hands[:HAND]] [trust] [rapidocr] [speed]
+
+`accuracy.py` trains the models of whole corpora, and this script trains those that are missing.
+"""
+
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from common import OUTPUT, corpus, inkstream, model, report, samples
+from rapidfuzz.distance import Levenshtein
+from threadpoolctl import threadpool_limits
+
+from inkstream import load
+from inkstream.evaluation import metrics
+from inkstream.evaluation.predictions import Prediction
+from inkstream.formats.inputs import load_sample
+from inkstream.formats.samples import Sample
+from inkstream.systems.base import Reader
+
+TIMED_LINES = 150
+
+
+def predict(reader: Reader, chosen: Sequence[Sample]) -> list[Prediction]:
+    by_letters = reader.calibration.by_letters
+    return [Prediction(sample, reader.read_or_explain(sample.input, 2), by_letters=by_letters) for sample in chosen]
+
+
+def base() -> None:
+    words = predict(load("base").with_lexicon(corpus("dhsd") / "lexicon.txt"), samples("dhsd", "test"))
+    report("base dhsd", top1=metrics.accuracy(words)["top1"], calibration_error=metrics.calibration_error(words))
+    for name in ("copiste", "poilus"):
+        lines = predict(load("base").without_lexicon(language="fr"), samples(name, "test"))
+        report(f"base --language fr, {name}", **_trust(lines))
+
+
+def hands(*names: str) -> None:
+    """Each hand's train folder is the whole data set, so valid is cut from it."""
+    errors = []
+    for name in names or sorted(path.name for path in corpus("letters").iterdir()):
+        test = samples(f"letters/{name}", "test")
+        out = OUTPUT / "models" / f"transfer-{name}"
+        OUTPUT.mkdir(parents=True, exist_ok=True)
+        home = {"INKSTREAM_HOME": tempfile.mkdtemp(prefix=f"home-{name}-", dir=OUTPUT)}
+        run = inkstream("train", corpus("letters") / name / "train", "--from", "base", "--out", out, environment=home)
+        readers = (load("base").without_lexicon(language="fr"), load(out))
+        before, after = (metrics.accuracy(predict(reader, test))["cer"] for reader in readers)
+        errors.append((before, after))
+        report(name, base_fr=before, transfer=after, minutes=run.seconds / 60, gigabytes=run.gigabytes)
+    before, after = np.mean(errors, axis=0)
+    report("all hands", base_fr=before, transfer=after, lower_by=1 - after / before)
+
+
+def trust() -> None:
+    for system in ("transfer", "neural"):
+        report(f"{system} copiste", **_trust(predict(load(model(system, "copiste")), samples("copiste", "test"))))
+
+
+def _trust(lines: list[Prediction]) -> dict[str, float]:
+    surer = sorted(lines, key=lambda line: -(line.result.confidence or 0))[: len(lines) // 2]
+    return {
+        "cer": metrics.accuracy(lines)["cer"],
+        "cer_of_the_surer_half": metrics.accuracy(surer)["cer"],
+        "calibration_error": metrics.calibration_error(lines),
+    }
+
+
+def recognizer() -> Callable[[Any], str]:
+    """RapidOCR on one thread, without its line finder and its test for upside-down lines."""
+    from rapidocr import RapidOCR
+
+    threads = {f"EngineConfig.onnxruntime.{kind}_op_num_threads": 1 for kind in ("intra", "inter")}
+    engine: Any = RapidOCR(params={**threads, "Global.log_level": "error"})
+    return lambda image: "".join(engine(image, use_det=False, use_cls=False).txts or ())
+
+
+def _crop(sample: Sample) -> Any:
+    """The line within its outline, in three channels."""
+    return np.dstack([load_sample(sample.input, "image").grey] * 3)
+
+
+def rapidocr() -> None:
+    read = recognizer()
+    for name in ("copiste", "poilus"):
+        test = samples(name, "test")
+        edits = sum(Levenshtein.distance(read(_crop(sample)).strip(), sample.text) for sample in test)
+        report(f"RapidOCR {name}", cer=edits / sum(len(sample.text) for sample in test))
+
+
+def speed() -> None:
+    """The two take turns, line by line. inkstream's time includes opening the page and cutting the line out."""
+    theirs = recognizer()
+    ours = load(model("transfer", "copiste"))
+    test = samples("copiste", "test")
+    lines = test[:: len(test) // TIMED_LINES]
+    crops = [_crop(sample) for sample in lines]
+    theirs(crops[0])
+    ours.read(lines[0].input)
+    seconds = np.zeros(2)
+    with threadpool_limits(1):
+        for sample, crop in zip(lines, crops, strict=True):
+            began = time.process_time()
+            theirs(crop)
+            between = time.process_time()
+            ours.read_or_explain(sample.input, 1)
+            seconds += (between - began, time.process_time() - between)
+    milliseconds = 1000 * seconds / len(lines)
+    report("ms a line", rapidocr=milliseconds[0], transfer=milliseconds[1], ratio=seconds[1] / seconds[0])
+
+
+if __name__ == "__main__":
+    parts: dict[str, Callable[..., None]] = {part.__name__: part for part in (base, hands, trust, rapidocr, speed)}
+    for wanted in sys.argv[1:] or parts:
+        name, *arguments = wanted.split(":")
+        parts[name](*arguments)

@@ -1,0 +1,39 @@
+"""binarize → the pretrained network, trained further."""
+
+from inkstream.errors import ConfigError
+from inkstream.flows.recipes import Course
+from inkstream.flows.recipes.frames import plan_words
+from inkstream.flows.recipes.networks import fitted_width, require_pytorch
+from inkstream.flows.request import Request
+from inkstream.network.pretrained.architecture import HEIGHT
+from inkstream.network.pretrained.published import published
+from inkstream.storage.cache import Entry
+from inkstream.systems.pretrained import base_model
+from inkstream.tasks.network import train_further
+
+LETTER_WIDTH = 16  # pixels, which are two frames
+WORDS_SHARE = 0.4  # of `network.columns`, where a lexicon will do much of the work
+
+
+def check(request: Request) -> None:
+    require_pytorch("transfer")
+    published()  # refuses weights that are missing or changed
+    if request.config.clean.height != HEIGHT:
+        raise ConfigError(f"clean.height must be {HEIGHT} for the pretrained network")
+
+
+def width_for(course: Course) -> float:
+    return fitted_width(course, LETTER_WIDTH)
+
+
+def plan(course: Course) -> Entry:
+    data = course.data
+    alphabet = course.alphabet
+    if not course.start and not alphabet.right_to_left:
+        alphabet = base_model().alphabet.extended(data.train.texts)  # the letters that train lacks can still be read
+    train = (plan_words(course, data.train), data.train)
+    valid = (plan_words(course, data.valid), data.valid)
+    config = course.config.network
+    if course.config.data.labels != "text":
+        config = config.model_copy(update={"columns": WORDS_SHARE * config.columns})
+    return course.pipeline.submit("train:network", train_further, train, valid, alphabet, config, course.start)

@@ -1,0 +1,1 @@
+"""Public corpora that `inkstream data get` fetches."""

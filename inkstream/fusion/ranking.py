@@ -1,0 +1,63 @@
+"""What every reader makes of a sample, and how calibration turns that into a result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from inkstream.fusion import logistic
+from inkstream.fusion.confidence import UNCALIBRATED, confidence, confidence_cues
+from inkstream.fusion.word_confidence import (
+    LETTER_PRIOR,
+    WORD_PRIOR,
+    SeenWord,
+    share_of_right_letters,
+    word_confidences,
+)
+from inkstream.results import Candidate, Result, Word
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The weights of the confidence models for one way of reading."""
+
+    reading: Sequence[float] = UNCALIBRATED
+    words: Sequence[float] = WORD_PRIOR
+    letters: Sequence[float] = LETTER_PRIOR
+    by_letters: bool = False  # confidence is the share of letters that are right, not the chance that all are
+
+    @classmethod
+    def of(cls, stored: Mapping[str, Sequence[float]], closed: bool, text: bool) -> "Calibration":
+        """From what a model has stored, for reading with a lexicon (`closed`) or without."""
+        return cls(
+            stored.get("lexicon" if closed else "open", UNCALIBRATED),
+            stored.get("words", WORD_PRIOR),
+            stored.get("letters", LETTER_PRIOR),
+            text and not closed,
+        )
+
+
+class Ranking(NamedTuple):
+    candidates: list[Candidate]  # the best first; never empty
+    free: Candidate | None  # the best string of letters, whether a word or not
+    certainty: float | None = None  # a confidence that is calibrated already
+    words: tuple[SeenWord, ...] = ()  # of the best candidate, where a network has read openly
+
+    def cues(self) -> list[float]:
+        return confidence_cues(self.candidates, self.free)
+
+    def confidence(self, calibration: Calibration) -> float:
+        if self.certainty is not None:
+            return self.certainty
+        if self.words and calibration.by_letters:
+            return share_of_right_letters(self.words, calibration.letters)
+        if self.words:
+            return float(word_confidences(self.words, calibration.words).prod())
+        if calibration.by_letters:
+            return float(logistic.predict(self.cues(), calibration.reading))
+        return confidence(self.cues(), calibration.reading)
+
+    def result(self, input: str | None, calibration: Calibration, top: int) -> Result:
+        chances = word_confidences(self.words, calibration.words).tolist() if self.words else []
+        words = tuple(Word(word.text, chance, word.box) for word, chance in zip(self.words, chances, strict=True))
+        candidates = tuple(self.candidates[:top])
+        return Result(input, candidates[0].text, self.confidence(calibration), candidates, words=words)

@@ -1,0 +1,109 @@
+"""A sample's pixels with what is known of their place on a page, and levelling a line along its baseline."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from inkstream.arrays import Array, compiled
+from inkstream.image.binarize import quantile
+
+MIN_BASELINE = 4.0  # pixels; a shorter one has no direction
+LEVEL_TILT = 0.7  # rise over run, up to which a baseline counts as level writing, whichever way it was drawn
+SMOOTHING = 1.5  # heights of the line, over which a baseline's corners are rounded off
+
+
+@dataclass(frozen=True)
+class Scan:
+    grey: Array
+    origin: tuple[int, int] = (0, 0)  # x and y of the top left pixel on the page that it was cut from
+    baseline: Array | None = None  # [point, (x, y)] in `grey`
+
+    @classmethod
+    def of(cls, source: "Scan | Array") -> "Scan":
+        return source if isinstance(source, Scan) else cls(source)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where each pixel of a redrawn image came from: ``matrix @ (x, y + drift[x], 1)``."""
+
+    matrix: Array
+    drift: Array
+
+    def to_source(self, x: Array, y: Array) -> tuple[Array, Array]:
+        y = y + np.interp(x, np.arange(len(self.drift)), self.drift)
+        source = self.matrix @ np.stack([x, y, np.ones(len(x))])
+        return source[0], source[1]
+
+    def around(self, inner: "Placement", height: int) -> "Placement":
+        """The placement of an image of some height that `inner` has redrawn from this one's."""
+        columns = np.arange(len(inner.drift))
+        x, _ = inner.to_source(columns, np.full(len(columns), height / 2))
+        shift = np.interp(x, np.arange(len(self.drift)), self.drift)
+        # A shift down this image is a shift along the inner one too, where that is slanted. Only its mean is kept.
+        moved = inner.matrix.copy()
+        moved[1, 2] += shift.mean()
+        return Placement(self.matrix @ moved, inner.drift + (shift - shift.mean()) / inner.matrix[1, 1])
+
+
+def level_line(grey: Array, baseline: Array) -> tuple[Array, Placement] | None:
+    """A line redrawn so that its baseline is level, or None if the baseline is of no use.
+
+    The line is turned by the angle between the baseline's ends, and each column is then shifted by what is left.
+    """
+    chord = baseline[-1] - baseline[0]
+    length = float(np.hypot(*chord))
+    if length < MIN_BASELINE:
+        return None
+    if chord[0] < 0 and abs(chord[1]) < LEVEL_TILT * abs(chord[0]):
+        chord = -chord  # drawn in the direction of right-to-left writing
+    cosine, sine = chord / length
+    turn = np.array([[cosine, -sine], [sine, cosine]])  # from along and across the line, to x and y
+
+    paper = quantile(np.ascontiguousarray(grey), 0.5)
+    rows, columns = np.nonzero(grey[::2, ::2] != paper)
+    if not len(rows):
+        return None
+    along, across = turn.T @ (2 * np.stack([columns, rows]))
+    knots = baseline @ turn
+    knots = knots[np.argsort(knots[:, 0])]
+    left = np.floor(along.min()) - 2
+    places = np.arange(left, along.max() + 3)
+    drift = np.interp(places, knots[:, 0], knots[:, 1])
+    heights = across - drift[(along - left).astype(int)]
+    top = np.floor(heights.min()) - 2
+    height = int(heights.max() - top) + 4
+    drift = ndimage.uniform_filter1d(drift, round(SMOOTHING * height), mode="nearest")
+
+    matrix = np.eye(3)
+    matrix[:2, :2] = turn
+    matrix[:2, 2] = turn @ [left, top]
+    no_ripple = np.zeros((2, height, len(places)), np.float32)
+    redrawn = resample(grey.astype(np.float32) - paper, matrix, drift, no_ripple, 1) + paper
+    return np.rint(redrawn).astype(np.uint8), Placement(matrix, drift)
+
+
+@compiled
+def resample(ink: Array, matrix: Array, drift: Array, ripple: Array, samples: int) -> Array:
+    """The mean of ``samples × samples`` bilinear samples in each output pixel."""
+    _, height, width = ripple.shape
+    padded = np.zeros((ink.shape[0] + 2, ink.shape[1] + 2), np.float32)
+    padded[1:-1, 1:-1] = ink
+    out = np.zeros((height, width), np.float32)
+    for row in range(height):
+        for column in range(width):
+            total = 0.0
+            for i in range(samples):
+                y = row + drift[column] + ripple[1, row, column] + (i + 0.5) / samples - 0.5
+                for j in range(samples):
+                    x = column + ripple[0, row, column] + (j + 0.5) / samples - 0.5
+                    u = matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] + 1
+                    v = matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] + 1
+                    if 0 <= u < padded.shape[1] - 1 and 0 <= v < padded.shape[0] - 1:
+                        iu, iv = int(u), int(v)
+                        upper = padded[iv, iu] + (u - iu) * (padded[iv, iu + 1] - padded[iv, iu])
+                        lower = padded[iv + 1, iu] + (u - iu) * (padded[iv + 1, iu + 1] - padded[iv + 1, iu])
+                        total += upper + (v - iv) * (lower - upper)
+            out[row, column] = total / samples**2
+    return out

@@ -1,0 +1,102 @@
+"""The network's layers, written once. ONNX and PyTorch each supply the operations.
+
+A layer has the arrays ``NAME.weight`` and ``NAME.bias``, and its width follows from their shapes. Maps are
+``[line, channel, row, column]`` and sequences ``[line, frame, channel]``.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol
+
+HEIGHT = 48  # pixels
+FRAME_STEP = 8  # pixels
+HEADS = 8
+HEAD = "letters"
+
+
+class Block(NamedTuple):
+    """Each channel is mixed with its neighbours, and then the channels with each other."""
+
+    halves_rows: bool = False
+    gated: bool = False  # by the mean of the whole line
+
+
+PLAIN, GATED, HALVING = Block(), Block(gated=True), Block(halves_rows=True)
+BLOCKS = (GATED, PLAIN, PLAIN, HALVING, GATED, PLAIN, GATED, PLAIN, GATED, PLAIN, HALVING, GATED, PLAIN)
+ATTENTIONS = 2
+
+
+class Operations(Protocol):
+    def convolve(self, x: Any, layer: str, stride: tuple[int, int] = (1, 1)) -> Any:
+        """Padded so that a stride of 1 keeps the size. A kernel with one input channel is applied to each apart."""
+
+    def linear(self, x: Any, layer: str) -> Any: ...
+    def normalize(self, x: Any, layer: str, epsilon: float) -> Any: ...
+    def activate(self, x: Any, function: str) -> Any:
+        """`function` is relu, gelu, silu or hardsigmoid."""
+
+    def add(self, x: Any, y: Any) -> Any: ...
+    def multiply(self, x: Any, y: Any) -> Any: ...
+    def mean(self, x: Any) -> Any:
+        """Of each channel of a map."""
+
+    def beside_maxima(self, x: Any, y: Any) -> Any:
+        """The maxima of `x` in windows of 2×2, with the channels of `y` after them."""
+
+    def to_one_row(self, x: Any) -> Any:
+        """The means of three rows and two columns."""
+
+    def to_sequence(self, x: Any) -> Any: ...
+    def attend(self, x: Any) -> Any:
+        """Self-attention with `HEADS` heads. The channels of `x` are the queries, the keys and the values."""
+
+
+def layer_names() -> Iterator[str]:
+    """In the order in which the published graph uses them."""
+    yield from (f"stem.{number}" for number in range(5))
+    for number, block in enumerate(BLOCKS):
+        parts = ("mix", "squeeze", "gate", "expand", "reduce") if block.gated else ("mix", "expand", "reduce")
+        yield from (f"block{number}.{part}" for part in parts)
+    yield from ("neck.bypass", "neck.reduce", "neck.mix")
+    for number in range(ATTENTIONS):
+        yield from (f"attention{number}.{part}" for part in ("norm", "ask", "answer", "renorm", "expand", "reduce"))
+    yield from ("neck.norm", HEAD)
+
+
+def forward(do: Operations, image: Any) -> Any:
+    """From paper at 1 and ink at -1 to logits ``[line, frame, class]``, of which class 0 is the blank."""
+    x = _stem(do, image)
+    for number, block in enumerate(BLOCKS):
+        x = _block(do, x, f"block{number}", block)
+    x = do.to_one_row(x)
+    bypass = do.activate(do.convolve(x, "neck.bypass"), "silu")
+    x = do.activate(do.convolve(x, "neck.reduce"), "silu")
+    x = do.add(x, do.activate(do.convolve(x, "neck.mix"), "silu"))
+    x = do.to_sequence(x)
+    for number in range(ATTENTIONS):
+        x = _attention(do, x, f"attention{number}")
+    x = do.normalize(x, "neck.norm", 1e-6)
+    return do.linear(do.add(x, do.to_sequence(bypass)), HEAD)
+
+
+def _stem(do: Operations, image: Any) -> Any:
+    edges = do.activate(do.convolve(image, "stem.0", (2, 2)), "relu")
+    x = do.activate(do.convolve(edges, "stem.1"), "relu")
+    x = do.activate(do.convolve(x, "stem.2"), "relu")
+    x = do.activate(do.convolve(do.beside_maxima(edges, x), "stem.3", (2, 2)), "relu")
+    return do.activate(do.convolve(x, "stem.4"), "relu")
+
+
+def _block(do: Operations, x: Any, name: str, block: Block) -> Any:
+    x = do.convolve(x, f"{name}.mix", (2, 1) if block.halves_rows else (1, 1))
+    if block.gated:
+        summary = do.activate(do.convolve(do.mean(x), f"{name}.squeeze"), "relu")
+        x = do.multiply(x, do.activate(do.convolve(summary, f"{name}.gate"), "hardsigmoid"))
+    change = do.convolve(do.activate(do.convolve(x, f"{name}.expand"), "gelu"), f"{name}.reduce")
+    return change if block.halves_rows else do.add(x, change)
+
+
+def _attention(do: Operations, x: Any, name: str) -> Any:
+    asked = do.linear(do.normalize(x, f"{name}.norm", 1e-5), f"{name}.ask")
+    x = do.add(x, do.linear(do.attend(asked), f"{name}.answer"))
+    hidden = do.activate(do.linear(do.normalize(x, f"{name}.renorm", 1e-5), f"{name}.expand"), "silu")
+    return do.add(x, do.linear(hidden, f"{name}.reduce"))

@@ -1,0 +1,69 @@
+"""How the pretrained network is trained further."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.config import NetworkConfig
+from inkstream.network.examples import Example
+from inkstream.network.pretrained.architecture import HEAD
+from inkstream.network.pretrained.layers import PretrainedNetwork
+from inkstream.network.pretrained.optimizer import NaturalGradient
+from inkstream.network.trainer import OnEpoch, Schedule, best_device, fit, letter_error
+
+EPOCH_COLUMNS = 300_000  # from one checkpoint to the next
+SHOWINGS = 10  # of each sample at most; more teach a small corpus by heart
+NEW_SCRIPT_SHOWINGS = 100  # where most letters are new to the network
+NEW_SCRIPT_RATE = 1.5  # times the rate
+MIN_COLUMNS = 150_000  # the least that is shown in all, so that a handful of words gets enough steps
+CURVE_COLUMNS = 25_000  # of valid, on which each epoch is measured
+VERDICT_COLUMNS = 100_000  # of valid, on which the result is held against the start
+
+
+def train_transfer(
+    train: Sequence[Example],
+    valid: Sequence[Example],
+    start: Mapping[str, Array],
+    known: Array,
+    config: NetworkConfig,
+    checkpoint: Path,
+    on_epoch: OnEpoch,
+) -> dict[str, Array] | None:
+    """The trained arrays, or None if they read valid worse than `start`. `known` is true for the units that it knows."""
+    network = PretrainedNetwork(start, config.frozen).to(best_device())
+    new_script = known[np.concatenate([example.spelling for example in train])].mean() < 0.5
+    width = np.mean([example.levels.shape[1] for example in train])
+    showings = NEW_SCRIPT_SHOWINGS if new_script else SHOWINGS
+    columns = min(1e6 * config.columns, max(showings * width * len(train), MIN_COLUMNS))
+    epochs = max(round(columns / EPOCH_COLUMNS), 2)
+    each = max(round(columns / width / epochs), 1)
+
+    def draw(epoch: int, rng: np.random.Generator) -> list[Example]:
+        """Epochs go on through one shuffle after another, so that every sample is shown as often as any other."""
+        rounds, places = np.divmod(np.arange(epoch * each, (epoch + 1) * each), len(train))
+        orders = {turn: np.random.default_rng([config.seed, 1, turn]).permutation(len(train)) for turn in set(rounds)}
+        return [train[orders[turn][place]] for turn, place in zip(rounds, places, strict=True)]
+
+    judges = _part(valid, VERDICT_COLUMNS)
+    error_before = letter_error(network, judges) if judges and not new_script else np.inf
+    schedule = Schedule(epochs, config.rate * (NEW_SCRIPT_RATE if new_script else 1), draw)
+    watched = _part(valid or train, CURVE_COLUMNS)
+    arrays = fit(network, NaturalGradient(network), schedule, watched, config, checkpoint, on_epoch)
+    network.load_arrays(arrays)
+    if error_before < np.inf and letter_error(network, judges) > error_before:
+        return None
+    return arrays
+
+
+def grown(arrays: Mapping[str, Array], fresh: Mapping[str, Array]) -> dict[str, Array]:
+    """Some arrays, with the rows that a `fresh` head has for further letters."""
+    head = (f"{HEAD}.weight", f"{HEAD}.bias")
+    return {**arrays, **{name: np.concatenate([arrays[name], fresh[name][len(arrays[name]) :]]) for name in head}}
+
+
+def _part(examples: Sequence[Example], columns: int) -> Sequence[Example]:
+    """Examples come in the order of their digests, so the first ones are a fair draw."""
+    widths = np.cumsum([example.levels.shape[1] for example in examples])
+    return examples[: np.searchsorted(widths, columns) + 1]

@@ -1,0 +1,123 @@
+"""The training loop of both networks. Each epoch has its own seed, so a resumed run ends with the same weights."""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from rapidfuzz.distance import Levenshtein
+from torch import Tensor
+from torch.nn import functional
+
+from inkstream.arrays import Array
+from inkstream.config import NetworkConfig
+from inkstream.network.batches import Batch, group, make_batch
+from inkstream.network.checkpoint import load_checkpoint, save_checkpoint
+from inkstream.network.examples import UNKNOWN, Example
+from inkstream.network.layers import Trainable
+
+TOLERANCE = 1.15  # a later epoch has had a finer learning rate, and wins unless its error is clearly higher
+WARM_UP = 0.04  # share of the run in which the learning rate rises
+HALVES_WEIGHT = 0.3
+READING_BATCH = 8  # words
+
+OnEpoch = Callable[[int, Mapping[str, float]], None]  # told the number of epochs planned, and the last one's figures
+
+
+@dataclass(frozen=True)
+class Schedule:
+    epochs: int
+    rate: float  # at its peak
+    draw: Callable[[int, np.random.Generator], list[Example]]  # the examples of an epoch
+    keeps_best: bool = False  # whether an earlier epoch that was clearly better on valid wins over the last
+    keep_statistics: bool = False  # a few words of one hand would overwrite what batch normalization knows of others
+    max_gradient: float | None = None  # the length to which gradients are clipped
+
+
+def best_device() -> torch.device:
+    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+
+
+def fit(
+    network: Trainable,
+    optimizer: torch.optim.Optimizer,
+    schedule: Schedule,
+    valid: Sequence[Example],
+    config: NetworkConfig,
+    checkpoint: Path,
+    on_epoch: OnEpoch,
+) -> dict[str, Array]:
+    """The arrays of the epoch that is kept. Each is measured on `valid`."""
+    progress = load_checkpoint(checkpoint, network, optimizer)
+    for figures in progress.curve:
+        on_epoch(schedule.epochs, figures)
+    budget = 60 * config.minutes if config.minutes else math.inf
+    began = time.monotonic() - (60 * progress.curve[-1]["minutes"] if progress.curve else 0)
+
+    for epoch in range(len(progress.curve), schedule.epochs):
+        if progress.curve and time.monotonic() - began >= budget:
+            break
+        rng = np.random.default_rng([config.seed, epoch])
+        torch.manual_seed(int(rng.integers(2**31)))
+        groups = group(schedule.draw(epoch, rng), config.batch, rng)
+        _set_training(network, schedule.keep_statistics)
+        losses: list[float] = []
+        for index, members in enumerate(groups):
+            done = max((epoch + (index + 0.5) / len(groups)) / schedule.epochs, (time.monotonic() - began) / budget)
+            if done >= 1 and losses:
+                break
+            optimizer.param_groups[0]["lr"] = schedule.rate * max(min(done / WARM_UP, (1 - done) / (1 - WARM_UP)), 0)
+            loss = _loss(network, make_batch(members, config, network.frame_step, network.device))
+            optimizer.zero_grad()
+            loss.backward()
+            if schedule.max_gradient:
+                torch.nn.utils.clip_grad_norm_(network.parameters(), schedule.max_gradient, foreach=True)
+            optimizer.step()
+            losses.append(loss.item())
+        error = letter_error(network, valid)
+        least = min((figures["valid_cer"] for figures in progress.curve), default=math.inf)
+        if not schedule.keeps_best or error <= TOLERANCE * least:
+            progress.best = network.to_arrays()
+        minutes = (time.monotonic() - began) / 60
+        progress.curve.append({"loss": float(np.mean(losses)), "valid_cer": error, "minutes": minutes})
+        save_checkpoint(checkpoint, progress, network, optimizer)
+        on_epoch(schedule.epochs, progress.curve[-1])
+    return progress.best
+
+
+def _set_training(network: Trainable, keep_statistics: bool) -> None:
+    for module in network.train().modules():
+        if keep_statistics and isinstance(module, torch.nn.BatchNorm2d):
+            module.eval()
+
+
+def _loss(network: Trainable, batch: Batch) -> Tensor:
+    letters, halves = network(batch.images)
+    log_probabilities = letters.log_softmax(dim=2).transpose(0, 1)
+    costs = functional.ctc_loss(
+        log_probabilities, batch.spellings, batch.frames, batch.lengths, reduction="none", zero_infinity=True
+    )
+    loss = costs.mean() / batch.lengths.float().mean()
+    if halves is None:
+        return loss
+    placing = functional.cross_entropy(
+        halves.flatten(0, 1), batch.halves.flatten(), ignore_index=UNKNOWN, reduction="none"
+    )
+    return loss + HALVES_WEIGHT * placing.mean()
+
+
+@torch.inference_mode()
+def letter_error(network: Trainable, examples: Sequence[Example]) -> float:
+    """The letter error rate of the likeliest class at each frame, with no lexicon or n-gram."""
+    network.eval()
+    edits = 0
+    for members in group(examples, READING_BATCH, None):
+        batch = make_batch(members, None, network.frame_step, network.device)
+        paths = network(batch.images)[0].argmax(dim=2).cpu()
+        for example, path, frames in zip(members, paths, batch.frames, strict=True):
+            classes = path[:frames].unique_consecutive()
+            edits += Levenshtein.distance((classes[classes > 0] - 1).tolist(), example.spelling.tolist())
+    return edits / sum(len(example.spelling) for example in examples)

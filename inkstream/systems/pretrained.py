@@ -1,0 +1,118 @@
+"""`base` reads with the published network as it is, and `transfer` with that network trained further."""
+
+import string
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.config import make_config
+from inkstream.errors import ConfigError, DataError
+from inkstream.formats.lexicon import Lexicon, LexiconSource
+from inkstream.language.frequencies import common_letters
+from inkstream.network.pretrained import architecture
+from inkstream.network.pretrained.graph import to_onnx
+from inkstream.network.pretrained.published import LOOKALIKES, published
+from inkstream.network.runtime import Scorer
+from inkstream.scripts.alphabet import Alphabet
+from inkstream.systems.neural import NetworkReader
+from inkstream.systems.store import Model
+
+PLAIN_CHARACTERS = string.ascii_letters + string.digits + string.punctuation + " «»°€£§"
+ACCENTED = "".join(filter(str.isalpha, map(chr, range(0xC0, 0x180))))  # of the languages of Europe
+LENT_SHARE = 0.1  # of a plain letter's probability that its look-alike gets as well
+MIN_KNOWN = 0.5  # the share of a lexicon's or a language's letters that `base` must know
+WAY_FORWARD = "Train on your own labels instead: inkstream train DATA --from base, or --system neural"
+
+
+class TransferReader(NetworkReader):
+    inputs = ("image",)
+    settings = ("clean", "search", "language")
+    pretrained = True
+    frame_step = architecture.FRAME_STEP
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        return dict(self.model.arrays)
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return Scorer(to_onnx(self.arrays))
+
+    @cached_property
+    def _lookalikes(self) -> Array | None:
+        return self.arrays.get(LOOKALIKES)
+
+    def frame_scores(self, levels: Array) -> Array:
+        """The published network has seen little but plain letters written by hand, and so writes B for ß."""
+        scores = self._scorer(levels)
+        if self._lookalikes is not None:
+            borrowers, lenders = self._lookalikes
+            lent = scores[:, lenders] + np.float32(np.log(LENT_SHARE))
+            scores[:, borrowers] = np.logaddexp(scores[:, borrowers], lent)
+        return scores
+
+
+class BaseReader(TransferReader):
+    """Its model holds no weights, but only the letters that are wanted of the published network."""
+
+    trained_as = "transfer"
+    why_unknown = "they have a letter that base doesn't know"
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        return published().for_letters(self.alphabet.units)
+
+    def with_lexicon(self, lexicon: LexiconSource) -> Self:
+        words = Lexicon.of(lexicon)
+        origin = str(lexicon) if isinstance(lexicon, str | Path) else "the lexicon"
+        text = "".join(words.words)
+        if refusal := _refusal([(letter, text.count(letter)) for letter in set(text) if letter.isalpha()]):
+            raise DataError(f"{origin}: {refusal}")
+        return TransferReader.with_lexicon(self._knowing(text), words)
+
+    def without_lexicon(self, texts: str | Path | Sequence[str] | None = None, language: str | None = None) -> Self:
+        language = language or self.config.language.code
+        lines = self.guiding_texts(texts, language)
+        text = "".join(lines)
+        if refusal := _refusal([(letter, text.count(letter)) for letter in set(text) if letter.isalpha()]):
+            raise DataError(f"{texts if isinstance(texts, str | Path) else 'texts'}: {refusal}")
+        letters = ACCENTED
+        if language:
+            if refusal := _refusal(list(common_letters(language).items())):
+                raise ConfigError(f"the language {language}: {refusal}")
+            letters = _with_capitals(common_letters(language))
+        return TransferReader.without_lexicon(self._knowing(letters + text), texts, language)
+
+    def _knowing(self, characters: str) -> Self:
+        return type(self)(replace(self.model, alphabet=base_alphabet(characters)))
+
+
+def base_model() -> Model:
+    return Model(make_config({"system": "base"}), base_alphabet(ACCENTED), {}, text=True)
+
+
+def base_alphabet(characters: str) -> Alphabet:
+    """The plain characters, and those of some others that the published network knows."""
+    return Alphabet("latin", tuple(sorted({*PLAIN_CHARACTERS, *characters} & published().rows.keys())))
+
+
+def _with_capitals(letters: Iterable[str]) -> str:
+    """Word lists are case-folded, which also turns ß into ss and ς into σ."""
+    small = set(letters)
+    folded = [letter for letter in "ßς" if small.issuperset(letter.casefold())]
+    return "".join([*small, *folded, *(letter.upper() for letter in small)])
+
+
+def _refusal(counts: Sequence[tuple[str, float]]) -> str | None:
+    """Why `base` can't read what has these letters, each so often; None if it can."""
+    unknown = [(count, letter) for letter, count in counts if letter not in published().rows]
+    if sum(count for count, _ in unknown) <= (1 - MIN_KNOWN) * sum(count for _, count in counts):
+        return None
+    script = unicodedata.name(max(unknown)[1], "such").split()[0].title()
+    return f"base knows no {script}. {WAY_FORWARD}"

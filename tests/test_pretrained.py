@@ -1,0 +1,165 @@
+"""`base` and `transfer`."""
+
+import subprocess
+import sys
+
+import numpy as np
+import onnxruntime
+import pytest
+import torch
+from PIL import Image
+
+import inkstream
+from inkstream.config import make_config
+from inkstream.network.examples import Example
+from inkstream.network.pretrained import published as weights
+from inkstream.network.pretrained.graph import to_onnx
+from inkstream.network.pretrained.layers import PretrainedNetwork
+from inkstream.network.pretrained.training import train_transfer
+from inkstream.network.runtime import Scorer
+from inkstream.synthetic.corpus import LATIN, draw_word, write_corpus
+from inkstream.synthetic.pages import draw_line
+
+torch.set_num_threads(1)
+STORED = inkstream.__path__[0] + "/../tests/stored/format-2/transfer"  # the same layers, a few channels wide
+
+
+@pytest.fixture(scope="module")
+def base():
+    return inkstream.load("base")
+
+
+def printed(text):
+    return draw_line(text, 1, joined=False)[0]
+
+
+def test_both_copies_of_the_network_give_what_the_published_graph_gives(base):
+    levels = base.cleaned(printed("Pay 45")).levels
+    ink = np.pad(levels, ((0, 0), (8, 8)))[None, None].astype(np.float32) / 255
+    original = onnxruntime.InferenceSession(weights.published_file()).run(None, {"x": np.repeat(1 - 2 * ink, 3, 1)})[0][
+        0
+    ]
+    kept = original[:, [0, *(weights.published().rows[unit] for unit in base.alphabet.units)]]
+    expected = kept / kept.sum(axis=1, keepdims=True)
+    assert np.exp(Scorer(to_onnx(base.arrays))(levels)) == pytest.approx(expected, abs=1e-3)
+    network = PretrainedNetwork(base.arrays, 13)
+    network.precision = torch.float32
+    assert network(torch.tensor(ink))[0][0].softmax(dim=1).detach().numpy() == pytest.approx(expected, abs=1e-3)
+
+
+def test_base_reads_without_pytorch_prefect_mlflow_or_rapidocrs_code(tmp_path):
+    Image.fromarray(printed("Pay forty five")).save(tmp_path / "line.png")
+    program = (
+        "import sys, inkstream; print(inkstream.load('base').read('line.png').text);"
+        "print(*{'torch', 'prefect', 'mlflow', 'rapidocr', 'cv2'} & sys.modules.keys())"
+    )
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stdout == "Pay forty five\n\n"
+
+
+def test_base_takes_lexicons_languages_and_alignment(cli, tmp_path):
+    Image.fromarray(printed("forty")).save(word := tmp_path / "word.png")
+    (tmp_path / "words.txt").write_text("\n".join([*LATIN, "Łódź"]))
+    closed = cli("read", "base", word, "--lexicon", tmp_path / "words.txt", "--json")
+    assert (closed.json["text"], len(closed.json["candidates"]), closed.err) == ("forty", 5, "")
+    assert closed.json["confidence"] > 0.9
+    assert cli("read", "base", word, "--language", "en", "--json").json["words"][0]["text"] == "forty"
+    boxes = [letter["box"] for letter in cli("align", "base", word, "forty", "--json").json["letters"]]
+    assert len(boxes) == 5
+    assert boxes == sorted(boxes)
+
+
+def test_a_word_that_the_lexicon_lacks_gets_a_low_confidence(base):
+    assert base.with_lexicon(LATIN).read(printed("window")).confidence < 0.2
+
+
+def test_the_head_holds_the_wanted_letters_alone(base):
+    french = set(base.without_lexicon(language="fr").alphabet.units)
+    assert {"é", "É", "ç"} <= french
+    assert "ł" not in french
+    assert "λ" in base.with_lexicon(["λόγος", "word"]).alphabet.units
+    assert "ß" in base.without_lexicon(language="de").alphabet.units
+
+
+def test_a_rare_letter_borrows_from_the_plain_one_that_it_looks_like(base):
+    units = ("", *base.alphabet.units)
+    lenders = {units[borrower]: units[lender] for borrower, lender in base.arrays[weights.LOOKALIKES].T}
+    assert [lenders[letter] for letter in "ßéü"] == ["B", "e", "u"]
+
+
+def test_a_language_mixes_with_given_text(base):
+    guide = base.without_lexicon(["Zbrtq"], language="fr").guide
+    alone = base.without_lexicon(language="fr").guide
+    assert len(guide.words.letter) > len(alone.words.letter) > 100_000
+
+
+def test_base_says_that_it_knows_no_arabic(cli, tmp_path):
+    (tmp_path / "words.txt").write_text("ستة\nسبعة\n")
+    for flags in (
+        ["--lexicon", tmp_path / "words.txt"],
+        ["--language", "ar"],
+        ["--ngram-text", tmp_path / "words.txt"],
+    ):
+        done = cli("read", "base", tmp_path / "any.png", *flags)
+        assert (done.code, "base knows no Arabic" in done.err, "--from base" in done.err) == (2, True, True)
+
+
+def test_a_folder_called_base_wins(tmp_path, monkeypatch):
+    (tmp_path / "base").symlink_to(STORED)
+    monkeypatch.chdir(tmp_path)
+    assert inkstream.load("base").config.system == "transfer"
+
+
+def test_changed_weights_are_refused(tmp_path, monkeypatch):
+    (tmp_path / "other.onnx").write_bytes(b"other weights")
+    monkeypatch.setattr(weights, "published_file", lambda: tmp_path / "other.onnx")
+    with pytest.raises(
+        inkstream.ModelError, match=r"other\.onnx: is missing, or is not the file that base was made for"
+    ):
+        weights.published.__wrapped__()
+
+
+def small_run(tmp_path, name, on_epoch=lambda *_: None, labels=("one", "ten", "nine"), **settings):
+    reader = inkstream.load(STORED)
+    words = [reader.cleaned(draw_word(text, 3)[0]).levels for text in ("one", "ten", "nine")]
+    train, valid = (
+        [Example(levels, np.array(reader.alphabet.encode(text))) for levels, text in zip(words, texts, strict=True)]
+        for texts in (labels, ("one", "ten", "nine"))
+    )
+    config = make_config({"system": "transfer", "network": {"columns": 0.004, "batch": 2, **settings}}).network
+    known = np.ones(len(reader.alphabet), bool)
+    return train_transfer(train, valid, reader.arrays, known, config, tmp_path / name, on_epoch)
+
+
+def test_a_stopped_run_resumes_to_the_same_weights(tmp_path):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    whole = small_run(tmp_path, "whole.npz", rate=0.001)
+    with pytest.raises(KeyboardInterrupt):
+        small_run(tmp_path, "parts.npz", stop, rate=0.001)
+    resumed = small_run(tmp_path, "parts.npz", rate=0.001)
+    assert all(np.array_equal(whole[name], resumed[name]) for name in whole)
+    assert not np.array_equal(whole["letters.weight"], inkstream.load(STORED).arrays["letters.weight"])
+
+
+def test_training_that_makes_valid_worse_is_dropped(tmp_path):
+    assert small_run(tmp_path, "wrong.npz", labels=("ten", "nine", "one"), rate=0.3) is None
+
+
+def test_transfer_takes_a_right_to_left_script_and_goes_on_with_new_letters(stores, tmp_path):
+    quick = {"network.columns": 0.002, "network.frozen": 13}
+    write_corpus(tmp_path / "first", ["ستة", "ربع"], 3)
+    write_corpus(tmp_path / "second", ["ستة", "فقط"], 3)
+    inkstream.train(tmp_path / "first", tmp_path / "a", start="base", settings=quick)
+    inkstream.train(tmp_path / "second", tmp_path / "b", start=tmp_path / "a")
+    first, second = inkstream.load(tmp_path / "a"), inkstream.load(tmp_path / "b")
+    assert (first.config.system, first.alphabet.right_to_left, second.unknown_words()) == ("transfer", True, [])
+    assert second.alphabet.units[: len(first.alphabet)] == first.alphabet.units
+    assert set(second.lexicon.words) == {"ستة", "ربع", "فقط"}
+    assert len(second.arrays["letters.bias"]) == len(first.arrays["letters.bias"]) + 3
+
+
+def test_base_is_not_a_system_to_train(cli, latin, tmp_path):
+    assert "--from base" in cli("train", latin, "--out", tmp_path / "m", "--system", "base").err
+    assert "not neural" in cli("train", latin, "--out", tmp_path / "m", "--from", "base", "--system", "neural").err
