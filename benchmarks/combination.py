@@ -14,6 +14,7 @@ from PIL import Image
 from inkstream import load
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Sample
+from inkstream.formats.sources import Source
 from inkstream.parallel import map_in_order
 from inkstream.synthetic.corpus import draw_word
 
@@ -46,7 +47,7 @@ def _draw(words: tuple[str, ...], number: int) -> Sample:
     writer, path = number // len(words), OUTPUT / "synthetic" / f"{number}.png"
     if not path.exists():
         Image.fromarray(draw_word(words[number % len(words)], writer)[0]).save(path, compress_level=1)
-    return Sample(str(path), words[number % len(words)], str(writer), "valid" if number >= IMAGES else "train")
+    return Sample(Source.named(path), words[number % len(words)], str(writer), "valid" if number >= IMAGES else "train")
 
 
 def memory() -> None:

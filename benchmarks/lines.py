@@ -19,7 +19,6 @@ from threadpoolctl import threadpool_limits
 from inkstream import load
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Prediction
-from inkstream.formats.inputs import load_sample
 from inkstream.formats.samples import Sample
 from inkstream.systems.base import Reader
 
@@ -28,7 +27,7 @@ TIMED_LINES = 150
 
 def predict(reader: Reader, chosen: Sequence[Sample]) -> list[Prediction]:
     by_letters = reader.calibration.by_letters
-    return [Prediction(sample, reader.read_or_explain(sample.input, 2), by_letters=by_letters) for sample in chosen]
+    return [Prediction(sample, reader.read_or_explain(sample.source, 2), by_letters=by_letters) for sample in chosen]
 
 
 def base() -> None:
@@ -81,7 +80,7 @@ def recognizer() -> Callable[[Any], str]:
 
 def _crop(sample: Sample) -> Any:
     """The line within its outline, in three channels."""
-    return np.dstack([load_sample(sample.input, "image").grey] * 3)
+    return np.dstack([sample.source.load().grey] * 3)
 
 
 def rapidocr() -> None:
@@ -100,14 +99,14 @@ def speed() -> None:
     lines = test[:: len(test) // TIMED_LINES]
     crops = [_crop(sample) for sample in lines]
     theirs(crops[0])
-    ours.read(lines[0].input)
+    ours.read(lines[0].source)
     seconds = np.zeros(2)
     with threadpool_limits(1):
         for sample, crop in zip(lines, crops, strict=True):
             began = time.process_time()
             theirs(crop)
             between = time.process_time()
-            ours.read_or_explain(sample.input, 1)
+            ours.read_or_explain(sample.source, 1)
             seconds += (between - began, time.process_time() - between)
     milliseconds = 1000 * seconds / len(lines)
     report("ms a line", rapidocr=milliseconds[0], transfer=milliseconds[1], ratio=seconds[1] / seconds[0])

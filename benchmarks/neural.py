@@ -24,7 +24,7 @@ SHORT = 2  # `network.columns` of the runs on part of the data
 
 
 def predict(reader: Reader, chosen: Sequence[Sample]) -> list[Prediction]:
-    return [Prediction(sample, reader.read_or_explain(sample.input, 10)) for sample in chosen]
+    return [Prediction(sample, reader.read_or_explain(sample.source, 10)) for sample in chosen]
 
 
 def trust() -> None:

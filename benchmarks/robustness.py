@@ -19,8 +19,9 @@ from image_forms import FORMS
 from PIL import Image
 
 from inkstream import load
+from inkstream.environment import Environment
 from inkstream.formats.images import load_grey
-from inkstream.storage.servers import serve_prefect
+from inkstream.storage.servers import PREFECT, serving
 from inkstream.synthetic.corpus import LATIN, draw_word, write_corpus
 from inkstream.systems.store import load_model
 
@@ -33,10 +34,10 @@ REFUSE = """
 import sys, time
 from inkstream import InkstreamError
 from inkstream.formats.corpus import read_corpus
-from inkstream.formats.inputs import load_sample
+from inkstream.formats.sources import Source
 began = time.perf_counter()
 try:
-    read_corpus(sys.argv[2]) if sys.argv[1] == "table" else load_sample(sys.argv[2], sys.argv[1])
+    read_corpus(sys.argv[2]) if sys.argv[1] == "table" else Source.named(sys.argv[2]).load_as(sys.argv[1])
 except InkstreamError as error:
     print(time.perf_counter() - began, error)
     time.sleep(0.4)
@@ -85,7 +86,7 @@ def limits() -> None:
 
 def kills() -> None:
     """Each run is killed at a random moment of its work, and run again on what it has left."""
-    with tempfile.TemporaryDirectory() as folder, serve_prefect(0) as server:
+    with tempfile.TemporaryDirectory() as folder, serving(PREFECT, Environment.read(), 0) as server:
         data, rng = write_corpus(Path(folder, "data"), LATIN[:10], 8), np.random.default_rng(0)
         os.environ.update(PREFECT_API_URL=f"{server.url}/api", MLFLOW_TRACKING_URI=f"sqlite:///{folder}/mlflow.db")
         for system, settings in KILLED.items():

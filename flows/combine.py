@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.evaluation import metrics
-from inkstream.flows.request import make_combination
+from inkstream.flows.prepared import prepared
+from inkstream.flows.request import to_combine
 from inkstream.flows.scoring import Scoring, reading_code
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.train import measure_and_save
-from inkstream.formats.corpus import complete_splits
+from inkstream.formats.corpus import as_trained, complete_splits
 from inkstream.storage.registry import log_model
 from inkstream.systems.base import Reader
 from inkstream.tasks.combining import hear, join_models
-from inkstream.tasks.dataset import Dataset, as_trained, with_digests
+from inkstream.tasks.dataset import Dataset, with_digests
 from inkstream.tasks.pipeline import Pipeline
 from inkstream.tasks.reading import Draft
 
@@ -24,17 +25,19 @@ def combine(
     models: list[str], data: str, out: str, lexicon: str | None = None, rule: str = "auto", cascade: bool = False
 ) -> dict[str, Any]:
     """Join `models` by a rule that is fitted on the valid split of `data`, and save the result as the folder `out`."""
-    asked = make_combination(models, data, lexicon, rule, cascade)
+    asked = prepared(to_combine, models, data, out, lexicon, rule, cascade)
     members, words = [reader.as_model() for reader in asked.members], asked.lexicon
-    samples = complete_splits(with_digests(reduce(as_trained, members, asked.listing).samples), asked.config.data)
+    samples = complete_splits(
+        with_digests(reduce(as_trained, [member.files for member in members], asked.listing).samples), asked.config.data
+    )
     dataset = Dataset(data, tuple(samples), tuple(p for p in asked.listing.problems if p.split != "train"))
-    with tracked_pipeline(f"combination on {Path(data).resolve().name}", "combine") as pipeline:
+    with tracked_pipeline(asked.environment, f"combination on {Path(data).resolve().name}", "combine") as pipeline:
         log_dataset(pipeline, dataset)
         pipeline.run.params({"system": "combined", "members": models, "combine.rule": rule, "combine.cascade": cascade})
         code = [own for member in members for own in reading_code(member)]
         hearings = [
             pipeline.submit("hear members", hear, members, code, words, s, asked.classes)
-            for s in dataset.valid.shards()
+            for s in pipeline.shards(dataset.valid)
         ]
         choice = asked.config.combine.model_copy(update={"cascade": False})
         parts = pipeline.submit(

@@ -7,7 +7,8 @@ from typing import Any
 from inkstream.evaluation import metrics
 from inkstream.evaluation.study import draw_chart, to_markdown
 from inkstream.files import write_text
-from inkstream.flows.request import make_request, make_variants
+from inkstream.flows.prepared import prepared
+from inkstream.flows.request import to_compare
 from inkstream.flows.scoring import Scoring, list_skipped
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.studies import MEMBERS
@@ -31,12 +32,14 @@ def compare(
     split: str = "valid",
 ) -> dict[str, Any]:
     """Run the system's study, or a `grid`, on `data`, and save its tables and chart in the folder `out`."""
-    request, name = make_request(data, lexicon, config, settings, None), Path(data).resolve().name
-    variants = make_variants(data, lexicon, config, settings, grid, split)
+    comparison = prepared(to_compare, data, out, lexicon, config, settings, grid, split)
+    request = comparison.training
+    variants = comparison.variants
+    name = Path(data).resolve().name
     samples = complete_splits(with_digests(request.listing.samples), request.config.data)
     dataset = Dataset(data, tuple(samples), tuple(request.listing.problems))
     measured = Split(dataset.samples) if split == "all" else dataset.split(split)
-    with tracked_pipeline(f"comparison on {name}", "compare") as pipeline, ExitStack() as runs:
+    with tracked_pipeline(request.environment, f"comparison on {name}", "compare") as pipeline, ExitStack() as runs:
         log_dataset(pipeline, dataset)
         pipeline.submit("ingest", ingest, dataset)
         planned = {}

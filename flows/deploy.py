@@ -1,26 +1,20 @@
-"""Deployments from TOML files, and serving them."""
+"""Deployments from TOML files."""
 
-import asyncio
 import difflib
 import inspect
-import os
-import sys
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from inkstream.config import make_config, read_toml
-from inkstream.errors import ConfigError, InkstreamError, StorageError
+from inkstream.errors import ConfigError, InkstreamError
+from inkstream.flows.launch import as_json, load_flow
 from inkstream.opening import MODES
-from inkstream.storage.tracking import without_password
 from inkstream.systems.store import check_destination
 
 FLOWS = {"train": "train", "read": "read_batch", "evaluate": "evaluate", "compare": "compare"}
-HEALTH_SECONDS, MISSED_CHECKS, STOP_SECONDS = 5, 60, 60
 KEYS = ("flow", "cron", "interval", "timezone", "parameters")
 
 
@@ -68,8 +62,8 @@ def _read_plan(path: Path) -> Plan:
     stated = read_toml(path)
     _check_names(path, stated, list(KEYS), "key")
     _check_names(path, {str(stated.get("flow", "(none)")): None}, list(FLOWS), "flow")
-    module, parameters = FLOWS[stated["flow"]], stated.get("parameters", {})
-    flow = getattr(import_module(f"inkstream.flows.{module}"), module)
+    flow = load_flow(FLOWS[stated["flow"]])
+    parameters = stated.get("parameters", {})
     expected = inspect.signature(flow.fn).parameters
     _check_names(path, parameters, list(expected), "parameter")
     if missing := [name for name, own in expected.items() if own.default is own.empty and name not in parameters]:
@@ -86,7 +80,7 @@ def _read_plan(path: Path) -> Plan:
     except (InkstreamError, AttributeError, TypeError) as error:
         raise ConfigError(f"{path}: {error}") from None
     _check_names(path, {str(parameters.get("mode", "lexicon")): None}, list(MODES), "mode")
-    return Plan(path, flow, _schedule(path, stated), parameters)
+    return Plan(path, flow, _schedule(path, stated), as_json(parameters))
 
 
 def _schedule(path: Path, stated: Mapping[str, Any]) -> Any:
@@ -101,44 +95,3 @@ def _schedule(path: Path, stated: Mapping[str, Any]) -> Any:
     except (ValueError, TypeError) as error:
         cause = error.errors()[0]["msg"] if hasattr(error, "errors") else error
         raise ConfigError(f"{path}: not a valid schedule: {cause}") from None
-
-
-def serve_plans(plans: list[Plan], api: str, now: bool) -> None:
-    """Until interrupted. Each run is a process of its own."""
-    from prefect.deployments import run_deployment
-    from prefect.runner import Runner
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
-    with temporary_settings({PREFECT_API_URL: api}):
-        runner = Runner("inkstream", query_seconds=3, prefetch_seconds=3)
-        for plan in plans:
-            deployment = runner.add_deployment(plan.deployment())
-            if now:
-                run_deployment(deployment, timeout=0)
-        asyncio.run(_serve_while_heard(runner, api))
-
-
-async def _serve_while_heard(runner: Any, api: str) -> None:
-    """Prefect's runner would wait in silence for a server that has gone."""
-    from prefect.client.orchestration import get_client
-
-    serving, missed = asyncio.ensure_future(runner.start()), 0
-    try:
-        async with get_client() as client:
-            while not (await asyncio.wait([serving], timeout=HEALTH_SECONDS))[0] and not runner.stopping:
-                missed = missed + 1 if await client.api_healthcheck() else 0
-                if missed == MISSED_CHECKS:
-                    raise StorageError(
-                        f"Prefect at {without_password(api)} has stopped answering; nothing is scheduled any more"
-                    )
-    finally:
-        # Tidying up needs the server, and without it would be retried for many minutes.
-        deadline = threading.Timer(STOP_SECONDS, _give_up)
-        deadline.daemon = True
-        deadline.start()
-    await serving
-
-
-def _give_up() -> None:
-    print("error: Prefect did not confirm that the schedules are paused", file=sys.stderr, flush=True)
-    os._exit(2)

@@ -5,12 +5,11 @@ from typing import Any
 
 from inkstream.config import flatten
 from inkstream.evaluation import metrics
-from inkstream.files import home
+from inkstream.flows.prepared import prepared
+from inkstream.flows.request import to_evaluate
 from inkstream.flows.scoring import Scoring, list_skipped, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
-from inkstream.formats.corpus import choose_split, read_corpus
-from inkstream.opening import open_reader
-from inkstream.tasks.dataset import Dataset, Split, as_trained, with_digests
+from inkstream.tasks.dataset import Dataset, Split, with_digests
 
 
 @inkstream_flow
@@ -26,31 +25,28 @@ def evaluate(
     report: str | None = None,
 ) -> dict[str, Any]:
     """Read one split of `data` with `model`, and record the figures, the predictions and a report."""
-    reader = open_reader(model, lexicon, mode, ngram_text, settings)
-    corpus = read_corpus(data, reader.config.data)
-    listing = choose_split(
-        as_trained(corpus, reader.model) if split != "test" else corpus, split, reader.config.data, data
-    )
-    reader.check_samples(listing.samples, data)
+    request = prepared(to_evaluate, model, data, split, lexicon, mode, ngram_text, settings)
+    reader = request.reader
+    listing = request.chosen
     dataset = Dataset(data, tuple(with_digests(listing.samples)), tuple(listing.problems))
     title, mode = f"{Path(model).name} on {Path(data).resolve().name}, {split}", reader.mode
-    with tracked_pipeline(title, "evaluate") as pipeline:
+    with tracked_pipeline(request.environment, title, "evaluate") as pipeline:
         log_dataset(pipeline, dataset)
         facts = {"model": model, "model.digest": reader.model.digest, "split": split, "lexicon": lexicon or mode}
         pipeline.run.params(facts | flatten(reader.config.model_dump(include={"system", *reader.settings})))
         scoring = Scoring.submit(pipeline, f"evaluate:{split}", reader.as_model(), Split(dataset.samples), [mode])
         pipeline.wait()
         predictions = scoring.predictions(mode, reader.calibration)
-        page = Path(report) if report else home() / "reports" / f"{pipeline.run.id}.html"
+        page = Path(report) if report else request.environment.reports / f"{pipeline.run.id}.html"
         curve = metrics.rejection_curve(predictions)
-        return record(pipeline.run, split, predictions, reader, title, corpus.samples, page) | {
+        return record(pipeline.run, split, predictions, reader, title, request.corpus.samples, page) | {
             "reads": "text" if reader.calibration.by_letters else "words",
             "target_error": target_error,
             "operating_point": metrics.operating_point(curve, target_error),
             "rejection_curve": metrics.thinned(curve),
             "by_writer": metrics.grouped(predictions, lambda prediction: prediction.sample.writer),
             "skipped": list_skipped(pipeline, dataset),
-            "warnings": reader.lexicon_warnings(),
+            "warnings": [*request.corpus.notes, *reader.lexicon_warnings()],
             "report": str(page),
             "mlflow_run_id": pipeline.run.id,
         }

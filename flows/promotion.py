@@ -3,6 +3,7 @@
 import contextlib
 from typing import Any
 
+from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError
 from inkstream.evaluation import metrics
 from inkstream.flows.scoring import Scoring
@@ -15,18 +16,17 @@ from inkstream.tasks.dataset import Dataset, Split
 from inkstream.tasks.pipeline import Pipeline
 
 
-def pinned_by(name: str | None) -> Pinned | None:
+def pinned_by(environment: Environment, name: str | None) -> Pinned | None:
     """The validation samples of a registered model's champion."""
-    champion = registry.find_version(name, registry.CHAMPION) if name else None
+    champion = registry.find_version(environment, name, registry.CHAMPION) if name else None
     return champion.pinned if champion and champion.pinned.samples else None
 
 
 def promote(pipeline: Pipeline, dataset: Dataset, name: str, model: Model, model_id: str) -> dict[str, Any]:
-    with registry.promotion_lock(name):
-        version, champion = (
-            registry.register(pipeline.run, name, model_id, model.digest),
-            registry.find_version(name, registry.CHAMPION),
-        )
+    environment = pipeline.run.environment
+    with registry.promotion_lock(environment, name):
+        version = registry.register(pipeline.run, name, model_id, model.digest)
+        champion = registry.find_version(environment, name, registry.CHAMPION)
         if champion is None:
             promoted, reason = True, "it is the first"
         elif champion.number == version:

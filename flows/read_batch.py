@@ -1,16 +1,18 @@
 """The flow that reads new files into a table."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from inkstream.files import home, printable
+from inkstream.files import printable
+from inkstream.flows.prepared import prepared
+from inkstream.flows.request import to_read
 from inkstream.flows.scoring import Scoring
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
-from inkstream.formats.inputs import list_inputs, split_input
 from inkstream.formats.samples import Sample
-from inkstream.opening import open_reader
+from inkstream.formats.sources import Source, split_name
 from inkstream.storage.identity import digest_of
 from inkstream.storage.results import known_results, result_row, update_results
 from inkstream.tasks.dataset import Split, with_digests
@@ -27,40 +29,46 @@ def read_batch(
     settings: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Read those of `inputs`, files or folders, that the Parquet or CSV `table` lacks or that have changed since."""
-    reader, path = open_reader(model, lexicon, mode, ngram_text, settings), Path(table)
-    (home() / "cache").mkdir(parents=True, exist_ok=True)
+    request = prepared(to_read, model, inputs, table, lexicon, mode, ngram_text, settings)
+    reader = request.reader
+    path = Path(table)
+    cache = request.environment.cache
+    cache.mkdir(parents=True, exist_ok=True)
     with (
-        FileLock(home() / "cache" / f"table-{digest_of(str(path.resolve()))}.lock"),
-        tracked_pipeline(f"reading into {path.name}", "read") as pipeline,
+        FileLock(cache / f"table-{digest_of(str(path.resolve()))}.lock"),
+        tracked_pipeline(request.environment, f"reading into {path.name}", "read") as pipeline,
     ):
-        known, names = known_results(path), dict.fromkeys(list_inputs(inputs, reader.model.input, may_be_empty=True))
-        new = Split(
-            tuple(
-                s
-                for s in with_digests([Sample(name, "") for name in names])
-                if (printable(s.input), s.digest) not in known
-            )
-        )
-        scoring, failed = Scoring.submit(pipeline, "read", reader.as_model(), new, [reader.mode]), []
+        known = known_results(path)
+        samples = with_digests([Sample(source, "") for source in dict.fromkeys(request.inputs.sources)])
+        new = Split(tuple(sample for sample in samples if (printable(sample.input), sample.digest) not in known))
+        scoring = Scoring.submit(pipeline, "read", reader.as_model(), new, [reader.mode])
         pipeline.wait()
+        failed = []
 
-        def rows() -> Any:
+        def rows() -> Iterator[dict[str, Any]]:
             for sample, reading in scoring.each(reader.mode):
-                failed.extend([{"input": sample.input, "error": reading.error}] if reading.error else [])
+                if reading.error:
+                    failed.append({"input": sample.input, "error": reading.error})
                 yield result_row(reading.result(sample.input, reader.calibration), sample.digest)
 
-        # A file that now holds other samples loses its old rows. One that has left the folder keeps them.
-        files, present = {split_input(name)[0] for name in map(printable, names)}, set(map(printable, names))
-        stale = {name for name, _ in known if name not in present and split_input(name)[0] in files}
+        stale = _stale({name for name, _ in known}, request.inputs.sources)
         if new or stale or not path.exists():
             update_results(path, stale | {printable(sample.input) for sample in new.samples}, rows())
-        counts = {"read": len(new), "known": len(names) - len(new)}
+        counts = {"read": len(new), "known": len(samples) - len(new)}
         pipeline.run.params({"model": model, "model.digest": reader.model.digest, "table": table})
         pipeline.run.metrics(counts | {"failed": len(failed)})
         return {
             "table": table,
             **counts,
             "skipped": failed,
+            "warnings": [*request.inputs.notes, *(reader.lexicon_warnings() if lexicon else ())],
             "stages": pipeline.stages(),
             "mlflow_run_id": pipeline.run.id,
         }
+
+
+def _stale(names: set[str], sources: Sequence[Source]) -> set[str]:
+    """The rows of files that now hold other samples. A file that has left the folder keeps its rows."""
+    files = {Path(printable(str(source.file))) for source in sources}
+    gone = names - {printable(source.name) for source in sources}
+    return {name for name in gone if split_name(name)[0] in files}

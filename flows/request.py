@@ -1,132 +1,71 @@
-"""What a training run is asked to do. It is checked before any server starts, so that a mistake shows at once."""
+"""What each flow is asked to do. Making a request lists the data and checks the call, and needs no server."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from inkstream.config import Config, make_config
+from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError
 from inkstream.flows.studies import choose_study
-from inkstream.formats.corpus import choose_split, complete_splits, read_corpus
-from inkstream.formats.inputs import kind_of
+from inkstream.formats.corpus import as_trained, choose_split, complete_splits, read_corpus
+from inkstream.formats.inputs import Inputs, list_inputs
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Listing
+from inkstream.formats.sources import kind_of
 from inkstream.fusion.committee import rules_for
 from inkstream.language.frequencies import language_code
 from inkstream.opening import open_model, open_reader
-from inkstream.scripts.alphabet import Alphabet, detect_script
+from inkstream.scripts.alphabet import Alphabet
+from inkstream.scripts.direction import detect_script, runs_right_to_left
+from inkstream.storage.results import known_results
 from inkstream.systems.base import Reader, reader_class
 from inkstream.systems.combined import check_members
-from inkstream.systems.store import Model
+from inkstream.systems.store import Model, check_destination
 
 FIXED_BY_START = ("system", "streams", "clean", "ink", "skeleton", "frames")  # a trained model would not fit others
 MIN_CLASS_SAMPLES = 2  # in valid, on average, for a rule to learn each class
 
+Settings = Mapping[str, Any] | None
+
 
 @dataclass(frozen=True)
-class Request:
+class Training:
+    environment: Environment
     listing: Listing
     config: Config
     lexicon: Lexicon | None
     start: Model | None
 
 
-def recipe_of(system: str) -> ModuleType:
-    """A system's recipe is the module of its name, with `plan` and perhaps `check`."""
-    return import_module(f"inkstream.flows.recipes.{system}")
+@dataclass(frozen=True)
+class Evaluation:
+    environment: Environment
+    reader: Reader
+    corpus: Listing
+    chosen: Listing  # the split that is measured
 
 
-def make_request(
-    data: str,
-    lexicon: str | list[str] | None,
-    config: str | None,
-    settings: Mapping[str, Any] | None,
-    start: str | None,
-) -> Request:
-    model = open_model(start) if start else None
-    if model and (successor := reader_class(model.config.system).trained_as):
-        asked = make_config(settings, config, model.config).system
-        if asked not in (model.config.system, successor):
-            raise ConfigError(f"going on from {start} makes a model of the system {successor}, not {asked}")
-        return make_request(data, lexicon, config, {**(settings or {}), "system": successor}, None)
-    listing = read_corpus(data, make_config(settings, config, model.config if model else None).data)
-    kind = kind_of(sample.input for sample in listing.samples)
-    chosen = make_config(settings, config, model.config if model else None, kind)
-    train = [s.text for s in complete_splits(listing.samples, chosen.data) if s.split == "train"]
-    if not train:
-        raise DataError(f"{data}: has no samples in the train split")
-    reader, script = reader_class(chosen.system), detect_script(train)
-    if reader.holds_models:
-        raise ConfigError("a combined model is made by `inkstream combine`, from trained models")
-    if reader.trained_as:
-        raise ConfigError(f"{chosen.system} reads without training; --from {chosen.system} trains it further")
-    if kind not in reader.inputs:
-        raise DataError(f"{data}: holds {kind} samples, but the system {chosen.system} reads only {reader.inputs[0]}")
-    if script not in reader.scripts:
-        raise DataError(
-            f"{data}: is in {script.title()} script, but {chosen.system} reads only {reader.scripts[0].title()}"
-        )
-    if model and not reader.tunable:
-        raise ConfigError(f"{start}: the system {chosen.system} can't be fine-tuned; train it afresh")
-    if model:
-        if (model.input, model.alphabet.script) != (kind, script) and any(map(str.isalpha, "".join(train))):
-            raise DataError(
-                f"{start}: reads {model.alphabet.script.title()} {model.input}, but {data} is {script.title()} {kind}"
-            )
-        if changed := [name for name in FIXED_BY_START if getattr(chosen, name) != getattr(model.config, name)]:
-            raise ConfigError(f"{changed[0]} can't be changed when going on from {start}")
-    words = None if lexicon is None else Lexicon.of(lexicon)
-    alphabet = model.alphabet.extended(train) if model else Alphabet.from_texts(train, script)
-    if (
-        words
-        and kind == "image"
-        and not reader.pretrained
-        and not any(alphabet.encode_known([word]) for word in words.words)
-    ):
-        raise DataError(
-            f"{lexicon if isinstance(lexicon, str) else 'the lexicon'}: no word can be spelt with the letters of {data}"
-        )
-    if chosen.data.labels == "text" and (words or not reader.reads_openly):
-        cause = "a lexicon is given" if words else f"the system {chosen.system} can't"
-        raise ConfigError(f"data.labels = text asks for a model that reads without a lexicon, but {cause}")
-    if chosen.language.code not in ("", "auto"):
-        chosen = chosen.updated({"language.code": language_code(chosen.language.code)})
-    request = Request(listing, chosen, words, model)
-    if check := getattr(recipe_of(chosen.system), "check", None):
-        check(request)
-    return request
+@dataclass(frozen=True)
+class BatchReading:
+    environment: Environment
+    reader: Reader
+    inputs: Inputs
 
 
-def make_variants(
-    data: str,
-    lexicon: str | None,
-    config: str | None,
-    settings: Mapping[str, Any] | None,
-    grid: Sequence[str] | None,
-    split: str,
-) -> dict[tuple[str, str], Config]:
-    """The configuration of each row of each table of a comparison."""
-    request = make_request(data, lexicon, config, settings, None)
-    completed = complete_splits(request.listing.samples, request.config.data)
-    if split != "all" and not any(sample.split == split for sample in completed):
-        raise DataError(f"{data}: has no split {split!r}; pass --split")
-    kind, variants = kind_of(sample.input for sample in completed), {}
-    for title, rows in choose_study(request.config, kind, grid).items():
-        for label, changes in rows.items():
-            variants[title, label] = make_config({**(settings or {}), **changes}, config, None, kind)
-            if variants[title, label].data != request.config.data:
-                raise ConfigError("a comparison keeps to one split of the data, so data.* can't be in its grid")
-            if {"system", "lattice.characters"} & changes.keys():
-                make_request(data, lexicon, config, {**(settings or {}), **changes}, None)
-            elif check := getattr(recipe_of(request.config.system), "check", None):
-                check(replace(request, config=variants[title, label]))
-    return variants
+@dataclass(frozen=True)
+class Comparison:
+    environment: Environment
+    training: Training
+    variants: dict[tuple[str, str], Config]  # for each row of each table
 
 
 @dataclass(frozen=True)
 class Combination:
+    environment: Environment
     listing: Listing
     config: Config
     lexicon: Lexicon
@@ -134,25 +73,176 @@ class Combination:
     classes: tuple[str, ...]  # the lexicon, if valid has examples of all its words
 
 
-def make_combination(models: Sequence[str], data: str, lexicon: str | None, rule: str, cascade: bool) -> Combination:
+def recipe_of(system: str) -> ModuleType:
+    """A system's recipe is the module of its name, with `plan` and perhaps `check` and `width_for`."""
+    return import_module(f"inkstream.flows.recipes.{system}")
+
+
+def to_train(
+    environment: Environment,
+    data: str,
+    out: str | None,
+    lexicon: str | list[str] | None = None,
+    config: str | None = None,
+    settings: Settings = None,
+    start: str | None = None,
+    register_as: str | None = None,
+) -> Training:
+    if out is not None:
+        check_destination(Path(out))
+    model = open_model(start, environment) if start else None
+    if model and (successor := reader_class(model.config.system).trained_as):
+        asked = make_config(settings, config, model.config).system
+        if asked not in (model.config.system, successor):
+            raise ConfigError(f"going on from {start} makes a model of the system {successor}, not {asked}")
+        settings = {**(settings or {}), "system": successor}
+        model = None
+    stored = model.config if model else None
+    listing = read_corpus(data, make_config(settings, config, stored).data)
+    chosen = make_config(settings, config, stored, kind_of(sample.source for sample in listing.samples))
+    if chosen.language.code not in ("", "auto"):
+        chosen = chosen.updated({"language.code": language_code(chosen.language.code)})
+    training = Training(environment, listing, chosen, None if lexicon is None else Lexicon.of(lexicon), model)
+    _check_training(training, data, lexicon if isinstance(lexicon, str) else "the lexicon", start)
+    return training
+
+
+def _check_training(training: Training, data: str, lexicon_name: str, start_name: str | None) -> None:
+    config = training.config
+    samples = complete_splits(training.listing.samples, config.data)
+    labels = [sample.text for sample in samples if sample.split == "train"]
+    if not labels:
+        raise DataError(f"{data}: has no samples in the train split")
+    kind = kind_of(sample.source for sample in samples)
+    script = detect_script(labels)
+    reader = reader_class(config.system)
+    _check_system(reader, config.system, data, kind, script)
+    if start := training.start:
+        if not reader.tunable:
+            raise ConfigError(f"{start_name}: the system {config.system} can't be fine-tuned; train it afresh")
+        has_letters = any(map(str.isalpha, "".join(labels)))
+        if has_letters and (start.input, start.alphabet.right_to_left) != (kind, runs_right_to_left(script)):
+            reads = f"{start.alphabet.script.title()} {start.input}"
+            raise DataError(f"{start_name}: reads {reads}, but {data} is {script.title()} {kind}")
+        if changed := [name for name in FIXED_BY_START if getattr(config, name) != getattr(start.config, name)]:
+            raise ConfigError(f"{changed[0]} can't be changed when going on from {start_name}")
+    if training.lexicon and kind == "image" and not reader.pretrained:
+        alphabet = start.alphabet.extended(labels) if start else Alphabet.from_texts(labels, script)
+        if not any(alphabet.encode_known([word]) for word in training.lexicon.words):
+            raise DataError(f"{lexicon_name}: no word can be spelt with the letters of {data}")
+    if config.data.labels == "text" and (training.lexicon or not reader.reads_openly):
+        cause = "a lexicon is given" if training.lexicon else f"the system {config.system} can't"
+        raise ConfigError(f"data.labels = text asks for a model that reads without a lexicon, but {cause}")
+    if check := getattr(recipe_of(config.system), "check", None):
+        check(training)
+
+
+def _check_system(reader: type[Reader], system: str, data: str, kind: str, script: str) -> None:
+    if reader.holds_models:
+        raise ConfigError("a combined model is made by `inkstream combine`, from trained models")
+    if reader.trained_as:
+        raise ConfigError(f"{system} reads without training; --from {system} trains it further")
+    if kind not in reader.inputs:
+        raise DataError(f"{data}: holds {kind} samples, but the system {system} reads only {reader.inputs[0]}")
+    if reader.script and script != reader.script:
+        raise DataError(f"{data}: is in {script.title()} script, but {system} reads only {reader.script.title()}")
+    if runs_right_to_left(script) and not reader.reads_right_to_left:
+        raise DataError(f"{data}: is in {script.title()} script, but {system} reads only Latin and the like")
+
+
+def to_evaluate(
+    environment: Environment,
+    model: str,
+    data: str,
+    split: str = "test",
+    lexicon: str | None = None,
+    mode: str = "lexicon",
+    ngram_text: str | None = None,
+    settings: Settings = None,
+    target_error: float = 0.01,
+    report: str | None = None,
+) -> Evaluation:
+    reader = open_reader(model, environment, lexicon, mode, ngram_text, settings)
+    corpus = read_corpus(data, reader.config.data)
+    with_its_valid = corpus if split == "test" else as_trained(corpus, reader.model.files)
+    chosen = choose_split(with_its_valid, split, reader.config.data, data)
+    reader.check_samples(chosen.samples, data)
+    reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
+    return Evaluation(environment, reader, corpus, chosen)
+
+
+def to_read(
+    environment: Environment,
+    model: str,
+    inputs: list[str],
+    table: str,
+    lexicon: str | None = None,
+    mode: str = "lexicon",
+    ngram_text: str | None = None,
+    settings: Settings = None,
+) -> BatchReading:
+    """A folder may be empty, as an inbox often is."""
+    reader = open_reader(model, environment, lexicon, mode, ngram_text, settings)
+    known_results(Path(table))  # refuses a file that is no such table
+    return BatchReading(environment, reader, list_inputs(inputs, reader.model.input, may_be_empty=True))
+
+
+def to_compare(
+    environment: Environment,
+    data: str,
+    out: str,
+    lexicon: str | None = None,
+    config: str | None = None,
+    settings: Settings = None,
+    grid: Sequence[str] | None = None,
+    split: str = "valid",
+) -> Comparison:
+    training = to_train(environment, data, None, lexicon, config, settings)
+    samples = complete_splits(training.listing.samples, training.config.data)
+    if split != "all" and not any(sample.split == split for sample in samples):
+        raise DataError(f"{data}: has no split {split!r}; pass --split")
+    kind = kind_of(sample.source for sample in samples)
+    variants = {}
+    for title, rows in choose_study(training.config, kind, grid).items():
+        for label, changes in rows.items():
+            variant = make_config({**(settings or {}), **changes}, config, None, kind)
+            if variant.data != training.config.data:
+                raise ConfigError("a comparison keeps to one split of the data, so data.* can't be in its grid")
+            alone = Training(environment, training.listing, variant, training.lexicon, None)
+            _check_training(alone, data, lexicon or "the lexicon", None)
+            variants[title, label] = variant
+    Path(out).mkdir(parents=True, exist_ok=True)
+    return Comparison(environment, training, variants)
+
+
+def to_combine(
+    environment: Environment,
+    models: Sequence[str],
+    data: str,
+    out: str,
+    lexicon: str | None = None,
+    rule: str = "auto",
+    cascade: bool = False,
+) -> Combination:
     """The default lexicon is that of all members together."""
-    members = [open_reader(name) for name in models]
+    check_destination(Path(out))
+    members = [open_reader(name, environment) for name in models]
     check_members([member.model for member in members], models)
-    config = Config(system="combined", data=members[0].config.data).updated(
-        {"combine.rule": rule, "combine.cascade": cascade}
-    )
-    listing, others = (
-        read_corpus(data, config.data),
-        [word for member in members[1:] for word in member.model.lexicon.words],
-    )
+    config = Config(system="combined", data=members[0].config.data)
+    config = config.updated({"combine.rule": rule, "combine.cascade": cascade})
+    listing = read_corpus(data, config.data)
     members[0].check_samples(listing.samples, data)
-    if not lexicon and all(member.model.text for member in members):
+    if lexicon:
+        words = Lexicon.of(lexicon)
+    elif all(member.model.text for member in members):
         raise ConfigError(
             "a combination chooses among the words of a lexicon, and text models have none; pass --lexicon"
         )
-    words = Lexicon.of(lexicon) if lexicon else members[0].model.lexicon.extended(others)
+    else:
+        first, *others = (member.model.lexicon for member in members if not member.model.text)
+        words = first.extended(word for other in others for word in other.words)
     valid = choose_split(listing, "valid", config.data, data).samples
-    classes = words.words if set(words.words) <= {sample.text for sample in valid} else ()
-    classes = classes if len(valid) >= MIN_CLASS_SAMPLES * len(classes) else ()
+    all_in_valid = set(words.words) <= {sample.text for sample in valid}
+    classes = words.words if all_in_valid and len(valid) >= MIN_CLASS_SAMPLES * len(words.words) else ()
     rules_for(rule, bool(classes))
-    return Combination(listing, config, words, [member.with_lexicon(words) for member in members], classes)
+    return Combination(environment, listing, config, words, [member.with_lexicon(words) for member in members], classes)

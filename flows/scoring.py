@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.evaluation import metrics
-from inkstream.evaluation.predictions import Prediction, Reading, fit_calibration
+from inkstream.evaluation.predictions import Prediction, Reading
 from inkstream.evaluation.report import render_report
 from inkstream.features import STREAMS
 from inkstream.files import write_text
-from inkstream.formats.inputs import kind_of
 from inkstream.formats.samples import Sample
 from inkstream.fusion.ranking import Calibration
 from inkstream.storage.cache import Entry
@@ -45,12 +44,20 @@ class Scoring:
 
     @classmethod
     def submit(
-        cls, pipeline: Pipeline, name: str, model: Draft | Model, split: Split, modes: Sequence[str]
+        cls,
+        pipeline: Pipeline,
+        name: str,
+        model: Draft | Model,
+        split: Split,
+        modes: Sequence[str],
+        spoil: bool = False,
     ) -> "Scoring":
         if isinstance(model, Draft):
             model = replace(model, config=model.config.only(reader_class(model.config.system).settings))
         code = reading_code(model)
-        return cls(split, [pipeline.submit(name, read, model, code, shard, modes) for shard in split.shards()])
+        return cls(
+            split, [pipeline.submit(name, read, model, code, shard, modes, spoil) for shard in pipeline.shards(split)]
+        )
 
     def readings(self, mode: str) -> list[Reading]:
         found = dict(load_readings(self.entries, mode))
@@ -65,9 +72,10 @@ class Scoring:
             (sample, reading) for digest, reading in load_readings(self.entries, mode) for sample in samples[digest]
         )
 
-    def calibration(self, mode: str, text: bool) -> dict[str, list[float]]:
-        found, samples = dict(load_readings(self.entries, mode)), self.split.ordered
-        return fit_calibration([found[s.digest] for s in samples], [s.text for s in samples], mode, text)
+    def labelled(self, mode: str) -> list[tuple[Reading, str]]:
+        """In an order that doesn't depend on the samples' names."""
+        found = dict(load_readings(self.entries, mode))
+        return [(found[sample.digest], sample.text) for sample in self.split.ordered]
 
     def predictions(self, mode: str, calibration: Calibration) -> list[Prediction]:
         pairs = zip(self.split.samples, self.readings(mode), strict=True)
@@ -93,7 +101,7 @@ def record(
     figures["out_of_lexicon"] = sum(not words.issuperset(entries([p.sample.text])) for p in predictions) if words else 0
     figures |= further or {}
     run.metrics(figures, f"{split}/")
-    page = render_report(title, predictions, figures, kind_of(sample.input for sample in corpus))
+    page = render_report(title, predictions, figures)
     with run.artifacts(split) as folder:
         labels = [{"label": p.sample.text, "writer": p.sample.writer, "right": p.right} for p in predictions]
         PREDICTIONS.write(

@@ -3,14 +3,18 @@
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from inkstream.config import Config, flatten
 from inkstream.evaluation import metrics
+from inkstream.evaluation.check import doubles
+from inkstream.evaluation.predictions import fit_calibration
+from inkstream.flows.prepared import prepared
 from inkstream.flows.promotion import pinned_by, promote
 from inkstream.flows.recipes import Course
-from inkstream.flows.request import make_request, recipe_of
+from inkstream.flows.request import recipe_of, to_train
 from inkstream.flows.scoring import Scoring, list_skipped, reading_code, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.settling import settled
@@ -20,13 +24,14 @@ from inkstream.fusion.ranking import Calibration
 from inkstream.storage.cache import Entry
 from inkstream.storage.registry import log_model
 from inkstream.systems.base import Reader, reader_class, reader_of
-from inkstream.systems.store import Model, check_destination, save_model
-from inkstream.tasks.dataset import Dataset, ingest, with_digests
+from inkstream.systems.store import Model, save_model
+from inkstream.tasks.dataset import Dataset, Split, ingest, with_digests
 from inkstream.tasks.language import MIN_LETTERS, tune_language
 from inkstream.tasks.pipeline import Pipeline
 from inkstream.tasks.reading import Draft
 
-MIN_CALIBRATION = 200  # valid samples that it takes to replace the calibration of a model that is fine-tuned
+MAX_SPOILT = 200  # samples of valid that calibration also sees spoilt
+MAX_SPOILT_LETTERS = 2_500
 
 
 @inkstream_flow
@@ -41,12 +46,13 @@ def train(
 ) -> dict[str, Any]:
     """Train a reader on the data set `data`, measure it on valid and test, and save it as the folder `out`."""
     began = time.perf_counter()
-    check_destination(Path(out))
-    request = make_request(data, lexicon, config, settings, start)
-    samples, pinned = with_digests(request.listing.samples), pinned_by(register_as)
+    request = prepared(to_train, data, out, lexicon, config, settings, start, register_as)
+    samples, pinned = with_digests(request.listing.samples), pinned_by(request.environment, register_as)
     samples = complete_splits(pinned.applied(samples) if pinned else samples, request.config.data)
     dataset = Dataset(data, tuple(samples), tuple(request.listing.problems))
-    with tracked_pipeline(f"{request.config.system} on {Path(data).resolve().name}", "train") as pipeline:
+    with tracked_pipeline(
+        request.environment, f"{request.config.system} on {Path(data).resolve().name}", "train"
+    ) as pipeline:
         log_dataset(pipeline, dataset)
         pipeline.submit("ingest", ingest, dataset)
         draft = plan_model(pipeline, dataset, request.config, request.lexicon, request.start)
@@ -56,7 +62,10 @@ def train(
         )
         model_id = log_model(pipeline.run, model)
         summary["registry"] = promote(pipeline, dataset, register_as, model, model_id) if register_as else None
-        summary["stages"], summary["warnings"] = pipeline.stages(), [*request.listing.notes, *summary["warnings"]]
+        summary["stages"], summary["warnings"] = (
+            pipeline.stages(),
+            [*request.listing.notes, *doubles(samples), *summary["warnings"]],
+        )
         pipeline.run.metrics({"seconds/total": time.perf_counter() - began})
         return summary
 
@@ -117,17 +126,20 @@ def measure_and_save(
         for name in ("valid", "test")
         if (split := dataset.split(name))
     }
+    own_confidence = reader_class(draft.config.system).holds_models  # its members have been calibrated
+    to_spoil = Split(()) if own_confidence else _to_spoil(dataset.valid)
+    spoilt = Scoring.submit(pipeline, "evaluate:valid", draft, to_spoil, modes, spoil=True)
     pipeline.wait()
-    calibration: dict[str, list[float]] = {}
-    if start and len(dataset.valid) < MIN_CALIBRATION and not draft.text:
-        calibration = dict(start.calibration)
-    elif "valid" in scorings:
-        for mode in modes:
-            calibration |= scorings["valid"].calibration(mode, draft.text)
-    model = draft.assemble()
+    model = replace(draft.assemble(), calibration=start.calibration if start else {})
+    calibration = dict(model.calibration)
+    for mode in modes if "valid" in scorings else ():
+        uncalibrated = reader_of(model).in_mode(mode)
+        calibration |= fit_calibration(
+            scorings["valid"].labelled(mode), spoilt.labelled(mode), uncalibrated, bool(start)
+        )
     model = replace(model, calibration=calibration, files={**model.files, **(files or {})})
     save_model(model, out)
-    reader = reader_of(model)
+    reader = reader_of(model, pipeline.run.environment.cache)
     figures = {}
     for name, scoring in scorings.items():
         predictions = scoring.predictions(modes[0], reader.calibration)
@@ -144,6 +156,12 @@ def measure_and_save(
         "reads": "text" if model.text else "words",
         "language": model.config.language.code or None,
     }
+
+
+def _to_spoil(valid: Split) -> Split:
+    samples = valid.ordered[:MAX_SPOILT]
+    letters = accumulate(len(sample.text) for sample in samples)
+    return Split(tuple(sample for sample, total in zip(samples, letters, strict=True) if total <= MAX_SPOILT_LETTERS))
 
 
 def _unaided(dataset: Dataset, valid: Scoring, reader: Reader) -> dict[str, float]:

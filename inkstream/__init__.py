@@ -31,9 +31,10 @@ _Path = str | PathLike[str]
 
 def load(model: _Path, *, settings: Mapping[str, Any] | None = None) -> "Reader":
     """Open a trained model, by its folder or as ``models:/NAME@champion``, or ``base``. Its `read` gives a `Result`."""
+    from inkstream.environment import Environment
     from inkstream.opening import open_reader
 
-    return open_reader(str(model), settings=settings)
+    return open_reader(str(model), Environment.read(), settings=settings)
 
 
 def train(
@@ -49,17 +50,18 @@ def train(
     language: str | None = None,
 ) -> dict[str, Any]:
     """Train a model and save it as the folder `out`. Gives what ``inkstream train --json`` prints."""
-    from inkstream.flows.launch import run_training
+    from inkstream.flows.launch import run_flow
 
     named = {"system": system, "language.code": language}
-    return run_training(
+    return run_flow(
+        "train",
         data=str(data),
         out=str(out),
         lexicon=_text(lexicon) if lexicon is None or isinstance(lexicon, str | PathLike) else list(lexicon),
         config=_text(config),
         settings={**(settings or {}), **{key: value for key, value in named.items() if value}},
         start=_text(start),
-        register=register,
+        register_as=register,
     )
 
 
@@ -67,10 +69,12 @@ def evaluate(
     model: _Path, data: _Path, *, split: str = "test", lexicon: _Path | None = None, language: str | None = None
 ) -> dict[str, Any]:
     """Measure a model on one split of a data set. Gives what ``inkstream evaluate --json`` prints."""
-    from inkstream.flows.launch import run_evaluation
+    from inkstream.flows.launch import run_flow
 
     settings = {"language.code": language} if language else {}
-    return run_evaluation(model=str(model), data=str(data), split=split, lexicon=_text(lexicon), settings=settings)
+    return run_flow(
+        "evaluate", model=str(model), data=str(data), split=split, lexicon=_text(lexicon), settings=settings
+    )
 
 
 def _text(path: _Path | None) -> str | None:

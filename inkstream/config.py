@@ -258,7 +258,7 @@ class Config(Section):
 
 _NETWORK_SEARCH = {"beam": 100, "max_active": 100, "second_look": 20}
 _NETWORK_LANGUAGE = {"paths": "all", "order": 7, "weight": 0.6, "bonus": 1.5}
-_PRETRAINED_CLEAN = {"baseline": True, "body": 0.36}
+_PRETRAINED_CLEAN = {"baseline": True, "body": 0.32, "width": 1.12}
 
 # Where a system's defaults differ from the sections' own.
 SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
@@ -277,8 +277,8 @@ SYSTEM_DEFAULTS: dict[str, dict[str, Any]] = {
     "transfer": {
         "clean": _PRETRAINED_CLEAN,
         "search": _NETWORK_SEARCH,
-        "language": _NETWORK_LANGUAGE | {"code": "auto", "tuned": True},
-        "network": {"columns": 3, "batch": 6, "rate": 0.008, "distortion": 0.7},
+        "language": _NETWORK_LANGUAGE | {"weight": 0.75, "bonus": 2.1, "code": "auto", "tuned": True},
+        "network": {"columns": 2, "batch": 6, "rate": 0.0055},
     },
     "graphemes": {
         "clean": {"height": 64},

@@ -23,3 +23,7 @@ class ModelError(InkstreamError):
 
 class StorageError(InkstreamError):
     """The disk, a server or a worker has failed. Finished stages are kept."""
+
+
+class InputWarning(UserWarning):
+    """Something about a file had to be guessed. The message names the file and the guess."""

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.config import flatten
-from inkstream.errors import ConfigError
+from inkstream.environment import Environment
+from inkstream.errors import ConfigError, ModelError
 from inkstream.formats.lexicon import LexiconSource
 from inkstream.systems.base import Reader, reader_of
 from inkstream.systems.store import Model, load_model
@@ -23,13 +24,13 @@ FREE_SETTINGS = (
 )  # they need no new training
 
 
-def locate_model(name: str | Path) -> Path:
+def locate_model(name: str | Path, environment: Environment) -> Path:
     """Only a name in MLflow's registry needs MLflow."""
     if not str(name).startswith("models:/"):
         return Path(name)
     from inkstream.storage.registry import fetch_model
 
-    return fetch_model(str(name))
+    return fetch_model(environment, str(name))
 
 
 def is_base(name: str | Path) -> bool:
@@ -37,9 +38,15 @@ def is_base(name: str | Path) -> bool:
     return str(name) == "base" and not Path(name).is_dir()
 
 
-def open_model(name: str | Path) -> Model:
+def open_model(name: str | Path, environment: Environment) -> Model:
     if not is_base(name):
-        return load_model(locate_model(name))
+        model = load_model(locate_model(name, environment))
+        try:
+            reader_of(model).check_arrays()
+        except (KeyError, ValueError, TypeError, IndexError) as error:
+            cause = f"it lacks the array {error}" if isinstance(error, KeyError) else error
+            raise ModelError(f"{name}: damaged, as {cause}") from None
+        return model
     from inkstream.systems.pretrained import base_model
 
     return base_model()
@@ -47,6 +54,7 @@ def open_model(name: str | Path) -> Model:
 
 def open_reader(
     name: str | Path,
+    environment: Environment,
     lexicon: LexiconSource | None = None,
     mode: str = "lexicon",
     ngram_text: str | Path | None = None,
@@ -58,12 +66,12 @@ def open_reader(
     openly = mode == "open" or ngram_text or language
     if lexicon is not None and openly:
         raise ConfigError("a lexicon and open reading exclude each other")
-    model = open_model(name)
+    model = open_model(name, environment)
     if settings:
         model = replace(model, config=model.config.updated(settings))
         if fixed := [key for key in flatten(settings) if not key.startswith(FREE_SETTINGS)]:
             raise ConfigError(f"{fixed[0]} is fixed by training; these can still change: {' '.join(FREE_SETTINGS)}")
-    reader = reader_of(model)
+    reader = reader_of(model, environment.cache)
     if reader.holds_models and flatten(settings or {}).keys() - {"data.protocol"}:
         raise ConfigError(f"{name}: the members of a combined model keep the settings that they were combined with")
     if openly:

@@ -14,7 +14,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from inkstream.files import home, write_text
+from inkstream.files import write_text
 
 FORMAT = 1
 SEAL = "entry.json"
@@ -27,16 +27,12 @@ class Entry:
     path: Path
 
     @classmethod
-    def of(cls, stage: str, key: str) -> "Entry":
-        return cls(cache_folder() / "stages" / stage / key)
+    def of(cls, cache: Path, stage: str, key: str) -> "Entry":
+        return cls(cache / "stages" / stage / key)
 
     @property
     def digest(self) -> str:
         return self.path.name
-
-    @property
-    def home(self) -> Path:
-        return self.path.parents[3]
 
     @property
     def scratch(self) -> Path:
@@ -79,8 +75,9 @@ class Entry:
             return True
 
 
-def cache_folder() -> Path:
-    return home() / "cache"
+def cache_of(out: Path) -> Path:
+    """The cache that a stage's folder lies in."""
+    return out.parents[2]
 
 
 def _checksum(folder: Path, notes: Mapping[str, Any]) -> str:
@@ -94,21 +91,21 @@ def _checksum(folder: Path, notes: Mapping[str, Any]) -> str:
     return total.hexdigest()
 
 
-def _registry_lock() -> FileLock:
-    (cache_folder() / "leases").mkdir(parents=True, exist_ok=True)
-    return FileLock(cache_folder() / "leases.lock")
+def _registry_lock(cache: Path) -> FileLock:
+    (cache / "leases").mkdir(parents=True, exist_ok=True)
+    return FileLock(cache / "leases.lock")
 
 
 @contextmanager
-def lease() -> Iterator[Callable[[Entry], None]]:
+def lease(cache: Path) -> Iterator[Callable[[Entry], None]]:
     """Gives a function that protects an entry from pruning, until the block ends or the process dies."""
-    keys = cache_folder() / "leases" / f"{uuid.uuid4().hex}.keys"
-    with _registry_lock():
+    keys = cache / "leases" / f"{uuid.uuid4().hex}.keys"
+    with _registry_lock(cache):
         held = FileLock(keys.with_suffix(".lock"))
         held.acquire()
 
     def claim(entry: Entry) -> None:
-        with _registry_lock(), keys.open("a") as file:
+        with _registry_lock(cache), keys.open("a") as file:
             file.write(entry.digest + "\n")
 
     try:
@@ -128,9 +125,9 @@ class Usage:
     in_use: bool
 
 
-def _leased() -> set[str]:
+def _leased(cache: Path) -> set[str]:
     keys: set[str] = set()
-    for path in (cache_folder() / "leases").glob("*.keys"):
+    for path in (cache / "leases").glob("*.keys"):
         try:
             with FileLock(path.with_suffix(".lock"), timeout=0):
                 path.unlink(missing_ok=True)  # its flow has died
@@ -140,12 +137,12 @@ def _leased() -> set[str]:
     return keys
 
 
-def _usage() -> list[Usage]:
-    leased, found = _leased(), []
+def _usage(cache: Path) -> list[Usage]:
+    leased, found = _leased(cache), []
     for path in [
-        *cache_folder().glob("stages/*/*/"),
-        *cache_folder().glob("registry/[!.]*/"),
-        *cache_folder().glob("lexicons/*.npz"),
+        *cache.glob("stages/*/*/"),
+        *cache.glob("registry/[!.]*/"),
+        *cache.glob("lexicons/*.npz"),
     ]:
         try:
             size = sum(file.stat().st_size for file in (path.rglob("*") if path.is_dir() else [path]))
@@ -157,16 +154,16 @@ def _usage() -> list[Usage]:
     return sorted(found, key=lambda usage: -usage.days)
 
 
-def list_cache() -> list[Usage]:
+def list_cache(cache: Path) -> list[Usage]:
     """The entries, the longest unused first."""
-    with _registry_lock():
-        return _usage()
+    with _registry_lock(cache):
+        return _usage(cache)
 
 
-def prune_cache(max_days: float | None, max_bytes: float | None, dry_run: bool = False) -> list[Usage]:
+def prune_cache(cache: Path, max_days: float | None, max_bytes: float | None, dry_run: bool = False) -> list[Usage]:
     """Remove what has lain unused too long, then the oldest of the rest until it fits. Gives what was removed."""
-    with _registry_lock():
-        entries, removed = _usage(), []
+    with _registry_lock(cache):
+        entries, removed = _usage(cache), []
         total = sum(usage.bytes for usage in entries)
         for usage in entries:
             too_old, too_much = (

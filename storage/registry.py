@@ -7,17 +7,17 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from inkstream import __version__
+import inkstream
+from inkstream.environment import Environment
 from inkstream.errors import ModelError
-from inkstream.files import home, replacing
+from inkstream.files import replacing
 from inkstream.formats.corpus import PINNED, Pinned
-from inkstream.storage.cache import cache_folder
-from inkstream.storage.environment import as_default_store, tracking_uri
 from inkstream.storage.identity import digest_of
 from inkstream.storage.tracking import Run, client, mlflow_errors
 from inkstream.systems.store import Model, load_model, save_model
@@ -31,12 +31,15 @@ def _signature(kind: str) -> Any:
     from mlflow.types import ColSpec, DataType, Schema
     from mlflow.types.schema import Array, Object, Property
 
-    candidates = Array(Object([Property("text", DataType.string), Property("score", DataType.double)]))
+    text = Property("text", DataType.string)
+    candidates = Array(Object([text, Property("score", DataType.double)]))
+    words = Array(Object([text, Property("confidence", DataType.double), Property("box", Array(DataType.double))]))
     outputs = {
         "text": DataType.string,
         "confidence": DataType.double,
         "candidates": candidates,
         "error": DataType.string,
+        "words": words,
     }
     column = ColSpec(DataType.string, "strokes") if kind == "ink" else ColSpec(DataType.binary, "image")
     return ModelSignature(
@@ -55,15 +58,36 @@ def log_model(run: Run, model: Model) -> str:
         mlflow.pyfunc.save_model(
             folder,
             python_model=str(Path(__file__).with_name("serving.py")),
-            artifacts={"model": str(logged / "model")},
+            artifacts={"model": str(logged / "model"), "library": str(_copy_library(Path(scratch, "library")))},
             signature=_signature(model.input),
-            pip_requirements=[f"inkstream>={__version__}"],
+            pip_requirements=_requirements(),
         )
         entity = run.store.create_logged_model(run.experiment, model.config.system, run.id, {DIGEST_TAG: model.digest})
         run.store.log_model_artifacts(entity.model_id, str(folder))
     run.store.finalize_logged_model(entity.model_id, "READY")
     run.store.log_outputs(run.id, [LoggedModelOutput(entity.model_id, 0)])
     return str(entity.model_id)
+
+
+def _copy_library(folder: Path) -> Path:
+    """What reading needs of this package, so that a model is served where inkstream is not installed."""
+    unneeded = shutil.ignore_patterns(
+        "__pycache__", "cli", "flows", "tasks", "storage", "pictures", "evaluation", "public"
+    )
+    shutil.copytree(inkstream.__path__[0], folder / "inkstream", ignore=unneeded, copy_function=shutil.copyfile)
+    for part in (folder / "inkstream", *folder.rglob("*/")):
+        part.chmod(0o755)  # those of a read-only install could not be removed again
+    return folder
+
+
+def _requirements() -> list[str]:
+    """What this package needs, but for its extras and Prefect. It is not published, and so can't be required by name."""
+    required = metadata.requires("inkstream") or []
+    return [
+        requirement
+        for requirement in required
+        if "extra ==" not in requirement and not requirement.startswith("prefect")
+    ]
 
 
 @dataclass(frozen=True)
@@ -78,20 +102,23 @@ class Version:
         return Pinned.from_bytes(stored) if stored else Pinned((), ())
 
 
-def _fetch(version: Any) -> Version:
+def _fetch(environment: Environment, version: Any) -> Version:
     """A version never changes, so it is downloaded once."""
     from mlflow.artifacts import download_artifacts
 
-    folder = (
-        cache_folder() / "registry" / digest_of([tracking_uri(), version.name, str(version.version), version.source])
-    )
+    key = digest_of([environment.tracking_uri, version.name, str(version.version), version.source])
+    folder = environment.cache / "registry" / key
     folder.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(folder.with_suffix(".lock")):
         try:
             load_model(folder)
             folder.touch()
         except ModelError:
-            with replacing(folder) as scratch, tempfile.TemporaryDirectory() as downloads, as_default_store():
+            with (
+                replacing(folder) as scratch,
+                tempfile.TemporaryDirectory() as downloads,
+                environment.as_default_store(),
+            ):
                 found = Path(download_artifacts(version.source, dst_path=downloads), "artifacts", "model")
                 if not found.is_dir():
                     raise ModelError(f"models:/{version.name}/{version.version}: is not a model of inkstream") from None
@@ -99,47 +126,50 @@ def _fetch(version: Any) -> Version:
     return Version(int(version.version), folder)
 
 
-def _versions(name: str) -> list[Any]:
+def _versions(store: Any, name: str) -> list[Any]:
     """The newest first."""
     if not re.fullmatch(r"\w[\w.-]*", name):
         raise ModelError(f"{name!r}: a registered model's name takes letters, digits, dots and dashes")
-    return sorted(client().search_model_versions(f"name = '{name}'"), key=lambda version: -int(version.version))
+    return sorted(store.search_model_versions(f"name = '{name}'"), key=lambda version: -int(version.version))
 
 
-def find_version(name: str, which: str) -> Version | None:
+def find_version(environment: Environment, name: str, which: str) -> Version | None:
     """By alias, by number, or "latest"."""
-    with mlflow_errors():
-        if not (versions := _versions(name)):
+    with mlflow_errors(environment):
+        store = client(environment)
+        if not (versions := _versions(store, name)):
             return None
-        numbers = {"latest": versions[0].version, **client().get_registered_model(name).aliases}
+        numbers = {"latest": versions[0].version, **store.get_registered_model(name).aliases}
         wanted = str(numbers.get(which, which))
         known = any(str(version.version) == wanted for version in versions)
-        return _fetch(client().get_model_version(name, wanted)) if known else None
+        return _fetch(environment, store.get_model_version(name, wanted)) if known else None
 
 
-def fetch_model(uri: str) -> Path:
+def fetch_model(environment: Environment, uri: str) -> Path:
     if not (parts := re.fullmatch(r"models:/([^/@]+)[/@]([\w-]+)", uri)):
         raise ModelError(f"{uri}: expected models:/NAME@champion or models:/NAME/VERSION")
-    if (version := find_version(parts[1], parts[2])) is None:
+    if (version := find_version(environment, parts[1], parts[2])) is None:
         raise ModelError(f"{uri}: no such model is registered; `inkstream train --register {parts[1]}` makes one")
     return version.model
 
 
 @contextmanager
-def promotion_lock(name: str) -> Iterator[None]:
+def promotion_lock(environment: Environment, name: str) -> Iterator[None]:
     """So that two runs don't both measure themselves against a champion that one of them is about to replace."""
-    with FileLock(home() / "mlflow" / f"promote-{name}.lock"):
+    with FileLock(environment.mlflow_folder / f"promote-{name}.lock"):
         yield
 
 
 def register(run: Run, name: str, model_id: str, digest: str) -> int:
     """The number of a model's version. One that is registered already keeps its number."""
-    versions = _versions(name)
+    versions = _versions(run.store, name)
     if known := [version for version in versions if version.tags.get(DIGEST_TAG) == digest]:
         return int(known[0].version)
     if not run.store.search_registered_models(f"name = '{name}'"):
         run.store.create_registered_model(name)
-    with as_default_store():  # the registry looks for the logged model there, whatever the client's store
+    with (
+        run.environment.as_default_store()
+    ):  # the registry looks for the logged model there, whatever the client's store
         version = run.store.create_model_version(
             name, f"models:/{model_id}", run.id, {DIGEST_TAG: digest}, model_id=model_id
         )

@@ -1,35 +1,64 @@
-"""Local Prefect and MLflow servers on the stores under `home`. They listen on loopback and end with this process."""
+"""Whose Prefect and MLflow servers are used, and starting local ones. Those listen on loopback and end with this process."""
 
 import atexit
 import contextlib
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
 import time
 import urllib.request
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from inkstream.environment import LOOPBACK, Environment, variables_with
 from inkstream.errors import StorageError
-from inkstream.files import home, write_text
-from inkstream.storage.environment import prepare_environment, tracking_uri
+from inkstream.files import write_text
 
 STARTUP_SECONDS = 240
 
-_temporary: dict[Path, "Server"] = {}
+
+def without_password(text: str) -> str:
+    """Any text with the user and the password taken out of each address in it."""
+    return re.sub(r"//[^/\s]*@", "//", text)
 
 
 class Server:
-    def __init__(self, name: str, command: Sequence[str], port: int, health: str, settings: Mapping[str, str]):
-        prepare_environment()
-        self.name, self.url, self._health = name, f"http://127.0.0.1:{port}", health
-        self._log = home() / name.lower() / "server.log"
+    """One that someone else keeps: the user, or another command on the same home."""
+
+    def __init__(self, url: str, api: str | None = None):
+        self.url = url
+        self.api = api or f"{url}/api"  # of Prefect
+
+    @property
+    def page(self) -> str:
+        """Its address, as it may be shown and stored."""
+        return without_password(self.url)
+
+    @property
+    def running(self) -> bool:
+        return True
+
+    def wait(self) -> str:
+        """Its address, once it answers."""
+        return self.url
+
+
+class LocalServer(Server):
+    def __init__(
+        self, name: str, home: Path, command: Sequence[str], port: int, health: str, settings: Mapping[str, str]
+    ):
+        """It runs ``python -m COMMAND`` in a folder of its own, and answers at the path `health` once it is up."""
+        super().__init__(f"http://{LOOPBACK}:{port}")
+        self.name = name
+        self._health = health
+        self._log = home / name.lower() / "server.log"
         self._log.parent.mkdir(parents=True, exist_ok=True)
         # Two servers that create or upgrade one database at the same time would damage it.
         self._starting = FileLock(self._log.with_name("start.lock"), thread_local=False)
@@ -37,12 +66,12 @@ class Server:
         tether = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py"))]
         with self._log.open("ab") as log:
             self._process = subprocess.Popen(
-                [*tether, sys.executable, "-m", *command, "--host", "127.0.0.1", "--port", str(port)],
+                [*tether, sys.executable, "-m", *command, "--host", LOOPBACK, "--port", str(port)],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
                 cwd=self._log.parent,
-                env={**os.environ, **settings},
+                env=variables_with(settings),
                 start_new_session=True,
             )
         atexit.register(self.stop)
@@ -52,7 +81,6 @@ class Server:
         return self._process.poll() is None
 
     def wait(self) -> str:
-        """The server's address, once it answers."""
         deadline = time.monotonic() + STARTUP_SECONDS
         try:
             while not answers(self.url + self._health):
@@ -85,78 +113,109 @@ def free_port(wanted: int = 0) -> int:
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
         try:
-            probe.bind(("127.0.0.1", wanted))
+            probe.bind((LOOPBACK, wanted))
         except OSError:
-            probe.bind(("127.0.0.1", 0))
+            probe.bind((LOOPBACK, 0))
         return int(probe.getsockname()[1])
 
 
-def prefect_server(port: int = 0, temporary: bool = False) -> Server:
+def start_prefect(environment: Environment, port: int = 0, temporary: bool = False) -> LocalServer:
     """Prefect's own server. A temporary one has neither UI nor scheduler."""
-    port, folder = free_port(port), home() / "prefect"
+    environment.prepare_libraries()
+    port = free_port(port)
+    folder = environment.home / "prefect"
     settings = {
         "PREFECT_HOME": str(folder),
-        "PREFECT_UI_API_URL": f"http://127.0.0.1:{port}/api",
+        "PREFECT_UI_API_URL": f"http://{LOOPBACK}:{port}/api",
         "PREFECT_UI_STATIC_DIRECTORY": str(folder / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PREFECT_SERVER_API_MAX_PARAMETER_SIZE": "0",
         "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+        # Or any page in the user's browser could start runs.
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": f"http://{LOOPBACK}:{port},http://localhost:{port}",
+        "PREFECT_SERVER_API_CSRF_PROTECTION_ENABLED": "true",
     }
+    if re.search("[%?#]", str(folder)):  # Prefect would put the path into an address unquoted
+        settings["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = "sqlite+aiosqlite:///prefect.db"
     if temporary:
         settings |= {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1", "PREFECT__SERVER_FINAL": "1"}
     command = ["uvicorn", "--factory", "prefect.server.api.server:create_app", "--log-level", "error"]
-    return Server("Prefect", [*command, "--timeout-graceful-shutdown", "3"], port, "/api/health", settings)
+    command += ["--timeout-graceful-shutdown", "3"]
+    return LocalServer("Prefect", environment.home, command, port, "/api/health", settings)
 
 
-def mlflow_server(port: int = 0) -> Server:
-    command = ["mlflow", "server", "--backend-store-uri", tracking_uri(), "--workers", "1"]
-    command += ["--default-artifact-root", (home() / "mlflow" / "artifacts").as_uri(), "--no-serve-artifacts"]
+def start_mlflow(environment: Environment, port: int = 0) -> LocalServer:
+    environment.prepare_libraries()
+    command = ["mlflow", "server", "--backend-store-uri", environment.tracking_uri, "--workers", "1"]
+    command += ["--default-artifact-root", (environment.mlflow_folder / "artifacts").as_uri(), "--no-serve-artifacts"]
     settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_LOGGING_LEVEL": "ERROR"}
-    return Server("MLflow", command, free_port(port), "/health", settings)
+    return LocalServer("MLflow", environment.home, command, free_port(port), "/health", settings)
 
 
-def announced(name: str) -> str | None:
-    """The address of the server that `inkstream ui` or `inkstream schedule` keeps on this home, if there is one."""
-    notice = home() / name.lower() / "server.json"
-    if not notice.exists():
-        return None
-    try:
-        with FileLock(notice.with_suffix(".lock"), timeout=0):
-            return None
-    except Timeout:
-        return str(json.loads(notice.read_text())["url"])
+def _given_prefect(environment: Environment) -> Server | None:
+    api = environment.given_prefect_api
+    return Server(api.rstrip("/").removesuffix("/api"), api) if api else None
 
 
-def launch_prefect() -> Server | None:
-    """Begin to start a temporary server, unless one is set or running. It then serves this process to its end."""
-    if os.environ.get("PREFECT_API_URL") or announced("Prefect"):
-        return None
-    if home() not in _temporary or not _temporary[home()].running:
-        _temporary[home()] = prefect_server(temporary=True)
-    return _temporary[home()]
-
-
-def prefect_api() -> str:
-    server = launch_prefect()
-    return os.environ.get("PREFECT_API_URL") or f"{server.wait() if server else announced('Prefect')}/api"
+def _given_mlflow(environment: Environment) -> Server | None:
+    uri = environment.given_tracking_uri or ""
+    return Server(uri.rstrip("/")) if uri.startswith("http") else None
 
 
 @dataclass(frozen=True)
-class Elsewhere:
-    """A server that someone else keeps."""
+class Service:
+    name: str
+    usual_port: int
+    given: Callable[[Environment], Server | None]
+    start: Callable[[Environment, int], LocalServer]
 
-    url: str
-    running: bool = True
+    def notice(self, environment: Environment) -> Path:
+        """Where `inkstream ui` or `inkstream schedule` tells other commands of its server, while it holds the lock beside."""
+        return environment.home / self.name.lower() / "server.json"
 
-    def wait(self) -> str:
-        return self.url
+    def existing(self, environment: Environment) -> Server | None:
+        """The server that the user has named, or else one that another command keeps. With None, it is ours to start."""
+        if server := self.given(environment):
+            return server
+        notice = self.notice(environment)
+        if not notice.exists():
+            return None
+        try:
+            with FileLock(notice.with_suffix(".lock"), timeout=0):
+                return None
+        except Timeout:
+            return Server(json.loads(notice.read_text())["url"])
+
+    def page(self, environment: Environment) -> str:
+        """Where its UI is, or will be once `inkstream ui` is up."""
+        server = self.existing(environment)
+        return server.page if server else f"http://{LOOPBACK}:{self.usual_port}"
+
+
+PREFECT = Service("Prefect", 4200, _given_prefect, start_prefect)
+MLFLOW = Service("MLflow", 5000, _given_mlflow, start_mlflow)
+
+_temporary: dict[Path, LocalServer] = {}  # by home; each serves this process to its end
+
+
+def launch_prefect(environment: Environment) -> Server:
+    """The existing server, or else a temporary one, which may still be starting."""
+    if server := PREFECT.existing(environment):
+        return server
+    if environment.home not in _temporary or not _temporary[environment.home].running:
+        _temporary[environment.home] = start_prefect(environment, temporary=True)
+    return _temporary[environment.home]
 
 
 @contextmanager
-def _lasting(server: Server) -> Iterator[Server]:
-    """Other commands on this home find the server for as long as this process holds the lock on its notice."""
-    notice = home() / server.name.lower() / "server.json"
+def serving(service: Service, environment: Environment, port: int) -> Iterator[Server]:
+    """The existing server, or else one that other commands on this home find for as long as the block lasts."""
+    if existing := service.existing(environment):
+        yield existing
+        return
+    server = service.start(environment, port)
+    notice = service.notice(environment)
     lock = FileLock(notice.with_suffix(".lock"))
     try:
         server.wait()
@@ -169,13 +228,3 @@ def _lasting(server: Server) -> Iterator[Server]:
             notice.unlink(missing_ok=True)
         lock.release()
         server.stop()
-
-
-def serve_prefect(port: int) -> AbstractContextManager[Server | Elsewhere]:
-    url = os.environ.get("PREFECT_API_URL", "").rstrip("/").removesuffix("/api") or announced("Prefect")
-    return nullcontext(Elsewhere(url)) if url else _lasting(prefect_server(port))
-
-
-def serve_mlflow(port: int) -> AbstractContextManager[Server | Elsewhere]:
-    url = tracking_uri() if tracking_uri().startswith("http") else announced("MLflow")
-    return nullcontext(Elsewhere(url)) if url else _lasting(mlflow_server(port))

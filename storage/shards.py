@@ -4,13 +4,13 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from filelock import FileLock
 
 from inkstream.errors import StorageError
 from inkstream.files import write_text
-from inkstream.formats.inputs import content_digest
-from inkstream.storage.cache import cache_folder
+from inkstream.formats.sources import Source
 from inkstream.storage.identity import digest_of
 
 SHARD_SIZE = 500  # samples at most
@@ -21,28 +21,28 @@ MIN_SHARE = 40  # samples for which a second worker is worth it
 class Shard:
     """Samples, known by their content alone: neither a new name nor a new label changes a shard."""
 
-    inputs: Mapping[str, str]  # digest: where the sample is found
+    sources: Mapping[str, Source]  # by digest
 
     @cached_property
     def digest(self) -> str:
-        return digest_of(sorted(self.inputs))
+        return digest_of(sorted(self.sources))
 
-    def by_input(self) -> Iterator[tuple[str, str]]:
-        """Digests and inputs, with the samples of one file together. Each is checked, or a wrong result would be cached."""
-        for digest, input in sorted(self.inputs.items(), key=lambda item: item[1]):
-            if content_digest(input) != digest:
+    def checked(self) -> Iterator[tuple[str, Source]]:
+        """Digests and sources, with the samples of one file together. Each is checked, or a wrong result would be cached."""
+        for digest, source in sorted(self.sources.items(), key=lambda item: item[1].order):
+            if source.fingerprint() != digest:
                 raise StorageError(
-                    f"{input}: has changed or gone since the run began, or a worker can't see it; run again"
+                    f"{source}: has changed or gone since the run began, or a worker can't see it; run again"
                 )
-            yield digest, input
+            yield digest, source
 
 
-def plan_shards(inputs: Mapping[str, str]) -> list[Shard]:
+def plan_shards(cache: Path, sources: Mapping[str, Source]) -> list[Shard]:
     """Every earlier shard whose samples are all still wanted, then new ones for the rest."""
-    folder = cache_folder() / "shards"
+    folder = cache / "shards"
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder.with_suffix(".lock")):
-        left, groups = dict(inputs), []
+        left, groups = dict(sources), []
         for path in sorted(folder.glob("[0-9]*.txt")):
             members = path.read_text(errors="replace").split()
             if members and len(set(members)) == len(members) and all(member in left for member in members):

@@ -92,6 +92,7 @@ READINGS = Table(
     2,
     {"digest": TEXT, "mode": TEXT, "candidates": pa.list_(TEXT), "scores": pa.list_(REAL)}
     | {"free": TEXT, "free_score": REAL, "certainty": REAL, "error": TEXT, "seconds": REAL}
+    | {"frames": WHOLE, "struck_out": pa.bool_()}
     | {"words": pa.list_(pa.struct({"text": TEXT, "box": pa.list_(REAL), "cues": pa.list_(REAL)}))},
 )
 HEARINGS = Table(

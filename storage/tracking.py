@@ -1,7 +1,6 @@
 """Runs in MLflow. Only the client is used, so a program's own active run and tracking address are left alone."""
 
 import json
-import os
 import re
 import sqlite3
 import tempfile
@@ -15,95 +14,107 @@ from urllib.parse import urlsplit
 from filelock import FileLock
 
 from inkstream import __version__
+from inkstream.environment import Environment, sqlite_uri
 from inkstream.errors import StorageError
-from inkstream.files import home, replacing
-from inkstream.storage.environment import prepare_environment, tracking_uri
-from inkstream.storage.servers import announced
+from inkstream.files import replacing
+from inkstream.storage.servers import MLFLOW, without_password
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 FORMAT = 1  # of the names under which a run keeps its metrics and artifacts
-MLFLOW_PORT = 5000
-
-
-def without_password(uri: str) -> str:
-    return re.sub(r"//[^/]*@", "//", uri)
+TRAINING_VIEW = "workflowType=machine_learning"  # without it, MLflow's UI shows its pages for language models
+# The columns of MLflow's database that hold absolute paths, by table.
+PATH_COLUMNS = {
+    "experiments": "artifact_location",
+    "runs": "artifact_uri",
+    "logged_models": "artifact_location",
+    "model_versions": "storage_location",
+}
 
 
 @contextmanager
-def mlflow_errors() -> Iterator[None]:
+def mlflow_errors(environment: Environment) -> Iterator[None]:
     """Turn a store's failure into a message that names the store."""
-    prepare_environment()
+    environment.prepare_libraries()
     from mlflow.exceptions import MlflowException
+    from requests import ConnectionError as Unreachable
     from sqlalchemy.exc import SQLAlchemyError
 
     try:
         yield
     except (MlflowException, SQLAlchemyError) as error:
-        cause = "the server can't be reached" if "Max retries" in str(error) else str(error).split("\n")[0][:300]
-        raise StorageError(f"MLflow at {without_password(tracking_uri())}: {cause}") from None
+        unreachable = isinstance(error.__cause__ or error.__context__, Unreachable)
+        cause = "the server can't be reached" if unreachable else str(error).partition("\n")[0]
+        raise StorageError(without_password(f"MLflow at {environment.tracking_uri}: {cause}")[:500]) from None
 
 
-def client() -> "MlflowClient":
-    prepare_environment()
+def client(environment: Environment) -> "MlflowClient":
+    environment.prepare_libraries()
     from mlflow import MlflowClient
 
-    (home() / "mlflow").mkdir(parents=True, exist_ok=True)
-    with mlflow_errors(), FileLock(home() / "mlflow" / "open.lock"):
-        _create_store()
-        opened = MlflowClient(tracking_uri(), os.environ.get("MLFLOW_REGISTRY_URI") or tracking_uri())
-        for experiment in opened.search_experiments(max_results=50):
-            if not os.environ.get("MLFLOW_TRACKING_URI"):
-                _follow_move(experiment.artifact_location)
-        return opened
+    environment.mlflow_folder.mkdir(parents=True, exist_ok=True)
+    own_store = not environment.given_tracking_uri
+    with mlflow_errors(environment), FileLock(environment.mlflow_folder / "open.lock"):
+        if own_store:
+            _create_store(environment.mlflow_folder)
+        store = MlflowClient(environment.tracking_uri, environment.given_registry_uri or environment.tracking_uri)
+        experiments = store.search_experiments(max_results=50)  # which also shows that a server answers
+        for experiment in experiments if own_store else ():
+            _follow_move(environment.mlflow_folder, experiment.artifact_location)
+        return store
 
 
-def _create_store() -> None:
+def _create_store(folder: Path) -> None:
     """Whole or not at all: MLflow can't open a database whose creation was cut short."""
-    database = home() / "mlflow" / "mlflow.db"
-    if os.environ.get("MLFLOW_TRACKING_URI") or database.exists():
+    if (folder / "mlflow.db").exists():
         return
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    with replacing(database) as scratch:
-        SqlAlchemyStore(f"sqlite:///{scratch.as_posix()}", database.with_name("artifacts").as_uri()).engine.dispose()
+    with replacing(folder / "mlflow.db") as scratch:
+        SqlAlchemyStore(sqlite_uri(scratch), (folder / "artifacts").as_uri()).engine.dispose()
 
 
-def _follow_move(location: str) -> None:
+def _follow_move(folder: Path, location: str) -> None:
     """MLflow keeps absolute paths to its artifacts, and has no call to change them after a home has been moved."""
-    here, places = (home() / "mlflow" / "artifacts").as_uri(), ("experiments.artifact_location", "runs.artifact_uri")
+    here = (folder / "artifacts").as_uri()
     if location != here and location.startswith("file:") and location.endswith("/mlflow/artifacts"):
-        with closing(sqlite3.connect(home() / "mlflow" / "mlflow.db", timeout=30)) as database, database:
-            for place in (*places, "logged_models.artifact_location", "model_versions.storage_location"):
-                table, column = place.split(".")
+        with closing(sqlite3.connect(folder / "mlflow.db", timeout=30)) as database, database:
+            for table, column in PATH_COLUMNS.items():
                 database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (location, here))
 
 
-def _experiment(store: "MlflowClient") -> str:
-    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or "inkstream"
-    with FileLock(home() / "mlflow" / "open.lock"):
-        if (found := store.get_experiment_by_name(name)) is None:
-            served = urlsplit(tracking_uri()).scheme in ("http", "https", "databricks", "")
-            place = None if served else (home() / "mlflow" / "artifacts").as_uri()
-            return str(store.create_experiment(name, place, {"mlflow.experimentKind": "custom_model_development"}))
-        if found.lifecycle_stage == "deleted":
-            store.restore_experiment(found.experiment_id)
-        return str(found.experiment_id)
+def _experiment(environment: Environment, store: "MlflowClient") -> str:
+    with FileLock(environment.mlflow_folder / "open.lock"):
+        experiment = store.get_experiment_by_name(environment.experiment)
+        if experiment is None:
+            served = urlsplit(environment.tracking_uri).scheme in ("http", "https", "databricks", "")
+            artifacts = None if served else (environment.mlflow_folder / "artifacts").as_uri()
+            tags = {"mlflow.experimentKind": "custom_model_development"}
+            return str(store.create_experiment(environment.experiment, artifacts, tags))
+        if experiment.lifecycle_stage == "deleted":
+            store.restore_experiment(experiment.experiment_id)
+        return str(experiment.experiment_id)
+
+
+def runs_page(environment: Environment) -> str:
+    """Where in MLflow's UI the experiment's runs are listed."""
+    with mlflow_errors(environment):
+        return f"#/experiments/{_experiment(environment, client(environment))}/runs?{TRAINING_VIEW}"
 
 
 class Run:
-    def __init__(self, store: "MlflowClient", name: str, tags: Mapping[str, str]):
-        self.store, self.experiment = store, _experiment(store)
+    def __init__(self, environment: Environment, store: "MlflowClient", name: str, tags: Mapping[str, str]):
+        self.environment = environment
+        self.store = store
+        self.experiment = _experiment(environment, store)
         tags = {"inkstream.version": __version__, "inkstream.format": str(FORMAT), **tags}
         self.id: str = store.create_run(self.experiment, tags=tags, run_name=name).info.run_id
 
     @property
     def url(self) -> str:
         """Where the UI shows this run, or will once `inkstream ui` is up."""
-        served = tracking_uri().startswith("http")
-        base = without_password(tracking_uri()) if served else announced("MLflow") or f"http://127.0.0.1:{MLFLOW_PORT}"
-        return f"{base.rstrip('/')}/#/experiments/{self.experiment}/runs/{self.id}"
+        return f"{MLFLOW.page(self.environment)}/#/experiments/{self.experiment}/runs/{self.id}?{TRAINING_VIEW}"
 
     def tags(self, tags: Mapping[str, str]) -> None:
         from mlflow.entities import RunTag
@@ -149,14 +160,16 @@ class Run:
             self.folder(Path(scratch), name)
 
     def child(self, name: str) -> Any:
-        return start_run(name, {"mlflow.parentRunId": self.id}, self.store)
+        return start_run(self.environment, name, {"mlflow.parentRunId": self.id}, self.store)
 
 
 @contextmanager
-def start_run(name: str, tags: Mapping[str, str], store: "MlflowClient | None" = None) -> Iterator[Run]:
-    store = store or client()
-    with mlflow_errors():
-        run = Run(store, name, tags)
+def start_run(
+    environment: Environment, name: str, tags: Mapping[str, str], store: "MlflowClient | None" = None
+) -> Iterator[Run]:
+    store = store or client(environment)
+    with mlflow_errors(environment):
+        run = Run(environment, store, name, tags)
         try:
             yield run
         except BaseException as error:

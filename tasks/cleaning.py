@@ -7,7 +7,6 @@ import numpy as np
 
 from inkstream.config import CleanConfig, SkeletonConfig
 from inkstream.errors import SampleError
-from inkstream.formats.inputs import load_sample
 from inkstream.image.clean import clean
 from inkstream.image.skeleton import Strokes, trace_strokes
 from inkstream.storage.cache import Entry
@@ -21,10 +20,10 @@ from inkstream.tasks.stage import Notes, stage
 def binarize(out: Path, shard: Shard, config: CleanConfig, mirror: bool, copy: int) -> Notes:
     """Clean, normalize and binarize. Each `copy` but 0 is distorted in a way of its own."""
     words, skipped = {}, {}
-    for digest, input in shard.by_input():
+    for digest, source in shard.checked():
         distortion = np.random.default_rng([int(digest, 16), copy]) if copy else None
         try:
-            words[digest] = clean(load_sample(input, "image"), config, mirror, distortion)
+            words[digest] = clean(source.load_as("image"), config, mirror, distortion)
         except SampleError as error:
             skipped[digest] = str(error)
     write_words(out, words)

@@ -11,7 +11,7 @@ from inkstream.config import CombineConfig, Config
 from inkstream.errors import DataError, SampleError
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.committee import Committee, form_committee
-from inkstream.storage.cache import Entry
+from inkstream.storage.cache import Entry, cache_of
 from inkstream.storage.identity import Code
 from inkstream.storage.shards import Shard
 from inkstream.storage.tables import HEARINGS
@@ -29,10 +29,10 @@ def hear(
     out: Path, models: Sequence[Model], code: Sequence[Code], lexicon: Lexicon, shard: Shard, classes: Sequence[str]
 ) -> None:
     """Every member's scores for fixed `classes`, or else for the union of their candidates."""
-    members, rows = [reader_of(model).with_lexicon(lexicon) for model in models], []
-    for digest, input in shard.by_input():
+    members, rows = [reader_of(model, cache_of(out)).with_lexicon(lexicon) for model in models], []
+    for digest, source in shard.checked():
         try:
-            hearing = Hearing(members, members[0].load(input))
+            hearing = Hearing(members, members[0].load(source))
             seconds, confidences = zip(*(_timed(hearing, member) for member in range(len(members))), strict=True)
             texts = list(classes) or hearing.union()
         except SampleError:

@@ -9,14 +9,11 @@ from rich.console import Console
 from rich.progress import track
 
 from inkstream.files import printable
-from inkstream.formats.corpus import PINNED, Pinned
-from inkstream.formats.inputs import content_digest, kind_of
-from inkstream.formats.samples import Listing, Problem, Sample
-from inkstream.scripts.alphabet import Script, detect_script
+from inkstream.formats.samples import Problem, Sample
+from inkstream.formats.sources import kind_of
+from inkstream.scripts.direction import detect_script
 from inkstream.storage.identity import digest_of
-from inkstream.storage.shards import Shard, plan_shards
 from inkstream.storage.tables import SAMPLES
-from inkstream.systems.store import Model
 from inkstream.tasks.stage import stage
 
 
@@ -43,9 +40,6 @@ class Split:
     def texts(self) -> tuple[str, ...]:
         return tuple(sorted({sample.text for sample in self.samples}))
 
-    def shards(self) -> list[Shard]:
-        return plan_shards({sample.digest: str(Path(sample.input).absolute()) for sample in self.samples})
-
 
 @dataclass(frozen=True)
 class Dataset:
@@ -66,10 +60,10 @@ class Dataset:
 
     @cached_property
     def kind(self) -> str:
-        return kind_of(sample.input for sample in self.samples)
+        return kind_of(sample.source for sample in self.samples)
 
     @cached_property
-    def script(self) -> Script:
+    def script(self) -> str:
         return detect_script(self.train.texts)
 
     @cached_property
@@ -87,18 +81,10 @@ class Dataset:
 def with_digests(samples: Sequence[Sample]) -> list[Sample]:
     console = Console(stderr=True)
     shown = track(samples, "  fingerprints", console=console, transient=True, disable=not console.is_terminal)
-    return [replace(sample, digest=content_digest(sample.input)) for sample in shown]
+    return [replace(sample, digest=sample.digest or sample.source.fingerprint()) for sample in shown]
 
 
 @stage
 def ingest(out: Path, dataset: Dataset) -> None:
     """The table that links each digest in the other tables to its file, label, writer and split."""
     SAMPLES.write(out, (vars(sample) | {"input": printable(sample.input)} for sample in dataset.samples))
-
-
-def as_trained(listing: Listing, model: Model) -> Listing:
-    """With the valid split that a registered model was held to, which a fresh cut would no longer give."""
-    if PINNED not in model.files or not any(sample.split in ("", "train") for sample in listing.samples):
-        return listing
-    samples = Pinned.from_bytes(model.files[PINNED]).applied(with_digests(listing.samples))
-    return replace(listing, samples=samples)

@@ -47,7 +47,7 @@ def frames_of(tables: Tables, samples: Sequence[Sample]) -> dict[str, Array]:
     return found
 
 
-def gather(tables: Tables, split: Split, alphabet: Alphabet) -> tuple[Words, list[Sample]]:
+def gather(tables: Tables, split: Split, alphabet: Alphabet, spill: Path) -> tuple[Words, list[Sample]]:
     """Training words, and the sample that each comes from. Only one shard at a time is held beside them."""
     sizes: dict[str, list[int]] = defaultdict(list)  # of a sample, then of its distorted copies
     for entry in tables[0]:
@@ -59,10 +59,13 @@ def gather(tables: Tables, split: Split, alphabet: Alphabet) -> tuple[Words, lis
     lengths, starts = np.array([size for *_, size in order]), defaultdict(list)
     for (sample, copy, _), start in zip(order, offsets(lengths), strict=False):
         starts[sample.digest, copy].append(start)
-    frames, seen = large_array((int(lengths.sum()), next(_each_word(tables))[1].shape[1]), np.float16), Counter[str]()
+    frames, seen = (
+        large_array((int(lengths.sum()), next(_each_word(tables))[1].shape[1]), np.float16, spill),
+        Counter[str](),
+    )
     for digest, own in _each_word(tables):
         for start in starts[digest, seen[digest]]:
             frames[start : start + len(own)] = own
         seen[digest] += 1
     samples = [sample for sample, *_ in order]
-    return Words([np.array(alphabet.encode_sample(sample)) for sample in samples], lengths, frames), samples
+    return Words([np.array(alphabet.encode_sample(sample)) for sample in samples], lengths, frames, spill), samples

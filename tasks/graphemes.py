@@ -30,7 +30,7 @@ def graphemes(out: Path, words: Entry, band: str) -> None:
 @stage
 def train_bodies(out: Path, frames: Sequence[Entry], split: Split, config: GraphemeConfig) -> Notes:
     alphabet = body_alphabet(split.texts, (unit for sample in split.samples for unit in sample.units))
-    (words, samples), curve, passes = gather([frames], split, alphabet), Curve(out), CLUSTER_PASSES + config.rounds
+    (words, samples), curve, passes = gather([frames], split, alphabet, out), Curve(out), CLUSTER_PASSES + config.rounds
     spellings = [
         [alphabet.encode_sample(s)] if s.units else [units for units, _ in alphabet.spellings(s.text)] for s in samples
     ]

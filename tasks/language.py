@@ -32,9 +32,9 @@ def tune_language(out: Path, draft: Draft, code: Sequence[Code], valid: Split) -
     assert isinstance(reader, NetworkReader)
     lines = []
     letters = 0
-    for sample in sorted(_first_letters(valid), key=lambda sample: sample.input):
+    for sample in sorted(_first_letters(valid), key=lambda sample: sample.source.order):
         with contextlib.suppress(SampleError):
-            lines.append((reader.observe(reader.load(sample.input)).evidence.scores, sample.text))
+            lines.append((reader.observe(reader.load(sample.source.absolute())).evidence.scores, sample.text))
             letters += len(sample.text)
     config = reader.config.language
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from inkstream.config import Config
 from inkstream.errors import DataError, SampleError
-from inkstream.formats.inputs import load_sample
 from inkstream.formats.samples import Sample
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.storage.cache import Entry
@@ -35,9 +34,9 @@ def _characters(sample: Sample, strokes: int) -> Sequence[tuple[str, Sequence[in
 def measure_strokes(out: Path, shard: Shard, split: Split, copies: int) -> Notes:
     """Each sample's characters as traces and silhouettes, and its gaps."""
     rows, skipped = [], {}
-    for sample in (sample for digest, _ in shard.by_input() for sample in split.ordered if sample.digest == digest):
+    for sample in (sample for digest, _ in shard.checked() for sample in split.ordered if sample.digest == digest):
         try:
-            ink = load_sample(shard.inputs[sample.digest], "ink")
+            ink = shard.sources[sample.digest].load_as("ink")
             characters = _characters(sample, len(ink.strokes))
         except SampleError as error:
             skipped[sample.digest] = str(error)

@@ -8,6 +8,7 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.config import Config, NetworkConfig
+from inkstream.environment import Environment
 from inkstream.errors import DataError, SampleError
 from inkstream.fusion.weights import constant_weights
 from inkstream.hmm.alignment import align
@@ -100,7 +101,7 @@ def train_further(
 def _prepare_pytorch() -> None:
     import torch
 
-    torch.set_num_threads(worker_count())
+    torch.set_num_threads(worker_count(Environment.read()))
 
 
 def _training_examples(

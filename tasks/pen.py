@@ -9,7 +9,6 @@ from inkstream.arrays import offsets
 from inkstream.config import InkConfig
 from inkstream.errors import SampleError
 from inkstream.features.grid import extract
-from inkstream.formats.inputs import load_sample
 from inkstream.ink.normalize import PenWord, normalize_ink
 from inkstream.storage.cache import Entry
 from inkstream.storage.identity import Code
@@ -22,10 +21,10 @@ from inkstream.tasks.stage import Notes, stage
 def smooth(out: Path, shard: Shard, config: InkConfig, mirror: bool, copy: int) -> Notes:
     """Smooth, level and scale. Each `copy` but 0 is distorted in a way of its own."""
     rows, skipped = [], {}
-    for digest, input in shard.by_input():
+    for digest, source in shard.checked():
         try:
             word = normalize_ink(
-                load_sample(input, "ink"),
+                source.load_as("ink"),
                 config,
                 mirror,
                 np.random.default_rng([int(digest, 16), copy]) if copy else None,

@@ -14,10 +14,12 @@ from prefect.states import Completed
 
 from inkstream.storage.cache import Entry, lease
 from inkstream.storage.identity import code_digest, digest_of
+from inkstream.storage.shards import Shard, plan_shards
 from inkstream.storage.tracking import Run
+from inkstream.tasks.dataset import Split
 from inkstream.tasks.progress import Display
 from inkstream.tasks.stage import STAGES, Stage, execute, read_curve
-from inkstream.tasks.workers import Workers, shared_workers
+from inkstream.tasks.workers import Workers, shared_workers, worker_count
 
 POLL_SECONDS = 0.1
 
@@ -65,7 +67,8 @@ class Pipeline:
     def submit(self, name: str, function: Stage, *arguments: Any, keep: bool = False, own_run: bool = False) -> Entry:
         """Start a stage as soon as the entries among its arguments are there. Calls under one name are its shards."""
         assert function in STAGES
-        entry = Entry.of(function.__name__, digest_of([function.__name__, code_digest(function.__module__), arguments]))
+        key = digest_of([function.__name__, code_digest(function.__module__), arguments])
+        entry = Entry.of(self.run.environment.cache, function.__name__, key)
         step = self._steps.setdefault(name, Step(name, keep=keep or own_run, own_run=own_run))
         if entry not in step.entries:
             step.entries[entry], step.summary = entry not in self._futures, None
@@ -75,6 +78,10 @@ class Pipeline:
             job = Job(function, entry, list(map(self._packed, arguments)), self._workers)
             self._futures[entry] = run_stage.with_options(name=name).submit(job, wait_for=needs)
         return entry
+
+    def shards(self, split: Split) -> list[Shard]:
+        sources = {sample.digest: sample.source.absolute() for sample in split.samples}
+        return plan_shards(self.run.environment.cache, sources)
 
     def wait(self) -> None:
         """Until all that was submitted is done. The first failure is raised."""
@@ -161,11 +168,12 @@ class Pipeline:
 
 
 @contextmanager
-def open_pipeline(run: Run, local: bool = True) -> Iterator[Pipeline]:
-    """A `local` pipeline hands the work to processes of its own. Otherwise the task runner's workers do it."""
-    workers, display = shared_workers() if local else None, Display()
+def open_pipeline(run: Run) -> Iterator[Pipeline]:
+    """The work goes to processes of this machine, unless a Dask cluster's workers do it."""
+    workers = None if run.environment.dask else shared_workers(worker_count(run.environment))
+    display = Display()
     try:
-        with lease() as claim:
+        with lease(run.environment.cache) as claim:
             yield Pipeline(run, workers, claim, display)
     except BaseException:
         if workers:

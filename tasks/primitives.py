@@ -29,7 +29,7 @@ def train_cursive(
     out: Path, symbols: Sequence[Entry], split: Split, alphabet: Alphabet, config: PrimitiveConfig
 ) -> None:
     cursive, curve = CursiveAlphabet(alphabet.script, alphabet.units), Curve(out)
-    words = gather([symbols], split, cursive)[0]
+    words = gather([symbols], split, cursive, out)[0]
     arrays = train_letters(
         words.each(),
         words.spellings,

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from inkstream.config import Config
 from inkstream.evaluation.predictions import Reading, read_with_each
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.ranking import Ranking
 from inkstream.fusion.word_confidence import SeenWord
 from inkstream.results import Candidate
-from inkstream.storage.cache import Entry
+from inkstream.storage.cache import Entry, cache_of
 from inkstream.storage.identity import Code
 from inkstream.storage.shards import Shard
 from inkstream.storage.tables import READINGS
@@ -40,16 +42,24 @@ class Draft:
 
 
 @stage
-def read(out: Path, model: Draft | Model, code: Sequence[Code], shard: Shard, modes: Sequence[str]) -> Notes:
-    """`modes` are among "lexicon", "open" and "lines"."""
-    reader = reader_of(model.assemble() if isinstance(model, Draft) else model)
+def read(
+    out: Path, model: Draft | Model, code: Sequence[Code], shard: Shard, modes: Sequence[str], spoil: bool
+) -> Notes:
+    """`modes` are among "lexicon", "open" and "lines". With `spoil`, samples are made unlike any of training first."""
+    reader = reader_of(model.assemble() if isinstance(model, Draft) else model, cache_of(out))
     readers = [reader.in_mode(mode) for mode in modes]
     rows = [
         {"digest": digest, "mode": mode, **_row(reading)}
-        for digest, input in shard.by_input()
-        for mode, reading in zip(modes, read_with_each(readers, input), strict=True)
+        for digest, source in shard.checked()
+        for mode, reading in zip(
+            modes,
+            read_with_each(readers, source, np.random.default_rng(int(digest, 16)) if spoil else None),
+            strict=True,
+        )
     ]
     READINGS.write(out, rows)
+    if spoil:
+        return None
     return {"skipped": {row["digest"]: row["error"] for row in rows if row["error"] and row["mode"] == modes[0]}}
 
 
@@ -59,6 +69,8 @@ def _row(reading: Reading) -> dict[str, Any]:
         row |= {"candidates": [c.text for c in ranking.candidates], "scores": [c.score for c in ranking.candidates]}
         row |= {"free": ranking.free.text, "free_score": ranking.free.score} if ranking.free else {}
         row["certainty"] = ranking.certainty
+        row["frames"] = ranking.frames
+        row["struck_out"] = ranking.struck_out
         row["words"] = [word._asdict() for word in ranking.words]
     return row
 
@@ -70,5 +82,7 @@ def load_readings(entries: Sequence[Entry], mode: str) -> Iterator[tuple[str, Re
             free = None if row["free"] is None else Candidate(row["free"], row["free_score"])
             candidates = list(map(Candidate, row["candidates"], row["scores"]))
             words = tuple(SeenWord(**word) for word in row.get("words", ()))
-            ranking = Ranking(candidates, free, row["certainty"], words)
+            ranking = Ranking(
+                candidates, free, row["certainty"], words, row.get("frames", 0), row.get("struck_out", False)
+            )
         yield row["digest"], Reading(ranking, row["error"], row["seconds"])

@@ -1,7 +1,6 @@
 """What makes a function a stage, and what happens around it in a worker."""
 
 import json
-import os
 import pickle
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -33,7 +32,6 @@ def stage(function: Function) -> Function:
 def execute(function: Stage, entry: Entry, arguments: Sequence[bytes]) -> float | None:
     """The seconds that the stage took, or None if it was found in the cache."""
     began = time.perf_counter()
-    os.environ["INKSTREAM_HOME"] = str(entry.home)
 
     def make(out: Path) -> Notes:
         with threadpool_limits(1, "blas"):  # results then don't depend on how a worker was started

@@ -22,7 +22,7 @@ from inkstream.tasks.stage import Curve, Notes, stage
 @stage
 def train(out: Path, frames: Tables, split: Split, alphabet: Alphabet, config: HmmConfig) -> Notes:
     """Fit one stream's letter models by embedded Baum-Welch."""
-    (words, samples), curve, passes = gather(frames, split, alphabet), Curve(out), count_passes(config)
+    (words, samples), curve, passes = gather(frames, split, alphabet, out), Curve(out), count_passes(config)
     topology = choose_topology(words, len(alphabet), config)
     model = train_stream(
         words, topology, config, lambda likelihood: curve.add(passes, {"likelihood": likelihood}), spread
@@ -33,7 +33,7 @@ def train(out: Path, frames: Tables, split: Split, alphabet: Alphabet, config: H
 @stage
 def adapt(out: Path, frames: Tables, split: Split, alphabet: Alphabet, start: Model, stream: str) -> Notes:
     """Fine-tune one stream of a trained model."""
-    (words, samples), curve = gather(frames, split, alphabet), Curve(out)
+    (words, samples), curve = gather(frames, split, alphabet, out), Curve(out)
     before = StreamModel.from_arrays(start.arrays_under(stream))
     model = adapt_stream(before, words, len(alphabet), lambda likelihood: curve.add(PASSES, {"likelihood": likelihood}))
     return _store(out, model.to_arrays(), samples, words.fitting(model.topology))

@@ -10,7 +10,8 @@ from functools import cache
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
 
-from inkstream.errors import ConfigError, StorageError
+from inkstream.environment import Environment
+from inkstream.errors import StorageError
 from inkstream.storage.cache import Entry
 from inkstream.tasks.stage import Stage, execute
 
@@ -18,22 +19,19 @@ MAX_WORKERS = 8  # unless INKSTREAM_WORKERS asks for more
 IDLE_SECONDS = 30
 
 
-def worker_count() -> int:
-    wanted = os.environ.get("INKSTREAM_WORKERS") or str(min(cpu_count(), MAX_WORKERS))
-    if not wanted.isdecimal() or int(wanted) < 1:
-        raise ConfigError(f"INKSTREAM_WORKERS = {wanted!r}: expected a whole number from 1 up")
-    return int(wanted)
+def worker_count(environment: Environment) -> int:
+    return environment.workers or min(cpu_count(), MAX_WORKERS)
 
 
 @cache
-def shared_workers() -> "Workers":
-    return Workers()
+def shared_workers(count: int) -> "Workers":
+    return Workers(count)
 
 
 class Workers:
     """Processes start with the first stage that is not cached, and stay a little while for the next flow."""
 
-    def __init__(self) -> None:
+    def __init__(self, count: int) -> None:
         warnings.filterwarnings(
             "ignore", "A worker stopped"
         )  # loky replaces one that has grown large, and loses nothing
@@ -44,7 +42,7 @@ class Workers:
         # Or glibc would hand each batch's large arrays back to the system, and fault them in again for the next.
         threads |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
         self._pool = ProcessPoolExecutor(
-            worker_count(), timeout=IDLE_SECONDS, initializer=_follow, initargs=(os.getpid(),), env=threads
+            count, timeout=IDLE_SECONDS, initializer=_follow, initargs=(os.getpid(),), env=threads
         )
 
     def execute(self, function: Stage, entry: Entry, arguments: Sequence[bytes]) -> float | None:

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -12,6 +13,7 @@ import pytest
 from hypothesis import settings
 
 import inkstream
+from inkstream.environment import Environment
 from inkstream.synthetic.corpus import ARABIC, LATIN, write_corpus, write_ink_corpus
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -40,11 +42,11 @@ def shared_home(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def stores(shared_home):
-    from inkstream.storage.environment import tracking_uri
-    from inkstream.storage.servers import serve_prefect
+    from inkstream.storage.servers import PREFECT, serving
 
-    with serve_prefect(0) as server:
-        os.environ.update(PREFECT_API_URL=f"{server.url}/api", MLFLOW_TRACKING_URI=tracking_uri())
+    environment = Environment.read()
+    with serving(PREFECT, environment, 0) as server:
+        os.environ.update(PREFECT_API_URL=f"{server.url}/api", MLFLOW_TRACKING_URI=environment.tracking_uri)
         yield server
         if "prefect" in sys.modules:
             from prefect.events.worker import EventsWorker
@@ -64,7 +66,7 @@ def empty_cache(stores, tmp_path, monkeypatch):
 def mlflow_store(stores):
     from inkstream.storage.tracking import client
 
-    return client()
+    return client(Environment.read())
 
 
 @pytest.fixture(scope="session")
@@ -146,6 +148,23 @@ def spawn(*arguments, **options):
 def on_its_own(home):
     """An environment in which nothing is set up."""
     return {name: value for name, value in os.environ.items() if name not in STORES} | {"INKSTREAM_HOME": str(home)}
+
+
+def ask_prefect(server, route, query):
+    """As Prefect's own client would, with a token against cross-site requests."""
+    import httpx
+
+    token = httpx.get(f"{server.api}/csrf-token?client=test").json()["token"]
+    headers = {"Prefect-Csrf-Token": token, "Prefect-Csrf-Client": "test"}
+    return httpx.post(f"{server.api}/{route}/filter", json=query, headers=headers).raise_for_status().json()
+
+
+def until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.3)
+    return found
 
 
 def computed(run):

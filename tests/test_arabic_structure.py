@@ -196,7 +196,9 @@ def test_ifnenit_protocols_postcodes_and_baselines(cli, stores, tmp_path):
     assert (figures["top10"], figures["zip_top10"]) == (pytest.approx(4 / 6), 1)
     assert {sample.writer for sample in read_corpus(data).samples if sample.split == "test"} == {"w6", "w7"}
     assert all(own["mean_pixels"] < 5 for own in cli("data", "baselines", data, "--json").json["methods"].values())
-    assert "has no set_f" in cli("train", data, "--protocol", "abc-f", "--out", tmp_path / "m").err
+    checked = cli("data", "check", data, "--protocol", "az-f", "--json", "--workers", 1)
+    assert (checked.code, list(checked.json["splits"])) == (0, ["train"])
+    assert "has no set_f, set_z of the protocol az-f, so only set_a is used" in checked.json["warnings"][0]
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from inkstream.errors import SampleError
 from inkstream.features import STREAMS
 from inkstream.features.grid import extract
 from inkstream.image.baselines import core_band
-from inkstream.image.binarize import close_grey
 from inkstream.image.clean import clean, isolate_writing
+from inkstream.image.levels import close_grey
 from inkstream.image.normalize import estimate_slant, estimate_slope
 from inkstream.image.skeleton import Strokes, redraw, stroke_width, trace_strokes
 from inkstream.synthetic.corpus import draw_word

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -7,8 +8,9 @@ from hypothesis import strategies as st
 
 from inkstream.errors import DataError, SampleError
 from inkstream.formats.corpus import read_corpus
-from inkstream.formats.inkml import decode_trace
-from inkstream.formats.inputs import list_inputs, load_sample, open_ink
+from inkstream.formats.ink.traces import decode_trace
+from inkstream.formats.inputs import list_inputs
+from inkstream.formats.sources import Shelf, Source, load_given
 
 UNIPEN = """.VERSION 1.0
 .INCLUDE header.doc
@@ -47,9 +49,14 @@ INKML = """<ink xmlns="http://www.w3.org/2003/InkML">
 <traceGroup><annotation type="truth">yo</annotation><traceView traceDataRef="t2" from="2" to="3"/></traceGroup>
 </ink>"""
 
+CAUSES = (
+    r"not well-formed XML: \w|\.SEGMENT (has|names)|\.COORD|not a number|holds no|does not fit its format|missing trace"
+    r"|list of indices|refer to each other|no strokes|single point|finite|not UNIPEN, InkML or JSON"
+)
+
 
 def strokes_of(path):
-    return [[stroke.tolist() for stroke in load_sample(name, "ink").strokes] for name in list_inputs([path], "ink")]
+    return [[stroke.tolist() for stroke in source.load().strokes] for source in list_inputs([path], "ink").sources]
 
 
 def test_unipen_with_channels_ranges_and_an_include(tmp_path):
@@ -91,7 +98,13 @@ def test_inkml_with_formats_groups_and_views(tmp_path):
 
 
 def test_difference_coding_by_hand():
-    assert decode_trace("10 20,'1'2,\"1\"-1,0-1,!0 *").tolist() == [[10, 20], [11, 22], [13, 23], [15, 23], [0, 22]]
+    assert decode_trace("10 20,'1'2,\"1\"-1,0-1,!0 *").points.tolist() == [
+        [10, 20],
+        [11, 22],
+        [13, 23],
+        [15, 23],
+        [0, 22],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -120,7 +133,7 @@ def test_canvas_forms(tmp_path, content):
 )
 def test_ink_that_cannot_be_read_is_named(strokes, cause):
     with pytest.raises(SampleError, match=cause):
-        load_sample(strokes, "ink")
+        load_given(strokes, "ink", Shelf())
 
 
 @pytest.mark.parametrize(
@@ -133,7 +146,7 @@ def test_ink_that_cannot_be_read_is_named(strokes, cause):
 def test_xml_limits(tmp_path, content, cause):
     (tmp_path / "a.inkml").write_text(content)
     with pytest.raises(SampleError, match=cause):
-        load_sample(tmp_path / "a.inkml", "ink")
+        Source.named(tmp_path / "a.inkml").load()
 
 
 @settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -149,22 +162,22 @@ def test_damaged_files_give_ink_or_a_clear_error(tmp_path, file, edits):
     for place, removed, added in edits:
         text = text[: place % len(text)] + added + text[place % len(text) + removed :]
     (tmp_path / name).write_text(text)
-    for input in list_inputs([tmp_path / name], "ink"):
+    for source in list_inputs([tmp_path / name], "ink").sources:
         try:
-            assert np.isfinite(np.concatenate(load_sample(input, "ink").strokes)).all()
+            assert np.isfinite(np.concatenate(source.load_as("ink").strokes)).all()
         except SampleError as error:
-            assert str(error)
+            assert re.search(CAUSES, str(error))
 
 
 def test_real_files_load_with_their_counts(corpora):
     files = {
-        name: open_ink(corpora / "formats" / name)
+        name: Source.named(corpora / "formats" / name).document()
         for name in ("UJIpenchars-w01.txt", "pendigits-orig-tes.txt", "ink1.xml", "ink2.xml")
     }
     assert [len(file.segments) for file in files.values()][:2] == [124, 3498]
     assert [sum(len(segment.strokes) for segment in file.segments) for file in files.values()][2:] == [13, 7]
     assert [file.y_down for file in files.values()] == [True, False, True, True]
-    assert not any(open_ink(path).y_down for path in corpora.glob("ink-words-*/*/*.dat"))
+    assert not any(Source.named(path).document().y_down for path in corpora.glob("ink-words-*/*/*.dat"))
 
 
 def test_no_sample_is_lost_to_its_level_or_to_a_bad_neighbour(tmp_path):
@@ -179,4 +192,47 @@ def test_no_sample_is_lost_to_its_level_or_to_a_bad_neighbour(tmp_path):
         ["a", "7", "b", "d"],
         "line 2 is not valid JSON",
     )
-    assert len(load_sample(tmp_path / "c.inkml", "ink").strokes) == 2
+    assert len(Source.named(tmp_path / "c.inkml").load().strokes) == 2
+
+
+GROUP = '<definitions><traceGroup xml:id="G">{}</traceGroup></definitions>'
+VIEW = (
+    '<traceGroup><annotation type="truth">x</annotation><traceView traceDataRef="#G" from="{}" to="{}"/></traceGroup>'
+)
+TIMED = '<traceFormat><channel name="T"/><channel name="X"/><channel name="Y"/></traceFormat>'
+
+
+def traces(*texts):
+    return "".join(f"<trace>{text}</trace>" for text in texts)
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        (GROUP.format(traces("0 1,0 2,0 3", "1 1,1 2,1 3")) + VIEW.format("1:2", "2:1"), [[[0, 2], [0, 3]], [[1, 1]]]),
+        (GROUP.format(traces("0 1,0 2,0 3,0 4")) + VIEW.format("1:2", "1:3"), [[[0, 2], [0, 3]]]),
+        (
+            GROUP.format(
+                f"<traceGroup>{traces('0 0', '0 1')}</traceGroup><traceGroup>{traces('1 0', '1 1')}</traceGroup>"
+            )
+            + VIEW.format("2", "2"),
+            [[[1, 0]], [[1, 1]]],
+        ),
+        (
+            GROUP.format('<trace type="penUp">9 9</trace>' + traces("1 1,1 2", "7 7")) + VIEW.format("2", "2"),
+            [[[1, 1], [1, 2]]],
+        ),
+        (
+            '<trace xml:id="a" continuation="begin">0 0,4 0</trace>'
+            '<trace continuation="end" priorRef="#a">"1 \'2,0 2</trace>',
+            [[[0, 0], [4, 0], [9, 2], [14, 4]]],
+        ),
+        (f'<definitions><context xml:id="c">{TIMED}</context></definitions>' + traces("1 2,3 4"), [[[1, 2], [3, 4]]]),
+        (traces("1 2,<!-- a note -->3 4"), [[[1, 2], [3, 4]]]),
+    ],
+    ids=["points", "one trace", "nested", "pen up", "continued", "unused format", "comment"],
+)
+def test_inkml_views_continuations_and_formats(tmp_path, body, expected):
+    (tmp_path / "a.inkml").write_text(f'<ink xmlns="http://www.w3.org/2003/InkML">{body}</ink>')
+    (segment,) = Source.named(tmp_path / "a.inkml").document().segments
+    assert [stroke.tolist() for stroke in segment.strokes] == expected

@@ -12,8 +12,8 @@ from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Prediction
 from inkstream.flows.settling import mostly_unique_phrases
 from inkstream.formats.corpus import Pinned, complete_splits, read_corpus
-from inkstream.formats.inputs import content_digest, load_sample
 from inkstream.formats.samples import Sample
+from inkstream.formats.sources import Source
 from inkstream.fusion import logistic
 from inkstream.fusion.word_confidence import errors_by_word
 from inkstream.image.clean import clean
@@ -63,16 +63,16 @@ def test_a_line_that_runs_up_the_margin_is_turned_and_its_ink_is_found_again():
 
 
 def test_neighbours_stay_out_of_a_slanted_line(tmp_path):
-    crowded = load_sample(f"{write_page(tmp_path / 'a.xml', ['high light', TEXT, 'gay jig'], 2, tilt=0.25)}#2", "image")
-    alone = load_sample(str(write_page(tmp_path / "b.xml", [TEXT], 2, tilt=0.25)), "image")
+    crowded = Source.named(f"{write_page(tmp_path / 'a.xml', ['high light', TEXT, 'gay jig'], 2, tilt=0.25)}#2").load()
+    alone = Source.named(str(write_page(tmp_path / "b.xml", [TEXT], 2, tilt=0.25))).load()
     assert (crowded.grey < 150).sum() == pytest.approx((alone.grey < 150).sum(), rel=0.02)
 
 
 def test_a_new_baseline_voids_the_cache_but_not_a_champions_valid(tmp_path):
     page = write_page(tmp_path / "a.xml", [TEXT], 2)
-    before = content_digest(str(page))
+    before = Source.named(page).fingerprint()
     page.write_text(page.read_text().replace('BASELINE="', 'BASELINE="0 0 '))
-    after = content_digest(str(page))
+    after = Source.named(page).fingerprint()
     assert after != before
     assert Pinned.of([Sample("a", "a", split="valid", digest=before)]).holds(Sample("a", "a", digest=after))
 
@@ -120,7 +120,7 @@ def test_a_line_has_words_with_boxes_on_the_page(cli, text_run, tmp_path):
     page = write_page(tmp_path / "page.xml", ["one two six", "seven three five"], 1, tilt=0.1)
     line = cli("read", text_run["model"], f"{page}#2", "--json").json
     assert [word["text"] for word in line["words"]] == line["text"].split() == ["seven", "three", "five"]
-    scan = load_sample(f"{page}#2", "image")
+    scan = Source.named(f"{page}#2").load()
     boxes = np.array([word["box"] for word in line["words"]]) - np.tile(scan.origin, 2)
     assert (boxes[1:, 0] >= boxes[:-1, 2] - 3).all()
     inside = sum((scan.grey[top:bottom, left:right] < 150).sum() for left, top, right, bottom in boxes)

@@ -17,10 +17,11 @@ import httpx
 import pandas as pd
 import psutil
 import pytest
-from conftest import QUICK, QUICK_FLAGS, WORDS, command, computed, on_its_own
+from conftest import QUICK, QUICK_FLAGS, WORDS, ask_prefect, command, computed, on_its_own, until
 from PIL import Image
 
 import inkstream
+from inkstream.environment import Environment
 from inkstream.flows.deploy import read_plans
 from inkstream.formats.corpus import PINNED
 from inkstream.storage import room, servers
@@ -30,14 +31,6 @@ from inkstream.systems.store import load_model
 from inkstream.tasks.stage import execute
 
 ROOT = Path(__file__).parents[1]
-
-
-def until(condition, seconds=240):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.3)
-    return found
 
 
 def add_samples(data, name, rows):
@@ -92,9 +85,7 @@ def test_a_schedule_redoes_only_what_changed_and_promotes_only_a_better_model(st
     assert 0 < runs[2].data.metrics["computed/binarize"] < runs[2].data.metrics["shards/binarize"]
     assert inkstream.load("models:/nightly@champion").read(draw_word("one", 3)[0]).text == "one"
     assert inkstream.load("models:/nightly/3").read(draw_word("one", 3)[0]).text == "two"
-    done = httpx.post(
-        f"{stores.url}/api/flow_runs/filter", json={"deployments": {"name": {"any_": ["nightly"]}}}
-    ).json()
+    done = ask_prefect(stores, "flow_runs", {"deployments": {"name": {"any_": ["nightly"]}}})
     spans = sorted((run["start_time"], run["end_time"]) for run in done if run["state_type"] == "COMPLETED")
     assert len(spans) >= 2
     assert all(earlier[1] <= later[0] for earlier, later in zip(spans, spans[1:], strict=False))
@@ -107,8 +98,13 @@ def test_a_served_model_answers_as_read_does(cli, latin_run, latin, tmp_path):
     assert [(own["version"], own["promoted"]) for own in (first, again)] == [(1, True), (1, False)]
     image, port = latin / "test/08-002.png", servers.free_port()
     arguments = ["mlflow", "models", "serve", "-m", "models:/served@champion", "--env-manager", "local"]
-    server = servers.Server(
-        "Serving", arguments, port, "/ping", {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    server = servers.LocalServer(
+        "Serving",
+        tmp_path,
+        arguments,
+        port,
+        "/ping",
+        {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"},
     )
     try:
         records = [{"image": base64.b64encode(content).decode()} for content in (image.read_bytes(), b"junk")]
@@ -149,15 +145,15 @@ def test_a_table_holds_no_formula_and_replaces_no_other_file(tmp_path):
 
 
 def test_pruning_spares_what_a_running_flow_needs(cli, empty_cache):
-    entries = [Entry.of("stage", str(days)) for days in (9, 5, 3, 0)]
+    entries = [Entry.of(empty_cache / "cache", "stage", str(days)) for days in (9, 5, 3, 0)]
     for entry in entries:
         entry.produce(lambda out: {"size": (out / "table").write_bytes(bytes(10_000))})
         os.utime(entry.path, (0, time.time() - 86400 * int(entry.digest)))
-    with lease() as claim:
+    with lease(empty_cache / "cache") as claim:
         claim(entries[0])
-        assert [usage.path.name for usage in prune_cache(4, None)] == ["5"]
+        assert [usage.path.name for usage in prune_cache(empty_cache / "cache", 4, None)] == ["5"]
         assert cli("cache", "prune", "--max-size", "25KB", "--json").json["entries"] == 1
-    assert [usage.path.name for usage in list_cache()] == ["9", "0"]
+    assert [usage.path.name for usage in list_cache(empty_cache / "cache")] == ["9", "0"]
     assert cli("cache", "list", "--json").json["entries"] == 2
 
 
@@ -167,7 +163,7 @@ def test_a_full_disk_gives_a_clear_error_and_no_entry(empty_cache):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with pytest.raises(inkstream.StorageError, match="can't be written: no space left"):
-        execute(fill, entry := Entry.of("stage", "key"), [])
+        execute(fill, entry := Entry.of(empty_cache / "cache", "stage", "key"), [])
     assert not entry.intact()
 
 
@@ -177,13 +173,13 @@ def test_a_store_whose_creation_ran_out_of_room_is_made_anew(empty_cache, monkey
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     script = (
         "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (280_000, 280_000))\n"
-        "from inkstream.storage.tracking import client; client()"
+        "from inkstream.storage.tracking import Environment, client; client(Environment.read())"
     )
     assert (
         b"StorageError" in subprocess.run([sys.executable, "-B", "-c", script], capture_output=True, check=False).stderr
     )
     assert not list(empty_cache.glob("mlflow/*.db"))
-    assert [experiment.name for experiment in client().search_experiments()] == ["Default"]
+    assert [experiment.name for experiment in client(Environment.read()).search_experiments()] == ["Default"]
 
 
 @pytest.mark.parametrize(
@@ -196,7 +192,7 @@ def test_a_store_whose_creation_ran_out_of_room_is_made_anew(empty_cache, monkey
 )
 def test_a_full_disk_is_named_only_where_it_may_be_the_cause(empty_cache, monkeypatch, little, error, message):
     monkeypatch.setattr(room, "LITTLE_ROOM", little)
-    with pytest.raises(inkstream.InkstreamError, match=message), room.naming_a_full_disk():
+    with pytest.raises(inkstream.InkstreamError, match=message), room.naming_a_full_disk(empty_cache):
         raise error
 
 
@@ -234,7 +230,7 @@ def test_two_runs_share_a_new_home_and_a_killed_one_leaves_nothing_behind(latin_
 
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     monkeypatch.setenv("INKSTREAM_HOME", str((tmp_path / "home").rename(tmp_path / "moved")))
-    assert "model" in [file.path for file in client().list_artifacts(done["mlflow_run_id"])]
+    assert "model" in [file.path for file in client(Environment.read()).list_artifacts(done["mlflow_run_id"])]
     shutil.rmtree(tmp_path / "moved" / "cache")
     assert inkstream.load("models:/other@champion").model.digest == model.digest
 
@@ -288,14 +284,14 @@ def test_the_shipped_deployments_are_valid_and_mistakes_are_named(stores, tmp_pa
 
 
 def test_a_sample_that_changes_under_a_run_is_not_cached(tmp_path):
-    from inkstream.formats.inputs import content_digest
+    from inkstream.formats.sources import Source
     from inkstream.storage.shards import Shard
 
     (path := tmp_path / "a.png").write_bytes(b"first")
-    shard = Shard({content_digest(str(path)): str(path)})
+    shard = Shard({Source.named(path).fingerprint(): Source.named(path)})
     path.unlink()
     with pytest.raises(inkstream.StorageError, match="since the run began"):
-        list(shard.by_input())
+        list(shard.checked())
 
 
 def test_the_order_of_a_mapping_is_part_of_a_key():

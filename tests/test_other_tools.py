@@ -13,7 +13,6 @@ from PIL import Image
 
 import inkstream
 from inkstream.formats.corpus import read_corpus
-from inkstream.formats.inputs import load_sample
 from inkstream.synthetic.corpus import draw_word
 
 ALTO = """<alto xmlns="http://www.loc.gov/standards/alto/ns-v4#"><Description><sourceImageInformation>
@@ -58,7 +57,7 @@ def test_the_network_reads_lines_too(neural_run):
 
 def test_a_real_alto_page(corpora):
     samples = read_corpus(corpora / "formats" / "alto").samples
-    height, width = load_sample(samples[1].input, "image").grey.shape
+    height, width = samples[1].source.load().grey.shape
     assert (len(samples), width > 8 * height) == (21, True)
 
 

@@ -96,7 +96,7 @@ def test_read_goes_on_past_bad_inputs(cli, latin_model, latin, tmp_path):
     Image.new("L", (50, 20), 255).save(tmp_path / "blank.png")
     done = cli("read", latin_model, tmp_path, tmp_path / "missing.png", good, "--json", "--top", 3)
     assert done.code == 1
-    assert [list(line) for line in done.lines] == [["input", "text", "confidence", "candidates", "error"]] * 4
+    assert [list(line) for line in done.lines] == [["input", "text", "confidence", "candidates", "error", "words"]] * 4
     for line, cause in zip(done.lines, ("blank", "truncated", "no such file"), strict=False):
         assert line["text"] is None
         assert line["input"] in line["error"]
@@ -126,7 +126,8 @@ def test_reading_imports_no_workflow_library(latin_model, neural_run, latin):
         assert subprocess.check_output(arguments, text=True) == "three\n"
 
 
-def test_a_large_lexicon_is_compiled_once_and_again_if_damaged(reader, empty_cache):
+def test_a_large_lexicon_is_compiled_once_and_again_if_damaged(latin_model, empty_cache):
+    reader = inkstream.load(latin_model)
     words = ["seven", *("".join(np.random.default_rng(n).choice(list("onetwhrfuivsx"), 7)) for n in range(2500))]
     image = draw_word("seven", 2)[0]
     first = reader.with_lexicon(words).read(image)

@@ -4,7 +4,6 @@ Running this file adds the models that are missing. It never replaces one.
 """
 
 import json
-import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -42,13 +41,21 @@ def test_a_stored_table_opens_and_a_newer_one_is_refused(tmp_path):
         FRAMES.read(tmp_path)
 
 
-def narrow_pretrained_model():
-    """The layers of the pretrained network, a few channels wide and with random weights: none of the published ones."""
+def narrow_pretrained_model(scratch):
+    """The layers of the pretrained network, a few channels wide and trained from random weights, not the published ones."""
+    from dataclasses import replace
+
     import numpy as np
+    import torch
 
     from inkstream.config import make_config
+    from inkstream.network.examples import Example
+    from inkstream.network.pretrained.layers import PretrainedNetwork
     from inkstream.network.pretrained.published import published
+    from inkstream.network.trainer import Schedule, fit
     from inkstream.scripts.alphabet import Alphabet
+    from inkstream.synthetic.corpus import draw_word
+    from inkstream.systems.base import reader_of
     from inkstream.systems.store import Model
 
     rng = np.random.default_rng(0)
@@ -66,14 +73,21 @@ def narrow_pretrained_model():
         arrays[name] = rng.normal(0, scale / np.sqrt(np.prod(shape[1:])), shape).astype(np.float32)
         if name.endswith("mix.weight") and scale < 1:
             arrays[name][:, 0, shape[2] // 2, shape[3] // 2] += 1
-    return Model(make_config({"system": "transfer"}), alphabet, arrays)
+    model = Model(make_config({"system": "transfer"}), alphabet, arrays)
+    words = [(text, reader_of(model).cleaned(draw_word(text, writer)[0])) for text in ("one", "ten", "nine") for writer in range(8)]
+    examples = [Example(word.levels, np.array(alphabet.encode(text))) for text, word in words]
+    network = PretrainedNetwork(arrays, 0).requires_grad_()
+    schedule = Schedule(2, 0.006, lambda *_: examples * 40, max_gradient=1)
+    config = model.config.network.model_copy(update={"distortion": 0.3, "clutter": 0})
+    optimizer = torch.optim.Adam(network.parameters())
+    return replace(model, arrays=fit(network, optimizer, schedule, examples, config, scratch / "c.npz", print))
 
 
 def add_missing(folder, scratch):
     import numpy as np
     from PIL import Image
 
-    from inkstream.flows.launch import run_combination
+    from inkstream.flows.launch import run_flow
     from inkstream.storage.tables import write_frames
     from inkstream.synthetic.corpus import LATIN, draw_word, write_corpus, write_ink, write_ink_corpus
     from inkstream.synthetic.pages import draw_line, write_text_corpus
@@ -116,24 +130,11 @@ def add_missing(folder, scratch):
         if name == "base":
             save_model(base_model(), folder / name)
         elif name == "transfer":
-            save_model(narrow_pretrained_model(), scratch / "narrow")
-            for _ in range(4):
-                inkstream.train(
-                    scratch / data,
-                    scratch / "narrow",
-                    start=scratch / "narrow",
-                    settings={"network.frozen": 0, "network.rate": 0.03},
-                )
-            shutil.copytree(scratch / "narrow", folder / name)
+            save_model(narrow_pretrained_model(scratch), scratch / "narrow")
+            inkstream.train(scratch / data, folder / name, start=scratch / "narrow", settings={"network.columns": 0.02})
         elif name == "combined":
-            run_combination(
-                [str(folder / "multistream"), str(folder / "holistic")],
-                str(scratch / data),
-                str(folder / name),
-                None,
-                "logistic",
-                False,
-            )
+            members = [str(folder / "multistream"), str(folder / "holistic")]
+            run_flow("combine", models=members, data=str(scratch / data), out=str(folder / name), rule="logistic")
         else:
             inkstream.train(scratch / data, folder / name, system=name.partition("-")[0], settings=small)
         found = {

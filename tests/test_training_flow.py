@@ -4,12 +4,13 @@ import csv
 import math
 import shutil
 import time
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from conftest import QUICK, QUICK_FLAGS, WORDS, computed
+from conftest import QUICK, QUICK_FLAGS, WORDS, ask_prefect, computed
 from PIL import Image
 
 import inkstream
@@ -106,14 +107,21 @@ def test_changed_library_code_reruns_the_stages_that_reach_it(rerun, tmp_path, m
         identity.code_digest.cache_clear(), identity._inspect.cache_clear()
 
 
-def test_tables_open_in_pandas_and_state_their_version(latin_run, shared_home):
-    tables = {path.name: path for path in shared_home.glob("cache/stages/*/*/*.parquet")}
-    assert tables.keys() >= {
-        f"{name}.parquet" for name in ("samples", "words", "skeletons", "frames", "weights", "readings")
-    }
-    for path in tables.values():
-        assert pq.read_schema(path).metadata[b"inkstream.format"] == b"1"
-        assert len(pd.read_parquet(path)) == pq.read_metadata(path).num_rows
+def test_tables_open_in_pandas_and_state_their_version(rerun, empty_cache):
+    shutil.rmtree(empty_cache / "cache")
+    rerun()
+    rows = Counter()
+    for path in empty_cache.glob("cache/stages/*/*/*.parquet"):
+        assert pq.read_schema(path).metadata[b"inkstream.format"] == (b"2" if path.stem == "readings" else b"1")
+        rows[path.stem] += len(pd.read_parquet(path))
+    train, valid, test = 6 * len(WORDS), 2 * len(WORDS), 2 * len(WORDS)
+    assert [rows[name] for name in ("samples", "words", "skeletons", "frames")] == [
+        train + valid + test,
+        train,
+        train,
+        2 * train,
+    ]
+    assert rows["readings"] == 2 * 2 * valid + test  # valid is read with and without a lexicon, as it is and spoilt
 
 
 def test_mlflow_records_a_cached_run_whole(rerun, mlflow_store, tmp_path):
@@ -140,19 +148,18 @@ def test_mlflow_records_a_cached_run_whole(rerun, mlflow_store, tmp_path):
 
 
 def test_prefect_sees_the_tasks_and_each_run_links_to_the_other(rerun, mlflow_store, stores):
-    import httpx
-
     done = rerun()
     flow_run = mlflow_store.get_run(done["mlflow_run_id"]).data.tags["prefect.flow_run_id"]
     query = {"flow_runs": {"id": {"any_": [flow_run]}}}
     for _ in range(200):  # task runs reach the server as events
-        tasks = httpx.post(f"{stores.url}/api/task_runs/filter", json=query).json()
+        tasks = ask_prefect(stores, "task_runs", query)
         if sum(task["state_type"] == "COMPLETED" for task in tasks) == sum(stage["shards"] for stage in done["stages"]):
             break
         time.sleep(0.2)
     states = {task["name"].rpartition("-")[0]: task["state_name"] for task in tasks}
     assert (states["ingest"], states["train:upper"]) == ("Completed", "Cached")
-    assert done["mlflow_run_id"] in httpx.post(f"{stores.url}/api/artifacts/filter", json=query).json()[0]["data"]
+    assert [run["name"] for run in ask_prefect(stores, "flow_runs", query)] == ["multistream on data"]
+    assert done["mlflow_run_id"] in ask_prefect(stores, "artifacts", query)[0]["data"]
 
 
 def test_bad_samples_are_skipped_and_listed(rerun, cli, tmp_path):

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import struct
 import zlib
 
@@ -19,6 +20,7 @@ from inkstream.formats.corpus import complete_splits, read_corpus
 from inkstream.formats.images import load_grey
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Sample
+from inkstream.formats.sources import Source
 
 LABELS = ["Köln", "NA", "null", "007", "a, b"]
 ROWS = [(f"scans/{n}.png", label) for n, label in enumerate(LABELS)]
@@ -85,7 +87,12 @@ def test_bad_rows_are_listed_with_their_number(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"", "empty"), (b"x,y\n1,2\n", "no header"), (b"image,text\n", "no labelled"), (b"\0\1\2" * 9, "")],
+    [
+        (b"", "empty"),
+        (b"x,y\n1,2\n", "no header"),
+        (b"image,text\n", "no labelled"),
+        (b"\0\1\2" * 9, "not a text file"),
+    ],
 )
 def test_unusable_manifests(tmp_path, content, cause):
     (tmp_path / "m.csv").write_bytes(content)
@@ -110,7 +117,7 @@ def test_folder_layouts(tmp_path):
 
 
 def test_valid_is_cut_by_writer_whatever_the_row_order():
-    samples = [Sample(f"{writer}-{n}.png", "a", str(writer)) for writer in range(16) for n in range(5)]
+    samples = [Sample(Source.named(f"{writer}-{n}.png"), "a", str(writer)) for writer in range(16) for n in range(5)]
     valid, backwards = (
         {s for s in complete_splits(order, DataConfig()) if s.split == "valid"} for order in (samples, samples[::-1])
     )
@@ -119,20 +126,20 @@ def test_valid_is_cut_by_writer_whatever_the_row_order():
 
 
 @pytest.mark.parametrize(
-    ("name", "content"),
+    ("name", "content", "frequencies"),
     [
-        ("l.txt", "Köln\r\n\r\nNA\r\n007\r\nKöln\r\n".encode("utf-16")),
-        ("l.txt", "Köln\nNA \n007".encode("cp1252")),
-        ("l.txt", "Köln\t5\nNA\t2\n007\t1\n".encode()),
-        ("l.csv", "Word;Count\nKöln;5\nNA;2\n007;1\n".encode("utf-8-sig")),
-        ("l.csv", "Köln\nNA\n007\n".encode()),
+        ("l.txt", "Köln\r\n\r\nNA\r\n007\r\nKöln\r\n".encode("utf-16"), None),
+        ("l.txt", "Köln\nNA \n007".encode("cp1252"), None),
+        ("l.txt", "Köln\t5\nNA\t2\n007\t1\n".encode(), (5, 2, 1)),
+        ("l.csv", "Word;Count\nKöln;5\nNA;2\n007;1\n".encode("utf-8-sig"), (5, 2, 1)),
+        ("l.csv", "Köln\nNA\n007\n".encode(), None),
     ],
 )
-def test_lexicon_forms(tmp_path, name, content):
+def test_lexicon_forms(tmp_path, name, content, frequencies):
     (tmp_path / name).write_bytes(content)
     lexicon = Lexicon.of(tmp_path / name)
     assert lexicon.words == ("Köln", "NA", "007")
-    assert lexicon.frequencies in (None, (5, 2, 1))
+    assert lexicon.frequencies == frequencies
     assert Lexicon.from_text(lexicon.to_text()) == lexicon
 
 
@@ -197,7 +204,9 @@ def test_a_damaged_image_loads_or_gives_a_clear_error(place, noise):
     try:
         assert load_grey(SCAN[:place] + noise + SCAN[place + 3 :]).dtype == np.uint8
     except SampleError as error:
-        assert str(error)
+        assert re.match(
+            "not an image in a known format|the image is truncated or damaged \\(.|.*than the limit", str(error)
+        )
 
 
 def test_a_manifest_under_another_name_wins_over_folder_names(tmp_path):

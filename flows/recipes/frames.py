@@ -18,7 +18,7 @@ def copies_for(course: Course) -> int:
 
 def plan_words(course: Course, split: Split, copies: int = 0) -> list[Entry]:
     """Cleaned words, or pen words."""
-    ink, mirror, shards = course.data.kind == "ink", course.alphabet.right_to_left, split.shards()
+    ink, mirror, shards = course.data.kind == "ink", course.alphabet.right_to_left, course.pipeline.shards(split)
     stage: Stage = smooth if ink else binarize
     config = course.config.ink if ink else course.config.clean
     return [

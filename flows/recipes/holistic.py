@@ -3,14 +3,14 @@
 from inkstream.errors import DataError
 from inkstream.flows.recipes import Course
 from inkstream.flows.recipes.frames import plan_words
-from inkstream.flows.request import Request
+from inkstream.flows.request import Training
 from inkstream.storage.cache import Entry
 from inkstream.tasks.holistic import describe_words, join_members, thin, train_member
 
 MAX_CLASSES = 4_000  # the SVM holds a contest for every pair
 
 
-def check(request: Request) -> None:
+def check(request: Training) -> None:
     words = {sample.text for sample in request.listing.samples if sample.split in ("", "train")}
     if len(words) > MAX_CLASSES:
         raise DataError(

@@ -2,7 +2,7 @@
 
 from inkstream.errors import DataError
 from inkstream.flows.recipes import Course
-from inkstream.flows.request import Request
+from inkstream.flows.request import Training
 from inkstream.formats.corpus import read_corpus
 from inkstream.formats.samples import Sample
 from inkstream.storage.cache import Entry
@@ -19,7 +19,7 @@ def _isolated(path: str) -> list[Sample]:
     return samples
 
 
-def check(request: Request) -> None:
+def check(request: Training) -> None:
     if request.config.lattice.characters:
         _isolated(request.config.lattice.characters)
 
@@ -28,10 +28,11 @@ def plan(course: Course) -> Entry:
     submit, config = course.pipeline.submit, course.config.lattice
 
     def measured(split: Split, copies: int) -> list[Entry]:
-        parts = [
-            (shard, Split(tuple(s for s in split.samples if s.digest in shard.inputs))) for shard in split.shards()
-        ]
-        return [submit("strokes", measure_strokes, shard, own, copies) for shard, own in parts]
+        entries = []
+        for shard in course.pipeline.shards(split):
+            part = Split(tuple(sample for sample in split.samples if sample.digest in shard.sources))
+            entries.append(submit("strokes", measure_strokes, shard, part, copies))
+        return entries
 
     extra = measured(Split(tuple(with_digests(_isolated(config.characters)))), 0) if config.characters else []
     lines = measured(course.data.train, 0 if course.start else COPIES)

@@ -4,8 +4,8 @@ from inkstream.errors import ConfigError
 from inkstream.features import INK_STREAMS, STREAMS
 from inkstream.flows.recipes import Course
 from inkstream.flows.recipes.frames import copies_for, plan_frames, plan_words
-from inkstream.flows.request import Request
-from inkstream.formats.inputs import kind_of
+from inkstream.flows.request import Training
+from inkstream.formats.sources import kind_of
 from inkstream.storage.cache import Entry
 from inkstream.tasks.fusion import Lesson, fuse
 from inkstream.tasks.streams import adapt, train
@@ -13,8 +13,8 @@ from inkstream.tasks.streams import adapt, train
 MIN_TUNING = 30  # valid samples; with fewer, tuned weights stay equal
 
 
-def check(request: Request) -> None:
-    ink = kind_of(sample.input for sample in request.listing.samples) == "ink"
+def check(request: Training) -> None:
+    ink = kind_of(sample.source for sample in request.listing.samples) == "ink"
     for part in (part for name in request.config.streams for part in name.split("+")):
         if (part in INK_STREAMS) != ink:
             usable = ", ".join(name for name in STREAMS if (name in INK_STREAMS) == ink)

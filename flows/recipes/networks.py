@@ -8,12 +8,11 @@ import numpy as np
 
 from inkstream.errors import ConfigError, SampleError
 from inkstream.flows.recipes import Course
-from inkstream.formats.inputs import load_sample
 from inkstream.image.clean import clean
 from inkstream.scripts.alphabet import units_of
 
 MEASURED = 40  # samples from which the width of a letter is told
-WIDTH_STEP = 1.25  # widths are powers of this, so that new samples seldom change the width and void the cache
+WIDTH_STEP = 1.25  # widths go up by this factor, so that new samples seldom change the width and void the cache
 MAX_WIDTH = 3.0
 
 
@@ -26,13 +25,13 @@ def require_pytorch(system: str) -> None:
 
 
 def fitted_width(course: Course, letter_width: float) -> float:
-    """The `clean.width` with which the usual letter of train is about `letter_width` pixels wide, and at least 1."""
+    """The `clean.width` with which the usual letter of train is about `letter_width` pixels wide. It never narrows."""
     widths = []
     for sample in course.data.train.ordered[:MEASURED]:
         with contextlib.suppress(SampleError):
-            word = clean(load_sample(sample.input, "image"), course.config.clean, False)
+            word = clean(sample.source.load_as("image"), course.config.clean, False)
             widths.append(word.levels.shape[1] / len(units_of(sample.text, course.data.script)))
     if not widths:
-        return 1.0
+        return course.config.clean.width
     steps = round(math.log(letter_width / np.median(widths), WIDTH_STEP))
-    return min(round(WIDTH_STEP ** max(steps, 0), 2), MAX_WIDTH)
+    return min(round(course.config.clean.width * WIDTH_STEP ** max(steps, 0), 2), MAX_WIDTH)

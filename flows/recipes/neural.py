@@ -5,7 +5,7 @@ from inkstream.errors import ConfigError
 from inkstream.flows.recipes import Course
 from inkstream.flows.recipes.frames import plan_frames, plan_words
 from inkstream.flows.recipes.networks import fitted_width, require_pytorch
-from inkstream.flows.request import Request
+from inkstream.flows.request import Training
 from inkstream.storage.cache import Entry
 from inkstream.tasks.network import cut_letters, train_network
 from inkstream.tasks.streams import train
@@ -17,7 +17,7 @@ MIN_CUTTING = 30  # words; fewer give no usable letter models
 MIN_SPLICING = 300  # words; fewer give letters that are cut too badly to teach a trained network anything
 
 
-def check(request: Request) -> None:
+def check(request: Training) -> None:
     require_pytorch("neural")
     if request.start and request.config.network.channels != request.start.config.network.channels:
         raise ConfigError("network.channels can't be changed when going on from a model")

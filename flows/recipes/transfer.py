@@ -4,7 +4,7 @@ from inkstream.errors import ConfigError
 from inkstream.flows.recipes import Course
 from inkstream.flows.recipes.frames import plan_words
 from inkstream.flows.recipes.networks import fitted_width, require_pytorch
-from inkstream.flows.request import Request
+from inkstream.flows.request import Training
 from inkstream.network.pretrained.architecture import HEIGHT
 from inkstream.network.pretrained.published import published
 from inkstream.storage.cache import Entry
@@ -12,10 +12,10 @@ from inkstream.systems.pretrained import base_model
 from inkstream.tasks.network import train_further
 
 LETTER_WIDTH = 16  # pixels, which are two frames
-WORDS_SHARE = 0.4  # of `network.columns`, where a lexicon will do much of the work
+WORDS_SHARE = 0.5  # of `network.columns`, where a lexicon will do much of the work
 
 
-def check(request: Request) -> None:
+def check(request: Training) -> None:
     require_pytorch("transfer")
     published()  # refuses weights that are missing or changed
     if request.config.clean.height != HEIGHT:

@@ -2,14 +2,18 @@
 
 import atexit
 import gc
-import os
 import signal
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from inkstream.environment import limit_matrix_threads
 
 
 def main() -> None:
-    # Work is spread over samples and stages; threads inside one small matrix product would only compete with that.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    limit_matrix_threads()
     # Imports make many objects and no garbage. Searching them all, again and again and at exit, slows a short read.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
@@ -23,10 +27,31 @@ def main() -> None:
     from inkstream.errors import InkstreamError
 
     try:
-        app(prog_name="inkstream")
+        with _saying_guesses():
+            app(prog_name="inkstream")
     except InkstreamError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
         print(f"error: {error.filename or 'a file'}: {(error.strerror or str(error)).lower()}", file=sys.stderr)
         sys.exit(2)
+
+
+@contextmanager
+def _saying_guesses() -> Iterator[None]:
+    """What had to be guessed about a file is said once, in the command line's own words."""
+    from inkstream.errors import InputWarning
+
+    said = set()
+    show_others = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any) -> None:
+        if category is not InputWarning:
+            show_others(message, category, *place)
+        elif str(message) not in said:
+            said.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield

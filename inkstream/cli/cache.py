@@ -8,6 +8,7 @@ import typer
 
 from inkstream.cli import options
 from inkstream.cli.output import print_json, print_table
+from inkstream.environment import Environment
 from inkstream.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -38,9 +39,10 @@ def _show(entries: Sequence["Usage"], as_json: bool, summary: str) -> None:
 @app.command("list")
 def list_entries(as_json: options.Json = False) -> None:
     """Show what each stage holds."""
-    from inkstream.storage.cache import cache_folder, list_cache
+    from inkstream.storage.cache import list_cache
 
-    _show(list_cache(), as_json, f"{cache_folder()} holds")
+    cache = Environment.read().cache
+    _show(list_cache(cache), as_json, f"{cache} holds")
 
 
 @app.command()
@@ -61,4 +63,5 @@ def prune(
     if (older_than is None and not max_size) or (max_size and not size):
         raise ConfigError("give --older-than DAYS, or --max-size as a number with MB or GB")
     limit = float(size[1]) * 1000 ** " KMGT".index(size[2] or " ") if size else None
-    _show(prune_cache(older_than, limit, dry_run), as_json, "Would remove" if dry_run else "Removed")
+    removed = prune_cache(Environment.read().cache, older_than, limit, dry_run)
+    _show(removed, as_json, "Would remove" if dry_run else "Removed")

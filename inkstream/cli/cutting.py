@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from inkstream.cli import options
 from inkstream.cli.output import finish, print_json, print_table, with_progress
+from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError, SampleError
 
 if TYPE_CHECKING:
@@ -36,24 +37,26 @@ def segment(
     as_json: options.Json = False,
 ) -> None:
     """Cut Arabic words into letters, without reading them."""
-    from inkstream.formats.inputs import list_inputs, load_sample
+    from inkstream.formats.inputs import list_inputs
     from inkstream.systems.segmenter import Segmentation, Validator
 
-    check, names, failed = Validator.load(validator) if validator else None, list_inputs(inputs, "image"), []
-    for number, input in enumerate(with_progress(names, len(names), "cut"), 1):
+    check = Validator.load(validator) if validator else None
+    listed = list_inputs(inputs, "image")
+    failed = []
+    for number, source in enumerate(with_progress(listed.sources, len(listed.sources), "cut"), 1):
         try:
-            found = Segmentation.of(load_sample(input, "image").grey, check)
-            line = {"input": input, **found.to_json(), "error": None}
+            cut_word = Segmentation.of(source.load_as("image").grey, check)
+            line = {"input": source.name, **cut_word.to_json(), "error": None}
             if out:
-                _save(found, out / f"{number}-{Path(input).stem}")
+                _save(cut_word, out / f"{number}-{source.file.stem}")
         except SampleError as error:
-            failed.append({"input": input, "error": str(error)})
-            line = {"input": input, "cuts": [], "rejected": [], "error": f"{input}: {error}"}
+            failed.append({"input": source.name, "error": str(error)})
+            line = {"input": source.name, "cuts": [], "rejected": [], "error": f"{source}: {error}"}
         if as_json:
             print_json(line)
         elif not line["error"]:
-            print(input, " ".join(f"{cut['x']:.0f}" for cut in line["cuts"]), sep="\t")
-    finish(failed, verb="error")
+            print(source, " ".join(f"{cut['x']:.0f}" for cut in line["cuts"]), sep="\t")
+    finish(failed, listed.notes, verb="error")
 
 
 def _save(found: "Segmentation", folder: Path) -> None:
@@ -72,34 +75,40 @@ def _save(found: "Segmentation", folder: Path) -> None:
 
 
 def _with_truth(
-    source: str, model: str | None, split: str, validator: "Validator | None", skipped: list[dict[str, str]]
+    environment: Environment,
+    source: str,
+    model: str | None,
+    split: str,
+    validator: "Validator | None",
+    skipped: list[dict[str, str]],
 ) -> Iterator[tuple["Segmentation", list[int]]]:
     from inkstream.evaluation.cuts import aligned_cuts, read_cuts
     from inkstream.formats.corpus import choose_split, read_corpus
-    from inkstream.formats.inputs import load_sample
+    from inkstream.formats.sources import Source
     from inkstream.opening import open_reader
     from inkstream.systems.letters import LetterReader
     from inkstream.systems.segmenter import Segmentation
 
-    reader = open_reader(model) if model else None
+    reader = open_reader(model, environment) if model else None
     if reader and not (
         isinstance(reader, LetterReader) and reader.alphabet.right_to_left and reader.model.input == "image"
     ):
         raise ConfigError(f"{model}: true cuts need a model with letters of Arabic images, such as multistream")
     if not reader and Path(source).is_dir():
         raise DataError(f"{source}: labelled words have no cuts; pass --model to align them")
-    samples = (
-        choose_split(read_corpus(source, reader.config.data), split, reader.config.data, source).samples
-        if reader
-        else []
-    )
-    given = [(sample.input, sample.text) for sample in samples] or read_cuts(Path(source))
-    for input, truth in with_progress(given, len(given), "cut"):
+    if reader:
+        listing = choose_split(read_corpus(source, reader.config.data), split, reader.config.data, source)
+        truths: list[tuple[Source, Any]] = [(sample.source, sample.text) for sample in listing.samples]
+    else:
+        truths = [(Source.named(name), cuts) for name, cuts in read_cuts(Path(source))]
+    for word, truth in with_progress(truths, len(truths), "cut"):
         try:
-            found = Segmentation.of(grey := load_sample(input, "image").grey, validator)
-            yield found, found.columns_at(aligned_cuts(reader, grey, truth) if reader else truth)  # type: ignore[arg-type]
+            grey = word.load_as("image").grey
+            cut_word = Segmentation.of(grey, validator)
+            points = aligned_cuts(reader, grey, truth) if isinstance(reader, LetterReader) else truth
+            yield cut_word, cut_word.columns_at(points)
         except SampleError as error:
-            skipped.append({"input": input, "error": str(error)})
+            skipped.append({"input": word.name, "error": str(error)})
 
 
 @app.command()
@@ -115,12 +124,12 @@ def train(
     from inkstream.systems.segmenter import Validator
 
     skipped: list[dict[str, str]] = []
-    regions = [
-        region for found, true in _with_truth(source, model, split, None, skipped) for region in found.regions(true)
-    ]
+    environment = Environment.read()
+    words = _with_truth(environment, source, model, split, None, skipped)
+    regions = [region for cut_word, true_cuts in words for region in cut_word.regions(true_cuts)]
     validator = Validator.fit(regions, k)
     validator.save(out)
-    with start_run("cut validator", {"inkstream.flow": "cuts"}) as run, run.artifacts() as folder:
+    with start_run(environment, "cut validator", {"inkstream.flow": "cuts"}) as run, run.artifacts() as folder:
         run.params({"data.path": source, "model": model, "k": k})
         run.metrics({"letters": len(regions), "threshold": validator.threshold})
         validator.save(folder / "validator.json")
@@ -141,7 +150,9 @@ def score(
     from inkstream.systems.segmenter import CLEANING, Validator
 
     skipped: list[dict[str, str]] = []
-    pairs = _with_truth(source, model, split, Validator.load(validator) if validator else None, skipped)
+    pairs = _with_truth(
+        Environment.read(), source, model, split, Validator.load(validator) if validator else None, skipped
+    )
     counts = sum(
         (score_cuts(found.columns, true, CLEANING.height, found.joining) for found, true in pairs), Counter[str]()
     )

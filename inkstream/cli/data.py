@@ -2,7 +2,6 @@
 
 import os
 from collections import Counter
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +9,7 @@ import typer
 
 from inkstream.cli import options
 from inkstream.cli.output import MAX_LISTED, finish, print_json, print_table, with_progress
+from inkstream.environment import Environment
 from inkstream.errors import DataError, SampleError
 
 app = typer.Typer(no_args_is_help=True, help="Check, audit and fetch data sets.")
@@ -53,24 +53,25 @@ def audit(
 ) -> None:
     """Rank the labels that a model believes are wrong. No file of the data set is changed."""
     from inkstream.evaluation.audit import Suspect, judge_all, render_audit
-    from inkstream.files import home, write_text
+    from inkstream.files import write_text
     from inkstream.formats.corpus import choose_split, read_corpus
     from inkstream.formats.samples import Problem
     from inkstream.opening import open_reader
 
-    reader = open_reader(model, lexicon)
+    environment = Environment.read()
+    reader = open_reader(model, environment, lexicon)
     listing = choose_split(read_corpus(data, reader.config.data), split, reader.config.data, data)
     reader.check_samples(listing.samples, data)
     verdicts = list(with_progress(judge_all(reader, listing.samples, workers), len(listing.samples), "judged"))
     suspects = sorted((v for v in verdicts if isinstance(v, Suspect)), key=lambda suspect: -suspect.score)
     skipped = [problem.to_json() for problem in (*listing.problems, *verdicts) if isinstance(problem, Problem)]
     name = Path(data).resolve().name
-    page = Path(report) if report else home() / "reports" / f"audit-{name}.html"
-    write_text(page, render_audit(f"Doubtful labels in {name}", suspects, len(verdicts), reader.model.input))
+    page = Path(report) if report else environment.reports / f"audit-{name}.html"
+    write_text(page, render_audit(f"Doubtful labels in {name}", suspects, len(verdicts)))
     if as_json:
-        print_json({"suspects": list(map(asdict, suspects)), "skipped": skipped, "report": str(page)})
+        print_json({"suspects": [suspect.to_json() for suspect in suspects], "skipped": skipped, "report": str(page)})
     else:
-        rows = [[s.input, s.label, s.text, f"{s.score:.1f}"] for s in suspects[:MAX_LISTED]]
+        rows = [[s.source, s.label, s.text, f"{s.score:.1f}"] for s in suspects[:MAX_LISTED]]
         print_table(["input", "label", "likelier reading", "score"], rows, left=3)
         print(f"{len(suspects):,} of {len(verdicts):,} labels are doubtful. With pictures: {page}")
     finish(skipped)
@@ -86,19 +87,18 @@ def baselines(
     from inkstream.config import make_config
     from inkstream.evaluation.baselines import CLOSE_PIXELS, baseline_errors
     from inkstream.formats.corpus import choose_split, read_corpus
-    from inkstream.formats.inputs import load_sample
 
     config, errors, skipped = make_config(options.settings_of(None, protocol)).data, [], []
     stated = [
-        (s.input, s.baseline)
+        (s.source, s.baseline)
         for s in choose_split(read_corpus(data, config), split, config, data).samples
         if s.baseline
     ]
-    for input, baseline in with_progress(stated, len(stated), "measured"):
+    for source, baseline in with_progress(stated, len(stated), "measured"):
         try:
-            errors.append(baseline_errors(load_sample(input, "image").grey, baseline))
+            errors.append(baseline_errors(source.load_as("image").grey, baseline))
         except SampleError as error:
-            skipped.append({"input": input, "error": str(error)})
+            skipped.append({"input": source.name, "error": str(error)})
     if not errors:
         raise DataError(f"{data}: no readable sample of the {split} split states a baseline")
     each = {name: np.array([own[name] for own in errors]) for name in errors[0]}

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from inkstream.cli.output import print_figures, say
+from inkstream.environment import Environment
 from inkstream.errors import ConfigError
 from inkstream.results import Result
 
@@ -29,7 +30,7 @@ def demo(
     if out.exists() and not (out / MARK).exists() and any(out.iterdir()):
         raise ConfigError(f"{out}: holds files that the demo did not make; choose another folder with --out")
     write_text(out / MARK, "`inkstream demo` drew these words from fonts. They are synthetic, not handwriting.\n")
-    launch_prefect()
+    launch_prefect(Environment.read())
 
     import inkstream
     from inkstream.synthetic.corpus import ARABIC, LATIN, LINES, write_corpus, write_ink_corpus

@@ -10,6 +10,7 @@ import typer
 
 from inkstream.cli import options
 from inkstream.cli.output import print_json, print_table, say
+from inkstream.environment import Environment
 from inkstream.errors import SampleError
 
 Sample = Annotated[str, typer.Argument(metavar="INPUT", help="One image, or FILE#N for a sample of an ink file.")]
@@ -33,20 +34,23 @@ def align(
     as_json: options.Json = False,
 ) -> None:
     """Find the box of each letter and word of a known text."""
-    from inkstream.formats.inputs import points_up
+    from inkstream.formats.ink.document import InkFile
+    from inkstream.formats.sources import Source
     from inkstream.opening import open_reader
     from inkstream.systems.boxes import align_text
 
-    reader = open_reader(model)
+    reader = open_reader(model, Environment.read())
+    source = Source.named(input)
     with naming(input):
-        sample = reader.load(input)
+        sample = reader.load(source)
         alignment = align_text(reader, sample, text)
     if picture:
         from inkstream.pictures.samples import save_figure
         from inkstream.pictures.words import draw_boxes
 
         save_figure(draw_boxes(sample, alignment), picture)
-    if reader.model.input == "ink" and points_up(input):
+    document = source.document()
+    if isinstance(document, InkFile) and not document.y_down:
         for part in (*alignment["words"], *alignment["letters"]):
             left, top, right, bottom = part["box"]
             part["box"] = [left, -bottom, right, -top]
@@ -68,7 +72,7 @@ def inspect(
     from inkstream.opening import open_reader
     from inkstream.pictures.samples import save_figure
 
-    reader = open_reader(model).shown()
+    reader = open_reader(model, Environment.read()).shown()
     with naming(input):
         sample = reader.load(input)
         label = normalize_label(text) if text else reader.read(input).text

@@ -2,17 +2,21 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from inkstream.cli import options
 from inkstream.cli.output import finish, print_json, say, with_progress
+from inkstream.environment import Environment
 from inkstream.errors import ConfigError
 from inkstream.results import Result
+
+if TYPE_CHECKING:
+    from inkstream.formats.sources import Source
 
 
 def read(
@@ -47,30 +51,27 @@ def read(
     from inkstream.parallel import map_in_order
 
     mode, settings = options.mode_of(openly, lines), options.settings_of(assignments, language=language)
-    reader = open_reader(model, lexicon, mode, ngram_text, settings)
-    names, failed, kept = list_inputs(inputs, reader.model.input), False, []
-    for warning in reader.lexicon_warnings() if lexicon else ():
-        say(f"warning: {warning}")
     if table:
         if xml_out or top or min_confidence is not None:
             raise ConfigError(
                 "--table keeps each sample's confidence and candidates, and goes with none of --top, --min-confidence and --xml-out"
             )
-        return _into_table(
-            as_json,
-            model=model,
-            inputs=inputs,
-            table=table,
-            lexicon=lexicon,
-            mode=mode,
-            ngram_text=ngram_text,
-            settings=settings,
-        )
-    copies = _plan_copies(names, xml_out) if xml_out else {}
-    results = map_in_order(partial(reader.read_or_explain, top=top or (5 if as_json else 1)), names, workers)
-    for result in results if sys.stdout.isatty() else with_progress(results, len(names), "read"):
+        reading = {"lexicon": lexicon, "mode": mode, "ngram_text": ngram_text, "settings": settings}
+        _into_table(as_json, model=model, inputs=inputs, table=table, **reading)
+        return
+    reader = open_reader(model, Environment.read(), lexicon, mode, ngram_text, settings)
+    listed = list_inputs(inputs, reader.model.input)
+    sources = listed.sources
+    for warning in [*listed.notes, *(reader.lexicon_warnings() if lexicon else ())]:
+        say(f"warning: {warning}")
+    copies = _plan_copies(sources, xml_out) if xml_out else {}
+    kept = []
+    failed = False
+    results = map_in_order(partial(reader.read_or_explain, top=top or (5 if as_json else 1)), sources, workers)
+    for result in results if sys.stdout.isatty() else with_progress(results, len(sources), "read"):
         review = None if min_confidence is None else result.confidence is None or result.confidence < min_confidence
-        kept += [result] if copies else []
+        if copies:
+            kept.append(result)
         if result.error:
             failed = True
             say(f"error: {result.error}")
@@ -78,7 +79,8 @@ def read(
             print_json(result.to_json() | ({} if review is None else {"review": review}))
         elif not result.error:
             _print_plain(result, bool(review))
-    _write_copies(copies, kept)
+    if copies:
+        _write_copies(copies, sources, kept)
     if failed:
         raise typer.Exit(1)
 
@@ -90,19 +92,20 @@ def _print_plain(result: Result, review: bool) -> None:
 
 
 def _into_table(as_json: bool, **parameters: object) -> None:
-    from inkstream.flows.launch import run_reading
+    from inkstream.flows.launch import run_flow
 
-    done = run_reading(**parameters)
-    print_json(done) if as_json else print(f"{done['table']}: {done['read']:,} read, {done['known']:,} there already.")
-    finish(done["skipped"], verb="error")
+    done = run_flow("read_batch", **parameters)
+    if as_json:
+        print_json(done)
+    else:
+        print(f"{done['table']}: {done['read']:,} read, {done['known']:,} there already.")
+    finish(done["skipped"], done["warnings"], "error")
 
 
-def _plan_copies(names: Sequence[str], folder: Path) -> dict[Path, Path]:
-    from inkstream.formats.inputs import format_of, split_input
+def _plan_copies(sources: Sequence["Source"], folder: Path) -> dict[Path, Path]:
+    from inkstream.formats.registry import PAGE_FORMATS
 
-    copies = {
-        path: folder / path.name for path in {split_input(name)[0] for name in names} if format_of(path) == "page"
-    }
+    copies = {source.file: folder / source.file.name for source in sources if source.format in PAGE_FORMATS}
     if not copies:
         raise ConfigError("--xml-out needs ALTO or PAGE files among the inputs")
     if len({path.resolve() for path in (*copies, *copies.values())}) < 2 * len(copies):
@@ -110,14 +113,15 @@ def _plan_copies(names: Sequence[str], folder: Path) -> dict[Path, Path]:
     return copies
 
 
-def _write_copies(copies: dict[Path, Path], results: Iterable[Result]) -> None:
-    from inkstream.formats.inputs import split_input
+def _write_copies(copies: Mapping[Path, Path], sources: Sequence["Source"], results: Sequence[Result]) -> None:
+    from inkstream.formats.pages.page import Page
 
     by_file: dict[Path, dict[int, Result]] = defaultdict(dict)
-    for result in (result for result in results if not result.error):
-        path, number = split_input(str(result.input))
-        by_file[path][(number or 1) - 1] = result
-    for path in copies.keys() & by_file.keys():
-        from inkstream.formats.pages import write_page
-
-        write_page(path, copies[path], by_file[path])
+    for source, result in zip(sources, results, strict=True):
+        if source.file in copies and not result.error:
+            by_file[source.file][(source.region or 1) - 1] = result
+    a_source_of = {source.file: source for source in sources}
+    for file, readings in by_file.items():
+        page = a_source_of[file].document()
+        assert isinstance(page, Page)
+        page.save_copy(copies[file], readings)

@@ -1,7 +1,6 @@
 """The commands that keep servers running."""
 
 import contextlib
-import os
 import sys
 import time
 import webbrowser
@@ -10,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from inkstream.environment import Environment
 from inkstream.errors import StorageError
 
 
@@ -20,16 +20,17 @@ def ui(
 ) -> None:
     """Serve the MLflow and Prefect UIs on this machine alone, until Ctrl-C."""
     from inkstream.storage.room import naming_a_full_disk
-    from inkstream.storage.servers import serve_mlflow, serve_prefect
-    from inkstream.storage.tracking import client
+    from inkstream.storage.servers import MLFLOW, PREFECT, serving
+    from inkstream.storage.tracking import runs_page
 
-    with contextlib.suppress(KeyboardInterrupt), naming_a_full_disk():
+    environment = Environment.read()
+    with contextlib.suppress(KeyboardInterrupt), naming_a_full_disk(environment.home):
         print("Starting the servers", file=sys.stderr, flush=True)
-        client()  # creates the store, or finds that it was moved
-        with serve_prefect(prefect_port) as prefect, serve_mlflow(port) as mlflow:
-            print(f"MLflow:  {mlflow.wait()}\nPrefect: {prefect.wait()}\nCtrl-C stops both.", flush=True)
+        page = runs_page(environment)  # which creates the store, or finds that it was moved
+        with serving(PREFECT, environment, prefect_port) as prefect, serving(MLFLOW, environment, port) as mlflow:
+            print(f"MLflow:  {mlflow.page}/{page}\nPrefect: {prefect.page}\nCtrl-C stops both.", flush=True)
             if browser and sys.stdout.isatty():
-                webbrowser.open(mlflow.url)
+                webbrowser.open(f"{mlflow.page}/{page}")
             while mlflow.running and prefect.running:
                 time.sleep(0.5)
             raise StorageError(f"the {'Prefect' if mlflow.running else 'MLflow'} server has stopped")
@@ -43,19 +44,27 @@ def schedule(
     prefect_port: Annotated[int, typer.Option(min=0, max=65535, help="The port of the local Prefect server.")] = 4200,
 ) -> None:
     """Run flows by cron or at intervals, until Ctrl-C. Starts a Prefect server unless PREFECT_API_URL names one."""
-    from inkstream.files import home
-    from inkstream.flows.deploy import read_plans, serve_plans
-    from inkstream.flows.launch import check_cluster, prefect_session
-    from inkstream.storage.room import naming_a_full_disk
-    from inkstream.storage.servers import serve_prefect
+    environment = Environment.read()
+    environment.prepare_libraries()
 
-    os.environ["INKSTREAM_HOME"], plans = str(home()), read_plans(place)
-    check_cluster()
-    with contextlib.suppress(KeyboardInterrupt), naming_a_full_disk(), serve_prefect(prefect_port) as server:
-        os.environ["PREFECT_API_URL"] = api = os.environ.get("PREFECT_API_URL") or f"{server.url}/api"
-        with prefect_session():
-            print(
-                f"Serving {', '.join(plan.path.stem for plan in plans)}. Prefect: {server.url}\nCtrl-C stops.",
-                flush=True,
-            )
-            serve_plans(plans, api, now)
+    from inkstream.flows.deploy import read_plans
+    from inkstream.flows.launch import prefect_session
+    from inkstream.flows.prepared import check_cluster
+    from inkstream.flows.scheduling import lifeline, serve_plans
+    from inkstream.storage.room import naming_a_full_disk
+    from inkstream.storage.servers import PREFECT, serving
+
+    plans = read_plans(place)
+    check_cluster(environment)
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        naming_a_full_disk(environment.home),
+        serving(PREFECT, environment, prefect_port) as server,
+        lifeline(environment) as lock,
+    ):
+        own_server = not environment.given_prefect_api
+        environment = environment.handed_to_scheduled_runs(server.api, lock)
+        with prefect_session(environment):
+            names = ", ".join(plan.path.stem for plan in plans)
+            print(f"Serving {names}. Prefect: {server.page}\nCtrl-C stops.", flush=True)
+            serve_plans(environment, plans, now, own_server)

@@ -27,11 +27,18 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Train a reader. Stages whose data and settings have not changed come from the cache."""
-    from inkstream.flows.launch import run_training
+    from inkstream.flows.launch import run_flow
 
     settings = options.settings_of(assignments, protocol, language, system=system, preset=preset)
-    done = run_training(
-        data=data, out=out, lexicon=lexicon, config=config, settings=settings, start=start, register=register
+    done = run_flow(
+        "train",
+        data=data,
+        out=out,
+        lexicon=lexicon,
+        config=config,
+        settings=settings,
+        start=start,
+        register_as=register,
     )
     if as_json:
         print_json(done)
@@ -74,7 +81,7 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Measure a model on labelled samples, and write a report."""
-    from inkstream.flows.launch import run_evaluation
+    from inkstream.flows.launch import run_flow
 
     reading = {
         "lexicon": lexicon,
@@ -82,7 +89,9 @@ def evaluate(
         "ngram_text": ngram_text,
         "settings": options.settings_of(assignments, language=language),
     }
-    done = run_evaluation(model=model, data=data, split=split, target_error=target_error, report=report, **reading)
+    done = run_flow(
+        "evaluate", model=model, data=data, split=split, target_error=target_error, report=report, **reading
+    )
     if as_json:
         print_json(done)
     else:
@@ -122,10 +131,12 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Repeat a paper's study on your data, or try your own grid of settings."""
-    from inkstream.flows.launch import run_comparison
+    from inkstream.flows.launch import run_flow
 
     settings = options.settings_of(assignments, protocol, system=system, preset=preset)
-    done = run_comparison(data=data, out=out, lexicon=lexicon, config=config, settings=settings, grid=grid, split=split)
+    done = run_flow(
+        "compare", data=data, out=out, lexicon=lexicon, config=config, settings=settings, grid=grid, split=split
+    )
     if as_json:
         print_json(done)
     else:
@@ -152,9 +163,9 @@ def combine(
     as_json: options.Json = False,
 ) -> None:
     """Join trained models into one."""
-    from inkstream.flows.launch import run_combination
+    from inkstream.flows.launch import run_flow
 
-    done = run_combination(models, data, out, lexicon, rule, cascade)
+    done = run_flow("combine", models=models, data=data, out=out, lexicon=lexicon, rule=rule, cascade=cascade)
     if as_json:
         print_json(done)
     else:

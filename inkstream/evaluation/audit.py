@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -10,6 +11,7 @@ from rapidfuzz.distance import Levenshtein
 from inkstream.errors import SampleError
 from inkstream.evaluation.report import embedded_sample, template
 from inkstream.formats.samples import Problem, Sample
+from inkstream.formats.sources import Source
 from inkstream.parallel import map_in_order
 from inkstream.systems.base import Reader
 
@@ -22,10 +24,13 @@ MAX_SHOWN = 300
 
 @dataclass(frozen=True)
 class Suspect:
-    input: str
+    source: Source
     label: str
     text: str  # the likelier reading
     score: float  # how much likelier, on the scale of the model's scores
+
+    def to_json(self) -> dict[str, Any]:
+        return {"input": self.source.name, "label": self.label, "text": self.text, "score": self.score}
 
 
 def judge_all(reader: Reader, samples: Sequence[Sample], workers: int) -> Iterable[Suspect | Problem | None]:
@@ -38,15 +43,17 @@ def judge_all(reader: Reader, samples: Sequence[Sample], workers: int) -> Iterab
 
 def _judge(reader: Reader, unknown: set[str], sample: Sample) -> Suspect | Problem | None:
     try:
-        observation = reader.observe(reader.load(sample.input))
-        ranking = reader.rank(observation, 2)
+        observation = reader.observe(reader.load(sample.source))
+        ranking = reader.shortlist(observation)
     except SampleError as error:
         return Problem(sample.input, str(error))
     best, free = ranking.candidates[0], ranking.free or ranking.candidates[0]
     if (
         sample.text in unknown
     ):  # a typing error, or just a rare letter: the more a known word fits, the likelier the former
-        return Suspect(sample.input, sample.text, best.text, round(UNKNOWN * ranking.confidence(reader.calibration), 3))
+        return Suspect(
+            sample.source, sample.text, best.text, round(UNKNOWN * ranking.confidence(reader.calibration), 3)
+        )
     if best.text == sample.text and (free.text == sample.text or ranking.confidence(reader.calibration) >= DOUBTED):
         return None
     own, rival = reader.score(observation, [sample.text, best.text])
@@ -55,13 +62,13 @@ def _judge(reader: Reader, unknown: set[str], sample: Sample) -> Suspect | Probl
         return None
     # An illegible sample fits no word, so losing to a free reading counts half as much as losing to another word.
     margin = (max(rival - own, 0) + max(free.score - own, rival - own)) / 2 if np.isfinite(own) else IMPOSSIBLE
-    return Suspect(sample.input, sample.text, text, round(float(margin), 3))
+    return Suspect(sample.source, sample.text, text, round(float(margin), 3))
 
 
 def _judge_line(reader: Reader, sample: Sample) -> Suspect | Problem | None:
     """Most readings of a line differ a little from its label, so only a large difference makes it suspect."""
     try:
-        observation = reader.observe(reader.load(sample.input))
+        observation = reader.observe(reader.load(sample.source))
         text = reader.rank(observation, 1).candidates[0].text
     except SampleError as error:
         return Problem(sample.input, str(error))
@@ -70,9 +77,9 @@ def _judge_line(reader: Reader, sample: Sample) -> Suspect | Problem | None:
     letters = [letter for letter in sample.text if reader.alphabet.encode_known([letter])]
     labelled, read = reader.score(observation, ["".join(letters).strip() or text, text])
     margin = read - labelled if np.isfinite(labelled) else IMPOSSIBLE
-    return Suspect(sample.input, sample.text, text, round(float(margin), 3)) if margin > 0 else None
+    return Suspect(sample.source, sample.text, text, round(float(margin), 3)) if margin > 0 else None
 
 
-def render_audit(title: str, suspects: Sequence[Suspect], samples: int, kind: str) -> str:
-    shown = [(suspect, embedded_sample(suspect.input, kind)) for suspect in suspects[:MAX_SHOWN]]
+def render_audit(title: str, suspects: Sequence[Suspect], samples: int) -> str:
+    shown = [(suspect, embedded_sample(suspect.source)) for suspect in suspects[:MAX_SHOWN]]
     return template("audit.html").render(title=title, suspects=shown, count=len(suspects), samples=samples)

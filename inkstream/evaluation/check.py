@@ -2,22 +2,25 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from inkstream.config import Config
+from inkstream.config import CleanConfig, Config
 from inkstream.errors import SampleError
 from inkstream.formats.corpus import complete_splits
-from inkstream.formats.inputs import content_digest, kind_of, load_sample
 from inkstream.formats.samples import Listing, Problem, Sample
+from inkstream.formats.sources import Source, kind_of
 from inkstream.image.clean import clean
 from inkstream.parallel import map_in_order
-from inkstream.scripts.alphabet import Alphabet, detect_script, units_of
+from inkstream.scripts.alphabet import Alphabet, units_of
+from inkstream.scripts.direction import detect_script
 
 NARROW = 0.3  # of the data set's usual width for a letter
 MIN_LETTER_WIDTH = 3  # pixels of the normalized word
+CLEANING = CleanConfig(baseline=True)
 
 
 class Finding(NamedTuple):
@@ -27,15 +30,15 @@ class Finding(NamedTuple):
 
 
 def examine(listing: Listing, workers: int) -> Iterable[Finding]:
-    inputs = [sample.input for sample in listing.samples]
-    return map_in_order(partial(_examine, kind=kind_of(inputs)), inputs, workers)
+    sources = [sample.source for sample in listing.samples]
+    return map_in_order(partial(_examine, kind=kind_of(sources)), sources, workers)
 
 
-def _examine(input: str, kind: str) -> Finding:
+def _examine(source: Source, kind: str) -> Finding:
     try:
-        sample = load_sample(input, kind)
-        width = clean(sample, Config().clean, False).levels.shape[1] if kind == "image" else 0
-        return Finding(content_digest(input), width, None)
+        sample = source.load_as(kind)
+        width = clean(sample, CLEANING, False).levels.shape[1] if kind == "image" else 0
+        return Finding(source.fingerprint(), width, None)
     except SampleError as error:
         return Finding("", 0, str(error))
 
@@ -55,17 +58,22 @@ def summarize(listing: Listing, findings: Sequence[Finding]) -> dict[str, Any]:
         "labels": dict(Counter(sample.text for sample in samples).most_common()),
         "splits": dict(Counter(sample.split or "train" for sample in samples)),
         "problems": [problem.to_json() for problem in problems],
-        "warnings": [*listing.notes, *_doubles(samples, findings), *_unseen(completed)],
+        "warnings": [
+            *listing.notes,
+            *doubles([replace(s, digest=found.digest) for s, found in zip(samples, findings, strict=True)]),
+            *_unseen(completed),
+        ],
         "script": script,
-        "input": kind_of(sample.input for sample in samples),
+        "input": kind_of(sample.source for sample in samples),
     }
 
 
-def _doubles(samples: Sequence[Sample], findings: Sequence[Finding]) -> Iterable[str]:
+def doubles(samples: Sequence[Sample]) -> Iterable[str]:
+    """A warning for each sample that is there twice, with another label or in another split."""
     same = defaultdict(list)
-    for sample, found in zip(samples, findings, strict=True):
-        if found.digest:
-            same[found.digest].append(sample)
+    for sample in samples:
+        if sample.digest:
+            same[sample.digest].append(sample)
     for first, *others in same.values():
         for other in others:
             if other.text != first.text:

@@ -9,11 +9,15 @@ from rapidfuzz.distance import Levenshtein
 
 from inkstream.errors import SampleError
 from inkstream.formats.samples import Sample
+from inkstream.formats.sources import Source
 from inkstream.fusion import logistic
-from inkstream.fusion.confidence import calibrate
+from inkstream.fusion.confidence import FIRMNESS, SPOILT_SHARE, STORED_FIRMNESS, calibrate
 from inkstream.fusion.ranking import Calibration, Ranking
 from inkstream.fusion.word_confidence import calibrate_words
+from inkstream.image.scan import Scan
+from inkstream.ink.strokes import Ink
 from inkstream.results import Result
+from inkstream.synthetic.paper import SPOILT
 from inkstream.systems.base import Reader
 
 CANDIDATES = 10
@@ -64,41 +68,82 @@ class Prediction:
         return texts.index(self.sample.text) + 1 if self.sample.text in texts else float("inf")
 
 
-def read_with_each(readers: Sequence[Reader], input: str) -> list[Reading]:
-    """The readings of readers that differ only in their lexicon. The time is the processor's, and so ignores other work."""
+def read_with_each(
+    readers: Sequence[Reader], source: Source, spoiling: np.random.Generator | None = None
+) -> list[Reading]:
+    """The readings of readers that differ only in their lexicon. The time is the processor's, and so ignores other work.
+
+    With `spoiling`, the sample is first made into something that no reader should be sure of.
+    """
     began, readings = time.thread_time(), []
     try:
-        observation = readers[0].observe(sample := readers[0].load(input))
+        sample = readers[0].load(source)
+        if spoiling:
+            sample = _spoilt(sample, spoiling)
+        observation = readers[0].observe(sample)
     except SampleError as error:
         return [Reading(None, str(error))] * len(readers)
     observing = time.thread_time() - began
     for reader in readers:
         began = time.thread_time()
         try:
-            ranking = reader.either_way_up(sample, reader.rank(observation, CANDIDATES), CANDIDATES)
+            ranking = reader.decide(sample, observation, 1 if spoiling else CANDIDATES)
             readings.append(Reading(ranking, None, observing + time.thread_time() - began))
         except SampleError as error:
             readings.append(Reading(None, str(error)))
     return readings
 
 
-def fit_calibration(
-    readings: Sequence[Reading], labels: Sequence[str], mode: str, text: bool
-) -> dict[str, list[float]]:
-    """What a model stores for one mode. With a lexicon, each reading also shows what happens when its word is missing."""
-    pairs = [
-        (reading.ranking, label)
-        for reading, label in zip(readings, labels, strict=True)
-        if reading.ranking and reading.ranking.certainty is None
-    ]
-    if not pairs:
+def _spoilt(sample: Scan | Ink, rng: np.random.Generator) -> Scan | Ink:
+    if isinstance(sample, Ink):  # turned on its side, or written backwards
+        strokes = [stroke[:, ::-1] for stroke in sample.strokes]
+        return Ink.of(strokes if rng.random() < 0.5 else [stroke[::-1] for stroke in sample.strokes[::-1]])
+    return Scan(np.ascontiguousarray(SPOILT[rng.integers(len(SPOILT))](sample.grey, rng)))
+
+
+Labelled = Sequence[tuple[Reading, str]]
+
+
+def fit_calibration(valid: Labelled, spoilt: Labelled, reader: Reader, stored: bool) -> dict[str, list[float]]:
+    """What a model stores for a reader's mode. The reader's calibration is the prior, and may be a `stored` one.
+
+    With a lexicon, each reading of `valid` also shows what happens when its word is missing from it.
+    """
+    real = _rankings(valid)
+    if not real:
         return {}
-    if all(ranking.words for ranking, _ in pairs):
-        return calibrate_words([ranking.words for ranking, _ in pairs], [label for _, label in pairs])
-    cues = [ranking.cues() for ranking, _ in pairs]
-    if text:
-        shares = [Levenshtein.normalized_similarity(ranking.candidates[0].text, label) for ranking, label in pairs]
-        return {mode: logistic.fit(np.array(cues), np.array(shares), np.ones(len(cues)), np.zeros(1 + len(cues[0])), 1)}
-    others = [Ranking([c for c in ranking.candidates if c.text != label], ranking.free) for ranking, label in pairs]
-    absent = [ranking.cues() for ranking in others if mode == "lexicon" and len(ranking.candidates) > 1]
-    return {mode: calibrate(cues, [ranking.candidates[0].text == label for ranking, label in pairs], absent)}
+    misread = [(ranking, label) for ranking, label in _rankings(spoilt) if ranking.candidates[0].text != label]
+    misread = [(ranking, label) for ranking, label in misread if not ranking.struck_out]  # they are doubted already
+    prior = reader.calibration
+    if all(ranking.words for ranking, _ in real):
+        lines = real + misread[: round(SPOILT_SHARE * len(real))]
+        return calibrate_words(
+            [ranking.words for ranking, _ in lines], [label for _, label in lines], prior.words, prior.letters
+        )
+    if prior.by_letters:
+        lines = real + misread[: round(SPOILT_SHARE * len(real))]
+        cues = np.array([ranking.cues() for ranking, _ in lines])
+        shares = np.array(
+            [Levenshtein.normalized_similarity(ranking.candidates[0].text, label) for ranking, label in lines]
+        )
+        return {reader.mode: logistic.fit(cues, shares, np.ones(len(cues)), np.zeros(1 + cues.shape[1]), 1)}
+    absent = []
+    for ranking, label in real if reader.lexicon else ():
+        others = [candidate for candidate in ranking.candidates if candidate.text != label]
+        if len(others) > 1:
+            absent.append(ranking._replace(candidates=others).cues())
+    weights = calibrate(
+        [ranking.cues() for ranking, _ in real],
+        [ranking.candidates[0].text == label for ranking, label in real],
+        absent,
+        [ranking.cues() for ranking, _ in misread],
+        prior.reading,
+        STORED_FIRMNESS if stored else FIRMNESS,
+    )
+    return {reader.mode: weights}
+
+
+def _rankings(readings: Labelled) -> list[tuple[Ranking, str]]:
+    return [
+        (reading.ranking, label) for reading, label in readings if reading.ranking and reading.ranking.certainty is None
+    ]

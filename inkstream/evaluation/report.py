@@ -15,6 +15,7 @@ from rapidfuzz.distance import Levenshtein
 from inkstream.errors import SampleError
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Prediction
+from inkstream.formats.sources import Source
 from inkstream.pictures.samples import thumbnail
 
 WORST, CONFUSIONS = 40, 16
@@ -30,14 +31,14 @@ def template(name: str) -> Template:
     return pages.get_template(name)
 
 
-def embedded_sample(input: str, kind: str) -> str | None:
+def embedded_sample(source: Source) -> str | None:
     try:
-        return "data:image/png;base64," + base64.b64encode(thumbnail(input, kind)).decode()
+        return "data:image/png;base64," + base64.b64encode(thumbnail(source)).decode()
     except SampleError:
         return None
 
 
-def render_report(title: str, predictions: Sequence[Prediction], figures: Mapping[str, Any], kind: str) -> str:
+def render_report(title: str, predictions: Sequence[Prediction], figures: Mapping[str, Any]) -> str:
     errors = sorted((p for p in predictions if not p.right), key=lambda p: -(p.result.confidence or 0))
     is_text = predictions[0].by_letters
     if is_text:  # by the edits that the confidence did not let one expect
@@ -52,7 +53,7 @@ def render_report(title: str, predictions: Sequence[Prediction], figures: Mappin
         curve=_plot(curve),
         points=[(wanted, metrics.operating_point(curve, wanted)) for wanted in (0.001, 0.005, 0.01, 0.02, 0.05)],
         pages=metrics.grouped(predictions, lambda p: p.sample.writer or Path(p.sample.page).name or "all"),
-        errors=[(p, embedded_sample(p.sample.input, kind)) for p in errors[:WORST]],
+        errors=[(p, embedded_sample(p.sample.source)) for p in errors[:WORST]],
         error_count=len(errors),
     )
 

@@ -10,8 +10,8 @@ from skimage.feature import hog
 from skimage.morphology import skeletonize
 
 from inkstream.arrays import Array
-from inkstream.image.binarize import bounding_box
 from inkstream.image.clean import Word
+from inkstream.image.levels import bounding_box
 
 HEIGHT, WIDTH = 100, 400
 PEN = 2.0  # pixels of blur on the skeleton, without which a gradient would only have four directions

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -10,13 +11,15 @@ from functools import cached_property
 from pathlib import Path
 
 from inkstream.config import DataConfig
-from inkstream.errors import DataError
+from inkstream.errors import DataError, InputWarning
 from inkstream.formats import folders, tables
+from inkstream.formats.document import DIGEST_LENGTH
 from inkstream.formats.documents import is_document, read_document, read_documents
 from inkstream.formats.iam import is_iam, read_iam, read_iam_folder
 from inkstream.formats.ifnenit import read_ifnenit
-from inkstream.formats.manifest import read_manifest
-from inkstream.formats.samples import DIGEST_LENGTH, SPLITS, Listing, Sample, split_named
+from inkstream.formats.manifest import may_be_list, read_manifest
+from inkstream.formats.samples import SPLITS, Listing, Sample, split_in_name, split_named
+from inkstream.formats.sources import Source
 
 PINNED = "validation.json"  # among the files of a registered model
 MIN_WRITERS = 5  # with fewer, valid is cut by page
@@ -29,20 +32,29 @@ def read_corpus(path: str | Path, config: DataConfig | None = None) -> Listing:
     if not path.exists():
         raise DataError(f"{path}: no such file or folder")
     protocol = (config or DataConfig()).protocol
-    listing = (read_ifnenit(path, protocol) or _read_folder(path)) if path.is_dir() else _read_file(path)
-    listing = listing or (read_documents(path, even_if_empty=True) if path.is_dir() else None)
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as guesses:
+        if path.is_dir():
+            listing = read_ifnenit(path, protocol) or _read_folder(path) or read_documents(path, even_if_empty=True)
+        else:
+            listing = _read_file(path)
     if listing is None:
         raise DataError(
             f"{path}: no data set here. Expected manifest.csv, folders train/ valid/ test/, "
             "images beside .gt.txt files, ink, ALTO or PAGE files, or a folder for each label"
         )
     if not listing.samples:
-        raise DataError(f"{path}: holds no labelled samples" + "".join(f"\n  {p}" for p in listing.problems[:5]))
+        raise DataError(
+            f"{path}: holds no labelled samples" + "".join(f"\n  {p}" for p in [*listing.problems, *listing.notes][:5])
+        )
+    listing.notes += dict.fromkeys(str(guess.message) for guess in guesses if guess.category is InputWarning)
     return listing
 
 
 def _read_file(path: Path) -> Listing:
-    return read_document(path) if is_document(path) else read_iam(path) if is_iam(path) else read_manifest(path)
+    file = Source.named(path)
+    if is_document(file):
+        return read_document(file)
+    return read_iam(path) if is_iam(path) else read_manifest(path)
 
 
 def _read_folder(folder: Path) -> Listing | None:
@@ -51,27 +63,25 @@ def _read_folder(folder: Path) -> Listing | None:
 
 def _read_own_manifest(folder: Path) -> Listing | None:
     names = {path.name.lower(): path for path in folder.iterdir()}
-    return next((read_manifest(names[name]) for end in tables.SUFFIXES if (name := "manifest" + end) in names), None)
+    return next((_read_file(names[name]) for end in tables.SUFFIXES if (name := "manifest" + end) in names), None)
 
 
 def _read_other_manifest(folder: Path) -> Listing | None:
     """A table of images and texts under another name. The folders beside it must not be taken for labels."""
-    paths = [
-        path for path in sorted(folder.iterdir()) if path.suffix.lower() in tables.SUFFIXES and path.name[0] not in ".~"
-    ]
-    found = {}
-    for path in paths:
-        with contextlib.suppress(DataError):
-            found[path] = read_manifest(path)
-    if len(found) < 2:
-        return next(iter(found.values()), None)
-    if not all(split_named(path.stem) for path in found):
-        raise DataError(
-            f"{folder}: holds several manifests ({', '.join(path.name for path in found)}); name the one to use"
-        )
+    files = [path for path in sorted(folder.iterdir()) if path.is_file() and path.name[0] not in ".~"]
+    manifests = {}
+    for path in files:
+        if path.suffix.lower() in tables.SUFFIXES or may_be_list(path):
+            with contextlib.suppress(DataError):
+                manifests[path] = read_manifest(path)
+    if len(manifests) < 2:
+        return next(iter(manifests.values()), None)
+    if not all(split_in_name(path.stem) for path in manifests):
+        names = ", ".join(path.name for path in manifests)
+        raise DataError(f"{folder}: holds several manifests ({names}); name the one to use")
     listing = Listing()
-    for path, part in found.items():
-        listing.extend(part.in_split(str(split_named(path.stem))))
+    for path, part in manifests.items():
+        listing.extend(part.in_split(str(split_in_name(path.stem))))
     return listing
 
 
@@ -80,7 +90,12 @@ def _read_split_folders(folder: Path) -> Listing | None:
     found = [(split, path, _read_folder(path)) for split, path in parts]
     if not any(part for _, _, part in found):
         return None
-    listing = Listing()
+    only_by_folder = all(part is None or part == folders.read_label_folders(path) for _, path, part in found)
+    if only_by_folder and (listed := _read_other_manifest(folder)):  # a list says more than folders' names do
+        return listed
+    beside = [path for path in sorted(folder.iterdir()) if not split_named(path.name) and path.name[0] != "."]
+    unread = [path for path in beside if path.is_dir() or Source.named(path).format]
+    listing = Listing(notes=folders.passed_over(folder, unread, "part of train, valid or test"))
     by_folder = any(part and part == folders.read_label_folders(path) for _, path, part in found)
     for split, path, part in found:
         part = part or (folders.read_label_folders(path, 1) if by_folder else None)
@@ -199,3 +214,11 @@ class Pinned:
 
 def _lot(name: str) -> float:
     return int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:6]) / 2**48
+
+
+def as_trained(listing: Listing, model_files: Mapping[str, bytes]) -> Listing:
+    """With the valid split that a registered model was held to, which a fresh cut would no longer give."""
+    if PINNED not in model_files or not any(sample.split in ("", "train") for sample in listing.samples):
+        return listing
+    samples = [replace(sample, digest=sample.source.fingerprint()) for sample in listing.samples]
+    return replace(listing, samples=Pinned.from_bytes(model_files[PINNED]).applied(samples))

@@ -2,19 +2,23 @@
 
 import os
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from inkstream.errors import DataError
 from inkstream.files import printable
 from inkstream.formats import images
 from inkstream.formats.samples import Listing, Problem, Sample
+from inkstream.formats.sources import Source
 from inkstream.formats.text import describe, normalize_label, read_text
 
 TRUTH = ".gt.txt"
+SYSTEM_FILES = ("Thumbs.db", "desktop.ini")
+MAX_NAMED = 20  # files in one note
 
 
-def files_in(folder: Path, suffixes: Collection[str]) -> list[Path]:
+def files_in(folder: Path, suffixes: Collection[str] | None = None) -> list[Path]:
     """Files at any depth, in natural order. Hidden ones, such as macOS's ``._`` copies, are left out."""
     found, seen = list[Path](), set[str]()
 
@@ -25,15 +29,32 @@ def files_in(folder: Path, suffixes: Collection[str]) -> list[Path]:
         seen.add(os.path.realpath(parent))
         visible = [name for name in folders if not name.startswith((".", "__MACOSX", "lost+found"))]
         folders[:] = [name for name in sorted(visible) if os.path.realpath(Path(parent, name)) not in seen]
-        found += [Path(parent, name) for name in names if name[0] != "." and Path(name).suffix.lower() in suffixes]
+        paths = [Path(parent, name) for name in names if name[0] != "." and name not in SYSTEM_FILES]
+        found += [path for path in paths if suffixes is None or path.suffix.lower() in suffixes]
     return sorted(found, key=lambda path: (re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(path)), str(path)))
+
+
+def passed_over(folder: Path, files: Sequence[Path], wanted: str) -> list[str]:
+    """A note that names the files of a folder which are not read, if there are any."""
+    if not files:
+        return []
+    names = [printable(str(path.relative_to(folder))) for path in files[:MAX_NAMED]]
+    rest = Counter(path.suffix.lower() or "without a suffix" for path in files[MAX_NAMED:])
+    names += [f"{count:,} more {suffix}" for suffix, count in rest.most_common()]
+    return [f"{folder}: not read, as they are no {wanted}: {', '.join(names)}"]
+
+
+def _other_than_images(folder: Path) -> list[str]:
+    others = [path for path in files_in(folder) if path.suffix.lower() not in images.SUFFIXES]
+    return passed_over(folder, [path for path in others if not path.name.endswith(TRUTH)], "images")
 
 
 def read_pairs(folder: Path) -> Listing | None:
     truths = {path for path in files_in(folder, [".txt"]) if path.name.endswith(TRUTH)}
     if not truths:
         return None
-    listing, unused = Listing(), set(truths)
+    listing = Listing(notes=_other_than_images(folder))
+    unused = set(truths)
     for image in files_in(folder, images.SUFFIXES):
         stems = (image.stem, image.name, image.name.partition(".")[0])  # a.png, a.png.gt.txt, a.bin.png
         truth = next((path for stem in stems if (path := image.with_name(stem + TRUTH)) in truths), None)
@@ -42,7 +63,7 @@ def read_pairs(folder: Path) -> Listing | None:
             continue
         unused.discard(truth)
         try:
-            listing.add(Sample(str(image), normalize_label(read_text(truth))))
+            listing.add(Sample(Source.named(image), normalize_label(read_text(truth))))
         except DataError as error:
             listing.problems.append(Problem(str(image), str(error)))
     listing.problems += [Problem(str(truth), "has no image beside it") for truth in sorted(unused)]
@@ -54,10 +75,10 @@ def read_label_folders(folder: Path, fewest: int = 2) -> Listing | None:
     labels = [path.relative_to(folder).parts[0] if path.parent != folder else None for path in found]
     if len(set(labels) - {None}) < fewest:
         return None
-    listing = Listing()
+    listing = Listing(notes=_other_than_images(folder))
     for path, label in zip(found, labels, strict=True):
         if label is None:
             listing.problems.append(Problem(str(path), "is in no label's folder"))
         else:
-            listing.add(Sample(str(path), normalize_label(printable(label))))
+            listing.add(Sample(Source.named(path), normalize_label(printable(label))))
     return listing

@@ -6,6 +6,7 @@ from pathlib import Path
 from inkstream.formats import images
 from inkstream.formats.folders import files_in
 from inkstream.formats.samples import Listing, Problem, Sample
+from inkstream.formats.sources import Source
 from inkstream.formats.text import normalize_label, read_text, sniff_text
 
 # The word's name, whether it was cut out well, a grey level, its box, a grammatical tag, and the text.
@@ -42,5 +43,5 @@ def read_iam(path: Path) -> Listing:
             listing.problems.append(Problem(f"{path}, row {number}", "IAM marks this word as badly cut out"))
         else:
             image = found.get(row[1] + row[2], root / f"{row[1]}{row[2]}.png")
-            listing.add(Sample(str(image), normalize_label(row[4]), str(writers.get(row[1], row[1]))))
+            listing.add(Sample(Source.named(image), normalize_label(row[4]), str(writers.get(row[1], row[1]))))
     return listing

@@ -6,6 +6,7 @@ from pathlib import Path
 from inkstream.errors import DataError, SampleError
 from inkstream.formats.folders import files_in
 from inkstream.formats.samples import Listing, Problem, Sample
+from inkstream.formats.sources import Source
 from inkstream.formats.text import normalize_label, read_bytes
 from inkstream.scripts.arabic import POSITIONS, SHADDA
 
@@ -25,14 +26,18 @@ def read_ifnenit(folder: Path, protocol: str) -> Listing | None:
     if not sets:
         return None
     train, _, test = protocol.partition("-")
-    splits = (
-        dict.fromkeys(train, "train") | dict.fromkeys(test, "test")
-        if folder not in sets.values()
-        else dict.fromkeys(sets, "")
-    )
-    if missing := sorted(splits.keys() - sets.keys()):
-        raise DataError(f"{folder}: has no set_{missing[0]}, which the protocol {protocol} needs; see --protocol")
+    splits = dict.fromkeys(train, "train") | dict.fromkeys(test, "test")
     listing = Listing()
+    if folder in sets.values():
+        splits = dict.fromkeys(sets, "")
+    elif missing := sorted(splits.keys() - sets.keys()):
+        splits = {name: split for name, split in splits.items() if name in sets}
+        if "train" not in splits.values():
+            splits = dict.fromkeys(sets, "")
+        listing.notes.append(
+            f"{folder}: has no set_{', set_'.join(missing)} of the protocol {protocol}, so only set_{', set_'.join(splits)} "
+            "is used, and figures don't compare with that protocol's; see --protocol"
+        )
     for name, split in splits.items():
         images = {path.stem.lower(): path for suffix in (".bmp", ".tif") for path in files_in(sets[name], [suffix])}
         for truth in files_in(sets[name], [".tru"]):
@@ -80,7 +85,7 @@ def read_tru(path: Path, image: str, split: str) -> Sample:
     if lines.get("BLN", "").strip(" ,") and not baseline:
         raise SampleError(f"BLN is {lines['BLN']!r}, not two numbers")
     return Sample(
-        image,
+        Source.named(image),
         normalize_label(label["AW1"].replace(".", " ")),
         path.stem.partition("_")[0],
         split,

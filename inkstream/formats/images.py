@@ -1,25 +1,63 @@
-"""Image files of any common kind, as upright 8-bit grey."""
+"""Image files of any common kind, and PDF files of one page, as 8-bit grey."""
 
 import io
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import Image, UnidentifiedImageError
 
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
+from inkstream.formats.document import Document, Format, digest_of_bytes
 from inkstream.formats.text import describe
+from inkstream.image.scan import Scan
 
 MAX_PIXELS = 50_000_000
 MAX_IMAGE_BYTES = 256 * 2**20
 SUFFIXES = frozenset(
-    {".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pbm", ".pgm", ".ppm", ".pnm", ".jp2"}
+    ".png .jpg .jpeg .jpe .jfif .tif .tiff .bmp .gif .webp .pbm .pgm .ppm .pnm "
+    ".jp2 .j2k .j2c .jpc .jpf .jpx .avif .heic .heif .hif .pdf".split()
 )
+PDF_DPI = 300
+POINTS_PER_INCH = 72
 ORIENTATION = 0x0112  # the Exif tag
-_DECODERS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP", "JPEG2000")
+SUBFILE_TYPE, OLD_SUBFILE_TYPE, BITS_PER_SAMPLE = 254, 255, 258  # TIFF's tags
+# For each value of the orientation tag: whether the image is mirrored, and then its quarter turns to the left.
+UPRIGHT = {2: (True, 0), 3: (False, 2), 4: (True, 2), 5: (True, 1), 6: (False, 3), 7: (True, 3), 8: (False, 1)}
+DECODERS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP", "JPEG2000", "AVIF")
+HEIF_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1")
+LIGHT_INK = 200  # the grey level above which all that is drawn on a transparent ground is taken for light ink
 
 ImageSource = str | Path | bytes | Image.Image | Array
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An image as its file holds it."""
+
+    grey: Array
+    orientation: int = 1
+    dpi: tuple[float, float] | None = None
+
+    def upright(self) -> Array:
+        mirrored, turns = UPRIGHT.get(self.orientation, (False, 0))
+        return np.ascontiguousarray(np.rot90(self.grey[:, ::-1] if mirrored else self.grey, turns))
+
+
+class ImageFile(Document):
+    def __init__(self, path: Path):
+        self.path = path
+
+    def load(self, index: int) -> Scan:
+        return Scan(load_grey(self.path))
+
+    def digest(self, index: int) -> str:
+        return digest_of_bytes(image_bytes(self.path))
+
+
+IMAGE = Format("image", "image", SUFFIXES, ImageFile, labelled=False)
 
 
 def image_bytes(path: Path) -> bytes:
@@ -32,48 +70,131 @@ def image_bytes(path: Path) -> bytes:
 
 
 def load_grey(source: ImageSource) -> Array:
-    """A path, a file's bytes, a Pillow image or an array as uint8 grey. Errors give the cause; callers add the name."""
+    """A path, a file's bytes, a Pillow image or an array as upright grey. Errors give the cause; callers add the name."""
+    return load_stored(source).upright()
+
+
+def load_stored(source: ImageSource) -> Stored:
     if isinstance(source, np.ndarray):
-        return _from_array(source)
+        return Stored(_from_array(source))
     if isinstance(source, Image.Image):
-        return _to_grey(source)
+        return _from_image(source)
     data = source if isinstance(source, bytes) else image_bytes(Path(source))
     if not data:
         raise SampleError("the file is empty")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return _to_grey(Image.open(io.BytesIO(data), formats=_DECODERS))
+        with warnings.catch_warnings(action="ignore"):
+            return _decode(data)
     except UnidentifiedImageError:
         raise SampleError("not an image in a known format") from None
     except Image.DecompressionBombError:
         raise SampleError(f"more pixels than the limit of {MAX_PIXELS:,}") from None
     except SampleError:
         raise
-    except Exception as error:  # Pillow's decoders raise many kinds on damaged files
+    except Exception as error:  # the decoders raise many kinds on damaged files
         raise SampleError(f"the image is truncated or damaged ({error})") from None
 
 
-def _to_grey(image: Image.Image) -> Array:
-    if image.width * image.height > MAX_PIXELS:
-        raise SampleError(f"{image.width}×{image.height} is more pixels than the limit of {MAX_PIXELS:,}")
-    if not image.width * image.height:
+def _decode(data: bytes) -> Stored:
+    if data.lstrip()[:5] == b"%PDF-":
+        return _from_pdf(data)
+    if data[4:8] == b"ftyp" and data[8:12] in HEIF_BRANDS and b"avif" not in data[8:40]:
+        import pi_heif
+
+        heif = pi_heif.open_heif(io.BytesIO(data))
+        _check_size(*heif.size)
+        return Stored(_to_grey(heif.to_pillow()))  # its decoder has turned it upright
+    try:
+        image = Image.open(io.BytesIO(data), formats=DECODERS)
+    except UnidentifiedImageError:
+        if data[:2] not in (b"II", b"MM"):
+            raise
+        return _from_deep_tiff(data)
+    if image.format == "TIFF":
+        _seek_the_page(image)
+        if image.mode in ("RGB", "RGBA") and max(image.tag_v2.get(BITS_PER_SAMPLE, [8])) > 8:  # type: ignore[attr-defined]
+            return _from_deep_tiff(data)
+    return _from_image(image)
+
+
+def _seek_the_page(tiff: Image.Image) -> None:
+    """Beside its one page, a file may hold thumbnails and masks."""
+    pages = []
+    for frame in range(min(getattr(tiff, "n_frames", 1), 16)):
+        tiff.seek(frame)
+        tags = tiff.getexif()
+        if not (tags.get(SUBFILE_TYPE, 0) & 0b101 or tags.get(OLD_SUBFILE_TYPE) == 2):
+            pages.append(frame)
+    if len(pages) > 1:
+        raise SampleError("the file has several pages; save each word or line as an image of its own")
+    tiff.seek(pages[0] if pages else 0)
+
+
+def _from_deep_tiff(data: bytes) -> Stored:
+    """Several channels of more than 8 bits, which Pillow can't open, or cuts down to their top 8."""
+    import tifffile
+
+    with tifffile.TiffFile(io.BytesIO(data)) as file:
+        pages = [page for page in file.pages[:16] if isinstance(page, tifffile.TiffPage) and not page.is_reduced]
+        if len(pages) != 1:
+            raise SampleError("the file has several pages; save each word or line as an image of its own")
+        page = pages[0]
+        _check_size(page.imagewidth * max(page.samplesperpixel // 4, 1) * page.imagedepth, page.imagelength)
+        pixels = page.asarray()
+        if page.axes.startswith("S"):
+            pixels = np.moveaxis(pixels, 0, -1)
+        return Stored(_from_array(pixels), int(page.tags.valueof(ORIENTATION, 1)))
+
+
+def _from_pdf(data: bytes) -> Stored:
+    import pypdfium2
+
+    try:
+        document = pypdfium2.PdfDocument(data)
+    except pypdfium2.PdfiumError as error:
+        locked = error.err_code in (pypdfium2.raw.FPDF_ERR_PASSWORD, pypdfium2.raw.FPDF_ERR_SECURITY)
+        raise SampleError("the PDF is encrypted" if locked else "the PDF is truncated or damaged") from None
+    with document:
+        if len(document) != 1:
+            raise SampleError(f"the PDF has {len(document)} pages; save each word or line as a file of its own")
+        width, height = document[0].get_size()
+        scale = min(PDF_DPI / POINTS_PER_INCH, 0.99 * (MAX_PIXELS / (width * height)) ** 0.5)
+        rendered = document[0].render(scale=scale, grayscale=True).to_pil()
+        return Stored(_to_grey(rendered).copy(), dpi=(scale * POINTS_PER_INCH,) * 2)
+
+
+def _from_image(image: Image.Image) -> Stored:
+    _check_size(image.width, image.height)
+    # Of 16-bit colour, Pillow keeps the top 8 bits. A scanner that fills 12 bits leaves them nearly black.
+    deep = any(";16" in str(tile.args) for tile in getattr(image, "tile", ()))
+    grey = _to_grey(image)
+    if deep and 0 < grey.max() < 128:
+        grey = _from_array(grey.astype(np.float32))
+    dpi = tuple(map(float, image.info.get("dpi", ())))
+    stated = len(dpi) == 2 and min(dpi) > 1
+    return Stored(grey, image.getexif().get(ORIENTATION, 1), (dpi[0], dpi[1]) if stated else None)
+
+
+def _check_size(width: int, height: int) -> None:
+    if width * height > MAX_PIXELS:
+        raise SampleError(f"{width}×{height} is more pixels than the limit of {MAX_PIXELS:,}")
+    if not width * height:
         raise SampleError("the image has no pixels")
-    if image.format == "TIFF" and getattr(image, "n_frames", 1) > 1:
-        raise SampleError("the file has several pages; save each word as an image of its own")
+
+
+def _to_grey(image: Image.Image) -> Array:
     image.load()
-    if image.getexif().get(ORIENTATION, 1) != 1:
-        image = ImageOps.exif_transpose(image)
     if image.mode.startswith(("I", "F")):
         return _from_array(np.asarray(image))
     if not image.has_transparency_data:
         return np.asarray(image.getchannel("L") if image.mode == "LAB" else image.convert("L"))
     image = image if image.mode == "RGBA" else image.convert("RGBA")
-    grey, alpha = np.asarray(image.convert("L")), np.asarray(image.getchannel("A"))
+    grey = np.asarray(image.convert("L"))
+    alpha = np.asarray(image.getchannel("A"))
     if alpha.min() == 255 or alpha.max() == 0:
         return grey
     # What shows through is white paper, unless all that is drawn is light: then it is light ink.
-    paper = 0 if grey[alpha > alpha.max() // 2].min() > 200 else 255
+    paper = 0 if grey[alpha > alpha.max() // 2].min() > LIGHT_INK else 255
     return np.rint(paper + (grey.astype(np.float32) - paper) * (alpha / np.float32(255))).astype(np.uint8)
 
 
@@ -82,9 +203,17 @@ def _from_array(pixels: Array) -> Array:
         pixels = pixels[..., 0]
     if not (pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] <= 4)) or not pixels.size:
         raise SampleError(f"an array of shape {pixels.shape} is no image")
+    _check_size(pixels.shape[1], pixels.shape[0])
     if pixels.dtype.kind not in "buif" or not np.isfinite(pixels).all():
         raise SampleError("the image holds values that are not finite numbers")
-    if pixels.dtype != np.uint8:
-        low, high = min(float(pixels.min()), 0), float(pixels.max())
-        pixels = np.rint((pixels.astype(np.float32) - low) * (255 / (high - low or 1))).astype(np.uint8)
+    if pixels.dtype != np.uint8 and pixels.ndim == 3 and pixels.shape[2] in (2, 4):  # alpha has a range of its own
+        pixels = np.dstack([_to_8_bits(pixels[..., :-1]), _to_8_bits(pixels[..., -1])])
+    elif pixels.dtype != np.uint8:
+        pixels = _to_8_bits(pixels)
     return _to_grey(Image.fromarray(pixels))
+
+
+def _to_8_bits(pixels: Array) -> Array:
+    low = min(float(pixels.min()), 0)
+    high = float(pixels.max())
+    return np.rint((pixels.astype(np.float32) - low) * (255 / (high - low or 1))).astype(np.uint8)

@@ -14,12 +14,8 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.errors import DataError
 from inkstream.formats import tables
+from inkstream.formats.columns import LEXICON_COLUMNS as COLUMNS
 from inkstream.formats.text import normalize_label, read_text
-
-COLUMNS = {
-    "text": ("text", "word", "words", "label", "entry", "term", "name", "value", "lexicon"),
-    "frequency": ("frequency", "freq", "count", "counts", "weight", "probability"),
-}
 
 
 @dataclass(frozen=True)
@@ -90,7 +86,7 @@ def _read(path: Path) -> Lexicon:
         listed = all(not any(cell.strip() for cell in cells[1:]) for _, cells in first)
         rows = tables.read_table(path, COLUMNS, ["text"], 1 if listed else tables.TITLE_ROWS)
         if rows is None:
-            rows = tables.name_cells(first, {"text": 0, "frequency": 1}, 2)
+            rows = tables.name_rows(first, {"text": 0, "frequency": 1}, 2)
             if path.suffix.lower() == ".csv" and rows and re.fullmatch(r"(\s*\d+,\d+\s*\n)+", read_text(path) + "\n"):
                 raise DataError(
                     f"{path}: these may be numbers with a comma, or entries with counts; add a header or save as .txt"
@@ -105,7 +101,7 @@ def _read(path: Path) -> Lexicon:
             return Lexicon._merged(((line, None) for line in text.split("\n")), str(path))
         else:
             lines = [(n, line.strip().split("\t")) for n, line in enumerate(text.split("\n"), 1)]
-            rows = tables.name_cells(lines, {"text": 0, "frequency": 1}, 2)
+            rows = tables.name_rows(lines, {"text": 0, "frequency": 1}, 2)
     for row in rows:
         if row.problem:
             raise DataError(f"{path}, row {row.line}: {row.problem}")

@@ -1,62 +1,75 @@
 """Manifests: a table with a row for each sample."""
 
+import re
 import unicodedata
 from pathlib import Path
 
 from inkstream.errors import DataError
 from inkstream.formats import images, tables
+from inkstream.formats.columns import MANIFEST_COLUMNS
 from inkstream.formats.documents import characters_of
+from inkstream.formats.registry import PAGE_FORMATS
 from inkstream.formats.samples import Listing, Problem, Sample, split_named
-from inkstream.formats.text import normalize_label
+from inkstream.formats.sources import Shelf
+from inkstream.formats.text import normalize_label, read_text, sniff_text
 
-COLUMNS = {
-    "image": (
-        "image",
-        "imagepath",
-        "imagefile",
-        "imagename",
-        "filename",
-        "filepath",
-        "file",
-        "path",
-        "img",
-        "input",
-        "ink",
-    ),
-    "text": ("text", "label", "transcription", "transcript", "groundtruth", "gt", "truth", "word"),
-    "writer": ("writer", "writerid", "author", "authorid", "scribe", "hand"),
-    "split": ("split", "set", "subset", "partition"),
-}
+# A path to an image, a tab or spaces, and the text.
+_LISTED = re.compile(rf"\s*(.+?(?:{'|'.join(map(re.escape, sorted(images.SUFFIXES)))}))(?:[ \t]+(.*))?", re.IGNORECASE)
 
 
 def read_manifest(path: Path) -> Listing:
-    rows = tables.read_table(path, COLUMNS, ["image", "text"])
+    rows = tables.read_table(path, MANIFEST_COLUMNS, ["image", "text"])
     listing = Listing()
+    shelf = Shelf()
     for row in _without_header(path) if rows is None else rows:
-        place, cells = f"{path}, row {row.line}", row.cells
+        place = f"{path}, row {row.line}"
+        cells = row.cells
         split = split_named(cells["split"]) if cells.get("split") else ""
         if row.problem or not cells["image"]:
             listing.problems.append(Problem(place, row.problem or "no image is named", split or ""))
         elif split is None:
             listing.problems.append(Problem(place, f"the split {cells['split']!r} is not train, valid or test"))
         else:
-            image = _locate(path.parent, cells["image"])
+            source = shelf.source(_locate(path.parent, cells["image"]))
             text = normalize_label(cells["text"])
-            listing.add(
-                Sample(image, text, cells.get("writer", ""), split, characters=characters_of(image, text)), place
-            )
+            page = str(source.file) if source.region and source.format in PAGE_FORMATS else ""
+            characters = characters_of(source, text)
+            listing.add(Sample(source, text, cells.get("writer", ""), split, characters=characters, page=page), place)
     return listing
 
 
 def _without_header(path: Path) -> list[tables.Row]:
-    """Two columns need no header if the first holds image files."""
+    """Two columns need no header if the first holds image files. In a list, all that follows the path is the text."""
+    if path.suffix.lower() not in tables.SUFFIXES and (listed := _listed(path)):
+        return listed
     first: list[str] = []
     for rows in tables.layouts(path):
         if rows and len(rows[0][1]) == 2 and Path(rows[0][1][0].strip()).suffix.lower() in images.SUFFIXES:
-            return tables.name_cells(rows, {"image": 0, "text": 1}, 2)
+            return tables.name_rows(rows, {"image": 0, "text": 1}, 2)
         first = first or (rows[0][1] if rows else [])
     seen = f"its first row is {', '.join(first)[:120]!r}" if first else "it is empty"
     raise DataError(f"{path}: no header names the columns image and text; {seen}")
+
+
+def _listed(path: Path) -> list[tables.Row]:
+    """The rows of a list of paths and texts, or none if most lines are not of that kind."""
+    lines = {number: line for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()}
+    matches = {number: _LISTED.fullmatch(line) for number, line in lines.items()}
+    if 2 * sum(bool(match and match[2]) for match in matches.values()) <= len(lines):
+        return []
+    return [
+        tables.name_cells(number, [match[1], match[2] or ""], {"image": 0, "text": 1}, 2)
+        if match
+        else tables.Row(number, {}, "does not begin with the path of an image")
+        for number, match in matches.items()
+    ]
+
+
+def may_be_list(path: Path) -> bool:
+    """Whether a text file begins as a list of images does."""
+    return path.suffix.lower() in (".txt", ".lst") and bool(
+        re.search(r"(?i)\.\w{3,4}\b|image|file", sniff_text(path)[:500])
+    )
 
 
 def _locate(folder: Path, name: str) -> str:

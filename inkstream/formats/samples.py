@@ -1,9 +1,12 @@
 """The one form in which every corpus reader gives its result."""
 
+import re
 import unicodedata
 from dataclasses import dataclass, field, replace
 
-DIGEST_LENGTH = 24  # hexadecimal digits that identify a sample; more may follow
+from inkstream.formats.document import Characters
+from inkstream.formats.sources import Source
+
 SPLITS = ("train", "valid", "test")
 _SPLIT_NAMES = {
     "train": ("train", "training", "trn"),
@@ -16,9 +19,15 @@ def split_named(name: str) -> str | None:
     return next((split for split, names in _SPLIT_NAMES.items() if name.strip().casefold() in names), None)
 
 
+def split_in_name(stem: str) -> str | None:
+    """The one split that a file's name speaks of, as in rec_gt_train or test-00000-of-00001."""
+    splits = {split_named(part) for part in re.split(r"[\W_]+", stem)} - {None}
+    return splits.pop() if len(splits) == 1 else None
+
+
 @dataclass(frozen=True)
 class Sample:
-    input: str  # a path, plus #N where the file holds several samples
+    source: Source
     text: str
     writer: str = ""
     split: str = ""  # empty where the corpus doesn't say
@@ -26,8 +35,13 @@ class Sample:
     units: tuple[str, ...] = ()  # the shapes as written, where the corpus states them
     code: str = ""  # such as a postcode, which several texts may share
     baseline: tuple[int, int] | None = None  # its rows at the image's left and right edges
-    characters: tuple[tuple[str, tuple[int, ...]], ...] = ()  # of ink: each with the places of its strokes
+    characters: Characters = ()
     page: str = ""  # the ALTO or PAGE file that it is a region of
+
+    @property
+    def input(self) -> str:
+        """Its name, as it is printed."""
+        return self.source.name
 
 
 @dataclass(frozen=True)

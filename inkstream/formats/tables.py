@@ -1,24 +1,29 @@
-"""Tables as people save them: CSV with any separator, Excel or Parquet, perhaps with a title above the header."""
+"""Tables as people save them: CSV with any separator, Excel, Parquet or JSON lines, perhaps with a title above the header."""
 
 import csv
 import io
+import json
 import re
+import warnings
 import zipfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from inkstream.errors import DataError
+from inkstream.errors import DataError, InputWarning
+from inkstream.formats.cells import Unusable, problem_of, shown, shown_in_workbook
+from inkstream.formats.parquet import MAX_ROWS, read_columns
 from inkstream.formats.text import MAX_TEXT_BYTES, read_bytes, read_text
 
-SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".jsonl")
 SEPARATORS = ",;\t|"
 TITLE_ROWS = 20  # rows in which a header is looked for
-MAX_ROWS = 5_000_000
-UNCLEAR = "\0"  # stands for a typed cell whose text can't be known
+# A cell of several lines is one where a quote was left open, if a later line has a file's name or a count in a cell.
+_SWALLOWED_ROW = re.compile(r"(?m)\n(?:.*[,;\t|])?[^,;\t|\n]+\.[A-Za-z]\w{1,4}(?:#\d+)?(?:[,;\t|]|$)|\n.*[,;\t|]\d+$")
 
+Columns = Mapping[str, Sequence[str]]  # each with the names that it may have
 Rows = list[tuple[int, list[str]]]  # each with its line number
 
 
@@ -30,42 +35,45 @@ class Row:
 
 
 def read_table(
-    path: Path, columns: Mapping[str, Collection[str]], required: Collection[str], title_rows: int = TITLE_ROWS
+    path: Path, columns: Columns, required: Collection[str], title_rows: int = TITLE_ROWS
 ) -> list[Row] | None:
-    """The rows under the header, or None if no row names the `required` columns. `columns` lists each one's names."""
-    found = []
+    """The rows under the header, or None if no row names the `required` columns."""
+    sheets = []
     for rows in layouts(path):
-        for start, (_, cells) in enumerate(rows[:title_rows]):
-            places = _places(cells, columns)
-            if places.keys() >= set(required):
-                found.append(
-                    name_cells(rows[start + 1 :], places, max(i for i, cell in enumerate(cells) if cell.strip()) + 1)
-                )
+        for start, (_, header) in enumerate(rows[:title_rows]):
+            if _places(header, columns).keys() >= set(required):
+                width = 1 + max(place for place, cell in enumerate(header) if cell.strip())
+                sheets.append(name_rows(rows[start + 1 :], find_columns(path, header, columns), width))
                 break
-        if found and path.suffix.lower() != ".xlsx":
+        if sheets and path.suffix.lower() != ".xlsx":
             break
-    if sum(map(bool, found)) > 1:
+    if sum(map(bool, sheets)) > 1:
         raise DataError(
             f"{path}: several sheets have these columns; put their rows on one, with a column for the split"
         )
-    return max(found, key=len, default=None)
+    return max(sheets, key=len, default=None)
 
 
-def name_cells(rows: Rows, places: Mapping[str, int], width: int) -> list[Row]:
-    named = []
-    for line, cells in rows:
-        problem = None
-        if any(cell.strip() for cell in cells[width:]):
-            problem = (
-                f"{len(cells)} cells where the header has {width}; put quotes around text that holds the separator"
-            )
-        elif any(re.search(r"\n.*[,;\t|]", cell) for place, cell in enumerate(cells) if place in places.values()):
-            problem = "a quote is left open and takes in the following rows"
-        elif any(cell == UNCLEAR for place, cell in enumerate(cells) if place in places.values()):
-            problem = "a date or a formatted number does not say how it was written; format the column as text"
-        cells = cells + [""] * width
-        named.append(Row(line, {name: cells[place].strip() for name, place in places.items()}, problem))
-    return named
+def find_columns(path: Path, header: list[str], columns: Columns) -> dict[str, int]:
+    """Where each column is. Where several could be the text, a warning says which is taken."""
+    places = _places(header, columns)
+    if len(places.get("text", ())) > 1:
+        taken, *others = (repr(header[place].strip()) for place in places["text"])
+        message = f"{path}: the text is taken from the column {taken}, and not from {' or '.join(others)}"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return {column: candidates[0] for column, candidates in places.items()}
+
+
+def name_rows(rows: Rows, places: Mapping[str, int], width: int) -> list[Row]:
+    return [name_cells(line, cells, places, width) for line, cells in rows]
+
+
+def name_cells(line: int, cells: list[str], places: Mapping[str, int], width: int) -> Row:
+    wanted = {name: cells[place] if place < len(cells) else "" for name, place in places.items()}
+    problem = next(filter(None, map(problem_of, wanted.values())), None)
+    if any(cell.strip() for cell in cells[width:]):
+        problem = f"{len(cells)} cells where the header has {width}; put quotes around text that holds the separator"
+    return Row(line, {name: cell.strip() for name, cell in wanted.items()}, problem)
 
 
 def layouts(path: Path) -> Iterator[Rows]:
@@ -74,7 +82,11 @@ def layouts(path: Path) -> Iterator[Rows]:
     if suffix == ".xlsx":
         yield from _sheets(path)
     elif suffix == ".parquet":
-        yield _parquet(path)
+        columns = read_columns(path)
+        body = enumerate(map(list, zip(*columns.values(), strict=True)), 1)
+        yield _filled(path, [(0, list(columns)), *body])
+    elif suffix == ".jsonl":
+        yield _json_lines(path)
     else:
         text = read_text(path)
         if text.count("\n") > MAX_ROWS:
@@ -84,20 +96,26 @@ def layouts(path: Path) -> Iterator[Rows]:
             yield _delimited(path, text, separator)
 
 
-def _places(header: list[str], columns: Mapping[str, Collection[str]]) -> dict[str, int]:
-    """Where each column is. Of several names for one column, the earliest in its list wins."""
+def _places(header: list[str], columns: Columns) -> dict[str, list[int]]:
+    """The places of the cells that may head each column, in the order of its names."""
     names = [re.sub(r"[\W_]", "", cell.casefold()) for cell in header]
-    found = {column: [names.index(name) for name in known if name in names] for column, known in columns.items()}
-    return {column: places[0] for column, places in found.items() if places}
+    places = {
+        column: [place for wanted in known for place, name in enumerate(names) if name == wanted]
+        for column, known in columns.items()
+    }
+    return {column: candidates for column, candidates in places.items() if candidates}
 
 
 def _delimited(path: Path, text: str, separator: str) -> Rows:
     quoted = separator != "\t" or _quotes_are_sound(text)
     quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, quoting=quoting)
-    rows, line = [], 1
+    rows = []
+    line = 1
     try:
         for cells in reader:
+            if reader.line_num > line and any(cell.endswith("\n") or _SWALLOWED_ROW.search(cell) for cell in cells):
+                cells = [Unusable("a quote is left open and takes in the following rows") for _ in cells]
             rows.append((line, cells))
             line = reader.line_num + 1
     except csv.Error:
@@ -126,7 +144,9 @@ def _sheets(path: Path) -> list[Rows]:
         for sheet in load_workbook(data, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()
             rows = enumerate(islice(sheet.iter_rows(), MAX_ROWS + 1), 1)
-            sheets.append([(n, [_shown(cell.value, cell.number_format or "") for cell in row]) for n, row in rows])
+            sheets.append(
+                [(n, [shown_in_workbook(cell.value, cell.number_format or "") for cell in row]) for n, row in rows]
+            )
     except DataError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
@@ -134,34 +154,22 @@ def _sheets(path: Path) -> list[Rows]:
     return [_filled(path, rows) for rows in sheets]
 
 
-def _parquet(path: Path) -> Rows:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        file = pq.ParquetFile(pa.BufferReader(read_bytes(path)))
-        if file.metadata.num_rows > MAX_ROWS:
-            raise DataError(f"{path}: more rows than the limit of {MAX_ROWS:,}")
-        if sum(file.metadata.row_group(n).total_byte_size for n in range(file.num_row_groups)) > MAX_TEXT_BYTES:
-            raise DataError(f"{path}: unpacks to more than the limit of {MAX_TEXT_BYTES // 2**20} MB")
-        table = file.read()
-    except (pa.ArrowException, OSError) as error:
-        raise DataError(f"{path}: not a readable Parquet file ({error})") from None
-    body = [(n, [_shown(value) for value in row.values()]) for n, row in enumerate(table.to_pylist(), 1)]
-    return _filled(path, [(0, table.column_names), *body])
-
-
-def _shown(value: object, number_format: str = "") -> str:
-    """A typed cell as the text that its author saw: 7 under the format ``000`` is ``007``."""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if isinstance(value, int | float) and re.fullmatch(r"0+(\.0+)?", number_format):
-        return f"{value:0{len(number_format)}.{len(number_format.partition('.')[2])}f}"
-    if isinstance(value, int | float) and re.fullmatch(r"#,##0(\.0+)?", number_format):
-        return f"{value:,.{len(number_format.partition('.')[2])}f}"
-    if number_format not in ("", "General", "@") and not isinstance(value, str | None):
-        return UNCLEAR
-    return "" if value is None else str(value)
+def _json_lines(path: Path) -> Rows:
+    """The header is made of all the keys."""
+    records = {}
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        try:
+            records[number] = json.loads(line, parse_int=str, parse_float=str) if line.strip() else {}
+        except (ValueError, RecursionError):
+            records[number] = None
+    keys = list({key: None for record in records.values() if isinstance(record, dict) for key in record})
+    rows = [(0, keys)]
+    for number, record in records.items():
+        if isinstance(record, dict):
+            rows.append((number, [shown(record.get(key)) for key in keys]))
+        else:
+            rows.append((number, [Unusable("not a JSON object") for _ in keys]))
+    return _filled(path, rows)
 
 
 def _filled(path: Path, rows: Rows) -> Rows:

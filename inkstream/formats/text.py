@@ -1,21 +1,15 @@
 """Text files in any usual encoding, and the one normal form of a label."""
 
-import codecs
 import re
 import unicodedata
+import warnings
 from pathlib import Path
 
-from inkstream.errors import DataError
+from inkstream.errors import DataError, InputWarning
+from inkstream.formats.encodings import CODE_PAGES, guess_code_page, unicode_encoding
 
 MAX_TEXT_BYTES = 256 * 2**20
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _INVISIBLE = re.compile("[\u00ad\u061c\u0640\u200b\u200d-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
 _PRESENTATION_FORMS = re.compile("[\ufb00-\ufdff\ufe70-\ufefc]")
 
@@ -51,34 +45,23 @@ def sniff_text(path: Path) -> str:
         return ""
 
 
-def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """A text file's content, with ``\\n`` for every line end."""
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES, declared: str | None = None) -> str:
+    """A text file's content, with ``\\n`` for every line end. Where no encoding is `declared`, a guess is warned of."""
+    data = read_bytes(path, limit)
+    encoding = declared or unicode_encoding(data) or guess_code_page(data)
     try:
-        text = _decode(read_bytes(path, limit))
+        text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         raise DataError(f"{path}, line {line}: {error.reason} ({error.encoding}); save the file as UTF-8") from None
     if "\0" in text:
         raise DataError(f"{path}: not a text file")
+    if encoding in CODE_PAGES and not declared:
+        example = re.search(r"\w*[^\x00-\x7f]+\w*", text)
+        warnings.warn(
+            f"{path}: is not UTF-8, and was read as {encoding} ({CODE_PAGES[encoding]}), which gives "
+            f"{example and example[0]!r}; if that is wrong, save the file as UTF-8",
+            InputWarning,
+            stacklevel=2,
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-
-
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    head = data[:4096]
-    # In UTF-16 without a mark, every other byte is the block of Latin (0) or Arabic (6).
-    for high_bytes, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if high_bytes.count(0) + high_bytes.count(6) > 0.7 * len(high_bytes):
-            return data.decode(encoding)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        lenient = data.decode("utf-8", "replace")
-        broken = lenient.count("\ufffd")
-        if sum(not letter.isascii() for letter in lenient) > 2 * broken:
-            raise  # mostly UTF-8: a code page would garble every letter that is right
-    # Arabic words are runs of high bytes, while accented Latin letters stand alone or in pairs.
-    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", data)]
-    return data.decode("cp1256" if sum(length for length in runs if length > 2) > sum(runs) / 2 else "cp1252")

@@ -1,45 +1,102 @@
-"""XML without entities, within stated limits."""
+"""XML without entities, within stated limits. Comments and processing instructions are kept."""
 
-import io
+import codecs
 import re
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
+from typing import Any
 
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import iterparse
+from lxml import etree
 
 from inkstream.errors import DataError
-from inkstream.formats.text import read_text
+from inkstream.files import replacing
+from inkstream.formats.text import read_bytes, read_text
 
 MAX_XML_BYTES = 64 * 2**20
-MAX_DEPTH, MAX_ELEMENTS = 100, 1_000_000
+MAX_DEPTH = 100
+MAX_ELEMENTS = 1_000_000
+PIECE = 400  # characters, in which libxml2's own limit on nesting, 256, cannot be reached from ours
+_COMMENT = re.compile(r"(?s)<!--.*?-->")
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)""")
+_NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+Element = Any  # lxml's, which has no public class
+
+
+def root_name(head: str) -> str | None:
+    """The name of the first element, going by how a file begins."""
+    first = re.search(r"<(?:[\w.-]+:)?([A-Za-z][\w.-]*)", _COMMENT.sub("", head))
+    return first[1] if first and head.startswith("<") else None
 
 
 def read_xml(path: Path) -> Element:
-    text, depth = re.sub(r"^\s*<\?xml[^>]*\?>", "", read_text(path, MAX_XML_BYTES)), 0
+    text = re.sub(r"^\s*<\?xml\s[^>]*\?>", "", read_text(path, MAX_XML_BYTES, _declared_encoding(path)))
     if text.count("<") - text.count("</") > MAX_ELEMENTS:
         raise DataError(f"{path}: more than the limit of {MAX_ELEMENTS:,} XML elements")
+    if "<!ENTITY" in _COMMENT.sub("", text) or re.search(r"<!DOCTYPE[^>]*\[(?s:.*?)<!ENTITY", text):
+        raise DataError(f"{path}: declares XML entities, which are not allowed")
+    parser = etree.XMLPullParser(("start", "end"), resolve_entities=False, no_network=True, load_dtd=False)
+    depth = 0
     try:
-        for event, element in iterparse(io.StringIO(text), ("start", "end")):
-            depth += 1 if event == "start" else -1
-            if depth > MAX_DEPTH:
-                raise DataError(f"{path}: nested deeper than the limit of {MAX_DEPTH}")
-            root: Element = element
-    except DefusedXmlException:
-        raise DataError(f"{path}: declares XML entities, which are not allowed") from None
-    except ParseError as error:
-        raise DataError(f"{path}: not well-formed XML: {error}") from None
-    return root
+        for start in range(0, len(text), PIECE):  # in pieces, so that nesting is refused before it is built
+            parser.feed(text[start : start + PIECE])
+            for event, _ in parser.read_events():
+                depth += 1 if event == "start" else -1
+                if depth > MAX_DEPTH:
+                    raise DataError(f"{path}: nested deeper than the limit of {MAX_DEPTH}")
+        return parser.close()
+    except etree.XMLSyntaxError as error:
+        raise DataError(f"{path}: not well-formed XML: {error.msg}") from None
+
+
+def _declared_encoding(path: Path) -> str | None:
+    """None for Unicode's own, which a file's first bytes tell more surely: an editor may have saved it anew."""
+    declared = _DECLARED_ENCODING.match(read_bytes(path, MAX_XML_BYTES)[:200])
+    if not declared:
+        return None
+    try:
+        encoding = codecs.lookup(declared[1].decode()).name
+        b"a".decode(encoding, "ignore")
+    except (LookupError, UnicodeError):
+        raise DataError(f"{path}: declares the unknown encoding {declared[1].decode()}") from None
+    return None if encoding.startswith(("utf", "ascii")) else encoding
+
+
+def write_xml(root: Element, path: Path) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(etree.tostring(root.getroottree(), encoding="UTF-8", xml_declaration=True))
+
+
+def legal(text: str) -> str:
+    """With U+FFFD for each character that XML can't hold."""
+    return _NOT_IN_XML.sub("\ufffd", text)
 
 
 def name_of(element: Element) -> str:
-    """Without its namespace."""
-    return element.tag.rpartition("}")[2]
+    """Without its namespace. A comment has none."""
+    return element.tag.rpartition("}")[2] if isinstance(element.tag, str) else ""
+
+
+def text_of(element: Element) -> str:
+    """Also what follows a comment inside it."""
+    return "".join(element.xpath("text()"))
 
 
 def children(element: Element, name: str) -> list[Element]:
-    return [child for child in element if name_of(child) == name]
+    return list(element.iterchildren(f"{{*}}{name}"))
 
 
 def descendants(element: Element, name: str) -> list[Element]:
-    return [inner for inner in element.iter() if name_of(inner) == name]
+    """The element itself among them."""
+    return list(element.iter(f"{{*}}{name}"))
+
+
+def new_element(beside: Element, name: str, attributes: dict[str, str] | None = None) -> Element:
+    """In the namespace of another."""
+    return beside.makeelement(beside.tag.removesuffix(name_of(beside)) + name, attributes or {})
+
+
+def remove(element: Element) -> None:
+    """The comments inside it stay."""
+    for comment in element.xpath("descendant::comment()"):
+        element.addprevious(comment)
+    element.getparent().remove(element)

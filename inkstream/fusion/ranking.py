@@ -15,6 +15,8 @@ from inkstream.fusion.word_confidence import (
 )
 from inkstream.results import Candidate, Result, Word
 
+STRUCK_OUT = 0.25  # the factor for a word with a line through it, which the writer probably did not mean
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -41,11 +43,16 @@ class Ranking(NamedTuple):
     free: Candidate | None  # the best string of letters, whether a word or not
     certainty: float | None = None  # a confidence that is calibrated already
     words: tuple[SeenWord, ...] = ()  # of the best candidate, where a network has read openly
+    frames: int = 0  # of the evidence, where there is any
+    struck_out: bool = False
 
     def cues(self) -> list[float]:
-        return confidence_cues(self.candidates, self.free)
+        return confidence_cues(self.candidates, self.free, self.frames)
 
     def confidence(self, calibration: Calibration) -> float:
+        return self._legibility(calibration) * (STRUCK_OUT if self.struck_out else 1)
+
+    def _legibility(self, calibration: Calibration) -> float:
         if self.certainty is not None:
             return self.certainty
         if self.words and calibration.by_letters:
@@ -53,11 +60,12 @@ class Ranking(NamedTuple):
         if self.words:
             return float(word_confidences(self.words, calibration.words).prod())
         if calibration.by_letters:
-            return float(logistic.predict(self.cues(), calibration.reading))
+            return float(logistic.predict(self.cues()[: len(calibration.reading) - 1], calibration.reading))
         return confidence(self.cues(), calibration.reading)
 
     def result(self, input: str | None, calibration: Calibration, top: int) -> Result:
-        chances = word_confidences(self.words, calibration.words).tolist() if self.words else []
+        factor = STRUCK_OUT if self.struck_out else 1
+        chances = (factor * word_confidences(self.words, calibration.words)).tolist() if self.words else []
         words = tuple(Word(word.text, chance, word.box) for word, chance in zip(self.words, chances, strict=True))
         candidates = tuple(self.candidates[:top])
         return Result(input, candidates[0].text, self.confidence(calibration), candidates, words=words)

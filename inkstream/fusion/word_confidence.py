@@ -62,7 +62,12 @@ def errors_by_word(words: Sequence[str], label: str) -> Array:
     return np.bincount(np.searchsorted(ends, places, side="right"), minlength=len(words))
 
 
-def calibrate_words(lines: Sequence[Sequence[SeenWord]], labels: Sequence[str]) -> dict[str, list[float]]:
+def calibrate_words(
+    lines: Sequence[Sequence[SeenWord]],
+    labels: Sequence[str],
+    word_prior: Sequence[float],
+    letter_prior: Sequence[float],
+) -> dict[str, list[float]]:
     """The weights of both models, under the names that a stored model has for them."""
     words = [word for line in lines for word in line]
     errors = np.concatenate(
@@ -72,6 +77,6 @@ def calibrate_words(lines: Sequence[Sequence[SeenWord]], labels: Sequence[str]) 
     lengths = np.array([len(word.text) for word in words])
     right_letters = np.maximum(1 - errors / lengths, 0)
     return {
-        "words": logistic.fit(cues, errors == 0, np.ones(len(words)), WORD_PRIOR, FIRMNESS),
-        "letters": logistic.fit(cues, right_letters, lengths / lengths.mean(), LETTER_PRIOR, FIRMNESS),
+        "words": logistic.fit(cues, errors == 0, np.ones(len(words)), word_prior, FIRMNESS),
+        "letters": logistic.fit(cues, right_letters, lengths / lengths.mean(), letter_prior, FIRMNESS),
     }

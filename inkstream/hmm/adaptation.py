@@ -38,7 +38,7 @@ def adapt_stream(start: StreamModel, words: Words, units: int, on_pass: OnPass) 
     prior = TRUST * anchor.weights * np.repeat(anchor.sizes, anchor.sizes)
     prior[len(start.mixtures.weights) :] = PRIOR_FRAMES
     corpus = Corpus(topology, words.spellings, words.lengths)
-    frames, mixtures = model.projection.apply(words.frames, offsets(words.lengths)), anchor
+    frames, mixtures = model.projection.apply(words.frames, offsets(words.lengths), words.spill), anchor
     for _ in range(PASSES):
         found = corpus.expect(topology, mixtures, frames)
         mixtures = anchor.updated(found.statistics, prior[:, None])

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import starmap
+from pathlib import Path
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Words:
     spellings: Sequence[Array]
     lengths: Array
     frames: Array
+    spill: Path | None = None  # a folder for arrays that are too large for memory
 
     def each(self) -> list[Array]:
         """The frames word by word."""
@@ -54,7 +56,7 @@ def train_stream(
         raise DataError("every training image is too narrow for its label; lower hmm.states or frames.step")
     corpus, first_frame = Corpus(topology, words.spellings, words.lengths, spread=spread), offsets(words.lengths)
     projection = fit_projection(words.frames, first_frame, config.context, config.dimensions, None)
-    frames = projection.apply(words.frames, first_frame)
+    frames = projection.apply(words.frames, first_frame, words.spill)
     mixtures = GaussianMixtures.flat(len(topology.moves), frames.shape[1], config.variance_floor)
 
     def passes(count: int) -> Expectation:
@@ -69,7 +71,7 @@ def train_stream(
     if config.dimensions:
         projection = fit_projection(words.frames, first_frame, config.context, config.dimensions, found.states)
         frames = np.empty(0)  # frees the old frames before the new ones are made
-        frames = projection.apply(words.frames, first_frame)
+        frames = projection.apply(words.frames, first_frame, words.spill)
         mixtures = GaussianMixtures.flat(len(topology.moves), frames.shape[1], config.variance_floor)
         mixtures = mixtures.updated(fit_to_alignment(mixtures, frames, found.states))
         found = passes(config.iterations)

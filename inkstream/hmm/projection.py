@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -20,11 +21,11 @@ class Projection:
     mean: Array  # [stacked feature]
     matrix: Array  # [stacked feature, dimension]
 
-    def apply(self, frames: Array, first_frame: Array | None = None) -> Array:
+    def apply(self, frames: Array, first_frame: Array | None = None, spill: Path | None = None) -> Array:
         """Project the frames of one word, or of several that start at `first_frame`."""
         if first_frame is None:
             frames, first_frame = frames.astype(np.float32), np.array([0, len(frames)])
-        out = large_array((len(frames), self.matrix.shape[1]), np.float32)
+        out = large_array((len(frames), self.matrix.shape[1]), np.float32, spill)
         for rows in _chunks(len(frames)):
             out[rows] = (stack(frames, first_frame, rows, self.context) - self.mean) @ self.matrix
         return out

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, require, require_counts
 from inkstream.hmm.emissions import GaussianMixtures
 from inkstream.hmm.graphs import Evidence, tight
 from inkstream.hmm.projection import Projection
-from inkstream.hmm.topology import Topology
+from inkstream.hmm.topology import SKIP, Topology
 
 if TYPE_CHECKING:
     from hmmlearn.hmm import GMMHMM
 
+MAX_COUNT = 256  # of states in a letter, or of Gaussians in a state
 END_MARK = 1e4  # far outside the range of standardized features
 
 
@@ -53,6 +54,22 @@ class StreamModel:
             Topology(a["counts"], a["moves"]),
             GaussianMixtures(a["sizes"], a["weights"], a["means"], a["variances"], float(a["variance_floor"])),
         )
+
+    def check(self, units: int) -> None:
+        """Raise `ValueError` unless the arrays fit each other, and so many units."""
+        counts = self.topology.counts
+        require_counts(counts, "counts", units, MAX_COUNT)
+        require(self.topology.moves, "moves", [counts.sum(), 3], most=0)
+        if np.isfinite(self.topology.moves[self.topology.first[1:] - 1, SKIP]).any():
+            raise ValueError("the array moves skips past the end of a letter")
+        require_counts(self.mixtures.sizes, "sizes", counts.sum(), MAX_COUNT)
+        require(np.array(self.projection.context), "context", [], 0, MAX_COUNT)
+        require(self.projection.mean, "mean", [None])
+        require(self.projection.matrix, "matrix", [len(self.projection.mean), None])
+        shape = [self.mixtures.sizes.sum(), self.projection.matrix.shape[1]]
+        require(self.mixtures.weights, "weights", shape[:1], 0, 1.001)
+        require(self.mixtures.means, "means", shape)
+        require(self.mixtures.variances, "variances", shape, 1e-30)
 
     def to_hmmlearn(self, units: Sequence[int] | Array) -> "GMMHMM":
         """A word's model as an hmmlearn ``GMMHMM`` over projected frames.

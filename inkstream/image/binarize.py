@@ -3,28 +3,30 @@
 import numpy as np
 from PIL import Image
 from scipy import ndimage
-from skimage.filters import threshold_otsu, threshold_sauvola
+from skimage.filters import threshold_sauvola
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
 from inkstream.errors import SampleError
+from inkstream.image.levels import MIN_CONTRAST, bounding_box, close_grey, otsu_level, quantile
+from inkstream.image.paper import undithered, without_surround
 
-MIN_CONTRAST = 16  # grey levels between paper and the darkest ink
 NOISE_MARGIN = 6  # the ink must also stand this many deviations clear of the paper's grain
 WORKING_HEIGHT = 160  # pixels; taller writing is shrunk before anything else is done to it
 SPECK_SHARE = 0.03  # of the ink of the largest mark
 FAINT = 0.2  # ink level from which a pixel may belong to a stroke
 
 
-def find_ink(grey: Array) -> tuple[Array, Array]:
-    """Ink levels in the written part of a scan, whatever its polarity, lighting and margins.
+def find_darkness(grey: Array) -> tuple[Array, Array]:
+    """Grey levels below the paper's in the marked part of a scan, whatever its polarity, lighting and margins.
 
     Also returns the 3×3 matrix that takes ``(x, y, 1)`` from the result back to the scan.
     """
     grey = np.array(grey, order="C")  # compiled code is made anew for each layout, and for read-only arrays
     if int(grey.max()) - int(grey.min()) < MIN_CONTRAST:
         raise SampleError("the image is blank")
+    grey = without_surround(undithered(grey))
     if _is_negative(grey):
-        grey = 255 - grey
+        grey = without_surround(255 - grey)
     paper = int(quantile(grey, 0.6))
     marked = grey <= paper - FAINT * (paper - int(grey.min()))
     top, bottom, left, right = bounding_box(marked, margin=3)
@@ -41,7 +43,7 @@ def find_ink(grey: Array) -> tuple[Array, Array]:
         raise SampleError("the image is blank")
     ink = np.maximum(darkness.astype(np.float32) - np.float32(level), 0)
     centre = (shrink - 1) / 2
-    return stretch_contrast(ink), np.array([[shrink, 0, left + centre], [0, shrink, top + centre], [0, 0, 1]])
+    return ink, np.array([[shrink, 0, left + centre], [0, shrink, top + centre], [0, 0, 1]])
 
 
 def _without_far_specks(marked: Array) -> Array:
@@ -71,7 +73,7 @@ def stretch_contrast(ink: Array) -> Array:
 def binarize_otsu(ink: Array) -> Array:
     """One threshold for the whole word, which maximizes the variance between ink and paper (Otsu 1979)."""
     levels = (ink * 255).astype(np.uint8)
-    return levels > _otsu(levels)
+    return levels > otsu_level(levels)
 
 
 def binarize_sauvola(ink: Array) -> Array:
@@ -83,71 +85,13 @@ def binarize_sauvola(ink: Array) -> Array:
 BINARIZERS = {"otsu": binarize_otsu, "sauvola": binarize_sauvola}
 
 
-def bounding_box(mask: Array, margin: int = 0) -> tuple[int, int, int, int]:
-    """Top, bottom, left and right of the true pixels, as slice bounds."""
-    rows, columns = np.flatnonzero(mask.any(axis=1)), np.flatnonzero(mask.any(axis=0))
-    if not len(rows):
-        raise SampleError("the image is blank")
-    return max(rows[0] - margin, 0), rows[-1] + 1 + margin, max(columns[0] - margin, 0), columns[-1] + 1 + margin
-
-
-@compiled
-def quantile(levels: Array, share: float) -> int:
-    """A quantile of a uint8 image."""
-    return int(np.searchsorted(np.cumsum(_histogram(levels)), share * levels.size))
-
-
 def _is_negative(grey: Array) -> bool:
     """Paper is the larger class. Under a shadow both classes are paper; then strokes show as a tail in the detail."""
     if quantile(grey, 0.2) > 0.2 * int(grey.min()) + 0.8 * int(grey.max()):
         return False
-    dark = float(np.mean(grey <= _otsu(grey)))
+    dark = float(np.mean(grey <= otsu_level(grey)))
     if abs(dark - 0.5) > 0.3:
         return dark > 0.5
     sample = grey[:: -(-min(grey.shape) // 64), :: -(-min(grey.shape) // 64)].astype(np.float32)
     detail = sample - ndimage.uniform_filter(sample, max(5, min(sample.shape) // 2))
     return bool(np.mean(detail**3) > 0)
-
-
-@compiled
-def _histogram(levels: Array) -> Array:
-    counts = np.zeros(256, np.int64)
-    for level in levels.ravel():
-        counts[level] += 1
-    return counts
-
-
-@compiled
-def _sweep(levels: Array, size: int, before: int) -> Array:
-    """The maximum down each column, over `size` rows that start `before` above. Spans double, so few passes do."""
-    height, width = levels.shape
-    flat, spare, covered = np.zeros((height + size) * width, np.uint8), np.zeros((height + size) * width, np.uint8), 1
-    _larger(levels.ravel(), levels.ravel(), flat[before * width :])
-    while covered < size:
-        step = min(covered, size - covered)
-        _larger(flat, flat[step * width :], spare)
-        flat, spare, covered = spare, flat, covered + step
-    return flat[: height * width].reshape(height, width)
-
-
-@compiled
-def _larger(first: Array, second: Array, out: Array) -> None:
-    """`np.maximum` over the length of `second`. numba's own, and its copies of slices, don't use vector instructions."""
-    for place in range(len(second)):
-        out[place] = max(first[place], second[place])
-
-
-def close_grey(grey: Array, size: int) -> Array:
-    """`scipy.ndimage.grey_closing` with a square window, several times as fast."""
-    grey = _sweep(
-        np.ascontiguousarray(_sweep(np.ascontiguousarray(grey), size, (size - 1) // 2).T), size, (size - 1) // 2
-    )
-    return ~_sweep(np.ascontiguousarray(_sweep(~grey, size, size // 2).T), size, size // 2)
-
-
-def _otsu(levels: Array) -> int:
-    counts = _histogram(levels)
-    used = np.flatnonzero(counts)
-    if len(used) < 2:
-        return 0
-    return int(threshold_otsu(hist=(counts[used[0] : used[-1] + 1], np.arange(used[0], used[-1] + 1))))

@@ -1,6 +1,7 @@
 """The cleaning chain, and the record that it gives to the feature streams."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from inkstream.arrays import Array, compiled
 from inkstream.config import CleanConfig
 from inkstream.errors import SampleError
 from inkstream.image.baselines import core_band
-from inkstream.image.binarize import BINARIZERS, FAINT, find_ink, stretch_contrast
+from inkstream.image.binarize import BINARIZERS, FAINT, find_darkness, stretch_contrast
 from inkstream.image.clutter import remove_rulings, remove_specks
+from inkstream.image.marks import is_struck_out, refuse_what_is_no_writing
 from inkstream.image.normalize import normalize
+from inkstream.image.printed import remove_print
 from inkstream.image.scan import Placement, Scan, level_line
 from inkstream.views import PLAIN, View
 
@@ -23,6 +26,7 @@ class Word:
     mask: Array
     core: tuple[int, int]  # rows of the upper and the lower baseline
     placement: Placement
+    struck_out: bool = False
 
     def source_points(self, start: float, stop: float) -> tuple[Array, Array]:
         """Where the ink of some columns lies in the scan. Blank columns give the corners of their core band."""
@@ -34,13 +38,22 @@ class Word:
         return x + 0.5, y + 0.5
 
 
-def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) -> tuple[Array, Array, Array]:
-    """Ink levels and mask of the writing alone, and the matrix from them back to the scan.
+class Writing(NamedTuple):
+    """The writing of a scan, without what else is on the paper."""
 
-    An `outlined` line keeps its ruling. The letters stand on it, and lose more by its removal than a network gains.
-    """
-    ink, to_scan = find_ink(grey)
-    if config.rulings and not outlined:
+    ink: Array
+    mask: Array
+    to_scan: Array  # the matrix from these back to the scan
+    struck_out: bool
+
+
+def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) -> Writing:
+    """An `outlined` line keeps its ruling. The letters stand on it, and lose more by its removal than a network gains."""
+    darkness, to_scan = find_darkness(grey)
+    unruling = config.rulings and not outlined
+    ink = stretch_contrast(remove_print(darkness) if unruling else darkness)
+    struck_out = unruling and is_struck_out(ink, FAINT)
+    if unruling:
         ink = remove_rulings(ink)
         if ink.max() <= FAINT:
             raise SampleError("the image is blank but for ruling lines")
@@ -48,7 +61,10 @@ def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) ->
     mask = BINARIZERS[config.threshold](ink)
     if not mask.any():
         raise SampleError("the image is blank")
-    return *remove_specks(ink, mask), to_scan
+    if outlined:  # its faint ink is more often a hairline than a speck
+        return Writing(ink, remove_specks(ink, mask)[1], to_scan, struck_out)
+    refuse_what_is_no_writing(mask)
+    return Writing(*remove_specks(ink, mask), to_scan, struck_out)
 
 
 def clean(
@@ -60,14 +76,14 @@ def clean(
 ) -> Word:
     """Turn a scan into a `Word`. Grey levels are resampled first and binarized again, which keeps edges smooth."""
     grey, levelling = levelled(Scan.of(source), config)
-    ink, mask, to_scan = isolate_writing(grey, config, outlined=levelling is not None)
+    ink, mask, to_scan, struck_out = isolate_writing(grey, config, outlined=levelling is not None)
     ink, placement = normalize(ink, mask, config, mirror, distortion, view)
     ink = stretch_contrast(ink)
     mask = smooth(BINARIZERS[config.threshold](ink))
     placement = Placement(to_scan @ placement.matrix, placement.drift)
     if levelling:
         placement = levelling.around(placement, len(ink))
-    return Word(np.rint(ink * 255).astype(np.uint8), mask, core_band(mask), placement)
+    return Word(np.rint(ink * 255).astype(np.uint8), mask, core_band(mask), placement, struck_out)
 
 
 def levelled(scan: Scan, config: CleanConfig) -> tuple[Array, Placement | None]:

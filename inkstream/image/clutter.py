@@ -65,7 +65,7 @@ def _level_lines(mask: Array, across: Array, down: Array, pen: float) -> Array:
     writing = mask & ~(_thickened(straight) & thin)
     if writing.sum() < 0.05 * mask.sum():
         return mask
-    rows, (top, bottom), (left, right) = writing.sum(axis=1), _extent(writing, 1), _extent(writing, 0)
+    rows, (top, bottom), (left, right) = writing.sum(axis=1), ink_extent(writing, 1), ink_extent(writing, 0)
     height, reach = bottom - top, int(pen) + 2
     for ys, xs in ndimage.find_objects(ndimage.label(straight, EIGHT_NEIGHBOURS)[0]):
         length = xs.stop - xs.start
@@ -93,7 +93,7 @@ def _upright_lines(mask: Array, across: Array, down: Array, pen: float) -> Array
     writing = mask & ~(_thickened(straight.T).T & (across <= pen + 2))
     if not writing.any():
         return ruled
-    (top, bottom), (left, right) = _extent(writing, 1), _extent(writing, 0)
+    (top, bottom), (left, right) = ink_extent(writing, 1), ink_extent(writing, 0)
     height = bottom - top
     for ys, xs in ndimage.find_objects(ndimage.label(straight, EIGHT_NEIGHBOURS)[0]):
         length, thickness = ys.stop - ys.start, xs.stop - xs.start
@@ -113,7 +113,7 @@ def _thickened(mask: Array) -> Array:
     return grown
 
 
-def _extent(mask: Array, summed_axis: int) -> tuple[int, int]:
+def ink_extent(mask: Array, summed_axis: int) -> tuple[int, int]:
     """Where the ink starts and ends, its outermost 2% on each side aside."""
     mass = np.cumsum(mask.sum(axis=summed_axis))
     start, stop = np.searchsorted(mass, [0.02 * mass[-1], 0.98 * mass[-1]])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from inkstream.arrays import Array, compiled
-from inkstream.image.binarize import quantile
+from inkstream.image.levels import quantile
 
 MIN_BASELINE = 4.0  # pixels; a shorter one has no direction
 LEVEL_TILT = 0.7  # rise over run, up to which a baseline counts as level writing, whichever way it was drawn

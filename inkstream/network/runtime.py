@@ -3,6 +3,7 @@
 import numpy as np
 
 from inkstream.arrays import Array
+from inkstream.errors import ModelError
 
 GRAPH = "network.onnx"
 FRAME_STEP = 4  # pixels
@@ -19,7 +20,10 @@ class Scorer:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1  # words are read in parallel, not layers
         options.enable_mem_pattern = False  # every word has another width
-        self._session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+        try:
+            self._session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+        except Exception as error:  # its errors have no common class
+            raise ModelError(f"the model is damaged: its network can't be loaded ({str(error)[:200]})") from None
 
     def __call__(self, levels: Array, head: str = "letters") -> Array:
         """One head's log probabilities ``[frame, class]``, margins included."""

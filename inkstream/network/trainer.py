@@ -14,6 +14,7 @@ from torch.nn import functional
 
 from inkstream.arrays import Array
 from inkstream.config import NetworkConfig
+from inkstream.errors import ConfigError
 from inkstream.network.batches import Batch, group, make_batch
 from inkstream.network.checkpoint import load_checkpoint, save_checkpoint
 from inkstream.network.examples import UNKNOWN, Example
@@ -22,9 +23,15 @@ from inkstream.network.layers import Trainable
 TOLERANCE = 1.15  # a later epoch has had a finer learning rate, and wins unless its error is clearly higher
 WARM_UP = 0.04  # share of the run in which the learning rate rises
 HALVES_WEIGHT = 0.3
+MAX_HOPELESS = 30  # batches in a row, after which training has diverged
 READING_BATCH = 8  # words
 
 OnEpoch = Callable[[int, Mapping[str, float]], None]  # told the number of epochs planned, and the last one's figures
+
+
+class DivergedError(ConfigError):
+    def __init__(self, message: str = "training has diverged; lower network.rate"):
+        super().__init__(message)
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,24 @@ class Schedule:
     keeps_best: bool = False  # whether an earlier epoch that was clearly better on valid wins over the last
     keep_statistics: bool = False  # a few words of one hand would overwrite what batch normalization knows of others
     max_gradient: float | None = None  # the length to which gradients are clipped
+    max_cost: float = math.inf  # nats a letter, to which a sample's cost is scaled down
+
+
+@dataclass
+class _Watch:
+    """Counts the batches in a row whose loss is no number, or has gone back to the ceiling that it had left."""
+
+    ceiling: float
+    left_ceiling: bool = False
+    failures: int = 0
+
+    def is_hopeless(self, loss: float) -> bool:
+        if loss < 0.99 * self.ceiling:
+            self.left_ceiling = self.left_ceiling or loss < self.ceiling / 2
+            self.failures = 0
+        elif self.left_ceiling or not math.isfinite(loss):
+            self.failures += 1
+        return self.failures >= MAX_HOPELESS
 
 
 def best_device() -> torch.device:
@@ -57,6 +82,7 @@ def fit(
     budget = 60 * config.minutes if config.minutes else math.inf
     began = time.monotonic() - (60 * progress.curve[-1]["minutes"] if progress.curve else 0)
 
+    watch = _Watch(schedule.max_cost)
     for epoch in range(len(progress.curve), schedule.epochs):
         if progress.curve and time.monotonic() - began >= budget:
             break
@@ -70,7 +96,11 @@ def fit(
             if done >= 1 and losses:
                 break
             optimizer.param_groups[0]["lr"] = schedule.rate * max(min(done / WARM_UP, (1 - done) / (1 - WARM_UP)), 0)
-            loss = _loss(network, make_batch(members, config, network.frame_step, network.device))
+            loss = _loss(network, make_batch(members, config, network.frame_step, network.device), schedule.max_cost)
+            if watch.is_hopeless(loss.item()):
+                raise DivergedError
+            if not loss.isfinite():
+                continue
             optimizer.zero_grad()
             loss.backward()
             if schedule.max_gradient:
@@ -82,7 +112,7 @@ def fit(
         if not schedule.keeps_best or error <= TOLERANCE * least:
             progress.best = network.to_arrays()
         minutes = (time.monotonic() - began) / 60
-        progress.curve.append({"loss": float(np.mean(losses)), "valid_cer": error, "minutes": minutes})
+        progress.curve.append({"loss": float(np.mean(losses or [0])), "valid_cer": error, "minutes": minutes})
         save_checkpoint(checkpoint, progress, network, optimizer)
         on_epoch(schedule.epochs, progress.curve[-1])
     return progress.best
@@ -94,12 +124,13 @@ def _set_training(network: Trainable, keep_statistics: bool) -> None:
             module.eval()
 
 
-def _loss(network: Trainable, batch: Batch) -> Tensor:
+def _loss(network: Trainable, batch: Batch, max_cost: float) -> Tensor:
     letters, halves = network(batch.images)
     log_probabilities = letters.log_softmax(dim=2).transpose(0, 1)
     costs = functional.ctc_loss(
         log_probabilities, batch.spellings, batch.frames, batch.lengths, reduction="none", zero_infinity=True
     )
+    costs = costs * (max_cost * batch.lengths.to(costs.device) / costs.detach().clamp(min=1e-3)).clamp(max=1)
     loss = costs.mean() / batch.lengths.float().mean()
     if halves is None:
         return loss

@@ -11,7 +11,7 @@ from PIL import Image, ImageDraw
 from inkstream.arrays import Array
 from inkstream.errors import ConfigError
 from inkstream.files import replacing
-from inkstream.formats.inputs import load_sample
+from inkstream.formats.sources import Source
 from inkstream.ink.strokes import Ink
 
 if TYPE_CHECKING:
@@ -22,8 +22,8 @@ THUMBNAIL = (1000, 144)  # pixels at most
 COLOURS = ("#1f77b4", "#e8710a", "#2a9d3f", "#c2279b", "#7a5cc7", "#00a0a8")
 
 
-def thumbnail(input: str, kind: str) -> bytes:
-    sample = load_sample(input, kind)
+def thumbnail(source: Source) -> bytes:
+    sample = source.load()
     image = _drawn(sample) if isinstance(sample, Ink) else Image.fromarray(sample.grey)
     image.thumbnail(THUMBNAIL)
     image.save(png := io.BytesIO(), "PNG")

@@ -4,52 +4,51 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Literal, Self
+from typing import Self
 
 from inkstream.errors import SampleError
 from inkstream.formats.samples import Sample
 from inkstream.scripts import arabic
+from inkstream.scripts.direction import logical_order, runs_right_to_left, written_order
 
-Script = Literal["latin", "arabic"]
 MAX_SPELLINGS = 8
 
 
-def detect_script(texts: Iterable[str]) -> Script:
-    """Arabic where most letters are. Any other alphabet is treated as Latin: left to right, one unit a character."""
-    letters = [character for text in texts for character in text if character.isalpha()]
-    return "arabic" if 2 * sum(map(arabic.is_letter, letters)) > len(letters) else "latin"
-
-
-def units_of(text: str, script: Script) -> list[str]:
-    """The names of a text's units, in reading order."""
-    return arabic.shapes(text) if script == "arabic" else list(text)
+def units_of(text: str, script: str) -> list[str]:
+    """The names of a text's units, in the order in which they are written."""
+    return arabic.shapes(text) if runs_right_to_left(script) else list(written_order(text, right_to_left=False))
 
 
 @dataclass(frozen=True)
 class Alphabet:
-    script: Script
+    script: str  # Unicode's name in small letters
     units: tuple[str, ...]
+    as_typed: bool = False  # of format 1 alone: in left-to-right text, every character follows the one before it
 
     @classmethod
-    def from_texts(cls, texts: Iterable[str], script: Script) -> Self:
+    def from_texts(cls, texts: Iterable[str], script: str) -> Self:
         return cls(script, tuple(sorted({unit for text in set(texts) for unit in units_of(text, script)})))
 
     @classmethod
-    def from_samples(cls, samples: Iterable[Sample], script: Script) -> Self:
+    def from_samples(cls, samples: Iterable[Sample], script: str) -> Self:
         spelt = {sample.units or tuple(units_of(sample.text, script)) for sample in samples}
         return cls(script, tuple(sorted({unit for units in spelt for unit in units})))
 
     def extended(self, texts: Iterable[str]) -> "Alphabet":
         """With the new units of some texts at its end."""
         new = [unit for unit in Alphabet.from_texts(texts, self.script).units if unit not in self.units]
-        return Alphabet(self.script, (*self.units, *new))
+        return Alphabet(self.script, (*self.units, *new), self.as_typed)
 
     def __len__(self) -> int:
         return len(self.units)
 
     @property
     def right_to_left(self) -> bool:
-        return self.script == "arabic"
+        return runs_right_to_left(self.script)
+
+    def names_of(self, text: str) -> list[str]:
+        """The names of a text's units, in the order in which they are written."""
+        return list(text) if self.as_typed else units_of(text, self.script)
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
@@ -82,7 +81,7 @@ class Alphabet:
 
     def spell(self, text: str) -> tuple[list[int], int]:
         """A text's unit numbers, and how many of its shapes had to borrow the model of another shape of the letter."""
-        names, numbers = units_of(text, self.script), self._numbers
+        names, numbers = self.names_of(text), self._numbers
         if not names:
             raise SampleError(f"{text!r} has no letters")
         try:
@@ -99,7 +98,7 @@ class Alphabet:
         found = [self.spell(text)]
         if not self.has_ligatures:
             return found
-        ways: list[tuple[list[str], list[str]]] = [([], units_of(text, self.script))]
+        ways: list[tuple[list[str], list[str]]] = [([], self.names_of(text))]
         while ways and len(found) < MAX_SPELLINGS:
             done, rest = ways.pop(0)
             for start, stop in ((a, a + size) for a in range(len(rest)) for size in (2, 3) if a + size <= len(rest)):
@@ -118,7 +117,7 @@ class Alphabet:
     def decode(self, numbers: Iterable[int]) -> str:
         """Text in logical order."""
         text = "".join(self._letters[number] for number in numbers)
-        return arabic.reorder(text) if self.right_to_left else text
+        return text if self.as_typed else logical_order(text, self.right_to_left)
 
     def models_of(self, name: str) -> list[int]:
         """The units that stand for one shape: itself, others of its letter, or none if the letter is unknown."""

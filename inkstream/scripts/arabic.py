@@ -4,15 +4,15 @@ A shape is named by its letters and its position, such as ``ب:initial``, ``لا
 Digits, spaces and punctuation are named by themselves. Vowel marks have no shapes.
 """
 
-import re
 import unicodedata
 from collections.abc import Iterator
 from functools import cache
 
+from inkstream.scripts.direction import written_order
+
 SHADDA = "\u0651"
 LAM = "ل"
 ALIFS = "اأإآٱ"
-JOINS_BACKWARD_ONLY = frozenset(ALIFS + "ةدذرزوؤژڈڑۀۃۆۇۈۋےۓەڕڌڍڊڏڙ")
 NON_JOINER = "\u200c"
 POSITIONS = {(False, False): "isolated", (False, True): "initial", (True, True): "medial", (True, False): "final"}
 
@@ -24,32 +24,29 @@ _NEAREST = {
     "medial": ("initial", "final", "isolated"),
 }
 _CARRIERS = str.maketrans("أإآٱؤئىیک", "ااااويييك")
-_LEFT_TO_RIGHT = r"[0-9٠-٩۰-۹A-Za-zÀ-ÖØ-öø-ɏ]"
-_RUNS = re.compile(rf"{_LEFT_TO_RIGHT}(?:[.,:/٫٬]?{_LEFT_TO_RIGHT}|(?<=[A-Za-z])[ -](?=[A-Za-z]))+")
+
+
+@cache
+def joining_type(character: str) -> str:
+    """Unicode's: D joins on both sides, R only to the letter before, and U to neither."""
+    import regex
+
+    return next((kind for kind in "DR" if regex.match(rf"\p{{Joining_Type={kind}}}", character)), "U")
 
 
 @cache
 def is_letter(character: str) -> bool:
-    return unicodedata.bidirectional(character) == "AL" and unicodedata.category(character) == "Lo"
-
-
-def reorder(text: str) -> str:
-    """Reverse each run of digits or Latin letters: logical order becomes right-to-left order, and the other way."""
-    return _RUNS.sub(lambda run: run[0][::-1], text)
-
-
-def reordered_places(text: str) -> list[int]:
-    """For each character of ``reorder(text)``, its place in `text`."""
-    places = list(range(len(text)))
-    for run in _RUNS.finditer(text):
-        places[run.start() : run.end()] = reversed(range(run.start(), run.end()))
-    return places
+    """Of Arabic, or of another script that joins its letters from right to left."""
+    kind = unicodedata.bidirectional(character)
+    return unicodedata.category(character) == "Lo" and (
+        kind == "AL" or (kind == "R" and joining_type(character) != "U")
+    )
 
 
 def shapes(text: str) -> list[str]:
     """The shapes of a text, from right to left."""
     clusters: list[str] = []
-    for character in reorder(text):
+    for character in written_order(text, right_to_left=True):
         if unicodedata.category(character) == "Mn":
             if character == SHADDA and clusters and is_letter(clusters[-1][0]):
                 clusters[-1] += SHADDA
@@ -92,4 +89,4 @@ def stand_ins(shape: str) -> Iterator[list[str]]:
 
 def _joins(first: str, second: str) -> bool:
     last = first.rstrip(SHADDA)[-1]
-    return is_letter(last) and is_letter(second[0]) and last not in JOINS_BACKWARD_ONLY and "ء" not in (last, second[0])
+    return is_letter(last) and is_letter(second[0]) and joining_type(last) == "D" and joining_type(second[0]) != "U"

@@ -10,7 +10,7 @@ from PIL import Image
 
 from inkstream.arrays import Array
 from inkstream.files import replacing, write_text
-from inkstream.scripts.alphabet import detect_script
+from inkstream.scripts.direction import detect_script
 from inkstream.synthetic.glyphs import arabic_shape, latin_shape
 from inkstream.synthetic.hand import Hand
 

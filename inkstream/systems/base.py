@@ -13,15 +13,16 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import ConfigError, DataError, SampleError
-from inkstream.formats.inputs import kind_of, load_sample
 from inkstream.formats.lexicon import Lexicon, LexiconSource
 from inkstream.formats.samples import Sample
+from inkstream.formats.sources import Shelf, Source, kind_of, load_given
 from inkstream.fusion.confidence import UNCALIBRATED
 from inkstream.fusion.ranking import Calibration, Ranking
 from inkstream.results import Result
 from inkstream.systems import SYSTEMS
 from inkstream.systems.store import Model
 
+SHORTLIST = 5  # candidates that every reading is decided among
 DOUBTFUL, CLEARLY = 0.99, 0.3  # confidences
 SAFER = 10  # times smaller a chance of error, which is clearly better too
 
@@ -32,7 +33,8 @@ class Reader(ABC):
     settings: tuple[str, ...] = ()  # the sections of the configuration that reading depends on
     training_settings: tuple[str, ...] = ()  # those that only training depends on
     inputs: tuple[str, ...] = ("image",)
-    scripts: tuple[str, ...] = ("latin", "arabic")
+    script: str | None = None  # the only one that it reads
+    reads_right_to_left = True
     reads_openly = False
     holds_models = False
     pretrained = False  # it knows letters that its labels lack
@@ -41,44 +43,65 @@ class Reader(ABC):
     lexicon_prior: Sequence[float] = UNCALIBRATED  # the weights of confidence where valid has given none
     why_unknown = "they have a letter that the model never saw"
 
-    def __init__(self, model: Model):
+    def __init__(self, model: Model, cache: Path | None = None):
+        """Large lexicons are kept compiled in the folder `cache`."""
+        self.cache = cache
         self.model, self.config, self.alphabet = model, model.config, model.alphabet
         self.lexicon: Lexicon | None = None if model.text else model.lexicon  # None when reading openly
         self._texts: Sequence[str] = model.labels  # what the n-gram is made from
         self._lines = False
+        self._shelf = Shelf()  # so that a page whose lines are named one by one is opened once
         self._prepared: dict[str, Any] = {}  # what a system has compiled for this lexicon
 
     def read(self, image: Any, top: int = 5) -> Result:
         """Read a path, a file's bytes, a Pillow image or an array. Raises `SampleError` if it can't be read."""
         if top < 1:
             raise ConfigError(f"top = {top}: at least one candidate is needed")
-        name = str(image) if isinstance(image, str | Path) else None
+        name = str(image) if isinstance(image, str | Path | Source) else None
         try:
             sample = self.load(image)
-            ranking = self.either_way_up(sample, self.rank(self.observe(sample), max(top, 2)), max(top, 2))
+            ranking = self.decide(sample, self.observe(sample), top)
         except SampleError as error:
             raise SampleError(f"{name or 'image'}: {error}") from None
         return ranking.result(name, self.calibration, top)
 
-    def either_way_up(self, sample: Any, ranking: Ranking, count: int) -> Ranking:
+    def decide(self, sample: Any, observation: Any, count: int, turning: bool = True) -> Ranking:
+        """The best candidates. The first few and the confidence are the same, however many are asked for.
+
+        A search for more words is a wider one, and so may find others. Only those that rank after the first are added.
+        With `turning`, ink may be read the other way up.
+        """
+        ranking = self.shortlist(observation)
+        if self.model.input == "ink" and turning:
+            observation, ranking = self.either_way_up(sample, observation, ranking)
+        if count <= SHORTLIST:
+            return ranking
+        listed = {candidate.text for candidate in ranking.candidates}
+        last = ranking.candidates[-1].score
+        more = [c for c in self.rank(observation, count).candidates if c.text not in listed and c.score <= last]
+        return ranking._replace(candidates=[*ranking.candidates, *more][:count])
+
+    def shortlist(self, observation: Any) -> Ranking:
+        """The ranking that confidence is computed from."""
+        return self.rank(observation, SHORTLIST)
+
+    def either_way_up(self, sample: Any, observation: Any, ranking: Ranking) -> tuple[Any, Ranking]:
         """Ink that reads clearly better when turned over had its y axis the other way."""
-        if (
-            self.model.input == "ink"
-            and self.model.calibration
-            and (sure := ranking.confidence(self.calibration)) < DOUBTFUL
-        ):
+        sure = ranking.confidence(self.calibration)
+        if self.model.calibration and sure < DOUBTFUL:
             with contextlib.suppress(SampleError):
-                other = self.rank(self.observe(sample.flipped()), count)
+                flipped = self.observe(sample.flipped())
+                other = self.shortlist(flipped)
                 turned = other.confidence(self.calibration)
                 if turned > sure + CLEARLY or SAFER * (1 - turned) < 1 - sure:
-                    return other
-        return ranking
+                    return flipped, other
+        return observation, ranking
 
-    def read_or_explain(self, input: str, top: int) -> Result:
+    def read_or_explain(self, source: Source, top: int) -> Result:
         try:
-            return self.read(input, top)
+            return self.read(source, top)
         except SampleError as error:
-            return Result(input, None, None, error=str(error))
+            return Result(source.name, None, None, error=str(error))
 
     def with_lexicon(self, lexicon: LexiconSource) -> Self:
         """The same reader for other words: a file, a list, or a mapping to frequencies."""
@@ -131,8 +154,11 @@ class Reader(ABC):
         """The default lexicon for some labels."""
         return labels
 
+    def check_arrays(self) -> None:  # noqa: B027  (only a system that hands its arrays to compiled code must)
+        """Raise `ValueError` or `KeyError` unless a stored model's arrays are fit to read with."""
+
     def check_samples(self, samples: Sequence[Sample], origin: str) -> None:
-        if (kind := kind_of(sample.input for sample in samples)) != self.model.input:
+        if (kind := kind_of(sample.source for sample in samples)) != self.model.input:
             raise DataError(f"{origin}: holds {kind} samples, but this model reads {self.model.input}")
 
     def shown(self) -> "Reader":
@@ -159,8 +185,9 @@ class Reader(ABC):
         stored = {"lexicon": self.lexicon_prior, **self.model.calibration}
         return Calibration.of(stored, self.lexicon is not None, self.model.text)
 
-    def load(self, source: Any) -> Any:
-        return load_sample(source, self.model.input)
+    def load(self, given: Any) -> Any:
+        """A `Scan` or an `Ink`."""
+        return load_given(given, self.model.input, self._shelf)
 
     @abstractmethod
     def observe(self, sample: Any) -> Any:
@@ -180,5 +207,5 @@ def reader_class(system: str) -> type[Reader]:
     return getattr(import_module(module), name)
 
 
-def reader_of(model: Model) -> Reader:
-    return reader_class(model.config.system)(model)
+def reader_of(model: Model, cache: Path | None = None) -> Reader:
+    return reader_class(model.config.system)(model, cache)

@@ -12,14 +12,15 @@ from inkstream.formats.text import normalize_label
 from inkstream.image.scan import Scan
 from inkstream.ink.strokes import Ink
 from inkstream.scripts import arabic
-from inkstream.scripts.alphabet import Alphabet, units_of
+from inkstream.scripts.alphabet import Alphabet
+from inkstream.scripts.direction import logical_order, logical_places
 from inkstream.systems.base import Reader
 from inkstream.systems.letters import LetterReader, Observation
 
 
 def letter_spans(reader: LetterReader, observation: Observation, text: str) -> list[tuple[str, float, float]]:
     """Each letter in reading order, with the columns where it begins and ends."""
-    edges, names = reader.letter_edges(observation, text), units_of(text, reader.alphabet.script)
+    edges, names = reader.letter_edges(observation, text), reader.alphabet.names_of(text)
     edges = edges[offsets([len(reader.alphabet.models_of(name)) for name in names])]
     return [(arabic.letters_of(name), float(a), float(b)) for name, a, b in zip(names, edges, edges[1:], strict=False)]
 
@@ -52,9 +53,8 @@ def align_text(reader: Reader, sample: Any, text: str) -> dict[str, Any]:
 
 
 def _logical_order(letters: Sequence[Any], alphabet: Alphabet) -> Sequence[int]:
-    if not alphabet.right_to_left:
-        return range(len(letters))
-    return arabic.reordered_places("".join(letter[0] for letter in letters))
+    written = "".join(letter[0] for letter in letters)
+    return logical_places(written, written if alphabet.as_typed else logical_order(written, alphabet.right_to_left))
 
 
 def _union(boxes: Sequence[Any]) -> list[int]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -48,6 +49,7 @@ class Hearing:
     sample: Any
     observations: dict[int, Any] = field(default_factory=dict)
     rankings: dict[int, Ranking] = field(default_factory=dict)
+    _counts: dict[int, int] = field(default_factory=dict)  # how many candidates each member was asked for
     _scores: dict[tuple[str, ...], Array] = field(default_factory=dict)
 
     def observation(self, member: int) -> Any:
@@ -56,8 +58,11 @@ class Hearing:
         return self.observations[member]
 
     def ranking(self, member: int, count: int) -> Ranking:
-        if member not in self.rankings or len(self.rankings[member].candidates) < count:
-            self.rankings[member] = self.members[member].rank(self.observation(member), count)
+        if count > self._counts.get(member, 0):
+            self._counts[member] = count
+            self.rankings[member] = self.members[member].decide(
+                self.sample, self.observation(member), count, turning=False
+            )
         return self.rankings[member]
 
     def union(self, count: int = SHORTLIST) -> list[str]:
@@ -111,15 +116,19 @@ class CombinedReader(Reader):
     holds_models = True
     why_unknown = "no member can spell them"
 
-    def __init__(self, model: Model):
-        super().__init__(model)
+    def __init__(self, model: Model, cache: Path | None = None):
+        super().__init__(model, cache)
         folders = [f"members/{place}/" for place in range(int(model.arrays["members"]))]
         files = [
             {name.removeprefix(own): data for name, data in model.files.items() if name.startswith(own)}
             for own in folders
         ]
-        self.members = [reader_of(from_files(own)).with_lexicon(model.lexicon) for own in files]
+        self.members = [reader_of(from_files(own), cache).with_lexicon(model.lexicon) for own in files]
         self._committee = Committee.from_arrays(model.arrays_under("committee"))
+
+    def check_arrays(self) -> None:
+        for member in self.members:
+            member.check_arrays()
 
     def with_lexicon(self, lexicon: LexiconSource) -> Self:
         reader = super().with_lexicon(lexicon)
@@ -149,7 +158,7 @@ class CombinedReader(Reader):
             try:
                 first = observation.ranking(0, count)
                 if (sure := first.confidence(self.members[0].calibration)) >= self.model.arrays["threshold"]:
-                    return first._replace(certainty=sure)
+                    return first._replace(certainty=sure, struck_out=False)  # which is counted in already
             except SampleError:
                 pass
         texts = observation.union(max(count, SHORTLIST))

@@ -20,7 +20,7 @@ from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.ngram import letter_loop, ngram_network
 from inkstream.hmm.search import Network, search
 from inkstream.hmm.tree import word_loop
-from inkstream.image.clean import clean
+from inkstream.image.clean import Word, clean
 from inkstream.ink.normalize import normalize_ink
 from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
 from inkstream.language.guide import SYNTHETIC_WORDS, spell_texts
@@ -131,6 +131,10 @@ class LetterReader(Reader):
             raise SampleError(f"too narrow for any word: it has {len(evidence.scores)} frames")
         return Ranking(candidates, free)
 
+    def shortlist(self, observation: Observation) -> Ranking:
+        struck_out = isinstance(observation.sample, Word) and observation.sample.struck_out
+        return super().shortlist(observation)._replace(frames=len(observation.evidence.scores), struck_out=struck_out)
+
     def free_reading(self, evidence: Evidence) -> Candidate | None:
         """The best string of letters, whether a word or not."""
         return next(iter(self._walk(self._loop, evidence, FREE_ACTIVE, 1)), None)
@@ -171,7 +175,7 @@ class LetterReader(Reader):
     def _decoder(self) -> tuple[Decoder, Vocabulary]:
         assert self.lexicon is not None
         if "decoder" not in self._prepared:
-            vocabulary = compile_lexicon(self.lexicon, self.alphabet, self.repeats)
+            vocabulary = compile_lexicon(self.lexicon, self.alphabet, self.repeats, self.cache)
             if vocabulary is None:
                 raise DataError(
                     f"every word of the lexicon, such as {self.lexicon.words[0]!r}, has a letter that this "

@@ -1,11 +1,12 @@
 """`multistream`: Gaussian letter HMMs for several feature streams, fused in a product model (Kessentini et al.)."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, require
 from inkstream.errors import ConfigError
 from inkstream.features.grid import extract
 from inkstream.hmm.decoder import Letters
@@ -24,9 +25,14 @@ class MultistreamReader(LetterReader):
     inputs = ("image", "ink")
     tunable = True
 
-    def __init__(self, model: Model):
-        super().__init__(model)
+    def __init__(self, model: Model, cache: Path | None = None):
+        super().__init__(model, cache)
         self.streams = {name: StreamModel.from_arrays(model.arrays_under(name)) for name in self.config.streams}
+
+    def check_arrays(self) -> None:
+        for name, stream in self.streams.items():
+            stream.check(len(self.alphabet))
+            require(self.model.arrays[f"{name}/fusion_weights"], "fusion_weights", [len(stream.topology.moves)], 0)
 
     @cached_property
     def letters(self) -> Letters:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.errors import SampleError
+from inkstream.errors import ModelError, SampleError
 from inkstream.formats.text import normalize_label
 from inkstream.fusion.ranking import Ranking
 from inkstream.hmm.alignment import align
@@ -65,7 +65,12 @@ class NetworkReader(LetterReader):
         return reader
 
     def frame_scores(self, levels: Array) -> Array:
-        return self._scorer(levels)
+        scores = self._scorer(levels)
+        if scores.shape[1:] != (1 + len(self.alphabet),):
+            raise ModelError(
+                f"the model is damaged: its network has the output {scores.shape} for {len(self.alphabet)} letters"
+            )
+        return scores
 
     def observe(self, sample: Any) -> Glance:
         word = self.cleaned(sample)
@@ -188,6 +193,8 @@ class NeuralReader(NetworkReader):
             return super().letter_edges(observation, text)
         levels = observation.sample.levels
         evidence = between_blanks(self._scorer(levels, "halves"))
+        if evidence.scores.shape[1:] != (1 + 2 * len(self.alphabet),):
+            raise ModelError("the model is damaged: its network's second head doesn't fit its letters")
         alignment = align(halves_graphs(len(self.alphabet)), evidence, self.alphabet.encode(text))
         if alignment.score == -np.inf:
             raise SampleError(f"too narrow for its label {text!r}")

@@ -52,8 +52,6 @@ def seen_words(
     words = [
         SeenWord(text, box, tuple(row)) for text, box, row in zip(texts, boxes, cues.tolist(), strict=True) if text
     ]
-    if not alphabet.right_to_left:
-        return tuple(words)
     return _in_logical_order(words, normalize_label(alphabet.decode(units)))
 
 
@@ -69,7 +67,7 @@ def _word_places(units: Sequence[int], alphabet: Alphabet) -> list[tuple[int, in
 
 
 def _in_logical_order(words: list[SeenWord], text: str) -> tuple[SeenWord, ...]:
-    """Several Latin words inside right-to-left text come the other way round."""
+    """Several words that run against the line's direction come the other way round."""
     ordered = []
     for wanted in text.split():
         word = next((word for word in words if sorted(word.text) == sorted(wanted)), words[0])

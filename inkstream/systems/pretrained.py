@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, require
 from inkstream.config import make_config
 from inkstream.errors import ConfigError, DataError
 from inkstream.formats.lexicon import Lexicon, LexiconSource
@@ -36,6 +36,11 @@ class TransferReader(NetworkReader):
     pretrained = True
     frame_step = architecture.FRAME_STEP
 
+    def check_arrays(self) -> None:
+        require(self.arrays[f"{architecture.HEAD}.bias"], "letters.bias", [1 + len(self.alphabet)])
+        if self._lookalikes is not None:
+            require(self._lookalikes, LOOKALIKES, [2, None], 1, len(self.alphabet))
+
     @property
     def arrays(self) -> dict[str, Array]:
         return dict(self.model.arrays)
@@ -50,7 +55,7 @@ class TransferReader(NetworkReader):
 
     def frame_scores(self, levels: Array) -> Array:
         """The published network has seen little but plain letters written by hand, and so writes B for ß."""
-        scores = self._scorer(levels)
+        scores = super().frame_scores(levels)
         if self._lookalikes is not None:
             borrowers, lenders = self._lookalikes
             lent = scores[:, lenders] + np.float32(np.log(LENT_SHARE))
@@ -90,7 +95,7 @@ class BaseReader(TransferReader):
         return TransferReader.without_lexicon(self._knowing(letters + text), texts, language)
 
     def _knowing(self, characters: str) -> Self:
-        return type(self)(replace(self.model, alphabet=base_alphabet(characters)))
+        return type(self)(replace(self.model, alphabet=base_alphabet(characters)), self.cache)
 
 
 def base_model() -> Model:

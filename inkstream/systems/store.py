@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from inkstream import __version__
-from inkstream.arrays import Array
+from inkstream.arrays import Array, require
 from inkstream.config import Config, flatten, make_config
 from inkstream.errors import ConfigError, ModelError
 from inkstream.files import replacing
@@ -58,6 +58,8 @@ def check_destination(folder: Path) -> None:
         raise ModelError(f"{folder}: exists and is not a model; choose another place for the model")
     if folder.resolve() in (Path.cwd(), *Path.cwd().parents):
         raise ModelError(f"{folder}: holds the working folder; give the model a folder of its own")
+    if os.path.ismount(folder.resolve()):
+        raise ModelError(f"{folder}: is a mount point, which can't be replaced in one step; name a folder inside it")
     parent = next(path for path in folder.resolve().parents if path.exists())
     if not (parent.is_dir() and os.access(parent, os.W_OK)):
         raise ModelError(f"{folder}: can't be written, as {parent} is not a writable folder")
@@ -83,6 +85,7 @@ def to_files(model: Model) -> dict[str, bytes]:
         "text": model.text,
         "script": model.alphabet.script,
         "units": model.alphabet.units,
+        "as_typed": model.alphabet.as_typed,
         "calibration": model.calibration,
         "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
     }
@@ -95,8 +98,11 @@ def from_files(files: Mapping[str, bytes]) -> Model:
     with np.load(io.BytesIO(files.pop("arrays.npz")), allow_pickle=False) as packed:
         arrays = dict(packed)
     lexicon, labels = Lexicon.from_text(files.pop("lexicon.txt").decode()), files.pop("labels.txt").decode()
-    alphabet = Alphabet(description["script"], tuple(description["units"]))
+    as_typed = description.get("as_typed", description["script"] == "latin")
+    alphabet = Alphabet(description["script"], tuple(description["units"]), as_typed)
     config, calibration = make_config(UNSTATED | flatten(description["config"])), description["calibration"]
+    for weights in calibration.values():
+        require(np.array(weights), "calibration", [None], -1e9, 1e9)
     texts = tuple(labels.split("\n")[:-1])
     is_text = bool(description.get("text"))
     return Model(config, alphabet, arrays, files, lexicon, texts, calibration, description["input"], is_text)
@@ -109,13 +115,24 @@ def save_model(model: Model, folder: Path) -> None:
         with replacing(folder) as scratch:
             if folder.exists():
                 shutil.copytree(folder, scratch, symlinks=True)
-                for name in _own_files(folder):
-                    (scratch / name).unlink(missing_ok=True)
-            for name, content in to_files(model).items():
+            files = to_files(model)
+            for name in [*_own_files(folder), *files]:
+                _clear(scratch, name)
+            for name, content in files.items():
                 (scratch / name).parent.mkdir(parents=True, exist_ok=True)
                 (scratch / name).write_bytes(content)
     except OSError as error:
         raise ModelError(f"{folder}: can't be written: {describe(error)}") from None
+
+
+def _clear(folder: Path, name: str) -> None:
+    """Remove a file from a folder. A link on the way to it goes in its place, as what that leads to is not the model's."""
+    place = folder
+    for part in Path(name).parts:
+        place /= part
+        if place.is_symlink():
+            break
+    place.unlink(missing_ok=True)
 
 
 def load_model(folder: Path) -> Model:
@@ -125,7 +142,7 @@ def load_model(folder: Path) -> Model:
         return from_files({**files, DESCRIPTION: json.dumps(description).encode()})
     except ConfigError as error:
         raise ModelError(f"{folder}: {error}. If a newer inkstream wrote this model, upgrade") from None
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError, zipfile.BadZipFile) as error:
         raise ModelError(f"{folder / DESCRIPTION}: damaged ({error!r})") from None
 
 

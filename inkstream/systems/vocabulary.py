@@ -11,7 +11,7 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
-from inkstream.files import home, replacing
+from inkstream.files import replacing
 from inkstream.formats.lexicon import Lexicon
 from inkstream.hmm.tree import PrefixTree
 from inkstream.scripts.alphabet import Alphabet
@@ -47,15 +47,15 @@ def compile_words(words: Sequence[str], alphabet: Alphabet, repeats: bool) -> Vo
     return Vocabulary(PrefixTree.build(spellings), np.array(places), np.array(costs)) if spellings else None
 
 
-def compile_lexicon(lexicon: Lexicon, alphabet: Alphabet, repeats: bool) -> Vocabulary | None:
+def compile_lexicon(lexicon: Lexicon, alphabet: Alphabet, repeats: bool, cache: Path | None) -> Vocabulary | None:
     """`compile_words` through the cache, which may be missing, damaged or read-only without harm."""
-    if len(lexicon.words) < CACHE_FROM:
+    if len(lexicon.words) < CACHE_FROM or cache is None:
         return compile_words(lexicon.words, alphabet, repeats)
     key = hashlib.sha256(f"{lexicon.digest} {alphabet} {repeats}".encode())
     package = Path(__file__).parents[1]
     for source in (Path(__file__), package / "hmm" / "tree.py", *sorted((package / "scripts").glob("*.py"))):
         key.update(source.read_bytes())
-    path = home() / "cache" / "lexicons" / f"{key.hexdigest()[:32]}.npz"
+    path = cache / "lexicons" / f"{key.hexdigest()[:32]}.npz"
     with contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), path.open("rb") as file:
         stored = np.load(file)
         return Vocabulary(PrefixTree(stored["unit"], stored["parent"], stored["end"]), stored["word"], stored["cost"])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from inkstream.errors import DataError
 from inkstream.formats.images import load_grey
-from inkstream.formats.pages import read_page
+from inkstream.formats.pages.alto import AltoPage
 from inkstream.formats.public.fetching import Progress, PublicCorpus
 
 COMMIT = "8ffa4a8cd40f691d68f188e2ed1c6458bf2d6ec9"
@@ -25,7 +25,7 @@ def split_of(will: str) -> str:
 
 
 def convert(archive: zipfile.ZipFile, folder: Path, progress: Progress) -> Counter[str]:
-    """Counts lines. The pages that were published without their scan, or without any line, are listed and left out."""
+    """Counts lines. The pages that were published without their scan, or are damaged, are listed and left out."""
     members = set(archive.namelist())
     pages = [match for member in sorted(members) if (match := PAGE_FILE.search(member))]
     counts: Counter[str] = Counter()
@@ -43,7 +43,7 @@ def convert(archive: zipfile.ZipFile, folder: Path, progress: Progress) -> Count
         alto.write_bytes(archive.read(page.string))
         alto.with_suffix(".jpg").write_bytes(scan)
         try:
-            counts[split_of(will)] += sum(bool(region.text) for region in read_page(alto).regions)
+            counts[split_of(will)] += sum(bool(entry.text) for entry in AltoPage(alto).entries)
         except DataError as error:
             left_out.append(f"{name}: {str(error).removeprefix(f'{alto}: ')}\n")
             alto.unlink()

@@ -18,10 +18,18 @@ class Block(NamedTuple):
 
     halves_rows: bool = False
     gated: bool = False  # by the mean of the whole line
+    limit: float = 12.0  # of what it adds
 
 
-PLAIN, GATED, HALVING = Block(), Block(gated=True), Block(halves_rows=True)
-BLOCKS = (GATED, PLAIN, PLAIN, HALVING, GATED, PLAIN, GATED, PLAIN, GATED, PLAIN, HALVING, GATED, PLAIN)
+# The limits are inkstream's own, and lie above what writing gives. With no normalization left between the blocks, an
+# odd spot in an image would otherwise grow tenfold from each to the next, and wreck a reading or a training run.
+PLAIN = Block()
+GATED = Block(gated=True)
+BLOCKS = (
+    *(GATED, PLAIN, PLAIN),
+    *(Block(halves_rows=True), GATED, PLAIN, GATED, PLAIN, GATED, PLAIN),
+    *(Block(halves_rows=True), Block(gated=True, limit=24.0), Block(limit=24.0)),
+)
 ATTENTIONS = 2
 
 
@@ -33,6 +41,9 @@ class Operations(Protocol):
     def normalize(self, x: Any, layer: str, epsilon: float) -> Any: ...
     def activate(self, x: Any, function: str) -> Any:
         """`function` is relu, gelu, silu or hardsigmoid."""
+
+    def limit(self, x: Any, bound: float) -> Any:
+        """Clipped to the bound on both sides."""
 
     def add(self, x: Any, y: Any) -> Any: ...
     def multiply(self, x: Any, y: Any) -> Any: ...
@@ -92,6 +103,7 @@ def _block(do: Operations, x: Any, name: str, block: Block) -> Any:
         summary = do.activate(do.convolve(do.mean(x), f"{name}.squeeze"), "relu")
         x = do.multiply(x, do.activate(do.convolve(summary, f"{name}.gate"), "hardsigmoid"))
     change = do.convolve(do.activate(do.convolve(x, f"{name}.expand"), "gelu"), f"{name}.reduce")
+    change = do.limit(change, block.limit)
     return change if block.halves_rows else do.add(x, change)
 
 

@@ -59,6 +59,9 @@ class GraphBuilder:
             return self.apply("HardSigmoid", x, alpha=1 / 6, beta=0.5)
         return self.apply(function.title(), x)
 
+    def limit(self, x: str, bound: float) -> str:
+        return self.apply("Clip", x, self.constant(-bound), self.constant(bound))
+
     def add(self, x: str, y: str) -> str:
         return self.apply("Add", x, y)
 

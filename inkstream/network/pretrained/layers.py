@@ -79,6 +79,9 @@ class PretrainedNetwork(Trainable):
     def activate(self, x: Tensor, function: str) -> Tensor:
         return getattr(functional, function)(x)
 
+    def limit(self, x: Tensor, bound: float) -> Tensor:
+        return functional.hardtanh(x, -bound, bound)
+
     def add(self, x: Tensor, y: Tensor) -> Tensor:
         return x + y
 

@@ -16,13 +16,16 @@ from torch import Tensor
 from inkstream.network.pretrained.layers import PRECISION, Layer, PretrainedNetwork
 
 WATCHED_STEPS = 4  # at the start, before any weight moves
+FULL_PACE = 24  # the step from which the factors are trusted with the whole rate
 WATCH_EVERY = 8  # steps
 WHITEN_EVERY = 48  # steps
 MAX_ROWS = 1_000  # places in a batch from which the factors are estimated
+OUTLIER = 10  # times the usual variance of a layer's inputs, from which a batch is left out of the factors
 FORGETTING = 0.1  # the share of the newest batch in a factor
 DAMPING = 1.0  # added to each factor's diagonal, once that is scaled to 1
 FLOOR = 0.1  # of the mean variance, added to each channel's, so that an idle channel gets no huge step
 MOMENTUM = 0.9
+MAX_SURGE = 1.5  # times a layer's usual gradient, to which that of one batch is scaled down
 CAP = 4.0  # times a layer's usual step, which the step along no axis exceeds for long
 MEMORY = 0.98  # of the squared gradients
 
@@ -62,11 +65,12 @@ class NaturalGradient(torch.optim.Optimizer):
                 state["output_axes"] = _axes(state["outputs"])
                 state["centre"] = state["mean"].clone()
             if steps >= WATCHED_STEPS:
+                pace = rate * min(steps / FULL_PACE, 1)
                 weight, bias = _direction(layer, state, max(1 / (1 + steps - WATCHED_STEPS), 1 - MEMORY))
                 layer.weight.sub_(
-                    state["weight_momentum"].lerp_(weight, 1 - MOMENTUM).view_as(layer.weight), alpha=rate
+                    state["weight_momentum"].lerp_(weight, 1 - MOMENTUM).view_as(layer.weight), alpha=pace
                 )
-                layer.bias.sub_(state["bias_momentum"].lerp_(bias, 1 - MOMENTUM), alpha=rate)
+                layer.bias.sub_(state["bias_momentum"].lerp_(bias, 1 - MOMENTUM), alpha=pace)
 
 
 def _estimate(state: dict[str, Tensor], inputs: Tensor, gradients: Tensor) -> None:
@@ -79,9 +83,12 @@ def _estimate(state: dict[str, Tensor], inputs: Tensor, gradients: Tensor) -> No
     gradients = gradients[::stride].to(PRECISION).contiguous()
     mean = inputs.mean(dim=0)
     centred = (inputs - mean).to(PRECISION)
+    covariance = (centred.T @ centred).float() / len(centred)
+    if state["watched"] and not covariance.trace() < OUTLIER * state["inputs"].trace():
+        return
     state["watched"] += 1
     share = max(1 / float(state["watched"]), FORGETTING)
-    state["inputs"].lerp_((centred.T @ centred).float() / len(centred), share)
+    state["inputs"].lerp_(covariance, share)
     state["inputs"].addr_(mean - state["mean"], mean - state["mean"], alpha=share * (1 - share))
     state["mean"].lerp_(mean, share)
     state["outputs"].lerp_((gradients.T @ gradients).float() * (places / len(gradients)), share)
@@ -109,5 +116,9 @@ def _direction(layer: Layer, state: dict[str, Tensor], share: float) -> tuple[Te
 
 def _evened(gradient: Tensor, squares: Tensor, share: float) -> Tensor:
     """A gradient at a usual size of 1, and capped. It gets a `share` in the running mean of its `squares`."""
+    usual = float(squares.mean())
+    present = float(gradient.square().mean())
+    if present > MAX_SURGE**2 * usual > 0:
+        gradient *= MAX_SURGE * (usual / present) ** 0.5
     squares.mul_(1 - share).addcmul_(gradient, gradient, value=share)
     return gradient.div_(squares.div(CAP**2).add_(squares.mean() + 1e-20).sqrt_())

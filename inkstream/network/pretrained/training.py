@@ -11,12 +11,14 @@ from inkstream.network.examples import Example
 from inkstream.network.pretrained.architecture import HEAD
 from inkstream.network.pretrained.layers import PretrainedNetwork
 from inkstream.network.pretrained.optimizer import NaturalGradient
-from inkstream.network.trainer import OnEpoch, Schedule, best_device, fit, letter_error
+from inkstream.network.trainer import DivergedError, OnEpoch, Schedule, best_device, fit, letter_error
 
 EPOCH_COLUMNS = 300_000  # from one checkpoint to the next
-SHOWINGS = 10  # of each sample at most; more teach a small corpus by heart
+SHOWINGS = 5  # of each sample at most; more teach a small corpus by heart
 NEW_SCRIPT_SHOWINGS = 100  # where most letters are new to the network
 NEW_SCRIPT_RATE = 1.5  # times the rate
+MAX_COST = 8.0  # nats a letter, so that a wrong label or an odd image weighs no more than a hard one
+MAX_SETBACKS = 3  # times that training which diverges begins again, at half the rate
 MIN_COLUMNS = 150_000  # the least that is shown in all, so that a handful of words gets enough steps
 CURVE_COLUMNS = 25_000  # of valid, on which each epoch is measured
 VERDICT_COLUMNS = 100_000  # of valid, on which the result is held against the start
@@ -48,9 +50,22 @@ def train_transfer(
 
     judges = _part(valid, VERDICT_COLUMNS)
     error_before = letter_error(network, judges) if judges and not new_script else np.inf
-    schedule = Schedule(epochs, config.rate * (NEW_SCRIPT_RATE if new_script else 1), draw)
+    rate = config.rate * (NEW_SCRIPT_RATE if new_script else 1)
     watched = _part(valid or train, CURVE_COLUMNS)
-    arrays = fit(network, NaturalGradient(network), schedule, watched, config, checkpoint, on_epoch)
+    setbacks = checkpoint.with_suffix(".setbacks")  # a byte for each, so that a resumed run goes on at the same rate
+    setbacks.touch()
+    while True:
+        schedule = Schedule(epochs, rate / 2 ** setbacks.stat().st_size, draw, max_cost=MAX_COST)
+        try:
+            arrays = fit(network, NaturalGradient(network), schedule, watched, config, checkpoint, on_epoch)
+            break
+        except DivergedError:
+            if setbacks.stat().st_size == MAX_SETBACKS:
+                raise
+            setbacks.write_bytes(setbacks.read_bytes() + b".")
+            checkpoint.unlink(missing_ok=True)
+            network.load_arrays(start)
+    setbacks.unlink()
     network.load_arrays(arrays)
     if error_before < np.inf and letter_error(network, judges) > error_before:
         return None
@@ -60,6 +75,8 @@ def train_transfer(
 def grown(arrays: Mapping[str, Array], fresh: Mapping[str, Array]) -> dict[str, Array]:
     """Some arrays, with the rows that a `fresh` head has for further letters."""
     head = (f"{HEAD}.weight", f"{HEAD}.bias")
+    if len(fresh[head[1]]) == len(arrays[head[1]]):
+        return dict(arrays)
     return {**arrays, **{name: np.concatenate([arrays[name], fresh[name][len(arrays[name]) :]]) for name in head}}
 
 

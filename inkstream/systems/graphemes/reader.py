@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, require
 from inkstream.errors import SampleError
 from inkstream.features.graphemes import grapheme_features
 from inkstream.fusion.ranking import Ranking
@@ -20,7 +20,7 @@ from inkstream.image.structure import Structure, take_apart
 from inkstream.results import Candidate
 from inkstream.scripts.arabic import letters_of
 from inkstream.scripts.bodies import identical_words
-from inkstream.systems.graphemes.hybrid import Hybrid, body_graphs, with_neighbours
+from inkstream.systems.graphemes.hybrid import ENTRIES, STATES, Hybrid, bodies_in, body_graphs, with_neighbours
 from inkstream.systems.graphemes.marks import Mark, find_marks, marks_cost
 from inkstream.systems.letters import LetterReader, Observation
 
@@ -37,7 +37,7 @@ class Pieces(Observation):
 class GraphemeReader(LetterReader):
     settings = ("clean", "graphemes", "search", "language")
     training_settings = ("distort",)
-    scripts = ("arabic",)
+    script = "arabic"
 
     @cached_property
     def _hybrid(self) -> Hybrid:
@@ -46,6 +46,11 @@ class GraphemeReader(LetterReader):
     @cached_property
     def letters(self) -> Letters:
         return Letters(body_graphs(self.alphabet, self._hybrid.spans))
+
+    def check_arrays(self) -> None:
+        bodies = len(bodies_in(self.alphabet))
+        require(self._hybrid.spans, "spans", [bodies, len(ENTRIES)], most=0)
+        require(self._hybrid.priors, "priors", [STATES * bodies])
 
     @property
     def picture(self) -> str:

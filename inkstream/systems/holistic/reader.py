@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,16 @@ from inkstream.errors import DataError
 from inkstream.features.holistic import FEATURES, standard_skeleton
 from inkstream.fusion.committee import Committee
 from inkstream.fusion.ranking import Ranking
-from inkstream.image.clean import clean
+from inkstream.image.clean import Word, clean
 from inkstream.image.scan import Scan
 from inkstream.results import Candidate
 from inkstream.systems.base import Reader
 from inkstream.systems.holistic.classifiers import member_scores, project, squared_distances
+
+
+class Verdict(NamedTuple):
+    scores: Array  # [class]
+    struck_out: bool
 
 
 class HolisticReader(Reader):
@@ -52,10 +58,10 @@ class HolisticReader(Reader):
             )
         return self._prepared["allowed"]
 
-    def member_scores(self, sample: Scan) -> tuple[Array, float]:
+    def member_scores(self, word: Word) -> tuple[Array, float]:
         """Scores ``[member, class]``, and how far the sample lies from all that the members have kept."""
         skeleton, config = (
-            standard_skeleton(clean(sample, self.config.clean, self.alphabet.right_to_left)),
+            standard_skeleton(word),
             self.config.holistic,
         )
         names = {name.partition("-")[0] for name in self._members}
@@ -67,14 +73,19 @@ class HolisticReader(Reader):
             distances.append(squared_distances(x, member["vectors"]).min())
         return np.array(scores), float(np.mean(distances))
 
-    def observe(self, sample: Scan) -> Array:
-        scores, strangeness = self.member_scores(sample)
-        return self._committee.score(scores) - strangeness  # the same for every class; it only informs confidence
+    def observe(self, sample: Scan) -> Verdict:
+        word = clean(sample, self.config.clean, self.alphabet.right_to_left)
+        scores, strangeness = self.member_scores(word)
+        # Strangeness is the same for every class, and only informs confidence.
+        return Verdict(self._committee.score(scores) - strangeness, word.struck_out)
 
-    def rank(self, observation: Array, count: int) -> Ranking:
+    def rank(self, observation: Verdict, count: int) -> Ranking:
         allowed = self._allowed()
-        best = allowed[np.argsort(-observation[allowed], kind="stable")[:count]]
-        return Ranking([Candidate(self.model.labels[own], float(observation[own])) for own in best], None)
+        best = allowed[np.argsort(-observation.scores[allowed], kind="stable")[:count]]
+        candidates = [Candidate(self.model.labels[number], float(observation.scores[number])) for number in best]
+        return Ranking(candidates, None, struck_out=observation.struck_out)
 
-    def score(self, observation: Array, texts: Sequence[str]) -> Array:
-        return np.array([observation[self._classes[text]] if text in self._classes else -np.inf for text in texts])
+    def score(self, observation: Verdict, texts: Sequence[str]) -> Array:
+        return np.array(
+            [observation.scores[self._classes[text]] if text in self._classes else -np.inf for text in texts]
+        )

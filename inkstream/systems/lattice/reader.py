@@ -8,13 +8,14 @@ from typing import Self
 
 import numpy as np
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, require
 from inkstream.errors import DataError, SampleError
 from inkstream.fusion.ranking import Ranking
 from inkstream.ink.lines import Line, find_lines
 from inkstream.ink.strokes import Ink
 from inkstream.results import Candidate
 from inkstream.systems.base import Reader
+from inkstream.systems.lattice.characters import CHANNELS, POINTS
 from inkstream.systems.lattice.experts import Experts
 from inkstream.systems.lattice.segmentation import Lattice, Span, build_lattice
 from inkstream.systems.lattice.words import WORD, WordIndex
@@ -41,7 +42,7 @@ class Parsed:
 class LatticeReader(Reader):
     settings = ("lattice", "language")
     inputs = ("ink",)
-    scripts = ("latin",)
+    reads_right_to_left = False
     tunable = True
 
     @staticmethod
@@ -128,16 +129,23 @@ class LatticeReader(Reader):
         unchecked = Candidate(" ".join(word.text for word in free), sum(word.score for word in free))
         return Ranking([Candidate(" ".join(words), score) for score, words in texts], unchecked)
 
-    def either_way_up(self, sample: Ink, ranking: Ranking, count: int) -> Ranking:
+    def check_arrays(self) -> None:
+        arrays = self.model.arrays
+        require(arrays["traces"], "traces", [None, POINTS, CHANNELS])
+        require(arrays["labels"], "labels", [len(arrays["traces"])], 0, len(self.alphabet) - 1)
+        require(arrays["shape_confusions"], "shape_confusions", [len(self.alphabet)] * 2, 0)
+
+    def either_way_up(self, sample: Ink, observation: list[Parsed], ranking: Ranking) -> tuple[list[Parsed], Ranking]:
         """A long text is seldom right in every character, so its score for each tells more than its confidence."""
 
-        def fit(own: Ranking) -> float:
-            return own.candidates[0].score / len(own.candidates[0].text)
+        def fit(reading: Ranking) -> float:
+            return reading.candidates[0].score / len(reading.candidates[0].text)
 
         if fit(ranking) >= POOR_FIT:
-            return ranking
-        other = self.rank(self.observe(sample.flipped()), count)
-        return other if fit(other) > fit(ranking) + CLEARLY_BETTER else ranking
+            return observation, ranking
+        flipped = self.observe(sample.flipped())
+        other = self.shortlist(flipped)
+        return (flipped, other) if fit(other) > fit(ranking) + CLEARLY_BETTER else (observation, ranking)
 
     def score(self, observation: list[Parsed], texts: Sequence[str]) -> Array:
         """Of those texts that the lattice holds among its 50 best."""

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, require, require_counts
 from inkstream.hmm.decoder import Letters
 from inkstream.hmm.discrete import DiscreteLaws
 from inkstream.hmm.graphs import tight
@@ -14,6 +15,8 @@ from inkstream.ink.primitives import Primitive, find_primitives, symbols_of
 from inkstream.systems.letters import LetterReader, Observation
 from inkstream.systems.primitives.network import CONTEXTS, CursiveAlphabet, Layout
 from inkstream.systems.store import Model
+
+MAX_STATES = 256  # of a letter
 
 
 @dataclass(frozen=True)
@@ -25,13 +28,22 @@ class PrimitiveReader(LetterReader):
     settings = ("ink", "primitives", "search", "language")
     training_settings = ("distort",)
     inputs = ("ink",)
-    scripts = ("latin",)
+    reads_right_to_left = False
     open_variant = 2 * CONTEXTS.index("low")  # without a lexicon, every letter takes the commonest context
 
-    def __init__(self, model: Model):
-        super().__init__(model)
-        self.alphabet = CursiveAlphabet(model.alphabet.script, model.alphabet.units)
+    def __init__(self, model: Model, cache: Path | None = None):
+        super().__init__(model, cache)
+        self.alphabet = CursiveAlphabet(model.alphabet.script, model.alphabet.units, model.alphabet.as_typed)
         self._laws = DiscreteLaws(model.arrays["sizes"], model.arrays["table"])
+
+    def check_arrays(self) -> None:
+        arrays = self.model.arrays
+        require_counts(arrays["counts"], "counts", len(self.alphabet), MAX_STATES)
+        states = Layout(self.alphabet.units, arrays["counts"], self.config.primitives.allographs).states
+        require(arrays["passed"], "passed", [states], 0, 1)
+        require(arrays["repeated"], "repeated", [states], 0, 1)
+        require_counts(arrays["sizes"], "sizes", None, 2**16)
+        require(arrays["table"], "table", [arrays["sizes"].sum(), states])
 
     @cached_property
     def letters(self) -> Letters:

@@ -1,6 +1,7 @@
 """Strokes as JSON, in the shapes that web canvases give."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError
-from inkstream.formats.segments import InkFile, Segment
+from inkstream.formats.document import Format
+from inkstream.formats.ink.document import InkFile, Segment
 from inkstream.formats.text import normalize_label, read_text
 
 MAX_JSON_BYTES = 32 * 2**20
@@ -76,3 +78,13 @@ def _stroke(stroke: Any) -> Array:
         stroke = stroke["points"] if "points" in stroke else list(zip(stroke["x"], stroke["y"], strict=True))
     points = [(point["x"], point["y"]) if isinstance(point, dict) else (point[0], point[1]) for point in stroke]
     return np.array(points, np.float64).reshape(len(points), 2)
+
+
+def _is_canvas(path: Path, head: str) -> bool:
+    """JSON that names files is a list of labels."""
+    names_files = re.match(r'(?i)\[?\s*\{[^\[]*"(file_?name|file_?path|image\w*|img|path|file)"\s*:', head)
+    has_strokes = any(f'"{key}"' in head for key in STROKE_KEYS)
+    return head[:1] in ("[", "{") and (has_strokes or not names_files)
+
+
+CANVAS = Format("JSON", "ink", (".json", ".jsonl", ".ndjson"), read_canvas, _is_canvas)

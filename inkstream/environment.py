@@ -1,0 +1,130 @@
+"""The environment's variables. They are read here, once for each command or call, and nowhere else read or written."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from inkstream.errors import ConfigError
+
+LOOPBACK = "127.0.0.1"
+# What Prefect and MLflow read when they are imported. What the user has set stands.
+LIBRARY_DEFAULTS = {
+    "DO_NOT_TRACK": "1",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "3",
+    "MLFLOW_LOGGING_LEVEL": "CRITICAL",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # it would break --json, and show a password in the address
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",  # errors are reported once, by the command
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+}
+
+
+@dataclass(frozen=True)
+class Environment:
+    """The home, and the stores and servers that the user has named. None stands for inkstream's own."""
+
+    home: Path  # of the cache, and of the Prefect and MLflow databases
+    given_tracking_uri: str | None = field(default=None, repr=False)
+    given_registry_uri: str | None = field(default=None, repr=False)
+    given_prefect_api: str | None = field(default=None, repr=False)
+    experiment: str = "inkstream"
+    dask: str | None = None  # the scheduler's address
+    given_workers: str | None = None
+    schedule_lock: Path | None = None  # in a run that `inkstream schedule` has started: the lock that it holds
+
+    @classmethod
+    def read(cls) -> "Environment":
+        schedule_lock = os.environ.get("INKSTREAM_SCHEDULE_LOCK")
+        return cls(
+            Path(os.environ.get("INKSTREAM_HOME") or ".inkstream").expanduser().resolve(),
+            os.environ.get("MLFLOW_TRACKING_URI") or None,
+            os.environ.get("MLFLOW_REGISTRY_URI") or None,
+            os.environ.get("PREFECT_API_URL") or None,
+            os.environ.get("MLFLOW_EXPERIMENT_NAME") or "inkstream",
+            os.environ.get("INKSTREAM_DASK") or None,
+            os.environ.get("INKSTREAM_WORKERS") or None,
+            Path(schedule_lock) if schedule_lock else None,
+        )
+
+    @property
+    def cache(self) -> Path:
+        return self.home / "cache"
+
+    @property
+    def reports(self) -> Path:
+        return self.home / "reports"
+
+    @property
+    def mlflow_folder(self) -> Path:
+        return self.home / "mlflow"
+
+    @property
+    def tracking_uri(self) -> str:
+        return self.given_tracking_uri or sqlite_uri(self.mlflow_folder / "mlflow.db")
+
+    @property
+    def workers(self) -> int | None:
+        if self.given_workers is None:
+            return None
+        if not self.given_workers.isdecimal() or int(self.given_workers) < 1:
+            raise ConfigError(f"INKSTREAM_WORKERS = {self.given_workers!r}: expected a whole number from 1 up")
+        return int(self.given_workers)
+
+    def prepare_libraries(self) -> None:
+        """Keep Prefect's and MLflow's state under the home, and their usage data on this machine. Call before importing them."""
+        defaults = dict(LIBRARY_DEFAULTS)
+        if not self.given_prefect_api:
+            defaults["PREFECT_HOME"] = str(self.home / "prefect")
+        for name, value in defaults.items():
+            os.environ.setdefault(name, value)
+        # No proxy can reach this machine's loopback.
+        exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+        if exempt != "*" and LOOPBACK not in exempt.split(","):
+            exempt = ",".join(filter(None, [exempt, LOOPBACK, "localhost"]))
+            os.environ.update(no_proxy=exempt, NO_PROXY=exempt)
+
+    def handed_to_scheduled_runs(self, prefect_api: str, schedule_lock: Path) -> "Environment":
+        """Prefect starts each scheduled run with this process's variables, so that is where they learn of both."""
+        os.environ["INKSTREAM_HOME"] = str(self.home)
+        os.environ["PREFECT_API_URL"] = prefect_api
+        os.environ["INKSTREAM_SCHEDULE_LOCK"] = str(schedule_lock)
+        return replace(self, given_prefect_api=prefect_api)
+
+    @contextmanager
+    def as_default_store(self) -> Iterator[None]:
+        """Make our store MLflow's own default for a moment, for those of its calls that take no client."""
+        before = os.environ.get("MLFLOW_TRACKING_URI")
+        os.environ["MLFLOW_TRACKING_URI"] = self.tracking_uri
+        try:
+            yield
+        finally:
+            if before is None:
+                del os.environ["MLFLOW_TRACKING_URI"]
+            else:
+                os.environ["MLFLOW_TRACKING_URI"] = before
+
+
+def sqlite_uri(database: Path) -> str:
+    """With a % or a ? in the path quoted."""
+    from sqlalchemy import URL
+
+    return str(URL.create("sqlite", database=database.as_posix()).render_as_string())
+
+
+def variables_with(settings: Mapping[str, str]) -> dict[str, str]:
+    """For a process that is to be started."""
+    return {**os.environ, **settings}
+
+
+def limit_matrix_threads() -> None:
+    """Work is spread over samples and stages, and threads inside one small product would only compete with that.
+
+    It counts only before NumPy is imported.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,0 +1,1 @@
+"""Pages whose lines and words another tool has outlined: ALTO and PAGE XML."""

@@ -1,0 +1,22 @@
+"""The input formats. The first that knows a file takes it."""
+
+from pathlib import Path
+
+from inkstream.formats.document import Format
+from inkstream.formats.embedded import EMBEDDED_IMAGES
+from inkstream.formats.images import IMAGE
+from inkstream.formats.ink.canvas import CANVAS
+from inkstream.formats.ink.inkml import INKML
+from inkstream.formats.ink.unipen import UNIPEN
+from inkstream.formats.pages.alto import ALTO
+from inkstream.formats.pages.page_xml import PAGE
+from inkstream.formats.text import sniff_text
+
+PAGE_FORMATS = (ALTO, PAGE)
+FORMATS = [IMAGE, ALTO, PAGE, INKML, CANVAS, UNIPEN, EMBEDDED_IMAGES]
+
+
+def format_of(path: Path) -> Format | None:
+    candidates = [format for format in FORMATS if path.suffix.lower() in format.suffixes]
+    head = sniff_text(path).lstrip() if any(format.recognizes for format in candidates) else ""
+    return next((format for format in candidates if not format.recognizes or format.recognizes(path, head)), None)

@@ -1,0 +1,253 @@
+"""Removing what a form or a pad has printed on it: grids, boxes, combs, and tilted or dotted rulings.
+
+Print is told from writing by being dead straight and even, and by coming in families. A lone level line is left to
+`clutter.remove_rulings`, which knows an Arabic word's own baseline from it.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from inkstream.arrays import Array
+from inkstream.errors import SampleError
+from inkstream.image.clutter import EIGHT_NEIGHBOURS, LINE_TILT, ink_extent
+from inkstream.image.straight import REACH, Line, erase_line, measure_line, straight_lines, strip_along
+
+PALEST = 0.08  # of the darkest ink's level, from which print is seen
+MIN_LEVEL = 8  # grey levels
+MAX_TILT = 0.16  # rise over run
+LONG = 0.8  # the share of the marked area's width or height that a ruling spans
+MIN_LENGTH = 24  # pixels
+EVEN = 0.3  # the `evenness` of a printed line that has writing on it
+VERY_EVEN = 0.6  # that of one without a family
+PARALLEL = 0.02  # the difference in slope within a family
+MIN_TEETH = 3
+MIN_STEP = 6  # pixels from one divider or tooth to the next
+MIN_DOTS = 8
+RESIDUE = 0.04  # the share of the print's ink that its removal may leave behind
+
+
+def remove_print(darkness: Array) -> Array:
+    """`darkness` is in grey levels below the paper's. The same array comes back if nothing is printed on it."""
+    faint = max(PALEST * float(darkness.max()), MIN_LEVEL)
+    ink = _without_dotted_lines(darkness, faint)
+    width = ink.shape[1]
+    level = straight_lines(ink, faint, (-MAX_TILT, MAX_TILT), max(LONG * width, MIN_LENGTH))
+    level = [line for line in level if line.evenness >= EVEN]
+    rulings = _rulings(ink, faint, level)
+    uprights = _dividers(ink, faint, level)
+    for line in [] if len(uprights) > 2 else level:
+        if teeth := _teeth(ink, faint, line):
+            uprights += teeth
+            rulings += [line] if line not in rulings else []
+    if uprights:
+        rulings += [line for line in level if line not in rulings and line.evenness >= VERY_EVEN]
+    if not (rulings or uprights) and ink is darkness:
+        return darkness
+
+    ink = ink.copy()
+    for line in rulings:
+        erase_line(ink, line._replace(start=0, stop=width))
+    for line in uprights:
+        erase_line(ink.T, line)
+    _drop_crumbs(ink, faint, [*rulings, *uprights])
+    if np.count_nonzero(ink > 2 * faint) <= RESIDUE * np.count_nonzero(darkness > 2 * faint):
+        raise SampleError("the image is blank but for ruling lines")
+    return ink
+
+
+def _rulings(ink: Array, faint: float, lines: list[Line]) -> list[Line]:
+    """The lines of a family, with those that writing covers or a tilt takes out of the image; or a lone tilted one."""
+    family = max(([other for other in lines if _alike(line, other)] for line in lines), key=len, default=[])
+    if len(family) > 1:
+        model = max(family, key=lambda line: line.evenness)
+        return family + [
+            line for line in _parallels(ink, faint, model) if all(abs(line.offset - own.offset) > 3 for own in family)
+        ]
+    return [line for line in lines if abs(line.slope) > LINE_TILT / 3 and _stands_apart(ink, faint, line)]
+
+
+def _alike(first: Line, second: Line) -> bool:
+    return abs(first.slope - second.slope) < PARALLEL and 0.5 < first.level / second.level < 2
+
+
+def _parallels(ink: Array, faint: float, model: Line) -> list[Line]:
+    """Lines like a model that run from one side of the image to another, however short."""
+    height, width = ink.shape
+    reach = height + int(abs(model.slope) * width)
+    covered = (strip_along(ink, model.offset, model.slope, reach) > faint).sum(axis=1)
+    inside = strip_along(np.ones_like(ink), model.offset, model.slope, reach).sum(axis=1)
+    runs = ndimage.find_objects(ndimage.label((covered > 0.9 * inside) & (inside > MIN_LENGTH))[0])
+    found = (
+        measure_line(ink, faint, model.offset + (run.start + run.stop - 1) / 2 - reach, model.slope) for (run,) in runs
+    )
+    return [line for line in found if line and line.evenness >= EVEN / 3 and _alike(line, model)]
+
+
+def _stands_apart(ink: Array, faint: float, line: Line) -> bool:
+    """Whether a lone line is ruled, and overshoots the writing at both ends."""
+    rest = ink.copy()
+    erase_line(rest, line)
+    writing = rest > 2 * faint
+    if not writing.any():
+        return True
+    left, right = ink_extent(writing, 0)
+    top, bottom = ink_extent(writing, 1)
+    return line.evenness >= VERY_EVEN and min(left - line.start, line.stop - right) > 0.15 * (bottom - top)
+
+
+def _dividers(ink: Array, faint: float, level: list[Line]) -> list[Line]:
+    """Upright lines, as lines of the transposed image: those that join rulings, or are evenly spaced over all its height."""
+    height, width = ink.shape
+    if not level:
+        lines = straight_lines(np.ascontiguousarray(ink.T), faint, (-PARALLEL, PARALLEL), max(height - 8, MIN_LENGTH))
+        lines = [line for line in lines if line.evenness >= VERY_EVEN]
+        gaps = np.diff(sorted(line.offset for line in lines))
+        return lines if len(lines) >= 3 and np.ptp(gaps[:-1]) < 3 and gaps.sum() > width / 2 else []
+    middles = [float(line.rows(width // 2)) for line in level]
+    span = np.ptp(middles) if np.ptp(middles) > MIN_LENGTH / 2 else height
+    model = max(level, key=lambda line: line.evenness)
+    square = (-model.slope - PARALLEL, -model.slope + PARALLEL)
+    lines = straight_lines(np.ascontiguousarray(ink.T), faint, square, LONG * span, most=width // 4)
+    lines = [line for line in lines if line.evenness >= EVEN / 2 and abs(line.slope + model.slope) < 3 * PARALLEL]
+    lines = [line for line in lines if 0.5 < line.level / model.level < 2 and _joins(line, level, height)]
+    clear = [line for line in lines if line.evenness >= VERY_EVEN]
+    if len(clear) < 2:
+        return []
+    # Where writing lies on a divider, its own measures are off. Those of the most even one serve for all.
+    best = max(clear, key=lambda line: line.evenness)
+    places = np.array([float(line.rows(height // 2)) for line in clear])
+    steps = _even_steps(places, width) if len(clear) > 3 else None
+    if steps is None:
+        framing = np.minimum(np.abs(places - model.start), np.abs(places - model.stop)) < REACH
+        return clear if framing.any() or np.ptp(places) > width / 2 else []
+    hidden = [place for place in steps if np.abs(places - place).min() > 2.5 and places.min() < place < places.max()]
+    hidden += [
+        place for line in lines if line not in clear for place in steps if abs(line.rows(height // 2) - place) < 2.5
+    ]
+    shift = float(best.rows(height // 2))
+    return clear + [
+        best._replace(offset=best.offset + place - shift, half_width=best.half_width + 0.3) for place in set(hidden)
+    ]
+
+
+def _even_steps(places: Array, width: int) -> Array | None:
+    """All places across some width that continue the even steps at which most of the given ones lie."""
+    reach = np.ptp(places)
+    if reach < 3 * MIN_STEP:
+        return None
+    frequencies = np.arange(2.5, min(reach / MIN_STEP, 3 * len(places)), 0.02) / reach
+    if not len(frequencies):
+        return None
+    phases = np.exp(2j * np.pi * np.outer(frequencies, places)).mean(axis=1)
+    best = int((np.abs(phases) - 0.02 * frequencies / frequencies[-1] * len(places) ** 0.5).argmax())
+    step = 1 / frequencies[best]
+    origin = np.angle(phases[best]) / (2 * np.pi) * step
+    numbers = np.rint((places - origin) / step)
+    regular = np.abs(origin + numbers * step - places) <= min(2, step / 8)
+    if regular.mean() < 0.7 or len(set(numbers[regular])) <= MIN_TEETH:
+        return None
+    step, origin = np.polyfit(numbers[regular], places[regular], 1)
+    return np.arange(origin % step, width + 1, step)
+
+
+def _joins(upright: Line, level: list[Line], height: int) -> bool:
+    """Whether an upright line reaches from the first ruling to the last. With one ruling, it must span the image."""
+    rows = [float(line.rows(int(upright.rows(height // 2)))) for line in level]
+    first, last = (max(min(rows), 0), min(max(rows), height)) if np.ptp(rows) > MIN_LENGTH / 2 else (4, height - 4)
+    return upright.start <= first + 2 and upright.stop >= last - 2
+
+
+def _teeth(ink: Array, faint: float, line: Line) -> list[Line]:
+    """The short upright lines of equal height that stand on a line at even steps, or hang from it."""
+    reach = len(ink)
+    levels = strip_along(ink, line.offset, line.slope, reach)
+    strip = levels > max(faint, 0.3 * line.level)
+    first = int(line.half_width + 1.5)
+    teeth = []
+    for direction in (-1, 1):
+        outwards = ndimage.maximum_filter1d(strip[reach + direction * first :: direction], 3, axis=1)
+        runs = np.vstack([outwards, np.zeros(strip.shape[1], bool)]).argmin(axis=0)
+        feet = [foot for (foot,) in ndimage.find_objects(ndimage.label(runs >= 3)[0])]
+        feet = [foot for foot in feet if foot.stop - foot.start <= 2 * line.half_width + 6]
+        if len(feet) < MIN_TEETH:
+            continue
+        heights = np.array([runs[foot].max() for foot in feet])
+        usual = int(max(heights, key=lambda height: np.count_nonzero(np.abs(heights - height) <= 1)))
+        places = np.array([(foot.start + foot.stop - 1) / 2 for foot in feet])
+        plain = places[np.abs(heights - usual) <= 1 + 0.05 * usual]
+        if len(plain) < max(MIN_TEETH, len(feet) / 4) or np.ptp(plain) < line.length / 2:
+            continue
+        steps = _even_steps(plain, ink.shape[1])
+        if steps is None and len(plain) == len(feet) and np.ptp(np.diff(plain)) <= 2:
+            steps = plain
+        if steps is None:
+            continue
+        expected = steps[(steps > line.start) & (steps < line.stop - 1)].astype(int)
+        if np.mean(runs[expected] >= usual - 1) < 0.85 or len(plain) < 0.4 * len(expected):
+            continue
+        half_width = np.median([foot.stop - foot.start for foot in feet]) / 2
+        darkest = float(np.quantile(levels[reach + direction * (first + 1), plain.astype(int)], 0.9))
+        darkest = max(darkest, line.level)
+        for column in steps:
+            foot = float(line.rows(int(column)))
+            start, stop = sorted((round(foot - direction * first), round(foot + direction * (first + usual + 1))))
+            teeth.append(Line(column + line.slope * foot, -line.slope, start, stop, half_width, darkest, 1.0))
+    return teeth
+
+
+def _without_dotted_lines(ink: Array, faint: float) -> Array:
+    """Dots or dashes of one size, at even steps along a straight line."""
+    labels, count = ndimage.label(ink > 2 * faint, EIGHT_NEIGHBOURS)
+    if count < MIN_DOTS:
+        return ink
+    boxes = np.array([(ys.start, ys.stop, xs.start, xs.stop) for ys, xs in ndimage.find_objects(labels)])
+    heights = boxes[:, 1] - boxes[:, 0]
+    widths = boxes[:, 3] - boxes[:, 2]
+    y = (boxes[:, 0] + boxes[:, 1] - 1) / 2
+    x = (boxes[:, 2] + boxes[:, 3] - 1) / 2
+    small = (heights <= np.maximum(max(8, 0.07 * len(ink)), 1 + MAX_TILT * widths)) & (widths < ink.shape[1] / MIN_DOTS)
+    cleaned = ink
+    while np.count_nonzero(small) >= MIN_DOTS:
+        members = np.flatnonzero(small)[_most_in_line(x[small], y[small], ink.shape[1])]
+        if len(members) < MIN_DOTS:
+            break
+        small[members] = False
+        steps = np.diff(np.sort(x[members]))
+        step = max(np.median(steps), 1)
+        even = (np.abs(steps - step) <= 1 + 0.05 * step) | (steps > 1.8 * step)  # writing hides some of the dots
+        same = np.abs(widths[members] - np.median(widths[members])) <= 1
+        if (
+            even.mean() < 0.85
+            or np.mean(steps < 1.8 * step) < 0.6
+            or same.mean() < 0.7
+            or np.ptp(x[members]) < ink.shape[1] / 2
+        ):
+            continue
+        slope, offset = np.polyfit(x[members], y[members], 1)
+        half_width = np.median(heights[members]) / 2 + 0.7
+        level = float(np.quantile(ndimage.maximum(ink, labels, members + 1), 0.9))
+        cleaned = cleaned.copy()
+        erase_line(cleaned, Line(offset, slope, 0, ink.shape[1], half_width, level, 1.0))
+    return cleaned
+
+
+def _most_in_line(x: Array, y: Array, width: int) -> Array:
+    """Which points lie on the line that has the most within about a pixel."""
+    steps = int(MAX_TILT * width)
+    best = np.zeros(len(x), bool)
+    for slope in np.arange(-steps, steps + 1, 2) / width:
+        offsets = y - slope * x
+        ordered = np.sort(offsets)
+        counts = np.searchsorted(ordered, ordered + 2) - np.arange(len(x))
+        if counts.max() > np.count_nonzero(best):
+            low = ordered[counts.argmax()]
+            best = (offsets >= low) & (offsets < low + 2)
+    return best
+
+
+def _drop_crumbs(ink: Array, faint: float, lines: list[Line]) -> None:
+    """In place, what is left where lines met: marks too small to be dots."""
+    labels, count = ndimage.label(ink > faint, EIGHT_NEIGHBOURS)
+    areas = np.bincount(labels.ravel(), minlength=count + 1)
+    smallest = min((line.half_width for line in lines), default=0) ** 2
+    ink[(areas <= max(smallest, 2))[labels] | (labels == 0)] = 0

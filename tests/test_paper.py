@@ -1,0 +1,108 @@
+"""Ordinary paper must not change a reading, and what is no plain word must not be read with confidence."""
+
+import numpy as np
+import pytest
+from conftest import WORDS
+from PIL import Image, ImageDraw
+
+import inkstream
+from inkstream.config import CleanConfig
+from inkstream.image.binarize import find_darkness
+from inkstream.image.clean import clean
+from inkstream.image.paper import undithered, without_surround
+from inkstream.image.printed import remove_print
+from inkstream.synthetic import paper
+from inkstream.synthetic.corpus import ARABIC, draw_word
+
+SOME = ["three", "seven", "eight", "nine", "six ten"]
+
+
+def names(change):
+    return change.__name__
+
+
+def changed(change, word, seed):
+    return np.ascontiguousarray(change(draw_word(word, 2, seed)[0], np.random.default_rng(seed)))
+
+
+@pytest.fixture(scope="module")
+def readers(latin_model, neural_run):
+    return [inkstream.load(latin_model), inkstream.load(neural_run["model"])]
+
+
+@pytest.mark.parametrize("change", paper.LEGIBLE, ids=names)
+def test_a_word_reads_the_same_on_any_paper(readers, change):
+    right = [
+        reader.read(changed(change, word, seed)).text == word for seed, word in enumerate(SOME) for reader in readers
+    ]
+    assert np.mean(right) >= 0.9
+
+
+@pytest.mark.parametrize("change", paper.ON_EMPTY_FIELDS, ids=names)
+def test_an_empty_field_is_blank(change):
+    for seed in range(4):
+        field = change(np.full((60, 300), 240, np.uint8), np.random.default_rng(seed))
+        with pytest.raises(inkstream.SampleError, match="blank"):
+            clean(field, CleanConfig(), False)
+
+
+@pytest.mark.parametrize("word", [*WORDS[:4], "illicit", "1111", *ARABIC[:12]])
+def test_a_plain_word_is_left_alone_even_when_it_is_cut_tightly(word):
+    grey = draw_word(word, 4)[0]
+    rows, columns = np.nonzero(grey < 150)
+    for image in (grey, grey[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]):
+        assert without_surround(image) is undithered(image) is image
+        darkness = find_darkness(image)[0]
+        assert remove_print(darkness) is darkness
+        assert not clean(image, CleanConfig(), False).struck_out
+
+
+def test_a_shadow_with_writing_in_it_is_no_surround():
+    grey = draw_word("seventeen", 2)[0]
+    shaded = (grey * np.where(np.arange(grey.shape[1]) < grey.shape[1] / 2, 0.4, 1)).astype(np.uint8)
+    assert without_surround(shaded) is shaded
+
+
+@pytest.mark.parametrize("change", paper.SPOILT, ids=names)
+@pytest.mark.parametrize("mode", ["lexicon", "open"])
+def test_what_is_unlike_training_is_never_surely_wrong(readers, change, mode):
+    for reader in (reader.in_mode(mode) for reader in readers):
+        for seed, word in enumerate(SOME):
+            try:
+                result = reader.read(changed(change, word, seed))
+            except inkstream.SampleError:
+                continue
+            assert result.text == word or result.confidence < 0.9
+
+
+def test_a_word_that_is_struck_out_is_doubted_though_it_can_be_read(readers):
+    image = Image.fromarray(draw_word("seven", 2)[0])
+    middle = np.nonzero(np.asarray(image) < 150)[0].mean()
+    ImageDraw.Draw(image).line([(4, middle), (image.width - 4, middle)], 40, 2)
+    assert all(reader.read(image).confidence < 0.3 for reader in readers)
+
+
+def test_a_page_is_not_read_as_a_word(readers):
+    line = draw_word("three seven eight nine", 2)[0]
+    page = np.vstack([np.roll(line, 37 * number, axis=1) for number in range(10)])
+    with pytest.raises(inkstream.SampleError, match="several lines of writing"):
+        readers[0].read(page)
+
+
+def test_fine_tuning_calibrates_anew(stores, latin_model, tmp_path):
+    from inkstream.synthetic.corpus import write_corpus
+
+    write_corpus(tmp_path / "new", WORDS[:4], 5)
+    inkstream.train(tmp_path / "new", tmp_path / "model", start=latin_model)
+    before, after = (inkstream.load(model).model.calibration for model in (latin_model, tmp_path / "model"))
+    assert all(before[mode] != after[mode] for mode in ("lexicon", "open"))
+
+
+def test_the_number_of_candidates_changes_neither_text_nor_confidence(readers):
+    many = ["".join(np.random.default_rng(seed).choice(list("onetwhrfuivsx"), 4 + seed % 3)) for seed in range(400)]
+    for reader in (reader.with_lexicon(many) for reader in readers):  # no word fits, so every call is close
+        for word in SOME:
+            results = [reader.read(draw_word(word, 31)[0], top) for top in (1, 2, 5, 30)]
+            assert len({(result.text, result.confidence) for result in results}) == 1
+            scores = [candidate.score for candidate in results[-1].candidates]
+            assert (len(scores) > 5, scores) == (True, sorted(scores, reverse=True))
