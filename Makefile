@@ -3,7 +3,7 @@ PYTHON ?= $(firstword $(foreach name,python3.11 python3.12 python3.13 python3,$(
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test install lint types
+.PHONY: demo test install lint types layers build/tree
 
 demo: install
 	$(BIN)/inkstream demo
@@ -17,13 +17,18 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy doesn't follow setuptools' package-dir, so it gets a tree of links that is laid out as installed.
-types: .venv/.dev
-	rm -rf build/types && mkdir -p build/types/inkstream
-	cd build/types/inkstream && ln -s ../../../inkstream/* ../../../flows ../../../tasks ../../../storage .
-	ln -s ../../benchmarks build/types
-	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
+# mypy and import-linter don't follow setuptools' package-dir, so they get a copy that is laid out as installed.
+build/tree:
+	rm -rf $@ && mkdir -p $@
+	cp -pR inkstream benchmarks $@
+	cp -pR flows tasks storage $@/inkstream
+
+types: .venv/.dev build/tree
+	cd build/tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
 		inkstream benchmarks/*.py
+
+layers: .venv/.dev build/tree
+	cd build/tree && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache --no-logo
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("inkstream needs Python 3.11 or later" if sys.version_info < (3, 11) else 0)'

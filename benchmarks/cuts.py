@@ -10,8 +10,8 @@ from inkstream.arrays import Array
 from inkstream.evaluation.cuts import OUTCOMES, aligned_cuts, score_cuts
 from inkstream.formats.images import load_grey
 from inkstream.formats.lexicon import Lexicon
+from inkstream.reading.letters import LetterReader
 from inkstream.synthetic.corpus import ARABIC, draw_word
-from inkstream.systems.letters import LetterReader
 from inkstream.systems.segmenter import CLEANING, Segmentation, Validator
 
 Cases = Sequence[tuple[Array, Array]]  # images, and the x of their true cuts

@@ -6,7 +6,7 @@ import numpy as np
 from common import corpus, report, samples
 from threadpoolctl import threadpool_limits
 
-from inkstream.config import Config, HmmConfig
+from inkstream.config import Config
 from inkstream.features.grid import extract
 from inkstream.formats.images import load_grey
 from inkstream.formats.lexicon import Lexicon
@@ -20,6 +20,7 @@ from inkstream.hmm.tree import PrefixTree
 from inkstream.image.clean import clean
 from inkstream.image.skeleton import trace_strokes
 from inkstream.scripts.alphabet import Alphabet
+from inkstream.settings.sections import HmmConfig
 
 WORDS, DECODED, LEXICON = 200, 2, 1_000
 

@@ -20,7 +20,7 @@ from inkstream import load
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Prediction
 from inkstream.formats.samples import Sample
-from inkstream.systems.base import Reader
+from inkstream.reading.reader import Reader
 
 TIMED_LINES = 150
 

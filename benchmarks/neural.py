@@ -16,7 +16,7 @@ from inkstream import load, train
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Prediction
 from inkstream.formats.samples import Sample
-from inkstream.systems.base import Reader
+from inkstream.reading.reader import Reader
 from inkstream.tasks.stage import read_curve
 
 TUNING_WORDS = 50

@@ -10,8 +10,8 @@ from common import model, report, samples
 
 from inkstream import SampleError, load
 from inkstream.arrays import Array
+from inkstream.reading.reader import Reader
 from inkstream.synthetic import paper
-from inkstream.systems.base import Reader
 
 RUNS = [f"{system}:{name}" for system in ("neural", "multistream", "transfer") for name in ("dhsd", "ahawp")]
 WORDS = 200

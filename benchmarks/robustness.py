@@ -21,9 +21,9 @@ from PIL import Image
 from inkstream import load
 from inkstream.environment import Environment
 from inkstream.formats.images import load_grey
+from inkstream.reading.store import load_model
 from inkstream.storage.servers import PREFECT, serving
 from inkstream.synthetic.corpus import LATIN, draw_word, write_corpus
-from inkstream.systems.store import load_model
 
 KILLS = 10
 KILLED = {

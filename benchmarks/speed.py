@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from inkstream import load
 from inkstream.formats.lexicon import Lexicon
-from inkstream.systems.base import Reader, reader_of
+from inkstream.reading.reader import Reader, reader_of
 
 
 def tesseract() -> None:

@@ -12,8 +12,8 @@ from inkstream.flows.scoring import Scoring, reading_code
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.train import measure_and_save
 from inkstream.formats.corpus import as_trained, complete_splits
+from inkstream.reading.reader import Reader
 from inkstream.storage.registry import log_model
-from inkstream.systems.base import Reader
 from inkstream.tasks.combining import hear, join_models
 from inkstream.tasks.dataset import Dataset, with_digests
 from inkstream.tasks.pipeline import Pipeline

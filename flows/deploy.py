@@ -11,8 +11,8 @@ from typing import Any
 from inkstream.config import make_config, read_toml
 from inkstream.errors import ConfigError, InkstreamError
 from inkstream.flows.launch import as_json, load_flow
-from inkstream.opening import MODES
-from inkstream.systems.store import check_destination
+from inkstream.reading.store import check_destination
+from inkstream.storage.opening import MODES
 
 FLOWS = {"train": "train", "read": "read_batch", "evaluate": "evaluate", "compare": "compare"}
 KEYS = ("flow", "cron", "interval", "timezone", "parameters")

@@ -9,9 +9,9 @@ from inkstream.evaluation import metrics
 from inkstream.flows.scoring import Scoring
 from inkstream.formats.corpus import Pinned
 from inkstream.fusion.ranking import Calibration
+from inkstream.reading.reader import reader_of
+from inkstream.reading.store import Model, load_model
 from inkstream.storage import registry
-from inkstream.systems.base import reader_of
-from inkstream.systems.store import Model, load_model
 from inkstream.tasks.dataset import Dataset, Split
 from inkstream.tasks.pipeline import Pipeline
 

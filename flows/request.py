@@ -18,13 +18,13 @@ from inkstream.formats.samples import Listing
 from inkstream.formats.sources import kind_of
 from inkstream.fusion.committee import rules_for
 from inkstream.language.frequencies import language_code
-from inkstream.opening import open_model, open_reader
+from inkstream.reading.reader import Reader, reader_class
+from inkstream.reading.store import Model, check_destination
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.direction import detect_script, runs_right_to_left
+from inkstream.storage.opening import open_model, open_reader
 from inkstream.storage.results import known_results
-from inkstream.systems.base import Reader, reader_class
-from inkstream.systems.combined import check_members
-from inkstream.systems.store import Model, check_destination
+from inkstream.systems.combined.reader import check_members
 
 FIXED_BY_START = ("system", "streams", "clean", "ink", "skeleton", "frames")  # a trained model would not fit others
 MIN_CLASS_SAMPLES = 2  # in valid, on average, for a rule to learn each class

@@ -13,14 +13,14 @@ from inkstream.features import STREAMS
 from inkstream.files import write_text
 from inkstream.formats.samples import Sample
 from inkstream.fusion.ranking import Calibration
+from inkstream.reading.reader import Reader, reader_class
+from inkstream.reading.store import Model
+from inkstream.settings.systems import SYSTEMS, reader_module
 from inkstream.storage.cache import Entry
 from inkstream.storage.identity import Code
 from inkstream.storage.results import result_row
 from inkstream.storage.tables import PREDICTIONS
 from inkstream.storage.tracking import Run
-from inkstream.systems import SYSTEMS
-from inkstream.systems.base import Reader, reader_class
-from inkstream.systems.store import Model
 from inkstream.tasks.dataset import Dataset, Split
 from inkstream.tasks.pipeline import Pipeline
 from inkstream.tasks.reading import Draft, load_readings, read
@@ -30,9 +30,10 @@ def reading_code(model: Draft | Model) -> list[Code]:
     """The modules that a reader imports by name. A model that holds others may need any."""
     config, reader = model.config, reader_class(model.config.system)
     if reader.holds_models:
-        return [Code(module) for module, _ in (*SYSTEMS.values(), *STREAMS.values())]
+        readers = [Code(reader_module(system)) for system in SYSTEMS]
+        return [*readers, *(Code(module) for module, _ in STREAMS.values())]
     parts = [part for name in config.streams for part in name.split("+")] if "streams" in reader.settings else []
-    return [Code(SYSTEMS[config.system][0]), *(Code(STREAMS[part][0]) for part in parts)]
+    return [Code(reader_module(config.system)), *(Code(STREAMS[part][0]) for part in parts)]
 
 
 @dataclass(frozen=True)

@@ -21,10 +21,10 @@ from inkstream.flows.settling import settled
 from inkstream.formats.corpus import PINNED, Pinned, complete_splits
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.ranking import Calibration
+from inkstream.reading.reader import Reader, reader_class, reader_of
+from inkstream.reading.store import Model, save_model
 from inkstream.storage.cache import Entry
 from inkstream.storage.registry import log_model
-from inkstream.systems.base import Reader, reader_class, reader_of
-from inkstream.systems.store import Model, save_model
 from inkstream.tasks.dataset import Dataset, Split, ingest, with_digests
 from inkstream.tasks.language import MIN_LETTERS, tune_language
 from inkstream.tasks.pipeline import Pipeline

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from inkstream.errors import ConfigError, DataError, InkstreamError, ModelError, SampleError, StorageError
 from inkstream.results import Candidate, Result, Word
+from inkstream.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from inkstream.systems.base import Reader
+    from inkstream.reading.reader import Reader
 
-__version__ = "0.1.0"
 __all__ = [
     "Candidate",
     "ConfigError",
@@ -32,7 +32,7 @@ _Path = str | PathLike[str]
 def load(model: _Path, *, settings: Mapping[str, Any] | None = None) -> "Reader":
     """Open a trained model, by its folder or as ``models:/NAME@champion``, or ``base``. Its `read` gives a `Result`."""
     from inkstream.environment import Environment
-    from inkstream.opening import open_reader
+    from inkstream.storage.opening import open_reader
 
     return open_reader(str(model), Environment.read(), settings=settings)
 

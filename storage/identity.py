@@ -16,7 +16,7 @@ from pydantic import BaseModel
 import inkstream
 
 # Settings reach a stage as arguments, and the wording of errors changes no result.
-IGNORED = ("inkstream.config", "inkstream.errors", "inkstream.tasks.stage")
+IGNORED = ("inkstream.config", "inkstream.settings.sections", "inkstream.errors", "inkstream.tasks.stage")
 LIBRARIES = {"PIL": "pillow", "skimage": "scikit-image", "sklearn": "scikit-learn"} | {
     name: name for name in ("numba", "numpy", "onnxruntime", "scipy", "torch")
 }
@@ -61,7 +61,7 @@ def code_digest(module: str) -> str:
     waiting = [module]
     while waiting:
         name = waiting.pop()
-        if name not in found and name not in IGNORED:
+        if name not in found and name not in IGNORED and not name.endswith(".settings"):
             found[name], imports = _inspect(name)
             waiting += imports
     return digest_of(sorted(item for item in found.items() if item[1]))

@@ -18,9 +18,9 @@ from inkstream.environment import Environment
 from inkstream.errors import ModelError
 from inkstream.files import replacing
 from inkstream.formats.corpus import PINNED, Pinned
+from inkstream.reading.store import Model, load_model, save_model
 from inkstream.storage.identity import digest_of
 from inkstream.storage.tracking import Run, client, mlflow_errors
-from inkstream.systems.store import Model, load_model, save_model
 
 CHAMPION = "champion"
 DIGEST_TAG = "inkstream.digest"
@@ -71,9 +71,7 @@ def log_model(run: Run, model: Model) -> str:
 
 def _copy_library(folder: Path) -> Path:
     """What reading needs of this package, so that a model is served where inkstream is not installed."""
-    unneeded = shutil.ignore_patterns(
-        "__pycache__", "cli", "flows", "tasks", "storage", "pictures", "evaluation", "public"
-    )
+    unneeded = shutil.ignore_patterns("__pycache__", "cli", "flows", "tasks", "pictures", "evaluation", "public")
     shutil.copytree(inkstream.__path__[0], folder / "inkstream", ignore=unneeded, copy_function=shutil.copyfile)
     for part in (folder / "inkstream", *folder.rglob("*/")):
         part.chmod(0o755)  # those of a read-only install could not be removed again

@@ -13,11 +13,11 @@ from urllib.parse import urlsplit
 
 from filelock import FileLock
 
-from inkstream import __version__
 from inkstream.environment import Environment, sqlite_uri
 from inkstream.errors import StorageError
 from inkstream.files import replacing
 from inkstream.storage.servers import MLFLOW, without_password
+from inkstream.version import __version__
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

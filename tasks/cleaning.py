@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from inkstream.config import CleanConfig, SkeletonConfig
 from inkstream.errors import SampleError
 from inkstream.image.clean import clean
 from inkstream.image.skeleton import Strokes, trace_strokes
+from inkstream.settings.sections import CleanConfig, SkeletonConfig
 from inkstream.storage.cache import Entry
 from inkstream.storage.shards import Shard
 from inkstream.storage.tables import SKELETONS

@@ -7,17 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.config import CombineConfig, Config
+from inkstream.config import Config
 from inkstream.errors import DataError, SampleError
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.committee import Committee, form_committee
+from inkstream.reading.reader import reader_of
+from inkstream.reading.store import Model, save_model
 from inkstream.storage.cache import Entry, cache_of
 from inkstream.storage.identity import Code
 from inkstream.storage.shards import Shard
 from inkstream.storage.tables import HEARINGS
-from inkstream.systems.base import reader_of
-from inkstream.systems.combined import Hearing, member_files
-from inkstream.systems.store import Model, save_model
+from inkstream.systems.combined.reader import Hearing, member_files
+from inkstream.systems.combined.settings import CombineConfig
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.stage import Notes, stage
 

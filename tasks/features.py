@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from inkstream.arrays import Array, offsets
-from inkstream.config import FrameConfig, SkeletonConfig
 from inkstream.errors import DataError
 from inkstream.features.grid import extract
 from inkstream.files import large_array
 from inkstream.formats.samples import Sample
 from inkstream.hmm.fitting import Words
 from inkstream.scripts.alphabet import Alphabet
+from inkstream.settings.sections import FrameConfig, SkeletonConfig
 from inkstream.storage.cache import Entry
 from inkstream.storage.identity import Code
 from inkstream.storage.tables import FRAMES, read_frames, write_frames

@@ -8,16 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.config import Config, FusionConfig
+from inkstream.config import Config
 from inkstream.errors import SampleError
 from inkstream.fusion.weights import constant_weights, frequency_weights, tuned_weights
 from inkstream.hmm.decoder import Letters
 from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.stream import StreamModel, evidence_of, pack
+from inkstream.reading.store import Model, save_model
 from inkstream.scripts.alphabet import Alphabet
+from inkstream.settings.sections import FusionConfig
 from inkstream.storage.cache import Entry
 from inkstream.storage.tables import WEIGHTS
-from inkstream.systems.store import Model, save_model
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.features import Tables, frames_of
 from inkstream.tasks.stage import Notes, stage

@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from inkstream.config import Config, GraphemeConfig
+from inkstream.config import Config
 from inkstream.features.graphemes import grapheme_features
 from inkstream.files import write_text
 from inkstream.image.graphemes import cut_graphemes
 from inkstream.image.structure import take_apart
+from inkstream.reading.store import Model, save_model
 from inkstream.scripts.bodies import identical_words
 from inkstream.storage.cache import Entry
 from inkstream.storage.tables import write_frames
 from inkstream.storage.words import read_words
+from inkstream.systems.graphemes.settings import GraphemeConfig
 from inkstream.systems.graphemes.training import CLUSTER_PASSES, body_alphabet, train_hybrid
-from inkstream.systems.store import Model, save_model
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.features import gather
 from inkstream.tasks.stage import Curve, Notes, stage

@@ -11,12 +11,12 @@ from inkstream.config import Config
 from inkstream.errors import DataError
 from inkstream.features.holistic import FEATURES, HEIGHT, WIDTH, standard_skeleton
 from inkstream.fusion.committee import form_committee
+from inkstream.reading.store import Model, save_model
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.storage.cache import Entry
 from inkstream.storage.tables import SKELETONS, read_arrays, write_arrays, write_frames
 from inkstream.storage.words import pack_mask, read_words, unpack_mask
 from inkstream.systems.holistic.training import fit_member
-from inkstream.systems.store import Model, save_model
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.features import frames_of
 from inkstream.tasks.stage import Curve, Notes, stage

@@ -11,9 +11,9 @@ from rapidfuzz.distance import Levenshtein
 
 from inkstream.errors import SampleError
 from inkstream.formats.samples import Sample
+from inkstream.reading.networks import NetworkReader
+from inkstream.reading.reader import reader_of
 from inkstream.storage.identity import Code
-from inkstream.systems.base import reader_of
-from inkstream.systems.neural import NetworkReader
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.reading import Draft
 from inkstream.tasks.stage import Notes, stage

@@ -8,6 +8,7 @@ import numpy as np
 from inkstream.config import Config
 from inkstream.errors import DataError, SampleError
 from inkstream.formats.samples import Sample
+from inkstream.reading.store import Model, load_model, save_model
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.storage.cache import Entry
 from inkstream.storage.shards import Shard
@@ -15,7 +16,6 @@ from inkstream.storage.tables import LESSONS
 from inkstream.systems.lattice.characters import CHANNELS, POINTS
 from inkstream.systems.lattice.experts import Experts
 from inkstream.systems.lattice.training import Lesson, add_prototypes, expert_accuracy, lesson_of, train_experts
-from inkstream.systems.store import Model, load_model, save_model
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.stage import Curve, Notes, stage
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.config import Config, NetworkConfig
+from inkstream.config import Config
 from inkstream.environment import Environment
 from inkstream.errors import DataError, SampleError
 from inkstream.fusion.weights import constant_weights
@@ -16,11 +16,12 @@ from inkstream.hmm.product import product_graphs
 from inkstream.hmm.stream import evidence_of
 from inkstream.network.examples import Example
 from inkstream.network.runtime import FRAME_STEP, GRAPH, MARGIN
+from inkstream.reading.store import Model, save_model
 from inkstream.scripts.alphabet import Alphabet
+from inkstream.settings.sections import NetworkConfig
 from inkstream.storage.cache import Entry
 from inkstream.storage.tables import EDGES, PEN_WORDS
 from inkstream.storage.words import read_words
-from inkstream.systems.store import Model, save_model
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.features import Tables, frames_of
 from inkstream.tasks.pen import read_pen_words

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from inkstream.arrays import offsets
-from inkstream.config import InkConfig
 from inkstream.errors import SampleError
 from inkstream.features.grid import extract
 from inkstream.ink.normalize import PenWord, normalize_ink
+from inkstream.settings.sections import InkConfig
 from inkstream.storage.cache import Entry
 from inkstream.storage.identity import Code
 from inkstream.storage.shards import Shard

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from inkstream.config import Config, PrimitiveConfig
+from inkstream.config import Config
 from inkstream.ink.primitives import find_primitives, symbols_of
+from inkstream.reading.store import Model, save_model
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.storage.cache import Entry
 from inkstream.storage.tables import write_frames
 from inkstream.systems.primitives.network import CursiveAlphabet
+from inkstream.systems.primitives.settings import PrimitiveConfig
 from inkstream.systems.primitives.training import train_letters
-from inkstream.systems.store import Model, save_model
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.features import gather
 from inkstream.tasks.pen import read_pen_words

@@ -12,13 +12,13 @@ from inkstream.evaluation.predictions import Reading, read_with_each
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.ranking import Ranking
 from inkstream.fusion.word_confidence import SeenWord
+from inkstream.reading.reader import reader_of
+from inkstream.reading.store import Model, load_model
 from inkstream.results import Candidate
 from inkstream.storage.cache import Entry, cache_of
 from inkstream.storage.identity import Code
 from inkstream.storage.shards import Shard
 from inkstream.storage.tables import READINGS
-from inkstream.systems.base import reader_of
-from inkstream.systems.store import Model, load_model
 from inkstream.tasks.stage import Notes, stage
 
 

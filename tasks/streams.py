@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from inkstream.arrays import Array
-from inkstream.config import HmmConfig
 from inkstream.formats.samples import Sample
 from inkstream.hmm.adaptation import PASSES, adapt_stream
 from inkstream.hmm.fitting import choose_topology, count_passes, train_stream
 from inkstream.hmm.stream import StreamModel
+from inkstream.reading.store import Model
 from inkstream.scripts.alphabet import Alphabet
+from inkstream.settings.sections import HmmConfig
 from inkstream.storage.cache import Entry
 from inkstream.storage.tables import read_arrays, write_arrays
-from inkstream.systems.store import Model
 from inkstream.tasks.cluster import spread
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.features import Tables, gather

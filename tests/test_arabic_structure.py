@@ -16,7 +16,7 @@ from inkstream.formats.ifnenit import LETTERS
 from inkstream.hmm.posteriors import column_posteriors
 from inkstream.image.band import projection_band, refined_band
 from inkstream.image.diacritics import Components, marks_by_position, marks_by_shape
-from inkstream.perceptron import Perceptron
+from inkstream.network.perceptron import Perceptron
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.arabic import shapes
 from inkstream.scripts.bodies import bodies_of, identical_words

@@ -3,7 +3,6 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
-from inkstream.config import CleanConfig, SkeletonConfig
 from inkstream.errors import SampleError
 from inkstream.features import STREAMS
 from inkstream.features.grid import extract
@@ -12,6 +11,7 @@ from inkstream.image.clean import clean, isolate_writing
 from inkstream.image.levels import close_grey
 from inkstream.image.normalize import estimate_slant, estimate_slope
 from inkstream.image.skeleton import Strokes, redraw, stroke_width, trace_strokes
+from inkstream.settings.sections import CleanConfig, SkeletonConfig
 from inkstream.synthetic.corpus import draw_word
 
 CONFIG = CleanConfig()

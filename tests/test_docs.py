@@ -12,6 +12,7 @@ from typer.main import get_command
 
 from inkstream import config
 from inkstream.cli.app import app
+from inkstream.settings.systems import SYSTEMS, system_named
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -69,6 +70,8 @@ def settings_page():
 
     def listed(table):
         for system, own in table.items():
+            if not own:
+                continue
             shown = (
                 f"`{key} = {json.dumps(value).replace('Infinity', 'inf')}`"
                 for key, value in config.flatten(own).items()
@@ -85,9 +88,9 @@ def settings_page():
         *rows(config.Config),
     ]
     for title, table in (
-        ("Defaults of single systems", config.SYSTEM_DEFAULTS),
-        ("Defaults for ink", config.INK_DEFAULTS),
-        ("`--preset paper`", config.PAPER),
+        ("Defaults of single systems", {name: system_named(name).defaults for name in SYSTEMS}),
+        ("Defaults for ink", {name: system_named(name).ink_defaults for name in SYSTEMS}),
+        ("`--preset paper`", {name: system_named(name).paper for name in SYSTEMS}),
     ):
         lines += [f"\n## {title}\n\n| system | settings |\n| --- | --- |", *listed(table)]
     return "\n".join(lines) + "\n"

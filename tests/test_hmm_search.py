@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax
 
-from inkstream.config import FusionConfig, SearchConfig
 from inkstream.fusion.weights import best_shares, constant_weights, frequency_weights
 from inkstream.hmm.ctc import between_blanks, ctc_graphs
 from inkstream.hmm.decoder import Decoder, Letters
@@ -18,7 +17,8 @@ from inkstream.hmm.product import product_graphs
 from inkstream.hmm.search import search
 from inkstream.hmm.topology import Topology
 from inkstream.hmm.tree import PrefixTree
-from inkstream.systems.vocabulary import mark_repeats
+from inkstream.reading.vocabulary import mark_repeats
+from inkstream.settings.sections import FusionConfig, SearchConfig
 
 EXACT = SearchConfig(beam=math.inf)
 LEXICON = [[0], [1], [0, 1], [1, 0], [0, 0], [1, 1], [0, 1, 0], [1, 1, 0]]

@@ -5,7 +5,6 @@ import pytest
 from scipy.stats import norm
 
 from inkstream.arrays import offsets
-from inkstream.config import HmmConfig
 from inkstream.hmm.adaptation import adapt_stream
 from inkstream.hmm.alignment import align
 from inkstream.hmm.emissions import GaussianMixtures
@@ -16,6 +15,7 @@ from inkstream.hmm.projection import Projection
 from inkstream.hmm.stream import StreamModel, with_end_mark
 from inkstream.hmm.topology import Topology, fit_state_counts
 from inkstream.hmm.training import Corpus
+from inkstream.settings.sections import HmmConfig
 
 pytestmark = pytest.mark.filterwarnings("ignore:divide by zero")
 

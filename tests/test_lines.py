@@ -7,7 +7,6 @@ from conftest import QUICK_FLAGS, SMALL_NETWORK, computed
 from rapidfuzz.distance import Levenshtein
 
 import inkstream
-from inkstream.config import CleanConfig, DataConfig
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Prediction
 from inkstream.flows.settling import mostly_unique_phrases
@@ -19,6 +18,7 @@ from inkstream.fusion.word_confidence import errors_by_word
 from inkstream.image.clean import clean
 from inkstream.image.scan import Scan
 from inkstream.results import Result
+from inkstream.settings.sections import CleanConfig, DataConfig
 from inkstream.synthetic.corpus import LATIN, write_corpus
 from inkstream.synthetic.pages import draw_line, write_page, write_text_corpus
 
@@ -107,10 +107,10 @@ def test_a_text_model_reads_openly_and_is_measured_and_promoted_by_cer(cli, text
 
 
 def test_weights_that_are_tuned_on_valid_are_stored(text_run, pages, tmp_path, monkeypatch):
-    from inkstream.config import SYSTEM_DEFAULTS
+    from inkstream.systems.neural.settings import SYSTEM
 
     monkeypatch.setattr("inkstream.flows.train.MIN_LETTERS", 0)
-    monkeypatch.setitem(SYSTEM_DEFAULTS["neural"]["language"], "bonus", -5.0)
+    monkeypatch.setitem(SYSTEM.defaults["language"], "bonus", -5.0)
     done = inkstream.train(pages, tmp_path / "m", system="neural", settings=SMALL_NETWORK)
     assert inkstream.load(tmp_path / "m").config.language.bonus > -5
     assert "tune:language" in computed(done)

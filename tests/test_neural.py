@@ -6,16 +6,16 @@ import torch
 from conftest import SMALL_NETWORK, WORDS, computed
 
 import inkstream
-from inkstream.config import NetworkConfig
 from inkstream.hmm.ctc import best_string, between_blanks
 from inkstream.network.examples import Example, LetterBank
 from inkstream.network.export import to_onnx
 from inkstream.network.layers import Network
 from inkstream.network.runtime import Scorer
 from inkstream.network.training import train_network
+from inkstream.reading.networks import VIEWS, Glance
+from inkstream.settings.sections import NetworkConfig
+from inkstream.settings.views import PLAIN
 from inkstream.synthetic.corpus import draw_word, write_corpus
-from inkstream.systems.neural import VIEWS, Glance
-from inkstream.views import PLAIN
 
 torch.set_num_threads(1)
 TINY = NetworkConfig(channels=8, columns=0.05)

@@ -24,10 +24,10 @@ import inkstream
 from inkstream.environment import Environment
 from inkstream.flows.deploy import read_plans
 from inkstream.formats.corpus import PINNED
+from inkstream.reading.store import load_model
 from inkstream.storage import room, servers
 from inkstream.storage.cache import Entry, lease, list_cache, prune_cache
 from inkstream.synthetic.corpus import draw_word
-from inkstream.systems.store import load_model
 from inkstream.tasks.stage import execute
 
 ROOT = Path(__file__).parents[1]

@@ -6,11 +6,11 @@ from conftest import WORDS
 from PIL import Image, ImageDraw
 
 import inkstream
-from inkstream.config import CleanConfig
 from inkstream.image.binarize import find_darkness
 from inkstream.image.clean import clean
 from inkstream.image.paper import undithered, without_surround
 from inkstream.image.printed import remove_print
+from inkstream.settings.sections import CleanConfig
 from inkstream.synthetic import paper
 from inkstream.synthetic.corpus import ARABIC, draw_word
 

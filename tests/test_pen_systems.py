@@ -10,7 +10,6 @@ from conftest import WORDS
 from PIL import Image
 
 import inkstream
-from inkstream.config import InkConfig
 from inkstream.formats.lexicon import Lexicon
 from inkstream.hmm.alignment import align
 from inkstream.hmm.discrete import DiscreteLaws
@@ -20,6 +19,7 @@ from inkstream.ink.band import turning_heights
 from inkstream.ink.lines import find_lines
 from inkstream.ink.normalize import normalize_ink
 from inkstream.ink.strokes import Ink
+from inkstream.settings.sections import InkConfig
 from inkstream.synthetic.corpus import write_ink, write_ink_corpus
 from inkstream.systems.lattice import characters, words
 from inkstream.systems.lattice.segmentation import best_first

@@ -13,8 +13,8 @@ from PIL import Image
 
 import inkstream
 from inkstream.errors import DataError, ModelError, SampleError
+from inkstream.reading.boxes import align_text
 from inkstream.synthetic.corpus import ARABIC, draw_word
-from inkstream.systems.boxes import align_text
 
 
 @pytest.fixture(scope="module")

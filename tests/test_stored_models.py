@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import inkstream
+from inkstream.settings.systems import SYSTEMS
 from inkstream.storage.tables import FRAMES, read_frames
-from inkstream.systems import SYSTEMS
 
 STORED = Path(__file__).parent / "stored"
 MODELS = sorted(path.parent for path in STORED.glob("*/*/model.json"))
@@ -53,10 +53,10 @@ def narrow_pretrained_model(scratch):
     from inkstream.network.pretrained.layers import PretrainedNetwork
     from inkstream.network.pretrained.published import published
     from inkstream.network.trainer import Schedule, fit
+    from inkstream.reading.reader import reader_of
+    from inkstream.reading.store import Model
     from inkstream.scripts.alphabet import Alphabet
     from inkstream.synthetic.corpus import draw_word
-    from inkstream.systems.base import reader_of
-    from inkstream.systems.store import Model
 
     rng = np.random.default_rng(0)
     alphabet = Alphabet("latin", tuple("einot"))
@@ -74,7 +74,11 @@ def narrow_pretrained_model(scratch):
         if name.endswith("mix.weight") and scale < 1:
             arrays[name][:, 0, shape[2] // 2, shape[3] // 2] += 1
     model = Model(make_config({"system": "transfer"}), alphabet, arrays)
-    words = [(text, reader_of(model).cleaned(draw_word(text, writer)[0])) for text in ("one", "ten", "nine") for writer in range(8)]
+    words = [
+        (text, reader_of(model).cleaned(draw_word(text, writer)[0]))
+        for text in ("one", "ten", "nine")
+        for writer in range(8)
+    ]
     examples = [Example(word.levels, np.array(alphabet.encode(text))) for text, word in words]
     network = PretrainedNetwork(arrays, 0).requires_grad_()
     schedule = Schedule(2, 0.006, lambda *_: examples * 40, max_gradient=1)
@@ -88,11 +92,11 @@ def add_missing(folder, scratch):
     from PIL import Image
 
     from inkstream.flows.launch import run_flow
+    from inkstream.reading.store import save_model
     from inkstream.storage.tables import write_frames
     from inkstream.synthetic.corpus import LATIN, draw_word, write_corpus, write_ink, write_ink_corpus
     from inkstream.synthetic.pages import draw_line, write_text_corpus
-    from inkstream.systems.pretrained import base_model
-    from inkstream.systems.store import save_model
+    from inkstream.systems.base.reader import base_model
 
     words = {
         "latin": ["one", "ten", "nine"],
@@ -147,7 +151,7 @@ def add_missing(folder, scratch):
 
 
 if __name__ == "__main__":
-    from inkstream.systems.store import FORMAT
+    from inkstream.reading.store import FORMAT
 
     with tempfile.TemporaryDirectory() as scratch:
         add_missing(Path(sys.argv[1]) if sys.argv[1:] else STORED / f"format-{FORMAT}", Path(scratch))

@@ -19,8 +19,8 @@ import inkstream
 from inkstream.environment import Environment
 from inkstream.files import write_text
 from inkstream.flows.deploy import read_plans
+from inkstream.reading.store import load_model, save_model
 from inkstream.storage import servers
-from inkstream.systems.store import load_model, save_model
 
 STORED = Path(__file__).parent / "stored"
 

@@ -14,9 +14,9 @@ from conftest import QUICK, QUICK_FLAGS, WORDS, ask_prefect, computed
 from PIL import Image
 
 import inkstream
+from inkstream.reading.store import load_model
 from inkstream.storage import identity
 from inkstream.synthetic.corpus import draw_word, write_corpus
-from inkstream.systems.store import load_model
 
 EVALUATION = {"evaluate:valid", "evaluate:test"}
 TRAINING = {"train:upper", "train:gradient", "fusion"} | EVALUATION

@@ -14,13 +14,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from inkstream.config import DataConfig, make_config, parse_assignments
+from inkstream.config import make_config, parse_assignments
 from inkstream.errors import ConfigError, DataError, SampleError
 from inkstream.formats.corpus import complete_splits, read_corpus
 from inkstream.formats.images import load_grey
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Sample
 from inkstream.formats.sources import Source
+from inkstream.settings.sections import DataConfig
 
 LABELS = ["Köln", "NA", "null", "007", "a, b"]
 ROWS = [(f"scans/{n}.png", label) for n, label in enumerate(LABELS)]

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from inkstream.config import Config
 from inkstream.formats.lexicon import Lexicon
+from inkstream.reading.store import Model
 from inkstream.scripts.alphabet import Alphabet
-from inkstream.systems.store import Model
 
 if TYPE_CHECKING:
     from inkstream.tasks.dataset import Dataset

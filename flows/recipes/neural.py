@@ -1,11 +1,11 @@
 """binarize → a quick Gaussian stream, which cuts words into letters → the network."""
 
-from inkstream.config import HmmConfig
 from inkstream.errors import ConfigError
 from inkstream.flows.recipes import Course
 from inkstream.flows.recipes.frames import plan_frames, plan_words
 from inkstream.flows.recipes.networks import fitted_width, require_pytorch
 from inkstream.flows.request import Training
+from inkstream.settings.sections import HmmConfig
 from inkstream.storage.cache import Entry
 from inkstream.tasks.network import cut_letters, train_network
 from inkstream.tasks.streams import train

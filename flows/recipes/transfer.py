@@ -8,7 +8,7 @@ from inkstream.flows.request import Training
 from inkstream.network.pretrained.architecture import HEIGHT
 from inkstream.network.pretrained.published import published
 from inkstream.storage.cache import Entry
-from inkstream.systems.pretrained import base_model
+from inkstream.systems.base.reader import base_model
 from inkstream.tasks.network import train_further
 
 LETTER_WIDTH = 16  # pixels, which are two frames

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from inkstream import __version__
 from inkstream.cli import cache, cutting, data, demo, looking, reading, services, training
+from inkstream.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 

@@ -85,8 +85,8 @@ def _with_truth(
     from inkstream.evaluation.cuts import aligned_cuts, read_cuts
     from inkstream.formats.corpus import choose_split, read_corpus
     from inkstream.formats.sources import Source
-    from inkstream.opening import open_reader
-    from inkstream.systems.letters import LetterReader
+    from inkstream.reading.letters import LetterReader
+    from inkstream.storage.opening import open_reader
     from inkstream.systems.segmenter import Segmentation
 
     reader = open_reader(model, environment) if model else None

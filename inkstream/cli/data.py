@@ -56,7 +56,7 @@ def audit(
     from inkstream.files import write_text
     from inkstream.formats.corpus import choose_split, read_corpus
     from inkstream.formats.samples import Problem
-    from inkstream.opening import open_reader
+    from inkstream.storage.opening import open_reader
 
     environment = Environment.read()
     reader = open_reader(model, environment, lexicon)

@@ -36,8 +36,8 @@ def align(
     """Find the box of each letter and word of a known text."""
     from inkstream.formats.ink.document import InkFile
     from inkstream.formats.sources import Source
-    from inkstream.opening import open_reader
-    from inkstream.systems.boxes import align_text
+    from inkstream.reading.boxes import align_text
+    from inkstream.storage.opening import open_reader
 
     reader = open_reader(model, Environment.read())
     source = Source.named(input)
@@ -69,8 +69,8 @@ def inspect(
 ) -> None:
     """Draw one sample at each stage, with its letter boundaries."""
     from inkstream.formats.text import normalize_label
-    from inkstream.opening import open_reader
     from inkstream.pictures.samples import save_figure
+    from inkstream.storage.opening import open_reader
 
     reader = open_reader(model, Environment.read()).shown()
     with naming(input):

@@ -47,8 +47,8 @@ def read(
 ) -> None:
     """Read handwriting. Prints input, text and confidence, separated by tabs."""
     from inkstream.formats.inputs import list_inputs
-    from inkstream.opening import open_reader
     from inkstream.parallel import map_in_order
+    from inkstream.storage.opening import open_reader
 
     mode, settings = options.mode_of(openly, lines), options.settings_of(assignments, language=language)
     if table:

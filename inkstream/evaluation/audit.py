@@ -13,7 +13,7 @@ from inkstream.evaluation.report import embedded_sample, template
 from inkstream.formats.samples import Problem, Sample
 from inkstream.formats.sources import Source
 from inkstream.parallel import map_in_order
-from inkstream.systems.base import Reader
+from inkstream.reading.reader import Reader
 
 IMPOSSIBLE = 1e4  # the score of a label that doesn't fit into its sample at all
 UNKNOWN = 100.0  # the most that a label scores which the model can't spell

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inkstream.config import CleanConfig, Config
+from inkstream.config import Config
 from inkstream.errors import SampleError
 from inkstream.formats.corpus import complete_splits
 from inkstream.formats.samples import Listing, Problem, Sample
@@ -17,6 +17,7 @@ from inkstream.image.clean import clean
 from inkstream.parallel import map_in_order
 from inkstream.scripts.alphabet import Alphabet, units_of
 from inkstream.scripts.direction import detect_script
+from inkstream.settings.sections import CleanConfig
 
 NARROW = 0.3  # of the data set's usual width for a letter
 MIN_LETTER_WIDTH = 3  # pixels of the normalized word

@@ -10,9 +10,9 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.errors import DataError
 from inkstream.formats.text import read_text
+from inkstream.reading.boxes import letter_spans
+from inkstream.reading.letters import LetterReader
 from inkstream.scripts import arabic
-from inkstream.systems.boxes import letter_spans
-from inkstream.systems.letters import LetterReader
 
 # In heights of the normalized word, of which a letter is about 0.25 wide.
 CORRECT, MISPLACED = 0.08, 0.2

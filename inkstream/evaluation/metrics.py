@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from rapidfuzz.distance import LCSseq, Levenshtein
+from scipy.stats import binomtest
 
 from inkstream.evaluation.predictions import Prediction
 from inkstream.formats.samples import Sample
@@ -19,9 +20,8 @@ CURVE_POINTS = 50
 
 def wilson_interval(right: int, count: int) -> list[float]:
     """The 95% interval of a proportion."""
-    share, spread = right / count, NORMAL_95**2 / count
-    centre, reach = share + spread / 2, float(np.sqrt(spread * (share * (1 - share) + spread / 4)))
-    return [max((centre - reach) / (1 + spread), 0), min((centre + reach) / (1 + spread), 1)]
+    interval = binomtest(right, count).proportion_ci(method="wilson")
+    return [float(interval.low), float(interval.high)]
 
 
 def gain_interval(first: Sequence[bool], second: Sequence[bool]) -> list[float]:

@@ -16,9 +16,9 @@ from inkstream.fusion.ranking import Calibration, Ranking
 from inkstream.fusion.word_confidence import calibrate_words
 from inkstream.image.scan import Scan
 from inkstream.ink.strokes import Ink
+from inkstream.reading.reader import Reader
 from inkstream.results import Result
 from inkstream.synthetic.paper import SPOILT
-from inkstream.systems.base import Reader
 
 CANDIDATES = 10
 

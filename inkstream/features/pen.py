@@ -4,37 +4,23 @@ import numpy as np
 
 from inkstream.arrays import Array, compiled
 from inkstream.ink.normalize import PenWord
+from inkstream.ink.path import late_marks, shifted
 from inkstream.ink.strokes import resample
 
 VICINITY = 4  # points on each side
-MARK_REACH = 0.5  # heights of the small letters
 MAP_ROWS, MAP_COLUMNS, MAP_CELL = 7, 5, 0.45
-
-
-def _shifted(values: Array, by: int) -> Array:
-    return values[np.clip(np.arange(len(values)) + by, 0, len(values) - 1)]
 
 
 def _unit(vectors: Array) -> Array:
     return vectors / np.maximum(np.hypot(*vectors.T), 1e-6)[:, None]
 
 
-def late_marks(word: PenWord) -> Array:
-    """For each point, how nearly a dot lies above it, a dot below it, and a bar across it."""
-    marks, x = np.zeros((len(word.path), 3)), word.path[:, 0]
-    for stroke in word.late:
-        (left, top), (right, _) = stroke.min(axis=0), stroke.max(axis=0)
-        kind = 2 if right - left > 0.7 else int(top > 0)
-        marks[:, kind] = np.maximum(marks[:, kind], np.exp(-(((x - (left + right) / 2) / MARK_REACH) ** 2) / 2))
-    return marks
-
-
 def pen_shape(word: PenWord, step: int = 1) -> Array:
     """Height, direction, turn, pen lift, advance, the shape of the vicinity, and the late strokes nearby."""
     points, lifted = word.path[:, :2], word.path[:, 2]
-    direction = _unit(_shifted(points, 1) - _shifted(points, -1))
-    before, after = _shifted(direction, -1), _shifted(direction, 1)
-    near = np.stack([_shifted(points, by) for by in range(-VICINITY, VICINITY + 1)])
+    direction = _unit(shifted(points, 1) - shifted(points, -1))
+    before, after = shifted(direction, -1), shifted(direction, 1)
+    near = np.stack([shifted(points, by) for by in range(-VICINITY, VICINITY + 1)])
     (width, height), chord = np.ptp(near, axis=0).T, near[-1] - near[0]
     return np.column_stack(
         [
@@ -47,7 +33,7 @@ def pen_shape(word: PenWord, step: int = 1) -> Array:
             np.tanh(np.maximum.accumulate(points[:, 0]) - points[:, 0]),
             (height - width) / (height + width + 1e-6),
             np.tanh(chord / (2 * VICINITY * word.step)),
-            late_marks(word),
+            late_marks(word.path, word.late),
         ]
     )
 
@@ -76,11 +62,3 @@ def _maps(points: Array, ink: Array) -> Array:
                             1 - across - (u - column)
                         )
     return maps[:, 1:-1, 1:-1].copy().reshape(len(points), -1)
-
-
-def network_input(word: PenWord) -> Array:
-    """``[channel, point]``: the step across and down, the height, pen down, pen lifted, and the three late marks."""
-    steps = (_shifted(word.path[:, :2], 1) - _shifted(word.path[:, :2], -1)) / (2 * word.step)
-    steps /= np.maximum(np.hypot(*steps.T), 0.5)[:, None]
-    heights, lifted = np.clip(word.path[:, 1], -4, 4), word.path[:, 2]
-    return np.column_stack([steps, heights, 1 - lifted, lifted, late_marks(word)]).T.astype(np.float16)

@@ -10,7 +10,6 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from inkstream.config import DataConfig
 from inkstream.errors import DataError, InputWarning
 from inkstream.formats import folders, tables
 from inkstream.formats.document import DIGEST_LENGTH
@@ -20,6 +19,7 @@ from inkstream.formats.ifnenit import read_ifnenit
 from inkstream.formats.manifest import may_be_list, read_manifest
 from inkstream.formats.samples import SPLITS, Listing, Sample, split_in_name, split_named
 from inkstream.formats.sources import Source
+from inkstream.settings.sections import DataConfig
 
 PINNED = "validation.json"  # among the files of a registered model
 MIN_WRITERS = 5  # with fewer, valid is cut by page

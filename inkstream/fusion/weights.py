@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from inkstream.arrays import Array, offsets
-from inkstream.config import SearchConfig
 from inkstream.hmm.alignment import align
 from inkstream.hmm.decoder import Decoder, Letters
 from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.product import product_graphs, stream_graphs
 from inkstream.hmm.topology import Topology
 from inkstream.hmm.tree import PrefixTree
+from inkstream.settings.sections import SearchConfig
 
 PRIOR_WINS = 5.0  # frames credited to each stream in advance, so that rare letters stay near equal weights
 RIVALS = 10  # wrong words that the right one must beat when weights are tuned

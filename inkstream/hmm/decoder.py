@@ -9,7 +9,6 @@ from typing import Self
 import numpy as np
 
 from inkstream.arrays import Array, compiled
-from inkstream.config import FusionConfig, SearchConfig
 from inkstream.hmm.alignment import align
 from inkstream.hmm.graphs import Evidence, Graphs
 from inkstream.hmm.product import product_graphs, stream_graphs
@@ -17,6 +16,7 @@ from inkstream.hmm.search import Network, search
 from inkstream.hmm.topology import Topology
 from inkstream.hmm.tree import PrefixTree
 from inkstream.hmm.two_level import score_freely
+from inkstream.settings.sections import FusionConfig, SearchConfig
 
 WIDENING = 4  # factor by which pruning is relaxed when it has left too few words
 RETRIES = 3

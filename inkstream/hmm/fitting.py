@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from inkstream.arrays import Array, offsets
-from inkstream.config import HmmConfig
 from inkstream.errors import DataError
 from inkstream.hmm.emissions import GaussianMixtures
 from inkstream.hmm.projection import fit_projection
 from inkstream.hmm.stream import StreamModel
 from inkstream.hmm.topology import Topology, fit_state_counts
 from inkstream.hmm.training import Corpus, Expectation, Spread, fit_to_alignment
+from inkstream.settings.sections import HmmConfig
 
 OnPass = Callable[[float], None]  # told the log-likelihood per frame
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array, compiled
-from inkstream.config import CleanConfig
 from inkstream.errors import SampleError
 from inkstream.image.baselines import core_band
 from inkstream.image.binarize import BINARIZERS, FAINT, find_darkness, stretch_contrast
@@ -15,7 +14,8 @@ from inkstream.image.marks import is_struck_out, refuse_what_is_no_writing
 from inkstream.image.normalize import normalize
 from inkstream.image.printed import remove_print
 from inkstream.image.scan import Placement, Scan, level_line
-from inkstream.views import PLAIN, View
+from inkstream.settings.sections import CleanConfig
+from inkstream.settings.views import PLAIN, View
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from inkstream.arrays import Array, compiled
-from inkstream.config import CleanConfig
 from inkstream.errors import SampleError
 from inkstream.image.scan import Placement, resample
-from inkstream.views import PLAIN, View
+from inkstream.settings.sections import CleanConfig
+from inkstream.settings.views import PLAIN, View
 
 SLOPES = np.linspace(-0.3, 0.3, 25)  # rise over run
 SLANTS = np.linspace(-0.9, 0.9, 19)  # run over rise

@@ -7,9 +7,9 @@ from scipy import ndimage
 from skimage.morphology import skeletonize
 
 from inkstream.arrays import Array
-from inkstream.config import SkeletonConfig
 from inkstream.image.clean import Word
 from inkstream.image.contours import STEP_X, STEP_Y
+from inkstream.settings.sections import SkeletonConfig
 
 PEN_RADIUS = 1 / 48  # heights of the normalized word
 

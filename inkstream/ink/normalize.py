@@ -10,12 +10,13 @@ import numpy as np
 from scipy import ndimage
 
 from inkstream.arrays import Array
-from inkstream.config import InkConfig
 from inkstream.errors import SampleError
 from inkstream.image.normalize import estimate_slant, estimate_slope
 from inkstream.ink.band import band_of_ink, band_of_turns, turning_heights
+from inkstream.ink.path import network_input
 from inkstream.ink.strokes import Ink, boxes_of, length_of, resample
-from inkstream.views import PLAIN, View
+from inkstream.settings.sections import InkConfig
+from inkstream.settings.views import PLAIN, View
 
 FINE_STEP = 1 / 25  # of the writing's spread; the spacing at which it is measured
 BAND_POINTS = 8  # points to the height of the small letters, at least, when strokes are smoothed
@@ -51,9 +52,7 @@ class PenWord:
     @cached_property
     def levels(self) -> Array:
         """The network's input, with a column for each point."""
-        from inkstream.features.pen import network_input
-
-        return network_input(self)
+        return network_input(self.path, self.late, self.step)
 
     def to_source(self, points: Array) -> tuple[Array, Array]:
         source = self.matrix @ np.column_stack([points[:, :2], np.ones(len(points))]).T

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from inkstream.config import NetworkConfig
 from inkstream.network.examples import Example
 from inkstream.network.litter import litter
 from inkstream.network.runtime import MARGIN, PEN_CHANNELS
+from inkstream.settings.sections import NetworkConfig
 
 WIDTH_MULTIPLE = 32  # few distinct shapes let the convolution kernels be reused
 WORD_COLUMNS = 320  # a wider sample counts as so many words in a batch

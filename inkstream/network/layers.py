@@ -8,8 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from inkstream.arrays import Array
-from inkstream.config import NetworkConfig
 from inkstream.network.runtime import FRAME_STEP, PEN_CHANNELS
+from inkstream.settings.sections import NetworkConfig
 
 FAST_BFLOAT = bool(torch.cpu.get_capabilities().get("avx512_bf16"))  # other CPUs emulate it, slowly
 

@@ -13,12 +13,12 @@ from torch import Tensor
 from torch.nn import functional
 
 from inkstream.arrays import Array
-from inkstream.config import NetworkConfig
 from inkstream.errors import ConfigError
 from inkstream.network.batches import Batch, group, make_batch
 from inkstream.network.checkpoint import load_checkpoint, save_checkpoint
 from inkstream.network.examples import UNKNOWN, Example
 from inkstream.network.layers import Trainable
+from inkstream.settings.sections import NetworkConfig
 
 TOLERANCE = 1.15  # a later epoch has had a finer learning rate, and wins unless its error is clearly higher
 WARM_UP = 0.04  # share of the run in which the learning rate rises

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 
 from inkstream.arrays import Array
-from inkstream.config import NetworkConfig
 from inkstream.network.examples import Example, LetterBank
 from inkstream.network.layers import Network
 from inkstream.network.trainer import OnEpoch, Schedule, best_device, fit
+from inkstream.settings.sections import NetworkConfig
 
 MIN_EPOCH_WORDS = 1_000  # a small corpus is gone through several times an epoch
 MAX_EPOCH_WORDS = 10_000  # and a large one in parts, so that checkpoints and curves keep coming

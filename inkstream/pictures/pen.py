@@ -10,8 +10,8 @@ from inkstream.ink.normalize import PenWord
 from inkstream.ink.strokes import Ink
 from inkstream.pictures.panels import stacked
 from inkstream.pictures.samples import COLOURS, draw_sample, draw_strokes
-from inkstream.systems.boxes import letter_spans
-from inkstream.systems.letters import LetterReader
+from inkstream.reading.boxes import letter_spans
+from inkstream.reading.letters import LetterReader
 
 
 def draw(reader: LetterReader, sample: Ink, text: str) -> Figure:

@@ -7,7 +7,7 @@ from inkstream.ink.strokes import Ink
 from inkstream.pictures.panels import stacked
 from inkstream.pictures.pen import draw_letters
 from inkstream.pictures.samples import COLOURS, draw_sample, draw_strokes
-from inkstream.systems.boxes import letter_spans
+from inkstream.reading.boxes import letter_spans
 from inkstream.systems.primitives.reader import PrimitiveReader
 
 

@@ -12,7 +12,7 @@ from inkstream.image.structure import Structure
 from inkstream.pictures.panels import painted, show, stacked
 from inkstream.pictures.samples import COLOURS, draw_sample
 from inkstream.pictures.words import PALE, mark_spans
-from inkstream.systems.boxes import letter_spans
+from inkstream.reading.boxes import letter_spans
 from inkstream.systems.graphemes.reader import GraphemeReader, Pieces
 
 RULE_COLOURS = dict(

@@ -10,7 +10,7 @@ from inkstream.image.clean import clean
 from inkstream.image.scan import Scan
 from inkstream.pictures.panels import show, stacked
 from inkstream.pictures.samples import draw_sample
-from inkstream.systems.base import Reader
+from inkstream.reading.reader import Reader
 
 
 def draw(reader: Reader, sample: Scan, text: str) -> Figure:

@@ -13,8 +13,8 @@ from inkstream.image.scan import Scan
 from inkstream.image.skeleton import trace_strokes
 from inkstream.pictures.panels import painted, show, stacked
 from inkstream.pictures.samples import COLOURS, draw_sample
-from inkstream.systems.boxes import letter_spans
-from inkstream.systems.letters import LetterReader
+from inkstream.reading.boxes import letter_spans
+from inkstream.reading.letters import LetterReader
 
 PALE = "#d5dae0"
 

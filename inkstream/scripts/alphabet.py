@@ -4,14 +4,22 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Self
+from typing import Protocol, Self
 
 from inkstream.errors import SampleError
-from inkstream.formats.samples import Sample
 from inkstream.scripts import arabic
 from inkstream.scripts.direction import logical_order, runs_right_to_left, written_order
 
 MAX_SPELLINGS = 8
+
+
+class Labelled(Protocol):
+    @property
+    def text(self) -> str: ...
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """The shapes that were written, where a corpus states them."""
 
 
 def units_of(text: str, script: str) -> list[str]:
@@ -30,7 +38,7 @@ class Alphabet:
         return cls(script, tuple(sorted({unit for text in set(texts) for unit in units_of(text, script)})))
 
     @classmethod
-    def from_samples(cls, samples: Iterable[Sample], script: str) -> Self:
+    def from_samples(cls, samples: Iterable[Labelled], script: str) -> Self:
         spelt = {sample.units or tuple(units_of(sample.text, script)) for sample in samples}
         return cls(script, tuple(sorted({unit for units in spelt for unit in units})))
 
@@ -65,7 +73,7 @@ class Alphabet:
     def encode(self, text: str) -> list[int]:
         return self.spell(text)[0]
 
-    def encode_sample(self, sample: Sample) -> list[int]:
+    def encode_sample(self, sample: Labelled) -> list[int]:
         """By the shapes that were written, where the corpus states them."""
         if sample.units and all(unit in self._numbers for unit in sample.units):
             return [self._numbers[unit] for unit in sample.units]

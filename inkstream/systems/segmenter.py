@@ -11,7 +11,6 @@ from PIL import Image
 from skimage.feature import hog
 
 from inkstream.arrays import Array
-from inkstream.config import CleanConfig
 from inkstream.errors import DataError, ModelError
 from inkstream.files import write_text
 from inkstream.formats.text import read_text
@@ -19,6 +18,7 @@ from inkstream.image.band import five_peak_baseline
 from inkstream.image.clean import clean
 from inkstream.image.cuts import Cut, find_cuts
 from inkstream.image.structure import Structure, take_apart
+from inkstream.settings.sections import CleanConfig
 
 FORMAT = 1
 CLEANING = CleanConfig(height=64, stretch=0)

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.config import NetworkConfig
 from inkstream.network.examples import Example
 from inkstream.network.pretrained.architecture import HEAD
 from inkstream.network.pretrained.layers import PretrainedNetwork
 from inkstream.network.pretrained.optimizer import NaturalGradient
 from inkstream.network.trainer import DivergedError, OnEpoch, Schedule, best_device, fit, letter_error
+from inkstream.settings.sections import NetworkConfig
 
 EPOCH_COLUMNS = 300_000  # from one checkpoint to the next
 SHOWINGS = 5  # of each sample at most; more teach a small corpus by heart

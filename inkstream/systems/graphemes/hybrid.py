@@ -8,7 +8,7 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.hmm.graphs import Graphs, UnitGraph, join
-from inkstream.perceptron import Perceptron
+from inkstream.network.perceptron import Perceptron
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.bodies import bodies_of
 

@@ -17,12 +17,12 @@ from inkstream.image.clean import clean
 from inkstream.image.graphemes import Grapheme, cut_graphemes, fit_count
 from inkstream.image.scan import Scan
 from inkstream.image.structure import Structure, take_apart
+from inkstream.reading.letters import LetterReader, Observation
 from inkstream.results import Candidate
 from inkstream.scripts.arabic import letters_of
 from inkstream.scripts.bodies import identical_words
 from inkstream.systems.graphemes.hybrid import ENTRIES, STATES, Hybrid, bodies_in, body_graphs, with_neighbours
 from inkstream.systems.graphemes.marks import Mark, find_marks, marks_cost
-from inkstream.systems.letters import LetterReader, Observation
 
 RESCORED = 15  # candidates that the marks choose among
 

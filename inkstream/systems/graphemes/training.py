@@ -8,14 +8,14 @@ from sklearn.cluster import MiniBatchKMeans
 from sklearn.neural_network import MLPClassifier
 
 from inkstream.arrays import Array, offsets
-from inkstream.config import GraphemeConfig
 from inkstream.errors import DataError
 from inkstream.hmm.posteriors import column_posteriors
-from inkstream.perceptron import Perceptron, standardization
+from inkstream.network.perceptron import Perceptron, standardization
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.arabic import shapes
 from inkstream.scripts.bodies import all_shapes, bodies_of, stacked_shapes
 from inkstream.systems.graphemes.hybrid import ENTRIES, STATES, Hybrid, bodies_in, body_graphs, with_neighbours
+from inkstream.systems.graphemes.settings import GraphemeConfig
 
 CLUSTER_PASSES = 6
 MIN_ROUND = 20_000  # graphemes that the MLP sees in a round, at least

@@ -13,8 +13,8 @@ from inkstream.fusion.committee import Committee
 from inkstream.fusion.ranking import Ranking
 from inkstream.image.clean import Word, clean
 from inkstream.image.scan import Scan
+from inkstream.reading.reader import Reader
 from inkstream.results import Candidate
-from inkstream.systems.base import Reader
 from inkstream.systems.holistic.classifiers import member_scores, project, squared_distances
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.ink.lines import Line
 from inkstream.ink.strokes import length_of
-from inkstream.perceptron import Perceptron
+from inkstream.network.perceptron import Perceptron
 from inkstream.systems.lattice.characters import by_channel, class_distances, elastic_distances, trace_of
 
 GAPS = ("within a letter", "between letters", "between words", "diacritic", "punctuation")

@@ -13,8 +13,8 @@ from inkstream.errors import DataError, SampleError
 from inkstream.fusion.ranking import Ranking
 from inkstream.ink.lines import Line, find_lines
 from inkstream.ink.strokes import Ink
+from inkstream.reading.reader import Reader
 from inkstream.results import Candidate
-from inkstream.systems.base import Reader
 from inkstream.systems.lattice.characters import CHANNELS, POINTS
 from inkstream.systems.lattice.experts import Experts
 from inkstream.systems.lattice.segmentation import Lattice, Span, build_lattice

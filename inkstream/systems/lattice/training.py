@@ -9,7 +9,7 @@ from scipy.special import log_softmax
 from inkstream.arrays import Array
 from inkstream.ink.lines import Line, find_lines
 from inkstream.ink.strokes import Ink
-from inkstream.perceptron import Perceptron
+from inkstream.network.perceptron import Perceptron
 from inkstream.systems.lattice import experts
 from inkstream.systems.lattice.characters import (
     by_channel,

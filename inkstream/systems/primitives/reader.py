@@ -12,9 +12,9 @@ from inkstream.hmm.decoder import Letters
 from inkstream.hmm.discrete import DiscreteLaws
 from inkstream.hmm.graphs import tight
 from inkstream.ink.primitives import Primitive, find_primitives, symbols_of
-from inkstream.systems.letters import LetterReader, Observation
+from inkstream.reading.letters import LetterReader, Observation
+from inkstream.reading.store import Model
 from inkstream.systems.primitives.network import CONTEXTS, CursiveAlphabet, Layout
-from inkstream.systems.store import Model
 
 MAX_STATES = 256  # of a letter
 

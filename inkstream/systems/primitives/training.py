@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.config import PrimitiveConfig
 from inkstream.errors import DataError
 from inkstream.hmm.alignment import Alignment, align
 from inkstream.hmm.discrete import DiscreteLaws
@@ -14,6 +13,7 @@ from inkstream.hmm.topology import fit_state_counts
 from inkstream.ink.primitives import ATTRIBUTES
 from inkstream.scripts.cursive import SCHOOL_FORMS, base_letter
 from inkstream.systems.primitives.network import CursiveAlphabet, Layout
+from inkstream.systems.primitives.settings import PrimitiveConfig
 
 SYMBOLS = ("L+", "L-", "C+", "C-", "H+", "H-")
 PRIOR_COUNT = 3.0

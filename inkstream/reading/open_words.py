@@ -11,8 +11,8 @@ from inkstream.formats.text import normalize_label
 from inkstream.fusion.word_confidence import SeenWord, word_cues
 from inkstream.hmm.ctc import log_likelihood
 from inkstream.image.scan import Scan
+from inkstream.reading.boxes import box_of
 from inkstream.scripts.alphabet import Alphabet
-from inkstream.systems.boxes import box_of
 
 
 def seen_words(

@@ -24,11 +24,11 @@ from inkstream.image.clean import Word, clean
 from inkstream.ink.normalize import normalize_ink
 from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
 from inkstream.language.guide import SYNTHETIC_WORDS, spell_texts
+from inkstream.reading.reader import Reader
+from inkstream.reading.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
 from inkstream.results import Candidate
 from inkstream.scripts.arabic import letters_of
-from inkstream.systems.base import Reader
-from inkstream.systems.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
-from inkstream.views import PLAIN, View
+from inkstream.settings.views import PLAIN, View
 
 FREE_ACTIVE = 24  # letters alive at a frame in the free reading
 TELLING_LETTER = 0.01  # the share of a language's letters above which one is no guest from another script

@@ -11,11 +11,11 @@ from inkstream.errors import ConfigError
 from inkstream.formats.text import normalize_label
 from inkstream.image.scan import Scan
 from inkstream.ink.strokes import Ink
+from inkstream.reading.letters import LetterReader, Observation
+from inkstream.reading.reader import Reader
 from inkstream.scripts import arabic
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.direction import logical_order, logical_places
-from inkstream.systems.base import Reader
-from inkstream.systems.letters import LetterReader, Observation
 
 
 def letter_spans(reader: LetterReader, observation: Observation, text: str) -> list[tuple[str, float, float]]:

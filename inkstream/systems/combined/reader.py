@@ -14,9 +14,9 @@ from inkstream.formats.lexicon import LexiconSource
 from inkstream.fusion.committee import Committee
 from inkstream.fusion.ranking import Ranking
 from inkstream.fusion.rules import RULES
+from inkstream.reading.reader import Reader, reader_of
+from inkstream.reading.store import Model, from_files, to_files
 from inkstream.results import Candidate
-from inkstream.systems.base import Reader, reader_of
-from inkstream.systems.store import Model, from_files, to_files
 
 SHORTLIST = 10  # candidates that each member puts forward
 

@@ -1,4 +1,4 @@
-"""`neural`: a convolutional network scores the frames, and the shared search reads them with CTC's letter topology."""
+"""What readers share whose frames a network scores: CTC's letter topology, open reading, and second views."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -13,17 +13,17 @@ from inkstream.errors import ModelError, SampleError
 from inkstream.formats.text import normalize_label
 from inkstream.fusion.ranking import Ranking
 from inkstream.hmm.alignment import align
-from inkstream.hmm.ctc import BLANK, best_string, between_blanks, ctc_graphs, halves_graphs
+from inkstream.hmm.ctc import BLANK, best_string, between_blanks, ctc_graphs
 from inkstream.hmm.decoder import Letters
 from inkstream.hmm.graphs import Evidence
 from inkstream.language.guide import Guide, build_guide, log_chances
 from inkstream.language.search import Spelling, search_prefixes
-from inkstream.network.runtime import FRAME_STEP, GRAPH, MARGIN, MARGIN_FRAMES, Scorer
+from inkstream.network.runtime import MARGIN, Scorer
+from inkstream.reading.letters import LetterReader, Observation
+from inkstream.reading.open_words import seen_words
+from inkstream.reading.vocabulary import mark_repeats
 from inkstream.results import Candidate
-from inkstream.systems.letters import LetterReader, Observation
-from inkstream.systems.open_words import seen_words
-from inkstream.systems.vocabulary import mark_repeats
-from inkstream.views import View
+from inkstream.settings.views import View
 
 LETTER_BONUS = 1.0  # the best path alone understates a long word, whose probability is spread over more paths
 VIEWS = (View(width=1.4), View(width=0.75), View(1.3, 1.3), View(0.78, 0.78))
@@ -176,26 +176,3 @@ class NetworkReader(LetterReader):
         units, score = best_string(evidence.scores, LETTER_BONUS)
         text = normalize_label(self.alphabet.decode(units))
         return Candidate(text, float(score)) if text else super().free_reading(evidence)
-
-
-class NeuralReader(NetworkReader):
-    settings = ("clean", "ink", "search", "language")
-    inputs = ("image", "ink")
-    frame_step = FRAME_STEP
-
-    @cached_property
-    def _scorer(self) -> Scorer:
-        return Scorer(self.model.files[GRAPH])
-
-    def letter_edges(self, observation: Observation, text: str) -> Array:
-        """From the `halves` head, which knows where letters begin and end. A text model has not trained it."""
-        if self.model.text:
-            return super().letter_edges(observation, text)
-        levels = observation.sample.levels
-        evidence = between_blanks(self._scorer(levels, "halves"))
-        if evidence.scores.shape[1:] != (1 + 2 * len(self.alphabet),):
-            raise ModelError("the model is damaged: its network's second head doesn't fit its letters")
-        alignment = align(halves_graphs(len(self.alphabet)), evidence, self.alphabet.encode(text))
-        if alignment.score == -np.inf:
-            raise SampleError(f"too narrow for its label {text!r}")
-        return np.clip((alignment.edges() - MARGIN_FRAMES - 0.5) * FRAME_STEP, 0, levels.shape[1])

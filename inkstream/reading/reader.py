@@ -18,9 +18,9 @@ from inkstream.formats.samples import Sample
 from inkstream.formats.sources import Shelf, Source, kind_of, load_given
 from inkstream.fusion.confidence import UNCALIBRATED
 from inkstream.fusion.ranking import Calibration, Ranking
+from inkstream.reading.store import Model
 from inkstream.results import Result
-from inkstream.systems import SYSTEMS
-from inkstream.systems.store import Model
+from inkstream.settings.systems import reader_module, system_named
 
 SHORTLIST = 5  # candidates that every reading is decided among
 DOUBTFUL, CLEARLY = 0.99, 0.3  # confidences
@@ -203,8 +203,8 @@ class Reader(ABC):
 
 
 def reader_class(system: str) -> type[Reader]:
-    module, name = SYSTEMS[system]
-    return getattr(import_module(module), name)
+    module = import_module(reader_module(system))
+    return getattr(module, system_named(system).reader)
 
 
 def reader_of(model: Model, cache: Path | None = None) -> Reader:

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from inkstream import __version__
 from inkstream.arrays import Array, require
 from inkstream.config import Config, flatten, make_config
 from inkstream.errors import ConfigError, ModelError
@@ -22,11 +21,22 @@ from inkstream.files import replacing
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.text import describe
 from inkstream.scripts.alphabet import Alphabet
+from inkstream.version import __version__
 
 FORMAT = 2
 DESCRIPTION = "model.json"
 # A stored model that lacks one of these settings is older than it, and reads as it always has with this value.
-UNSTATED = {"ink.band": "ink", "ink.stretch": 0, "search.doubt": 0, "data.by_page": False}
+UNSTATED = {
+    "ink.band": "ink",
+    "ink.stretch": 0,
+    "search.doubt": 0,
+    "data.by_page": False,
+    "clean.baseline": False,
+    "language.code": "",
+    "language.paths": "best",
+    "language.tuned": False,
+    "network.widen": False,
+}
 
 
 @dataclass(frozen=True)

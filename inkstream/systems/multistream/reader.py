@@ -12,8 +12,8 @@ from inkstream.features.grid import extract
 from inkstream.hmm.decoder import Letters
 from inkstream.hmm.stream import StreamModel, evidence_of, with_end_mark
 from inkstream.image.skeleton import trace_strokes
-from inkstream.systems.letters import LetterReader, Observation
-from inkstream.systems.store import Model
+from inkstream.reading.letters import LetterReader, Observation
+from inkstream.reading.store import Model
 
 if TYPE_CHECKING:
     from hmmlearn.hmm import GMMHMM

@@ -9,8 +9,8 @@ from inkstream.config import flatten
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError, ModelError
 from inkstream.formats.lexicon import LexiconSource
-from inkstream.systems.base import Reader, reader_of
-from inkstream.systems.store import Model, load_model
+from inkstream.reading.reader import Reader, reader_of
+from inkstream.reading.store import Model, load_model
 
 MODES = ("lexicon", "open", "lines")
 FREE_SETTINGS = (
@@ -47,7 +47,7 @@ def open_model(name: str | Path, environment: Environment) -> Model:
             cause = f"it lacks the array {error}" if isinstance(error, KeyError) else error
             raise ModelError(f"{name}: damaged, as {cause}") from None
         return model
-    from inkstream.systems.pretrained import base_model
+    from inkstream.systems.base.reader import base_model
 
     return base_model()
 

@@ -1,66 +1,26 @@
-"""`base` reads with the published network as it is, and `transfer` with that network trained further."""
+"""`base` reads with the published network as it is."""
 
 import string
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
-from inkstream.arrays import Array, require
+from inkstream.arrays import Array
 from inkstream.config import make_config
 from inkstream.errors import ConfigError, DataError
 from inkstream.formats.lexicon import Lexicon, LexiconSource
 from inkstream.language.frequencies import common_letters
-from inkstream.network.pretrained import architecture
-from inkstream.network.pretrained.graph import to_onnx
-from inkstream.network.pretrained.published import LOOKALIKES, published
-from inkstream.network.runtime import Scorer
+from inkstream.network.pretrained.published import published
+from inkstream.reading.store import Model
 from inkstream.scripts.alphabet import Alphabet
-from inkstream.systems.neural import NetworkReader
-from inkstream.systems.store import Model
+from inkstream.systems.transfer.reader import TransferReader
 
 PLAIN_CHARACTERS = string.ascii_letters + string.digits + string.punctuation + " «»°€£§"
 ACCENTED = "".join(filter(str.isalpha, map(chr, range(0xC0, 0x180))))  # of the languages of Europe
-LENT_SHARE = 0.1  # of a plain letter's probability that its look-alike gets as well
 MIN_KNOWN = 0.5  # the share of a lexicon's or a language's letters that `base` must know
 WAY_FORWARD = "Train on your own labels instead: inkstream train DATA --from base, or --system neural"
-
-
-class TransferReader(NetworkReader):
-    inputs = ("image",)
-    settings = ("clean", "search", "language")
-    pretrained = True
-    frame_step = architecture.FRAME_STEP
-
-    def check_arrays(self) -> None:
-        require(self.arrays[f"{architecture.HEAD}.bias"], "letters.bias", [1 + len(self.alphabet)])
-        if self._lookalikes is not None:
-            require(self._lookalikes, LOOKALIKES, [2, None], 1, len(self.alphabet))
-
-    @property
-    def arrays(self) -> dict[str, Array]:
-        return dict(self.model.arrays)
-
-    @cached_property
-    def _scorer(self) -> Scorer:
-        return Scorer(to_onnx(self.arrays))
-
-    @cached_property
-    def _lookalikes(self) -> Array | None:
-        return self.arrays.get(LOOKALIKES)
-
-    def frame_scores(self, levels: Array) -> Array:
-        """The published network has seen little but plain letters written by hand, and so writes B for ß."""
-        scores = super().frame_scores(levels)
-        if self._lookalikes is not None:
-            borrowers, lenders = self._lookalikes
-            lent = scores[:, lenders] + np.float32(np.log(LENT_SHARE))
-            scores[:, borrowers] = np.logaddexp(scores[:, borrowers], lent)
-        return scores
 
 
 class BaseReader(TransferReader):

@@ -1,0 +1,1 @@
+"""What settings there are. `inkstream.config` joins them into one configuration."""

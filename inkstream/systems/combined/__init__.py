@@ -1,0 +1,1 @@
+"""`combined`: several models that read as one."""

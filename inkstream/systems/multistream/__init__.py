@@ -1,0 +1,1 @@
+"""`multistream`: Gaussian letter HMMs for several feature streams."""

@@ -1,0 +1,1 @@
+"""`neural`: a small convolutional network, trained from nothing."""

@@ -1,0 +1,1 @@
+"""`transfer`: the published network, trained further."""
