@@ -28,7 +28,7 @@ types: .venv/.dev build/tree
 		inkstream benchmarks/*.py
 
 layers: .venv/.dev build/tree
-	cd build/tree && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache --no-logo
+	cd build/tree && ../../$(BIN)/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("inkstream needs Python 3.11 or later" if sys.version_info < (3, 11) else 0)'

@@ -31,11 +31,11 @@ def main(runs: list[str]) -> None:
         OUTPUT.mkdir(parents=True, exist_ok=True)
         home = {"INKSTREAM_HOME": tempfile.mkdtemp(prefix=f"home-{system}-{name}-", dir=OUTPUT)}
         first, again = (inkstream(*command, environment=home) for _ in range(2))
-        for split, own in first.json["metrics"].items():
+        for split, figures in first.json["metrics"].items():
             report(
                 f"{run} {split}",
                 **{
-                    key: own[key]
+                    key: figures[key]
                     for key in ("samples", "top1", "top1_interval", "top10", "cer", "words_found", "seconds_per_sample")
                 },
             )
@@ -43,6 +43,7 @@ def main(runs: list[str]) -> None:
         report(
             run,
             minutes=first.seconds / 60,
+            processor_minutes=first.processor_seconds / 60,
             gigabytes=first.gigabytes,
             rerun_seconds=again.seconds,
             stages_recomputed=recomputed,

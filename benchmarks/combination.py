@@ -22,17 +22,16 @@ IMAGES = 20_000
 
 
 def dhsd() -> None:
-    members, test = [model(system, "dhsd") for system in ("neural", "multistream")], samples("dhsd", "test")
+    members = [model(system, "dhsd") for system in ("neural", "multistream")]
+    test = samples("dhsd", "test")
     done = inkstream("combine", *members, "--data", corpus("dhsd"), "--out", OUTPUT / "models" / "committee").json
     alone = [member["top1"] for member in done["members"]]
     report("committee", rule=done["rule"], top1=done["metrics"]["test"]["top1"], members=alone, gain=done["gain"])
     valid = write_manifest("valid", samples("dhsd", "valid"))
     inkstream("combine", *members, "--data", valid, "--out", OUTPUT / "models" / "cascade", "--cascade")
-    readers, seconds, right = (
-        [load(folder) for folder in (members[0], OUTPUT / "models" / "cascade")],
-        np.zeros(2),
-        np.zeros(2),
-    )
+    readers = [load(folder) for folder in (members[0], OUTPUT / "models" / "cascade")]
+    seconds = np.zeros(2)
+    right = np.zeros(2)
     for reader in readers:
         reader.read(draw_word("warm", 0)[0])
     for sample in test:  # in turn, so that both meet the same machine
@@ -44,7 +43,8 @@ def dhsd() -> None:
 
 
 def _draw(words: tuple[str, ...], number: int) -> Sample:
-    writer, path = number // len(words), OUTPUT / "synthetic" / f"{number}.png"
+    writer = number // len(words)
+    path = OUTPUT / "synthetic" / f"{number}.png"
     if not path.exists():
         Image.fromarray(draw_word(words[number % len(words)], writer)[0]).save(path, compress_level=1)
     return Sample(Source.named(path), words[number % len(words)], str(writer), "valid" if number >= IMAGES else "train")

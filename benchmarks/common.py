@@ -47,6 +47,7 @@ class Measured:
     seconds: float
     gigabytes: float  # the peak of all its processes together
     largest: float  # the peak of any one
+    processor_seconds: float  # of all its processes together
 
     @property
     def json(self) -> Any:
@@ -59,19 +60,25 @@ class Measured:
 
 def measure(command: Sequence[Any], environment: Mapping[str, str] | None = None) -> Measured:
     with tempfile.TemporaryFile("w+", encoding="utf-8") as output:
-        began, peak, largest = time.perf_counter(), 0, 0
+        began = time.perf_counter()
+        peak = 0
+        largest = 0
+        spent: dict[int, float] = {}  # seconds, by process
         process = psutil.Popen(list(map(str, command)), stdout=output, env={**os.environ, **(environment or {})})
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                sizes = [own.memory_info().rss for own in (process, *process.children(recursive=True))]
-                peak, largest = max(peak, sum(sizes)), max(largest, *sizes)
+                family = [process, *process.children(recursive=True)]
+                spent |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
+                sizes = [member.memory_info().rss for member in family]
+                peak = max(peak, sum(sizes))
+                largest = max(largest, *sizes)
             with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
                 process.wait(0.3)
         seconds = time.perf_counter() - began
         output.seek(0)
         if not (text := output.read()):
             sys.exit(f"{' '.join(map(str, command[:6]))} failed")
-        return Measured(text, seconds, peak / 1e9, largest / 1e9)
+        return Measured(text, seconds, peak / 1e9, largest / 1e9, sum(spent.values()))
 
 
 def inkstream(*arguments: Any, environment: Mapping[str, str] | None = None) -> Measured:
@@ -91,7 +98,10 @@ def write_manifest(name: str, rows: Iterable[Sample]) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows(
-            [("image", "text", "writer", "split"), *((s.input, s.text, s.writer, s.split) for s in rows)]
+            [
+                ("image", "text", "writer", "split"),
+                *((sample.input, sample.text, sample.writer, sample.split) for sample in rows),
+            ]
         )
     return path
 

@@ -22,24 +22,29 @@ from inkstream.image.skeleton import trace_strokes
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.settings.sections import HmmConfig
 
-WORDS, DECODED, LEXICON = 200, 2, 1_000
+WORDS = 200
+DECODED = 2
+LEXICON = 1_000
 
 
 def expectation(model: StreamModel, spellings: list, frames: list) -> None:
-    lengths, joined = np.array(list(map(len, frames))), np.concatenate(frames)
-    words, seconds = Corpus(model.topology, spellings, lengths), []
+    lengths = np.array(list(map(len, frames)))
+    joined = np.concatenate(frames)
+    words = Corpus(model.topology, spellings, lengths)
+    seconds = []
     for _ in range(2):  # the first pass searches wide bands, and every later one narrow ones
         began = time.process_time()
-        found = words.expect(model.topology, model.mixtures, joined)
+        expected = words.expect(model.topology, model.mixtures, joined)
         seconds.append(time.process_time() - began)
-    theirs, total = 0.0, 0.0
-    for spelling, own in zip(spellings, frames, strict=True):
+    theirs = 0.0
+    total = 0.0
+    for spelling, features in zip(spellings, frames, strict=True):
         oracle = model.to_hmmlearn(spelling)
         oracle._check()
         began = time.process_time()
-        total += oracle._do_estep(with_end_mark(own), [len(own) + 1])[1]
+        total += oracle._do_estep(with_end_mark(features), [len(features) + 1])[1]
         theirs += time.process_time() - began
-    gap = abs(found.likelihood / total - 1)
+    gap = abs(expected.likelihood / total - 1)
     report(
         "E-step",
         hmmlearn_seconds=theirs,
@@ -52,13 +57,17 @@ def expectation(model: StreamModel, spellings: list, frames: list) -> None:
 def decoding(model: StreamModel, lexicon: list, frames: list) -> None:
     graphs = product_graphs([model.topology], [np.ones(len(model.topology.moves))], 0)
     decoder = Decoder(Letters(graphs), PrefixTree.build(lexicon), np.zeros(len(lexicon)), Config().search)
-    oracles, ours, theirs, same = [model.to_hmmlearn(spelling) for spelling in lexicon], 0.0, 0.0, 0
+    oracles = [model.to_hmmlearn(spelling) for spelling in lexicon]
+    ours = 0.0
+    theirs = 0.0
+    same = 0
     decoder.best(tight(model.mixtures.score_all(frames[0])), 1)
-    for own in frames:
+    for features in frames:
         began = time.process_time()
-        ((word, score),) = decoder.best(tight(model.mixtures.score_all(own)), 1)
-        ours, began = ours + time.process_time() - began, time.process_time()
-        scores = [oracle.decode(with_end_mark(own))[0] for oracle in oracles]
+        ((word, score),) = decoder.best(tight(model.mixtures.score_all(features)), 1)
+        ours += time.process_time() - began
+        began = time.process_time()
+        scores = [oracle.decode(with_end_mark(features))[0] for oracle in oracles]
         theirs += time.process_time() - began
         same += word == np.argmax(scores) and abs(score - max(scores)) < 0.05
     report(
@@ -70,23 +79,25 @@ def decoding(model: StreamModel, lexicon: list, frames: list) -> None:
 
 
 def main() -> None:
-    config, chosen, hmm = (
-        Config(),
-        samples("dhsd", "train")[::15][:WORDS],
-        HmmConfig(gaussians=3, frames_per_gaussian=5),
-    )
+    config = Config()
+    chosen = samples("dhsd", "train")[::15][:WORDS]
+    hmm = HmmConfig(gaussians=3, frames_per_gaussian=5)
     alphabet = Alphabet.from_samples(chosen, "latin")
     raw = [
-        extract("gradient", trace_strokes(clean(load_grey(s.input), config.clean, False), config.skeleton), 2)
-        for s in chosen
+        extract("gradient", trace_strokes(clean(load_grey(sample.input), config.clean, False), config.skeleton), 2)
+        for sample in chosen
     ]
     words = Words(
-        [np.array(alphabet.encode(s.text)) for s in chosen], np.array(list(map(len, raw))), np.concatenate(raw)
+        [np.array(alphabet.encode(sample.text)) for sample in chosen],
+        np.array(list(map(len, raw))),
+        np.concatenate(raw),
     )
     model = train_stream(words, choose_topology(words, len(alphabet), hmm), hmm, lambda _: None)
-    frames = [model.projection.apply(own) for own in raw]
+    frames = [model.projection.apply(features) for features in raw]
     expectation(model, list(words.spellings), frames)
-    texts = dict.fromkeys([*(s.text for s in chosen[:DECODED]), *Lexicon.of(corpus("dhsd") / "lexicon.txt").words[::4]])
+    texts = dict.fromkeys(
+        [*(sample.text for sample in chosen[:DECODED]), *Lexicon.of(corpus("dhsd") / "lexicon.txt").words[::4]]
+    )
     decoding(model, alphabet.encode_known(texts)[:LEXICON], frames[:DECODED])
 
 

@@ -12,19 +12,21 @@ from inkstream.systems.lattice.training import expert_accuracy, lesson_of
 
 
 def main() -> None:
-    reader, test = load(model("lattice", "ink-lines")), samples("ink-lines", "test")
+    reader = load(model("lattice", "ink-lines"))
+    test = samples("ink-lines", "test")
     assert isinstance(reader, LatticeReader)
     report(
         "experts",
         **expert_accuracy(
-            reader.experts, [lesson_of(reader.load(s.input), s.text, s.characters, s.writer) for s in test]
+            reader.experts,
+            [lesson_of(reader.load(sample.input), sample.text, sample.characters, sample.writer) for sample in test],
         ),
     )
     for size in (8_000, 185_000):
-        own = reader.with_lexicon(corpus("ink-lines") / f"lexicon-{size}.txt")
-        own.read(test[0].input)
+        with_words = reader.with_lexicon(corpus("ink-lines") / f"lexicon-{size}.txt")
+        with_words.read(test[0].input)
         began = time.process_time()
-        figures = metrics.measure([Prediction(sample, own.read(sample.input)) for sample in test])
+        figures = metrics.measure([Prediction(sample, with_words.read(sample.input)) for sample in test])
         report(
             f"{size} entries",
             words_found=figures["words_found"],

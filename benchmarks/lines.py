@@ -50,7 +50,14 @@ def hands(*names: str) -> None:
         readers = (load("base").without_lexicon(language="fr"), load(out))
         before, after = (metrics.accuracy(predict(reader, test))["cer"] for reader in readers)
         errors.append((before, after))
-        report(name, base_fr=before, transfer=after, minutes=run.seconds / 60, gigabytes=run.gigabytes)
+        report(
+            name,
+            base_fr=before,
+            transfer=after,
+            minutes=run.seconds / 60,
+            processor_minutes=run.processor_seconds / 60,
+            gigabytes=run.gigabytes,
+        )
     before, after = np.mean(errors, axis=0)
     report("all hands", base_fr=before, transfer=after, lower_by=1 - after / before)
 

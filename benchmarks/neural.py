@@ -28,15 +28,19 @@ def predict(reader: Reader, chosen: Sequence[Sample]) -> list[Prediction]:
 
 
 def trust() -> None:
-    wrong, test = set((corpus("dhsd") / "wrong-labels.txt").read_text().split()), samples("dhsd", "test")
-    reader, sound = load(model("neural", "dhsd")), [sample for sample in test if Path(sample.input).name not in wrong]
+    wrong = set((corpus("dhsd") / "wrong-labels.txt").read_text().split())
+    test = samples("dhsd", "test")
+    reader = load(model("neural", "dhsd"))
+    sound = [sample for sample in test if Path(sample.input).name not in wrong]
     report("open reading", cer=metrics.accuracy(predict(reader.without_lexicon(), test))["cer"])
-    found = predict(reader, sound)
-    surest = sorted(found, key=lambda prediction: -(prediction.result.confidence or 0))[: round(0.9 * len(found))]
+    predictions = predict(reader, sound)
+    surest = sorted(predictions, key=lambda prediction: -(prediction.result.confidence or 0))[
+        : round(0.9 * len(predictions))
+    ]
     report(
         "confidence",
-        errors_in_the_surest_90=np.mean([not p.right for p in surest]),
-        calibration_error=metrics.calibration_error(found),
+        errors_in_the_surest_90=np.mean([not prediction.right for prediction in surest]),
+        calibration_error=metrics.calibration_error(predictions),
     )
     # Words are taken out a twentieth at a time, which spares compiling a lexicon for each sample.
     absent = []
@@ -44,7 +48,9 @@ def trust() -> None:
         absent += predict(
             reader.with_lexicon(sorted(set(reader.model.lexicon.words) - {sample.text for sample in part})), part
         )
-    report("true word absent", below_one_half=np.mean([(p.result.confidence or 0) < 0.5 for p in absent]))
+    report(
+        "true word absent", below_one_half=np.mean([(prediction.result.confidence or 0) < 0.5 for prediction in absent])
+    )
     suspects = inkstream("data", "audit", model("neural", "dhsd"), corpus("dhsd"), "--split", "test").json["suspects"]
     report(
         "audit",
@@ -54,16 +60,18 @@ def trust() -> None:
 
 
 def tuning() -> None:
-    start, test, errors = model("neural", "dhsd"), samples("dhsd", "test"), []
+    start = model("neural", "dhsd")
+    test = samples("dhsd", "test")
+    errors = []
     for writer in sorted({sample.writer for sample in test}):
-        own = [sample for sample in test if sample.writer == writer]
+        of_writer = [sample for sample in test if sample.writer == writer]
         train(
-            write_manifest("hand", [replace(s, split="") for s in own[:TUNING_WORDS]]),
+            write_manifest("hand", [replace(s, split="") for s in of_writer[:TUNING_WORDS]]),
             OUTPUT / "models" / "hand",
             start=start,
         )
         readers = (load(folder).without_lexicon() for folder in (start, OUTPUT / "models" / "hand"))
-        errors.append([metrics.accuracy(predict(reader, own[TUNING_WORDS:]))["cer"] for reader in readers])
+        errors.append([metrics.accuracy(predict(reader, of_writer[TUNING_WORDS:]))["cer"] for reader in readers])
         report(writer, cer_before=errors[-1][0], after=errors[-1][1])
     report("fine-tuning, open reading", cer_before=np.mean(errors, axis=0)[0], after=np.mean(errors, axis=0)[1])
 
@@ -72,16 +80,15 @@ def curves() -> None:
     figure = Figure((8, 3.2), layout="constrained")
     by_time, by_words = figure.subplots(1, 2)
     for name in ("dhsd", "ahawp"):
-        every, test = samples(name, "train"), samples(name, "test")
+        every = samples(name, "train")
+        test = samples(name, "test")
         shuffled = [every[index] for index in np.random.default_rng(0).permutation(len(every))]
 
         def point(
             words: int, columns: float, name: str = name, test: list = test, shuffled: list = shuffled
         ) -> tuple[float, float]:
-            manifest, out = (
-                write_manifest(name, [*shuffled[:words], *samples(name, "valid")[::8]]),
-                OUTPUT / "models" / "point",
-            )
+            manifest = write_manifest(name, [*shuffled[:words], *samples(name, "valid")[::8]])
+            out = OUTPUT / "models" / "point"
             train(
                 manifest,
                 out,

@@ -16,7 +16,8 @@ from inkstream.synthetic import paper
 RUNS = [f"{system}:{name}" for system in ("neural", "multistream", "transfer") for name in ("dhsd", "ahawp")]
 WORDS = 200
 EMPTY_FIELDS = 20  # of each kind
-SURE, HALF_SURE = 0.9, 0.5
+SURE = 0.9
+HALF_SURE = 0.5
 
 
 def read(reader: Reader, image: Array) -> tuple[str | None, float]:

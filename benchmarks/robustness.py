@@ -48,7 +48,8 @@ def forms() -> None:
     """100 words of each corpus."""
     kept = dict.fromkeys(FORMS, 0)
     for name in ("dhsd", "ahawp"):
-        reader, test = load(model("multistream", name)), samples(name, "test")
+        reader = load(model("multistream", name))
+        test = samples(name, "test")
         for sample in test[:: len(test) // 100][:100]:
             grey = Image.fromarray(load_grey(sample.input))
             text = reader.read(grey).text
@@ -60,7 +61,7 @@ def forms() -> None:
 def limits() -> None:
     header = b"IHDR" + struct.pack(">IIBBBBB", 9000, 9000, 8, 0, 0, 0, 0)
     chunks = b"".join(
-        struct.pack(">I", len(own) - 4) + own + struct.pack(">I", zlib.crc32(own)) for own in (header, b"IDAT")
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in (header, b"IDAT")
     )
     cases: dict[str, tuple[str, bytes | int]] = {
         "pixels.png": ("image", b"\x89PNG\r\n\x1a\n" + chunks),
@@ -87,7 +88,8 @@ def limits() -> None:
 def kills() -> None:
     """Each run is killed at a random moment of its work, and run again on what it has left."""
     with tempfile.TemporaryDirectory() as folder, serving(PREFECT, Environment.read(), 0) as server:
-        data, rng = write_corpus(Path(folder, "data"), LATIN[:10], 8), np.random.default_rng(0)
+        data = write_corpus(Path(folder, "data"), LATIN[:10], 8)
+        rng = np.random.default_rng(0)
         os.environ.update(PREFECT_API_URL=f"{server.url}/api", MLFLOW_TRACKING_URI=f"sqlite:///{folder}/mlflow.db")
         for system, settings in KILLED.items():
             command = [sys.executable, "-m", "inkstream", "train", str(data), "--system", system, *settings]
@@ -105,7 +107,8 @@ def kills() -> None:
 
 def _interrupted(command: list[str], home: Path, moment: float | None) -> tuple[Any, str]:
     """The seconds from the first stage to the end, or None if it was killed; and the digest of the final model."""
-    command, environment = [*command, "--out", f"{home}/model"], os.environ | {"INKSTREAM_HOME": str(home)}
+    command = [*command, "--out", f"{home}/model"]
+    environment = os.environ | {"INKSTREAM_HOME": str(home)}
     process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
     while process.poll() is None and not (home / "cache" / "stages").exists():
         time.sleep(0.05)
@@ -124,7 +127,8 @@ def _interrupted(command: list[str], home: Path, moment: float | None) -> tuple[
 def scale() -> None:
     """Small synthetic words with a one-stream model, so that the flow's own cost shows."""
     with tempfile.TemporaryDirectory() as folder:
-        home, words = {"INKSTREAM_HOME": f"{folder}/home"}, ["one", "two", "six", "ten"]
+        home = {"INKSTREAM_HOME": f"{folder}/home"}
+        words = ["one", "two", "six", "ten"]
         settings = ["--set", "streams=density8", "--set", "hmm.gaussians=1", "--set", "clean.height=24"]
         inkstream(
             "train",

@@ -22,8 +22,10 @@ from inkstream.reading.reader import Reader, reader_of
 
 def tesseract() -> None:
     """Whole processes. Tesseract is trained on print, so it is a yardstick for speed and not for accuracy."""
-    test, words = samples("dhsd", "test"), Lexicon.of(corpus("dhsd") / "lexicon.txt").words
-    inputs, labels = [sample.input for sample in test], np.array([sample.text for sample in test])
+    test = samples("dhsd", "test")
+    words = Lexicon.of(corpus("dhsd") / "lexicon.txt").words
+    inputs = [sample.input for sample in test]
+    labels = np.array([sample.text for sample in test])
     (OUTPUT / "test-images.txt").write_text("\n".join(inputs) + "\n")
     theirs = measure(
         ["tesseract", OUTPUT / "test-images.txt", "stdout", "-l", "deu", "--psm", 7, "-c", "debug_file=/dev/null"],
@@ -60,17 +62,18 @@ def _timed(reader: Reader, inputs: list[str]) -> tuple[float, list[str | None]]:
 
 
 def search() -> None:
-    test, reader = samples("dhsd", "test"), load(model("multistream", "dhsd"))
-    some = [sample.input for sample in test[::6]]
-    four = _timed(reader, some)[0]
+    test = samples("dhsd", "test")
+    reader = load(model("multistream", "dhsd"))
+    inputs = [sample.input for sample in test[::6]]
+    four = _timed(reader, inputs)[0]
     pair = replace(reader.model, config=reader.config.updated({"streams": reader.config.streams[-2:]}))
-    report("four streams", ms_a_word=1000 * four, times_two_streams=four / _timed(reader_of(pair), some)[0])
+    report("four streams", ms_a_word=1000 * four, times_two_streams=four / _timed(reader_of(pair), inputs)[0])
 
     padding = Lexicon.of(corpus("ink-lines") / "lexicon-185000.txt").words
     padded = Lexicon(reader.model.lexicon.extended(padding).words[:185_000])
     (OUTPUT / "padded.txt").write_text(padded.to_text(), "utf-8")
-    whole = inkstream("read", model("multistream", "dhsd"), *some[:20], "--lexicon", OUTPUT / "padded.txt")
-    seconds, texts = _timed(reader.with_lexicon(padded), some)
+    whole = inkstream("read", model("multistream", "dhsd"), *inputs[:20], "--lexicon", OUTPUT / "padded.txt")
+    seconds, texts = _timed(reader.with_lexicon(padded), inputs)
     right = np.mean([text == sample.text for text, sample in zip(texts, test[::6], strict=True)])
     report(
         "185,000 words",
@@ -83,7 +86,7 @@ def search() -> None:
     # Pruning can only have cost those words which it leaves wrong.
     wrong = [
         sample
-        for sample, text in zip(test, _timed(reader, [s.input for s in test])[1], strict=True)
+        for sample, text in zip(test, _timed(reader, [sample.input for sample in test])[1], strict=True)
         if text != sample.text
     ]
     exact = load(model("multistream", "dhsd"), settings={"search.beam": "inf"})
@@ -93,7 +96,8 @@ def search() -> None:
 
 def data() -> None:
     """Training on a tenth of ahawp and on all of it."""
-    train, runs = samples("ahawp", "train"), []
+    train = samples("ahawp", "train")
+    runs = []
     for part in (train[: len(train) // 10], train):
         with tempfile.TemporaryDirectory() as home:
             manifest = write_manifest("part", [*part, *samples("ahawp", "valid")[::10]])

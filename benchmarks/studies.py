@@ -18,9 +18,7 @@ RUNS = [
 
 for run in sys.argv[1:] or RUNS:
     system, name, *preset = run.split(":")
-    out, chosen = (
-        OUTPUT / "studies" / run.replace(":", "-"),
-        ["--system", system, *(["--preset", *preset] if preset else [])],
-    )
+    out = OUTPUT / "studies" / run.replace(":", "-")
+    chosen = ["--system", system, *(["--preset", *preset] if preset else [])]
     inkstream("compare", corpus(name), *chosen, *lexicon_of(name), "--split", "test", "--out", out)
     print(f"## {run}\n\n{(out / 'study.md').read_text()}", flush=True)

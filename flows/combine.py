@@ -1,7 +1,6 @@
 """The flow that joins trained models into one."""
 
 from collections.abc import Sequence
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -26,26 +25,28 @@ def combine(
 ) -> dict[str, Any]:
     """Join `models` by a rule that is fitted on the valid split of `data`, and save the result as the folder `out`."""
     asked = prepared(to_combine, models, data, out, lexicon, rule, cascade)
-    members, words = [reader.as_model() for reader in asked.members], asked.lexicon
-    samples = complete_splits(
-        with_digests(reduce(as_trained, [member.files for member in members], asked.listing).samples), asked.config.data
-    )
-    dataset = Dataset(data, tuple(samples), tuple(p for p in asked.listing.problems if p.split != "train"))
+    members = [reader.as_model() for reader in asked.members]
+    words = asked.lexicon
+    listing = asked.listing
+    for member in members:
+        listing = as_trained(listing, member.files)
+    samples = complete_splits(with_digests(listing.samples), asked.config.data)
+    problems = [problem for problem in asked.listing.problems if problem.split != "train"]
+    dataset = Dataset(data, tuple(samples), tuple(problems))
     with tracked_pipeline(asked.environment, f"combination on {Path(data).resolve().name}", "combine") as pipeline:
         log_dataset(pipeline, dataset)
         pipeline.run.params({"system": "combined", "members": models, "combine.rule": rule, "combine.cascade": cascade})
-        code = [own for member in members for own in reading_code(member)]
+        code = [module for member in members for module in reading_code(member)]
         hearings = [
-            pipeline.submit("hear members", hear, members, code, words, s, asked.classes)
-            for s in pipeline.shards(dataset.valid)
+            pipeline.submit("hear members", hear, members, code, words, shard, asked.classes)
+            for shard in pipeline.shards(dataset.valid)
         ]
         choice = asked.config.combine.model_copy(update={"cascade": False})
         parts = pipeline.submit(
             "combination", join_models, members, hearings, dataset.valid, asked.classes, choice, keep=True
         )
-        draft = Draft(
-            parts, asked.config, words, tuple(sorted({label for m in members for label in m.labels})), dataset.kind
-        )
+        labels = sorted({label for member in members for label in member.labels})
+        draft = Draft(parts, asked.config, words, tuple(labels), dataset.kind)
         model, summary = measure_and_save(pipeline, dataset, draft, Path(out))
         log_model(pipeline.run, model)
         chosen = {"rule": parts.notes()["params"]["rule"], "rules": parts.notes()["metrics"]}
@@ -58,18 +59,20 @@ def _against_members(
 ) -> dict[str, Any]:
     """Each member alone, the best possible choice among them, and the gain over the best one."""
     split = "test" if dataset.split("test") else "valid"
-    modes, stages = ["lexicon"], [f"member {place}:{split}" for place in range(1, len(members) + 1)]
+    modes = ["lexicon"]
+    stages = [f"member {place}:{split}" for place in range(1, len(members) + 1)]
     alone = [
-        Scoring.submit(pipeline, name, m.as_model(), dataset.split(split), modes)
-        for name, m in zip(stages, members, strict=True)
+        Scoring.submit(pipeline, name, member.as_model(), dataset.split(split), modes)
+        for name, member in zip(stages, members, strict=True)
     ]
     together = Scoring.submit(pipeline, f"evaluate:{split}", draft, dataset.split(split), modes)
     pipeline.wait()
     predictions = [
         scoring.predictions("lexicon", member.calibration) for scoring, member in zip(alone, members, strict=True)
     ]
-    right = [[p.right for p in own] for own in predictions]
-    joint, best = [p.right for p in together.predictions("lexicon", members[0].calibration)], max(right, key=sum)
+    right = [[prediction.right for prediction in of_member] for of_member in predictions]
+    joint = [prediction.right for prediction in together.predictions("lexicon", members[0].calibration)]
+    best = max(right, key=sum)
     gain = {
         "split": split,
         "top1": (sum(joint) - sum(best)) / len(joint),
@@ -78,6 +81,8 @@ def _against_members(
     }
     pipeline.run.metrics(gain, "gain/")
     return {
-        "members": [{"model": name, **metrics.accuracy(own)} for name, own in zip(names, predictions, strict=True)],
+        "members": [
+            {"model": name, **metrics.accuracy(of_member)} for name, of_member in zip(names, predictions, strict=True)
+        ],
         "gain": gain,
     }

@@ -47,12 +47,11 @@ def compare(
             if digest_of(variant) not in planned:
                 branch = pipeline.branch(runs.enter_context(pipeline.run.child(f"{title}: {label}")))
                 draft = plan_model(branch, dataset, variant, request.lexicon, None)
-                planned[digest_of(variant)] = (
-                    label,
-                    branch,
-                    Scoring.submit(branch, f"evaluate:{split}", draft, measured, ["lexicon"]),
-                )
-        predictions, figures, skipped = {}, {}, dict[str, dict[str, str]]()
+                scoring = Scoring.submit(branch, f"evaluate:{split}", draft, measured, ["lexicon"])
+                planned[digest_of(variant)] = (label, branch, scoring)
+        predictions = {}
+        figures = {}
+        skipped = dict[str, dict[str, str]]()
         for number, (key, (label, branch, scoring)) in enumerate(planned.items(), 1):
             pipeline.say(f"{number} of {len(planned)}: {label}")
             branch.wait()
@@ -65,8 +64,10 @@ def compare(
         tables: dict[str, list[dict[str, Any]]] = {}
         for (title, label), variant in variants.items():
             tables.setdefault(title, []).append({"name": label, **figures[digest_of(variant)]})
-        if members := [predictions[digest_of(variant)] for (title, _), variant in variants.items() if title == MEMBERS]:
-            right, count = sum(any(p.right for p in own) for own in zip(*members, strict=True)), len(measured)
+        members = [predictions[digest_of(variant)] for (title, _), variant in variants.items() if title == MEMBERS]
+        if members:
+            right = sum(any(answer.right for answer in answers) for answers in zip(*members, strict=True))
+            count = len(measured)
             best = {"samples": count, "top1": right / count, "top1_interval": metrics.wilson_interval(right, count)}
             tables[MEMBERS].append({"name": "best possible choice", **best})
         with pipeline.run.artifacts() as logged:

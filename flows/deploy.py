@@ -2,7 +2,7 @@
 
 import difflib
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -41,7 +41,9 @@ class Plan:
 
 def read_plans(place: Path) -> list[Plan]:
     """From one file, or from each TOML file of a folder."""
-    paths = sorted(place.glob("*.toml")) if place.is_dir() else [place] if place.exists() else []
+    if place.is_file():
+        return [_read_plan(place)]
+    paths = sorted(place.glob("*.toml"))
     if not paths:
         raise ConfigError(
             f"{place}: no deployment here. One is a TOML file with flow, cron or interval, and [parameters]"
@@ -49,28 +51,29 @@ def read_plans(place: Path) -> list[Plan]:
     return [_read_plan(path) for path in paths]
 
 
-def _check_names(path: Path, given: Mapping[str, Any], known: list[str], what: str) -> None:
-    for name in (name for name in given if name not in known):
-        nearest = difflib.get_close_matches(name, known)
-        raise ConfigError(
-            f"{path}: unknown {what} {name}; "
-            + (f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}")
-        )
+def _check_names(path: Path, given: Iterable[str], known: list[str], what: str) -> None:
+    for name in given:
+        if name not in known:
+            nearest = difflib.get_close_matches(name, known)
+            hint = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
+            raise ConfigError(f"{path}: unknown {what} {name}; {hint}")
 
 
 def _read_plan(path: Path) -> Plan:
     stated = read_toml(path)
     _check_names(path, stated, list(KEYS), "key")
-    _check_names(path, {str(stated.get("flow", "(none)")): None}, list(FLOWS), "flow")
+    _check_names(path, [str(stated.get("flow", "(none)"))], list(FLOWS), "flow")
     flow = load_flow(FLOWS[stated["flow"]])
     parameters = stated.get("parameters", {})
     expected = inspect.signature(flow.fn).parameters
     _check_names(path, parameters, list(expected), "parameter")
-    if missing := [name for name, own in expected.items() if own.default is own.empty and name not in parameters]:
-        raise ConfigError(f"{path}: the flow {stated['flow']} needs the parameter {missing[0]}")
+    for name, parameter in expected.items():
+        if parameter.default is parameter.empty and name not in parameters:
+            raise ConfigError(f"{path}: the flow {stated['flow']} needs the parameter {name}")
     if isinstance(parameters.get("inputs"), str):
         parameters["inputs"] = [parameters["inputs"]]
-    for name in (*parameters.get("inputs", ()), *(parameters.get(key) for key in ("data", "lexicon", "config"))):
+    files = [parameters.get(key) for key in ("data", "lexicon", "config")]
+    for name in [*parameters.get("inputs", ()), *files]:
         if isinstance(name, str) and not Path(name).exists():
             raise ConfigError(f"{path}: {name} does not exist; paths count from the folder that the command runs in")
     try:
@@ -79,7 +82,7 @@ def _read_plan(path: Path) -> Plan:
             check_destination(Path(parameters["out"]))
     except (InkstreamError, AttributeError, TypeError) as error:
         raise ConfigError(f"{path}: {error}") from None
-    _check_names(path, {str(parameters.get("mode", "lexicon")): None}, list(MODES), "mode")
+    _check_names(path, [str(parameters.get("mode", "lexicon"))], list(MODES), "mode")
     return Plan(path, flow, _schedule(path, stated), as_json(parameters))
 
 

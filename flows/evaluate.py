@@ -29,7 +29,8 @@ def evaluate(
     reader = request.reader
     listing = request.chosen
     dataset = Dataset(data, tuple(with_digests(listing.samples)), tuple(listing.problems))
-    title, mode = f"{Path(model).name} on {Path(data).resolve().name}, {split}", reader.mode
+    title = f"{Path(model).name} on {Path(data).resolve().name}, {split}"
+    mode = reader.mode
     with tracked_pipeline(request.environment, title, "evaluate") as pipeline:
         log_dataset(pipeline, dataset)
         facts = {"model": model, "model.digest": reader.model.digest, "split": split, "lexicon": lexicon or mode}

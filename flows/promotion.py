@@ -28,9 +28,11 @@ def promote(pipeline: Pipeline, dataset: Dataset, name: str, model: Model, model
         version = registry.register(pipeline.run, name, model_id, model.digest)
         champion = registry.find_version(environment, name, registry.CHAMPION)
         if champion is None:
-            promoted, reason = True, "it is the first"
+            promoted = True
+            reason = "it is the first"
         elif champion.number == version:
-            promoted, reason = False, "it is the champion already"
+            promoted = False
+            reason = "it is the champion already"
         else:
             promoted, reason = _contest(pipeline, dataset, model, champion)
         if promoted:
@@ -54,19 +56,20 @@ def _contest(pipeline: Pipeline, dataset: Dataset, model: Model, champion: regis
         return False, f"only {len(split)} of the champion's {len(wanted)} validation samples are still in the data set"
     with contextlib.suppress(ConfigError, DataError):  # it keeps its own lexicon if it can't read so
         other = reader.in_mode("open") if model.text else reader.with_lexicon(model.lexicon)
-        other.lexicon_warnings()
+        other.lexicon_warnings()  # refuses a lexicon of which no word can be read
         reader = other
     rivals = {"challenger": model, "champion": reader.as_model()}
     modes = {"challenger": reader_of(model).mode, "champion": reader.mode}
-    scorings = {
-        role: Scoring.submit(pipeline, f"contest:{role}", own, split, [modes[role]]) for role, own in rivals.items()
-    }
+    scorings = {}
+    for role, rival in rivals.items():
+        scorings[role] = Scoring.submit(pipeline, f"contest:{role}", rival, split, [modes[role]])
     pipeline.wait()
-    new, old = figures = [
-        metrics.accuracy(scoring.predictions(modes[role], Calibration())) for role, scoring in scorings.items()
-    ]
-    for role, own in zip(rivals, figures, strict=True):
-        pipeline.run.metrics(own, f"contest/{role}/")
+    figures = {}
+    for role, scoring in scorings.items():
+        figures[role] = metrics.accuracy(scoring.predictions(modes[role], Calibration()))
+        pipeline.run.metrics(figures[role], f"contest/{role}/")
+    new = figures["challenger"]
+    old = figures["champion"]
     where = f"of version {champion.number}, on {len(split)} fixed samples"
     if model.text:
         return new["cer"] < old["cer"], f"CER {new['cer']:.2%} against {old['cer']:.2%} {where}"

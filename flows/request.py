@@ -117,7 +117,8 @@ def _check_training(training: Training, data: str, lexicon_name: str, start_name
     script = detect_script(labels)
     reader = reader_class(config.system)
     _check_system(reader, config.system, data, kind, script)
-    if start := training.start:
+    start = training.start
+    if start:
         if not reader.tunable:
             raise ConfigError(f"{start_name}: the system {config.system} can't be fine-tuned; train it afresh")
         has_letters = any(map(str.isalpha, "".join(labels)))

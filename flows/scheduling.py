@@ -108,7 +108,10 @@ async def _serve_while_heard(runner: Any, names: dict[Any, str], api: str) -> No
     missed = 0
     try:
         async with get_client() as client:
-            while not (await asyncio.wait([serving], timeout=HEALTH_SECONDS))[0] and not runner.stopping:
+            while True:
+                await asyncio.wait([serving], timeout=HEALTH_SECONDS)
+                if serving.done() or runner.stopping:
+                    break
                 try:
                     runs = await client.read_flow_runs(**ended, sort="EXPECTED_START_TIME_DESC")
                 except HTTPError:

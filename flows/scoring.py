@@ -28,7 +28,8 @@ from inkstream.tasks.reading import Draft, load_readings, read
 
 def reading_code(model: Draft | Model) -> list[Code]:
     """The modules that a reader imports by name. A model that holds others may need any."""
-    config, reader = model.config, reader_class(model.config.system)
+    config = model.config
+    reader = reader_class(model.config.system)
     if reader.holds_models:
         readers = [Code(reader_module(system)) for system in SYSTEMS]
         return [*readers, *(Code(module) for module, _ in STREAMS.values())]
@@ -61,22 +62,22 @@ class Scoring:
         )
 
     def readings(self, mode: str) -> list[Reading]:
-        found = dict(load_readings(self.entries, mode))
-        return [found[sample.digest] for sample in self.split.samples]
+        by_digest = dict(load_readings(self.entries, mode))
+        return [by_digest[sample.digest] for sample in self.split.samples]
 
     def each(self, mode: str) -> Iterator[tuple[Sample, Reading]]:
         """Shard by shard, so that few readings are held at a time."""
         samples = defaultdict(list)
         for sample in self.split.samples:
             samples[sample.digest].append(sample)
-        return (
-            (sample, reading) for digest, reading in load_readings(self.entries, mode) for sample in samples[digest]
-        )
+        for digest, reading in load_readings(self.entries, mode):
+            for sample in samples[digest]:
+                yield sample, reading
 
     def labelled(self, mode: str) -> list[tuple[Reading, str]]:
         """In an order that doesn't depend on the samples' names."""
-        found = dict(load_readings(self.entries, mode))
-        return [(found[sample.digest], sample.text) for sample in self.split.ordered]
+        by_digest = dict(load_readings(self.entries, mode))
+        return [(by_digest[sample.digest], sample.text) for sample in self.split.ordered]
 
     def predictions(self, mode: str, calibration: Calibration) -> list[Prediction]:
         pairs = zip(self.split.samples, self.readings(mode), strict=True)
@@ -97,27 +98,35 @@ def record(
     further: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
     """Log a split's figures, its table of predictions and its report, and give the figures."""
-    words, entries = set(reader.lexicon.words) if reader.lexicon else None, reader.lexicon_entries
     figures = metrics.measure(predictions) | metrics.code_accuracy(predictions, corpus)
-    figures["out_of_lexicon"] = sum(not words.issuperset(entries([p.sample.text])) for p in predictions) if words else 0
+    figures["out_of_lexicon"] = 0
+    if reader.lexicon:
+        words = set(reader.lexicon.words)
+        needed = [reader.lexicon_entries([prediction.sample.text]) for prediction in predictions]
+        figures["out_of_lexicon"] = sum(not words.issuperset(entries) for entries in needed)
     figures |= further or {}
     run.metrics(figures, f"{split}/")
     page = render_report(title, predictions, figures)
     with run.artifacts(split) as folder:
-        labels = [{"label": p.sample.text, "writer": p.sample.writer, "right": p.right} for p in predictions]
-        PREDICTIONS.write(
-            folder, (result_row(p.result, p.sample.digest) | own for p, own in zip(predictions, labels, strict=True))
-        )
+        PREDICTIONS.write(folder, map(_row_of, predictions))
         write_text(folder / "report.html", page)
     if report:
         write_text(report, page)
     return figures
 
 
+def _row_of(prediction: Prediction) -> dict[str, Any]:
+    sample = prediction.sample
+    labelling = {"label": sample.text, "writer": sample.writer, "right": prediction.right}
+    return result_row(prediction.result, sample.digest) | labelling
+
+
 def list_skipped(pipeline: Pipeline, dataset: Dataset) -> list[dict[str, str]]:
     causes = pipeline.skipped()
     skipped = [problem.to_json() for problem in dataset.problems]
-    skipped += [{"input": s.input, "error": causes[s.digest]} for s in dataset.samples if s.digest in causes]
+    skipped += [
+        {"input": sample.input, "error": causes[sample.digest]} for sample in dataset.samples if sample.digest in causes
+    ]
     pipeline.run.metrics({"skipped": len(skipped)})
     if skipped:
         with pipeline.run.artifacts() as folder:

@@ -81,8 +81,8 @@ def primitives_study(config: Config, kind: str) -> Study:
     symbols = {"six symbols": {"preset": "paper"}, "as set": {}}
     return {
         "Symbols and first laws": {
-            f"{name}, {start}": own | {"primitives.start": start}
-            for name, own in symbols.items()
+            f"{name}, {start}": changes | {"primitives.start": start}
+            for name, changes in symbols.items()
             for start in ("uniform", "prior")
         }
     }
@@ -104,9 +104,11 @@ def grid_study(grid: Sequence[str]) -> Study:
         if "=" not in item:
             axes |= flatten(read_toml(Path(item)))
             continue
-        ((key, values),) = parse_assignments([item]).items()
-        listed = item.partition("=")[2].split(",")
-        axes[key] = values if isinstance(values, list) else [parse_assignments([f"v={one}"])["v"] for one in listed]
+        key, values = parse_assignments([item]).popitem()
+        if not isinstance(values, list):
+            listed = item.partition("=")[2].split(",")
+            values = [parse_assignments([f"{key}={value}"])[key] for value in listed]
+        axes[key] = values
     axes = {key: values if isinstance(values, list) else [values] for key, values in axes.items()}
     if not (axes and 0 < math.prod(map(len, axes.values())) <= MAX_VARIANTS):
         raise ConfigError(f"--grid {' '.join(grid)}: must give from 1 to {MAX_VARIANTS} combinations")

@@ -47,12 +47,12 @@ def train(
     """Train a reader on the data set `data`, measure it on valid and test, and save it as the folder `out`."""
     began = time.perf_counter()
     request = prepared(to_train, data, out, lexicon, config, settings, start, register_as)
-    samples, pinned = with_digests(request.listing.samples), pinned_by(request.environment, register_as)
+    samples = with_digests(request.listing.samples)
+    pinned = pinned_by(request.environment, register_as)
     samples = complete_splits(pinned.applied(samples) if pinned else samples, request.config.data)
     dataset = Dataset(data, tuple(samples), tuple(request.listing.problems))
-    with tracked_pipeline(
-        request.environment, f"{request.config.system} on {Path(data).resolve().name}", "train"
-    ) as pipeline:
+    title = f"{request.config.system} on {Path(data).resolve().name}"
+    with tracked_pipeline(request.environment, title, "train") as pipeline:
         log_dataset(pipeline, dataset)
         pipeline.submit("ingest", ingest, dataset)
         draft = plan_model(pipeline, dataset, request.config, request.lexicon, request.start)
@@ -62,10 +62,8 @@ def train(
         )
         model_id = log_model(pipeline.run, model)
         summary["registry"] = promote(pipeline, dataset, register_as, model, model_id) if register_as else None
-        summary["stages"], summary["warnings"] = (
-            pipeline.stages(),
-            [*request.listing.notes, *doubles(samples), *summary["warnings"]],
-        )
+        summary["stages"] = pipeline.stages()
+        summary["warnings"] = [*request.listing.notes, *doubles(samples), *summary["warnings"]]
         pipeline.run.metrics({"seconds/total": time.perf_counter() - began})
         return summary
 
@@ -92,9 +90,9 @@ def plan_model(
         config = config.updated({"clean.width": recipe.width_for(course)})
         course = replace(course, config=config)
     shown = config.model_dump(include={"system", *reader.settings, *reader.training_settings})
-    pipeline.run.params(
-        flatten(shown) | {"data.labels": config.data.labels} | ({"start": start.digest} if start else {})
-    )
+    pipeline.run.params(flatten(shown) | {"data.labels": config.data.labels})
+    if start:
+        pipeline.run.params({"start": start.digest})
     draft = Draft(recipe.plan(course), config, lexicon, labels, dataset.kind, is_text)
     return replace(draft, tuning=_plan_tuning(pipeline, dataset, draft))
 
@@ -121,22 +119,22 @@ def measure_and_save(
     modes = ["lexicon", "open"] if reader_class(draft.config.system).reads_openly else ["lexicon"]
     if draft.text:
         modes = ["open"]
-    scorings = {
-        name: Scoring.submit(pipeline, f"evaluate:{name}", draft, split, modes if name == "valid" else modes[:1])
-        for name in ("valid", "test")
-        if (split := dataset.split(name))
-    }
+    scorings = {}
+    if dataset.valid:
+        scorings["valid"] = Scoring.submit(pipeline, "evaluate:valid", draft, dataset.valid, modes)
+    if test := dataset.split("test"):
+        scorings["test"] = Scoring.submit(pipeline, "evaluate:test", draft, test, modes[:1])
     own_confidence = reader_class(draft.config.system).holds_models  # its members have been calibrated
     to_spoil = Split(()) if own_confidence else _to_spoil(dataset.valid)
     spoilt = Scoring.submit(pipeline, "evaluate:valid", draft, to_spoil, modes, spoil=True)
     pipeline.wait()
     model = replace(draft.assemble(), calibration=start.calibration if start else {})
     calibration = dict(model.calibration)
-    for mode in modes if "valid" in scorings else ():
-        uncalibrated = reader_of(model).in_mode(mode)
-        calibration |= fit_calibration(
-            scorings["valid"].labelled(mode), spoilt.labelled(mode), uncalibrated, bool(start)
-        )
+    if dataset.valid:
+        for mode in modes:
+            uncalibrated = reader_of(model).in_mode(mode)
+            readings = scorings["valid"].labelled(mode)
+            calibration |= fit_calibration(readings, spoilt.labelled(mode), uncalibrated, bool(start))
     model = replace(model, calibration=calibration, files={**model.files, **(files or {})})
     save_model(model, out)
     reader = reader_of(model, pipeline.run.environment.cache)

@@ -52,14 +52,18 @@ def train(
     """Train a model and save it as the folder `out`. Gives what ``inkstream train --json`` prints."""
     from inkstream.flows.launch import run_flow
 
-    named = {"system": system, "language.code": language}
+    chosen = dict(settings or {})
+    if system:
+        chosen["system"] = system
+    if language:
+        chosen["language.code"] = language
     return run_flow(
         "train",
         data=str(data),
         out=str(out),
         lexicon=_text(lexicon) if lexicon is None or isinstance(lexicon, str | PathLike) else list(lexicon),
         config=_text(config),
-        settings={**(settings or {}), **{key: value for key, value in named.items() if value}},
+        settings=chosen,
         start=_text(start),
         register_as=register,
     )

@@ -4,7 +4,7 @@ import difflib
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, ValidationError, create_model, field_validator, model_validator
 
@@ -65,6 +65,11 @@ SystemSettings: Any = create_model("SystemSettings", __base__=Section, **_sectio
 
 class Config(SystemSettings, SharedSettings):
     """All settings of one training run. A model keeps its own copy."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, section: str) -> Any:
+            """The sections that systems add are not known before the program runs."""
 
     @field_validator("system")
     @classmethod

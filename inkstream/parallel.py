@@ -16,17 +16,17 @@ _function: Callable[[Any], Any]  # in a worker process
 
 
 def map_in_order(function: Callable[[Item], Outcome], items: Sequence[Item], workers: int) -> Iterator[Outcome]:
-    alone = len(items) if workers < 2 or len(items) <= 2 * CHUNK else 1
-    # The first item loads the compiled code and the lexicon, which forked workers then share.
-    yield from map(function, items[:alone] if alone < len(items) else items)
-    if alone < len(items):
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        with ProcessPoolExecutor(workers, context, _adopt, (function,)) as pool:
-            try:
-                for start in range(alone, len(items), WINDOW):
-                    yield from pool.map(_apply, items[start : start + WINDOW], chunksize=CHUNK)
-            finally:
-                pool.shutdown(cancel_futures=True)
+    if workers < 2 or len(items) <= 2 * CHUNK:
+        yield from map(function, items)
+        return
+    yield function(items[0])  # which loads the compiled code and the lexicon, for forked workers to share
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    with ProcessPoolExecutor(workers, context, _adopt, (function,)) as pool:
+        try:
+            for start in range(1, len(items), WINDOW):
+                yield from pool.map(_apply, items[start : start + WINDOW], chunksize=CHUNK)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _adopt(function: Callable[[Any], Any]) -> None:

@@ -66,13 +66,20 @@ class Entry:
             self.scratch.mkdir(exist_ok=True)
             (self.scratch / SEAL).unlink(missing_ok=True)
             for leftover in self.scratch.glob(".*"):
-                shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+                _remove(leftover)
             notes = json.loads(json.dumps(make(self.scratch) or {}))
             seal = {"format": FORMAT, "checksum": _checksum(self.scratch, notes), "notes": notes}
             write_text(self.scratch / SEAL, json.dumps(seal))
             shutil.rmtree(self.path, ignore_errors=True)
             self.scratch.rename(self.path)
             return True
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink()
 
 
 def cache_of(out: Path) -> Path:
@@ -138,20 +145,21 @@ def _leased(cache: Path) -> set[str]:
 
 
 def _usage(cache: Path) -> list[Usage]:
-    leased, found = _leased(cache), []
+    leased = _leased(cache)
+    usages = []
     for path in [
         *cache.glob("stages/*/*/"),
         *cache.glob("registry/[!.]*/"),
         *cache.glob("lexicons/*.npz"),
     ]:
         try:
-            size = sum(file.stat().st_size for file in (path.rglob("*") if path.is_dir() else [path]))
-            found.append(
-                Usage(path.parent.name, path, size, (time.time() - path.stat().st_mtime) / 86400, path.stem in leased)
-            )
+            files = path.rglob("*") if path.is_dir() else [path]
+            size = sum(file.stat().st_size for file in files)
+            days = (time.time() - path.stat().st_mtime) / 86400
+            usages.append(Usage(path.parent.name, path, size, days, path.stem in leased))
         except FileNotFoundError:
             continue  # a running stage has just moved it
-    return sorted(found, key=lambda usage: -usage.days)
+    return sorted(usages, key=lambda usage: -usage.days)
 
 
 def list_cache(cache: Path) -> list[Usage]:
@@ -163,17 +171,16 @@ def list_cache(cache: Path) -> list[Usage]:
 def prune_cache(cache: Path, max_days: float | None, max_bytes: float | None, dry_run: bool = False) -> list[Usage]:
     """Remove what has lain unused too long, then the oldest of the rest until it fits. Gives what was removed."""
     with _registry_lock(cache):
-        entries, removed = _usage(cache), []
+        entries = _usage(cache)
+        removed = []
         total = sum(usage.bytes for usage in entries)
         for usage in entries:
-            too_old, too_much = (
-                max_days is not None and usage.days >= max_days,
-                max_bytes is not None and total > max_bytes,
-            )
+            too_old = max_days is not None and usage.days >= max_days
+            too_much = max_bytes is not None and total > max_bytes
             if (too_old or too_much) and not usage.in_use:
                 removed.append(usage)
                 total -= usage.bytes
                 if not dry_run:
-                    shutil.rmtree(usage.path) if usage.path.is_dir() else usage.path.unlink()
+                    _remove(usage.path)
                     usage.path.with_suffix(".lock").unlink(missing_ok=True)
         return removed

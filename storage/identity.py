@@ -57,14 +57,14 @@ def _plain(value: Any) -> Any:
 @cache
 def code_digest(module: str) -> str:
     """Covers a module, all of inkstream that it imports, directly or not, and the numerical libraries among the rest."""
-    found: dict[str, str] = {}
+    digests: dict[str, str] = {}
     waiting = [module]
     while waiting:
         name = waiting.pop()
-        if name not in found and name not in IGNORED and not name.endswith(".settings"):
-            found[name], imports = _inspect(name)
+        if name not in digests and name not in IGNORED and not name.endswith(".settings"):
+            digests[name], imports = _inspect(name)
             waiting += imports
-    return digest_of(sorted(item for item in found.items() if item[1]))
+    return digest_of(sorted(item for item in digests.items() if item[1]))
 
 
 @cache

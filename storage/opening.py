@@ -13,6 +13,7 @@ from inkstream.reading.reader import Reader, reader_of
 from inkstream.reading.store import Model, load_model
 
 MODES = ("lexicon", "open", "lines")
+# They need no new training.
 FREE_SETTINGS = (
     "search.",
     "language.",
@@ -21,7 +22,7 @@ FREE_SETTINGS = (
     "graphemes.marks",
     "lattice.hypotheses",
     "data.protocol",
-)  # they need no new training
+)
 
 
 def locate_model(name: str | Path, environment: Environment) -> Path:
@@ -39,17 +40,17 @@ def is_base(name: str | Path) -> bool:
 
 
 def open_model(name: str | Path, environment: Environment) -> Model:
-    if not is_base(name):
-        model = load_model(locate_model(name, environment))
-        try:
-            reader_of(model).check_arrays()
-        except (KeyError, ValueError, TypeError, IndexError) as error:
-            cause = f"it lacks the array {error}" if isinstance(error, KeyError) else error
-            raise ModelError(f"{name}: damaged, as {cause}") from None
-        return model
-    from inkstream.systems.base.reader import base_model
+    if is_base(name):
+        from inkstream.systems.base.reader import base_model
 
-    return base_model()
+        return base_model()
+    model = load_model(locate_model(name, environment))
+    try:
+        reader_of(model).check_arrays()
+    except (KeyError, ValueError, TypeError, IndexError) as error:
+        cause = f"it lacks the array {error}" if isinstance(error, KeyError) else error
+        raise ModelError(f"{name}: damaged, as {cause}") from None
+    return model
 
 
 def open_reader(
@@ -76,5 +77,6 @@ def open_reader(
         raise ConfigError(f"{name}: the members of a combined model keep the settings that they were combined with")
     if openly:
         return reader.without_lexicon(ngram_text, language)
-    reader = reader if lexicon is None else reader.with_lexicon(lexicon)
+    if lexicon is not None:
+        reader = reader.with_lexicon(lexicon)
     return reader.in_mode(mode)

@@ -43,7 +43,7 @@ def _signature(kind: str) -> Any:
     }
     column = ColSpec(DataType.string, "strokes") if kind == "ink" else ColSpec(DataType.binary, "image")
     return ModelSignature(
-        Schema([column]), Schema([ColSpec(own, name, required=False) for name, own in outputs.items()])
+        Schema([column]), Schema([ColSpec(data_type, name, required=False) for name, data_type in outputs.items()])
     )
 
 
@@ -71,8 +71,13 @@ def log_model(run: Run, model: Model) -> str:
 
 def _copy_library(folder: Path) -> Path:
     """What reading needs of this package, so that a model is served where inkstream is not installed."""
-    unneeded = shutil.ignore_patterns("__pycache__", "cli", "flows", "tasks", "pictures", "evaluation", "public")
+    unneeded = shutil.ignore_patterns(
+        "__pycache__", "cli", "flows", "tasks", "storage", "pictures", "evaluation", "public"
+    )
     shutil.copytree(inkstream.__path__[0], folder / "inkstream", ignore=unneeded, copy_function=shutil.copyfile)
+    (folder / "inkstream").chmod(0o755)
+    # In a checkout, `storage` lies beside the package.
+    shutil.copytree(Path(__file__).parent, folder / "inkstream/storage", ignore=unneeded, copy_function=shutil.copyfile)
     for part in (folder / "inkstream", *folder.rglob("*/")):
         part.chmod(0o755)  # those of a read-only install could not be removed again
     return folder
@@ -117,10 +122,10 @@ def _fetch(environment: Environment, version: Any) -> Version:
                 tempfile.TemporaryDirectory() as downloads,
                 environment.as_default_store(),
             ):
-                found = Path(download_artifacts(version.source, dst_path=downloads), "artifacts", "model")
-                if not found.is_dir():
+                downloaded = Path(download_artifacts(version.source, dst_path=downloads), "artifacts", "model")
+                if not downloaded.is_dir():
                     raise ModelError(f"models:/{version.name}/{version.version}: is not a model of inkstream") from None
-                shutil.copytree(found, scratch)
+                shutil.copytree(downloaded, scratch)
     return Version(int(version.version), folder)
 
 
@@ -165,9 +170,8 @@ def register(run: Run, name: str, model_id: str, digest: str) -> int:
         return int(known[0].version)
     if not run.store.search_registered_models(f"name = '{name}'"):
         run.store.create_registered_model(name)
-    with (
-        run.environment.as_default_store()
-    ):  # the registry looks for the logged model there, whatever the client's store
+    # The registry looks for the logged model in the default store, whatever the client's is.
+    with run.environment.as_default_store():
         version = run.store.create_model_version(
             name, f"models:/{model_id}", run.id, {DIGEST_TAG: digest}, model_id=model_id
         )

@@ -14,11 +14,15 @@ from inkstream.results import Result
 from inkstream.storage.tables import RESULTS
 
 CSV_COLUMNS = ["input", "text", "confidence", "error", "digest"]
+MAX_BYTES = 2**33
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
 def result_row(result: Result, digest: str) -> dict[str, Any]:
-    candidates = {"candidates": [c.text for c in result.candidates], "scores": [c.score for c in result.candidates]}
+    candidates = {
+        "candidates": [candidate.text for candidate in result.candidates],
+        "scores": [candidate.score for candidate in result.candidates],
+    }
     names = {
         "input": printable(result.input or ""),
         "error": result.error and printable(result.error),
@@ -33,7 +37,10 @@ def _as_text(cell: Any) -> Any:
 
 
 def _csv_rows(path: Path) -> list[list[str]]:
-    header, *rows = [*filter(None, csv.reader(io.StringIO(read_text(path, 2**33))))] or [CSV_COLUMNS]
+    lines = [row for row in csv.reader(io.StringIO(read_text(path, MAX_BYTES))) if row]
+    if not lines:
+        return []
+    header, *rows = lines
     if header != CSV_COLUMNS or any(len(row) != len(header) for row in rows):
         raise StorageError(f"{path}: is not a table of results as inkstream writes it; choose another name")
     return rows
@@ -47,17 +54,15 @@ def known_results(path: Path) -> set[tuple[str, str]]:
         return set()
     if path.suffix == ".csv":
         return {(row[0].removeprefix("'"), row[-1]) for row in _csv_rows(path)}
-    return set(zip(*RESULTS.read(path, ["input", "digest"]).to_pydict().values(), strict=True))
+    table = RESULTS.read(path, ["input", "digest"])
+    return set(zip(table["input"].to_pylist(), table["digest"].to_pylist(), strict=True))
 
 
 def update_results(path: Path, replaced: Collection[str], rows: Iterable[Mapping[str, Any]]) -> None:
     """Add rows, and drop the earlier ones of the `replaced` inputs."""
     if path.suffix == ".parquet":
-        earlier: Iterable[Any] = (
-            (row for batch in RESULTS.read(path).to_batches(5_000) for row in batch.to_pylist())
-            if path.exists()
-            else iter(())
-        )
+        batches = RESULTS.read(path).to_batches(5_000) if path.exists() else []
+        earlier = (row for batch in batches for row in batch.to_pylist())
         RESULTS.write(path, chain((row for row in earlier if row["input"] not in replaced), rows))
         return
     kept = [row for row in _csv_rows(path) if row[0].removeprefix("'") not in replaced] if path.exists() else []

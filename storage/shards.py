@@ -1,5 +1,6 @@
 """Cutting samples into shards that stay the same as data arrives, so that old samples stay cached."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -42,7 +43,8 @@ def plan_shards(cache: Path, sources: Mapping[str, Source]) -> list[Shard]:
     folder = cache / "shards"
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder.with_suffix(".lock")):
-        left, groups = dict(sources), []
+        left = dict(sources)
+        groups = []
         for path in sorted(folder.glob("[0-9]*.txt")):
             members = path.read_text(errors="replace").split()
             if members and len(set(members)) == len(members) and all(member in left for member in members):
@@ -54,5 +56,7 @@ def plan_shards(cache: Path, sources: Mapping[str, Source]) -> list[Shard]:
 
 
 def _even_parts(members: list[str]) -> Iterable[list[str]]:
-    count = max(-(-len(members) // SHARD_SIZE), 2 if len(members) >= 2 * MIN_SHARE else 0)
+    count = math.ceil(len(members) / SHARD_SIZE)
+    if len(members) >= 2 * MIN_SHARE:
+        count = max(count, 2)
     return (members[part * len(members) // count : (part + 1) * len(members) // count] for part in range(count))

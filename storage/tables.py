@@ -15,7 +15,10 @@ from inkstream.errors import StorageError
 from inkstream.files import replacing
 
 ROW_GROUP = 10_000
-TEXT, WHOLE, REAL, BYTES = pa.string(), pa.int32(), pa.float64(), pa.binary()
+TEXT = pa.string()
+WHOLE = pa.int32()
+REAL = pa.float64()
+BYTES = pa.binary()
 
 
 @dataclass(frozen=True)
@@ -118,20 +121,30 @@ STUDY = Table(
 def write_arrays(place: Path, arrays: Mapping[str, Array]) -> None:
     ARRAYS.write(
         place,
-        ({"name": name, "dtype": a.dtype.str, "shape": a.shape, "data": a.tobytes()} for name, a in arrays.items()),
+        (
+            {"name": name, "dtype": array.dtype.str, "shape": array.shape, "data": array.tobytes()}
+            for name, array in arrays.items()
+        ),
     )
 
 
 def read_arrays(place: Path) -> dict[str, Array]:
-    return {r["name"]: np.frombuffer(r["data"], r["dtype"]).reshape(r["shape"]).copy() for r in ARRAYS.rows(place)}
+    return {
+        row["name"]: np.frombuffer(row["data"], row["dtype"]).reshape(row["shape"]).copy() for row in ARRAYS.rows(place)
+    }
 
 
 def write_frames(place: Path, frames: Mapping[str, Array]) -> None:
     FRAMES.write(
         place,
         (
-            {"digest": digest, "frames": len(own), "dimensions": own.shape[1], "values": own.astype(np.float16).ravel()}
-            for digest, own in frames.items()
+            {
+                "digest": digest,
+                "frames": len(values),
+                "dimensions": values.shape[1],
+                "values": values.astype(np.float16).ravel(),
+            }
+            for digest, values in frames.items()
         ),
     )
 

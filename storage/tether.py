@@ -15,7 +15,10 @@ def main(command: list[str]) -> None:
 
     def stop(how: int) -> None:
         with contextlib.suppress(OSError):
-            os.killpg(child.pid, how) if hasattr(os, "killpg") else child.kill()
+            if hasattr(os, "killpg"):
+                os.killpg(child.pid, how)
+            else:
+                child.kill()
 
     def watch() -> None:
         os.read(0, 1)

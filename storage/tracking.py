@@ -60,7 +60,9 @@ def client(environment: Environment) -> "MlflowClient":
             _create_store(environment.mlflow_folder)
         store = MlflowClient(environment.tracking_uri, environment.given_registry_uri or environment.tracking_uri)
         experiments = store.search_experiments(max_results=50)  # which also shows that a server answers
-        for experiment in experiments if own_store else ():
+        if not own_store:
+            return store
+        for experiment in experiments:
             _follow_move(environment.mlflow_folder, experiment.artifact_location)
         return store
 
@@ -124,7 +126,10 @@ class Run:
     def params(self, values: Mapping[str, Any]) -> None:
         from mlflow.entities import Param
 
-        shown = {key: ",".join(map(str, v)) if isinstance(v, tuple | list) else str(v) for key, v in values.items()}
+        shown = {
+            key: ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+            for key, value in values.items()
+        }
         self.store.log_batch(self.id, params=[Param(_key(key), value) for key, value in shown.items()])
 
     def metrics(self, values: Mapping[str, Any], prefix: str = "") -> None:

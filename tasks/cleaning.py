@@ -19,7 +19,8 @@ from inkstream.tasks.stage import Notes, stage
 @stage
 def binarize(out: Path, shard: Shard, config: CleanConfig, mirror: bool, copy: int) -> Notes:
     """Clean, normalize and binarize. Each `copy` but 0 is distorted in a way of its own."""
-    words, skipped = {}, {}
+    words = {}
+    skipped = {}
     for digest, source in shard.checked():
         distortion = np.random.default_rng([int(digest, 16), copy]) if copy else None
         try:
@@ -34,7 +35,11 @@ def binarize(out: Path, shard: Shard, config: CleanConfig, mirror: bool, copy: i
 def skeletonize(out: Path, words: Entry) -> None:
     traced = ((digest, trace_strokes(word, SkeletonConfig())) for digest, word in read_words(words.path))
     SKELETONS.write(
-        out, ({"digest": d, "skeleton": pack_mask(s.skeleton), "stroke_width": s.stroke_width} for d, s in traced)
+        out,
+        (
+            {"digest": digest, "skeleton": pack_mask(strokes.skeleton), "stroke_width": strokes.stroke_width}
+            for digest, strokes in traced
+        ),
     )
 
 

@@ -26,7 +26,8 @@ def spread(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> It
     from distributed import worker_client
 
     with worker_client() as client:
-        window, futures = IN_FLIGHT * max(sum(client.nthreads().values()), 1), deque[Any]()
+        window = IN_FLIGHT * max(sum(client.nthreads().values()), 1)
+        futures = deque[Any]()
         for arguments in calls:
             futures.append(client.submit(_call, function, _Opaque(arguments), pure=False))
             if len(futures) > window:

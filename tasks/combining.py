@@ -1,7 +1,7 @@
 """The stages that join trained models."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +30,8 @@ def hear(
     out: Path, models: Sequence[Model], code: Sequence[Code], lexicon: Lexicon, shard: Shard, classes: Sequence[str]
 ) -> None:
     """Every member's scores for fixed `classes`, or else for the union of their candidates."""
-    members, rows = [reader_of(model, cache_of(out)).with_lexicon(lexicon) for model in models], []
+    members = [reader_of(model, cache_of(out)).with_lexicon(lexicon) for model in models]
+    rows = []
     for digest, source in shard.checked():
         try:
             hearing = Hearing(members, members[0].load(source))
@@ -65,32 +66,32 @@ def join_models(
 ) -> Notes:
     """Choose and fit the rule on valid. The fastest member comes first, and leads a cascade."""
     heard = {row["digest"]: row for entry in hearings for row in HEARINGS.rows(entry.path)}
-    usable = [
-        (heard[s.digest], s.text) for s in valid.ordered if s.digest in heard and s.text in heard[s.digest]["texts"]
-    ]
+    usable = []
+    for sample in valid.ordered:
+        if sample.digest in heard and sample.text in heard[sample.digest]["texts"]:
+            usable.append((heard[sample.digest], sample.text))
     if not usable:
         raise DataError("no member puts the label of any valid sample among its candidates; check the lexicon")
     seconds = np.median([row["seconds"] for row, _ in usable], axis=0)
-    order, truths = np.argsort(seconds), np.array([row["texts"].index(text) for row, text in usable])
+    order = np.argsort(seconds)
+    truths = np.array([row["texts"].index(text) for row, text in usable])
     scores = [np.reshape(row["scores"], (len(models), -1))[order] for row, _ in usable]
     committee, accuracy = form_committee(config.rule, scores, truths, bool(classes))
     sure = np.array([row["confidences"][order[0]] for row, _ in usable])
     threshold = cascade_threshold(committee, scores, truths, sure)
-    arrays: Mapping[str, Array] = {f"committee/{name}": array for name, array in committee.to_arrays().items()} | {
-        "members": np.array(len(models)),
-        "classes": np.array(classes, str),
-        "threshold": np.array(threshold),
-    }
-    save_model(
-        Model(Config(), models[0].alphabet, arrays, member_files([models[place] for place in order])), out / "model"
-    )
+    arrays = {f"committee/{name}": array for name, array in committee.to_arrays().items()}
+    arrays["members"] = np.array(len(models))
+    arrays["classes"] = np.array(classes, str)
+    arrays["threshold"] = np.array(threshold)
+    files = member_files([models[place] for place in order])
+    save_model(Model(Config(), models[0].alphabet, arrays, files), out / "model")
     shares = {rule: share * len(usable) / len(valid) for rule, share in accuracy.items()}
     return {"metrics": shares | {"threshold": threshold}, "params": {"rule": committee.rule, "order": order.tolist()}}
 
 
 def cascade_threshold(committee: Committee, scores: Sequence[Array], truths: Array, sure: Array) -> float:
     """The confidence from which the first member answers alone: above all that only the committee gets right."""
-    saved = [
-        own[0].argmax() != truth == committee.score(own).argmax() for own, truth in zip(scores, truths, strict=True)
-    ]
-    return max(float(np.nextafter(sure[saved].max(initial=0), 2)), MIN_THRESHOLD)
+    first_is_right = np.array([sample[0].argmax() for sample in scores]) == truths
+    committee_is_right = np.array([committee.score(sample).argmax() for sample in scores]) == truths
+    surest_saved = sure[committee_is_right & ~first_is_right].max(initial=0)
+    return max(float(np.nextafter(surest_saved, 2)), MIN_THRESHOLD)

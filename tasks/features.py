@@ -28,7 +28,9 @@ Tables = Sequence[Sequence[Entry]]  # [part of a stream][shard]; the parts' fram
 def features(
     out: Path, words: Entry, skeletons: Entry, stream: str, code: Code, pen: SkeletonConfig, grid: FrameConfig
 ) -> None:
-    write_frames(out, {digest: extract(stream, s, grid.step) for digest, s in read_strokes(words, skeletons, pen)})
+    write_frames(
+        out, {digest: extract(stream, strokes, grid.step) for digest, strokes in read_strokes(words, skeletons, pen)}
+    )
 
 
 def _each_word(tables: Tables) -> Iterator[tuple[str, Array]]:
@@ -39,12 +41,13 @@ def _each_word(tables: Tables) -> Iterator[tuple[str, Array]]:
 
 def frames_of(tables: Tables, samples: Sequence[Sample]) -> dict[str, Array]:
     """Some samples' frames by digest, without their distorted copies."""
-    wanted, found = {sample.digest for sample in samples}, {}
+    wanted = {sample.digest for sample in samples}
+    by_digest = {}
     for digest, frames in _each_word(tables):
         if digest in wanted:
             wanted.remove(digest)
-            found[digest] = frames
-    return found
+            by_digest[digest] = frames
+    return by_digest
 
 
 def gather(tables: Tables, split: Split, alphabet: Alphabet, spill: Path) -> tuple[Words, list[Sample]]:
@@ -56,16 +59,16 @@ def gather(tables: Tables, split: Split, alphabet: Alphabet, spill: Path) -> tup
     order = [(sample, copy, size) for sample in split.ordered for copy, size in enumerate(sizes.get(sample.digest, ()))]
     if not order:
         raise DataError("none of the training samples can be read; `inkstream data check` says why")
-    lengths, starts = np.array([size for *_, size in order]), defaultdict(list)
+    lengths = np.array([size for *_, size in order])
+    starts = defaultdict(list)
     for (sample, copy, _), start in zip(order, offsets(lengths), strict=False):
         starts[sample.digest, copy].append(start)
-    frames, seen = (
-        large_array((int(lengths.sum()), next(_each_word(tables))[1].shape[1]), np.float16, spill),
-        Counter[str](),
-    )
-    for digest, own in _each_word(tables):
+    _, first_word = next(_each_word(tables))
+    frames = large_array((int(lengths.sum()), first_word.shape[1]), np.float16, spill)
+    seen = Counter[str]()
+    for digest, word in _each_word(tables):
         for start in starts[digest, seen[digest]]:
-            frames[start : start + len(own)] = own
+            frames[start : start + len(word)] = word
         seen[digest] += 1
     samples = [sample for sample, *_ in order]
     return Words([np.array(alphabet.encode_sample(sample)) for sample in samples], lengths, frames, spill), samples

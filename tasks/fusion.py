@@ -37,11 +37,11 @@ class Lesson:
 
     def words(self, streams: Sequence[StreamModel], alphabet: Alphabet) -> Iterator[tuple[Evidence, list[int]]]:
         samples = self.split.ordered[:MAX_WORDS]
-        found = [frames_of(tables, samples) for tables in self.frames]
-        for sample in (sample for sample in samples if sample.digest in found[0]):
+        by_stream = [frames_of(tables, samples) for tables in self.frames]
+        for sample in (sample for sample in samples if sample.digest in by_stream[0]):
             with contextlib.suppress(SampleError):
                 spelling = alphabet.encode_sample(sample)
-                yield evidence_of(streams, [own[sample.digest] for own in found]), spelling
+                yield evidence_of(streams, [frames[sample.digest] for frames in by_stream]), spelling
 
 
 @stage
@@ -58,10 +58,13 @@ def fuse(
         weights = frequency_weights(topologies, letters, lesson.words(streams, alphabet), config.weights == "state")
     WEIGHTS.write(out, _rows(list(trained), streams, weights, alphabet))
     save_model(Model(Config(), alphabet, pack(list(trained), streams, weights)), out / "model")
-    return {"metrics": {f"weight/{name}": float(own.mean()) for name, own in zip(trained, weights, strict=True)}}
+    return {
+        "metrics": {f"weight/{name}": float(by_state.mean()) for name, by_state in zip(trained, weights, strict=True)}
+    }
 
 
 def _rows(names: list[str], streams: list[StreamModel], weights: list[Array], alphabet: Alphabet) -> Iterator[dict]:
-    for name, stream, own in zip(names, streams, weights, strict=True):
-        for unit, shares in zip(alphabet.units, np.split(own, stream.topology.first[1:-1]), strict=True):
-            yield from ({"stream": name, "unit": unit, "state": i, "weight": w} for i, w in enumerate(shares.tolist()))
+    for name, stream, by_state in zip(names, streams, weights, strict=True):
+        for unit, shares in zip(alphabet.units, np.split(by_state, stream.topology.first[1:-1]), strict=True):
+            for state, share in enumerate(shares.tolist()):
+                yield {"stream": name, "unit": unit, "state": state, "weight": share}

@@ -25,15 +25,20 @@ def graphemes(out: Path, words: Entry, band: str) -> None:
     structures = (
         (digest, take_apart(word, band == "refined")) for digest, word in read_words(words.path) if word.mask.any()
     )
-    write_frames(out, {digest: grapheme_features(own, cut_graphemes(own)) for digest, own in structures})
+    write_frames(
+        out, {digest: grapheme_features(structure, cut_graphemes(structure)) for digest, structure in structures}
+    )
 
 
 @stage
 def train_bodies(out: Path, frames: Sequence[Entry], split: Split, config: GraphemeConfig) -> Notes:
     alphabet = body_alphabet(split.texts, (unit for sample in split.samples for unit in sample.units))
-    (words, samples), curve, passes = gather([frames], split, alphabet, out), Curve(out), CLUSTER_PASSES + config.rounds
+    words, samples = gather([frames], split, alphabet, out)
+    curve = Curve(out)
+    passes = CLUSTER_PASSES + config.rounds
     spellings = [
-        [alphabet.encode_sample(s)] if s.units else [units for units, _ in alphabet.spellings(s.text)] for s in samples
+        [alphabet.encode_sample(sample)] if sample.units else [units for units, _ in alphabet.spellings(sample.text)]
+        for sample in samples
     ]
     hybrid, fits = train_hybrid(
         words.each(), spellings, alphabet, config, lambda value: curve.add(passes, {"likelihood": value})
@@ -45,7 +50,7 @@ def train_bodies(out: Path, frames: Sequence[Entry], split: Split, config: Graph
     )
     return {
         "metrics": {"unaligned": missed, "graphemes_per_word": float(words.lengths.mean())},
-        "warnings": [warning] * bool(missed),
+        "warnings": [warning] if missed else [],
     }
 
 

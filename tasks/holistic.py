@@ -38,18 +38,14 @@ def describe_words(out: Path, skeletons: Entry, feature: str, size: int) -> None
 
 @stage
 def train_member(out: Path, features: Sequence[Entry], split: Split, classifier: str, components: int, k: int) -> Notes:
-    found, number, curve = (
-        frames_of([features], split.samples),
-        {text: n for n, text in enumerate(split.texts)},
-        Curve(out),
-    )
-    samples = [sample for sample in split.ordered if sample.digest in found]
+    vectors = frames_of([features], split.samples)
+    number = {text: n for n, text in enumerate(split.texts)}
+    curve = Curve(out)
+    samples = [sample for sample in split.ordered if sample.digest in vectors]
     if len({sample.text for sample in samples}) < 2:
         raise DataError("the system holistic needs readable samples of at least two words")
-    x, labels = (
-        np.vstack([found[s.digest] for s in samples]).astype(np.float32),
-        np.array([number[s.text] for s in samples]),
-    )
+    x = np.vstack([vectors[sample.digest] for sample in samples]).astype(np.float32)
+    labels = np.array([number[sample.text] for sample in samples])
     writers = [sample.writer for sample in samples]
     fitted = fit_member(
         classifier, x, labels, len(number), writers, components, k, lambda n, top1: curve.add(n, {"top1": top1})
@@ -69,8 +65,8 @@ def _best_only(scores: Array) -> dict[str, Array]:
 def _held_out(members: Sequence[Entry], classes: int) -> tuple[Array, Array]:
     stored = [read_arrays(entry / "held-out.parquet") for entry in members]
     scores = np.full((len(stored[0]["truths"]), len(stored), classes), -np.inf, np.float32)
-    for member, own in enumerate(stored):
-        np.put_along_axis(scores[:, member], own["classes"], own["scores"], axis=1)
+    for member, best in enumerate(stored):
+        np.put_along_axis(scores[:, member], best["classes"], best["scores"], axis=1)
     return scores, stored[0]["truths"]
 
 
@@ -80,10 +76,8 @@ def join_members(out: Path, members: Mapping[str, Entry], split: Split, alphabet
     scores, truths = _held_out(list(members.values()), len(split.texts))
     committee, accuracy = form_committee(rule, list(scores), truths, fixed_classes=True)
     parts = {name: read_arrays(entry.path) for name, entry in members.items()} | {"committee": committee.to_arrays()}
-    save_model(
-        Model(Config(), alphabet, {f"{name}/{key}": a for name, own in parts.items() for key, a in own.items()}),
-        out / "model",
-    )
+    arrays = {f"{name}/{key}": array for name, part in parts.items() for key, array in part.items()}
+    save_model(Model(Config(), alphabet, arrays), out / "model")
     rare = sum(count < FEW_SAMPLES for count in Counter(sample.text for sample in split.samples).values())
     warning = (
         f"{rare:,} of {len(split.texts):,} words have fewer than {FEW_SAMPLES} samples. The system holistic learns each word "
@@ -92,5 +86,5 @@ def join_members(out: Path, members: Mapping[str, Entry], split: Split, alphabet
     return {
         "metrics": accuracy,
         "params": {"rule": committee.rule},
-        "warnings": [warning] * (2 * rare > len(split.texts)),
+        "warnings": [warning] if 2 * rare > len(split.texts) else [],
     }

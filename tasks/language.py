@@ -18,7 +18,8 @@ from inkstream.tasks.dataset import Split
 from inkstream.tasks.reading import Draft
 from inkstream.tasks.stage import Notes, stage
 
-WEIGHT_STEP, BONUS_STEP = 0.15, 0.6
+WEIGHT_STEP = 0.15
+BONUS_STEP = 0.6
 MAX_STEPS = 6  # of each, from the defaults
 MAX_LETTERS = 8_000  # of valid that are read
 MIN_LETTERS = 1_500  # with fewer, the best values would be a matter of chance
@@ -60,4 +61,4 @@ def tune_language(out: Path, draft: Draft, code: Sequence[Code], valid: Split) -
 def _first_letters(valid: Split) -> list[Sample]:
     """Samples are ordered by their digests, so the first ones are a fair draw."""
     lengths = np.cumsum([len(sample.text) for sample in valid.ordered])
-    return valid.ordered[: np.searchsorted(lengths, MAX_LETTERS) + 1]
+    return valid.ordered[: int(np.searchsorted(lengths, MAX_LETTERS)) + 1]

@@ -33,7 +33,8 @@ def _characters(sample: Sample, strokes: int) -> Sequence[tuple[str, Sequence[in
 @stage
 def measure_strokes(out: Path, shard: Shard, split: Split, copies: int) -> Notes:
     """Each sample's characters as traces and silhouettes, and its gaps."""
-    rows, skipped = [], {}
+    rows = []
+    skipped = {}
     for sample in (sample for digest, _ in shard.checked() for sample in split.ordered if sample.digest == digest):
         try:
             ink = shard.sources[sample.digest].load_as("ink")
@@ -42,24 +43,19 @@ def measure_strokes(out: Path, shard: Shard, split: Split, copies: int) -> Notes
             skipped[sample.digest] = str(error)
             continue
         for copy in range(copies + 1 if sample.characters else 1):
-            own = lesson_of(
-                ink,
-                sample.text,
-                characters,
-                sample.writer,
-                np.random.default_rng([int(sample.digest, 16), copy]) if copy else None,
-            )
-            arrays = {name: np.ravel(getattr(own, name)).astype(np.float32) for name in ("traces", "measures", "gaps")}
-            rows.append(vars(own) | arrays | {"digest": sample.digest, "copy": copy})
+            distortion = np.random.default_rng([int(sample.digest, 16), copy]) if copy else None
+            lesson = lesson_of(ink, sample.text, characters, sample.writer, distortion)
+            arrays = {
+                name: np.ravel(getattr(lesson, name)).astype(np.float32) for name in ("traces", "measures", "gaps")
+            }
+            rows.append(vars(lesson) | arrays | {"digest": sample.digest, "copy": copy})
     LESSONS.write(out, rows)
     return {"skipped": skipped}
 
 
 def _lessons(entries: Sequence[Entry], distorted: bool = False) -> list[Lesson]:
-    rows = sorted(
-        (r for e in entries for r in LESSONS.rows(e.path) if bool(r["copy"]) == distorted),
-        key=lambda r: (r["digest"], r["copy"]),
-    )
+    rows = [row for entry in entries for row in LESSONS.rows(entry.path) if bool(row["copy"]) == distorted]
+    rows.sort(key=lambda row: (row["digest"], row["copy"]))
     return [
         Lesson(
             row["writer"],
@@ -77,11 +73,14 @@ def _lessons(entries: Sequence[Entry], distorted: bool = False) -> list[Lesson]:
 def train_lattice(
     out: Path, lines: Sequence[Entry], extra: Sequence[Entry], prototypes: int, start: Model | None
 ) -> Notes:
-    lessons, others, curve = _lessons(lines), _lessons(extra), Curve(out)
+    lessons = _lessons(lines)
+    others = _lessons(extra)
+    curve = Curve(out)
     letters = {letter for lesson in (*lessons, *others) for letter in lesson.letters}
     known = start.alphabet.units if start else ()
     characters = (*known, *sorted(letters - set(known)))
-    if not (letters if start else any(lesson.gaps for lesson in lessons)):
+    has_gaps = any(lesson.gaps for lesson in lessons)
+    if not letters or not (start or has_gaps):
         raise DataError(
             "the system lattice learns from lines of text whose files give each character's strokes; these give none"
         )

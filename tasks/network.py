@@ -35,10 +35,12 @@ Lesson = tuple[Sequence[Entry], Split]  # cleaned samples, and their labels
 @stage
 def cut_letters(out: Path, trained: Entry, frames: Tables, split: Split, alphabet: Alphabet, step: int) -> None:
     """Where each letter begins, by forced alignment with a quick Gaussian stream."""
-    stream, found, rows = read_stream(trained), frames_of(frames, split.samples), []
+    stream = read_stream(trained)
+    by_digest = frames_of(frames, split.samples)
+    rows = []
     graphs = product_graphs([stream.topology], constant_weights([stream.topology]), 0)
-    for sample in (sample for sample in split.ordered if sample.digest in found):
-        path = align(graphs, evidence_of([stream], [found[sample.digest]]), alphabet.encode_sample(sample))
+    for sample in (sample for sample in split.ordered if sample.digest in by_digest):
+        path = align(graphs, evidence_of([stream], [by_digest[sample.digest]]), alphabet.encode_sample(sample))
         if path.score > -np.inf:
             rows.append({"digest": sample.digest, "text": sample.text, "edges": path.edges() * step})
     EDGES.write(out, rows)
@@ -60,12 +62,11 @@ def train_network(
     _prepare_pytorch()
     edges = {(row["digest"], row["text"]): np.array(row["edges"]) for row in EDGES.rows(cuts.path)} if cuts else {}
     examples, skipped = _training_examples(train, alphabet, edges, FRAME_STEP)
-    lexicon, checkpoint, curve = (
-        [np.array(units) for units in alphabet.encode_known(words)],
-        out / "checkpoint.npz",
-        Curve(out),
-    )
-    held, weights = _examples(valid, alphabet, {}, FRAME_STEP)[0], start.arrays if start else None
+    lexicon = [np.array(units) for units in alphabet.encode_known(words)]
+    checkpoint = out / "checkpoint.npz"
+    curve = Curve(out)
+    held = _examples(valid, alphabet, {}, FRAME_STEP)[0]
+    weights = start.arrays if start else None
     network = training.train_network(examples, held, lexicon, len(alphabet), config, checkpoint, curve.add, weights)
     graph = export.to_onnx(network, len(examples[0].levels))
     save_model(Model(Config(), alphabet, network.to_arrays(), {GRAPH: graph}), out / "model")

@@ -20,15 +20,12 @@ from inkstream.tasks.stage import Notes, stage
 @stage
 def smooth(out: Path, shard: Shard, config: InkConfig, mirror: bool, copy: int) -> Notes:
     """Smooth, level and scale. Each `copy` but 0 is distorted in a way of its own."""
-    rows, skipped = [], {}
+    rows = []
+    skipped = {}
     for digest, source in shard.checked():
+        distortion = np.random.default_rng([int(digest, 16), copy]) if copy else None
         try:
-            word = normalize_ink(
-                source.load_as("ink"),
-                config,
-                mirror,
-                np.random.default_rng([int(digest, 16), copy]) if copy else None,
-            )
+            word = normalize_ink(source.load_as("ink"), config, mirror, distortion)
         except SampleError as error:
             skipped[digest] = str(error)
             continue

@@ -28,13 +28,17 @@ class Job:
     """One call of a stage. Prefect sees it as one opaque value, and so doesn't walk through its arguments."""
 
     def __init__(self, function: Stage, entry: Entry, arguments: Sequence[bytes], workers: Workers | None):
-        self.function, self.entry, self.arguments, self.workers = function, entry, arguments, workers
+        self.function = function
+        self.entry = entry
+        self.arguments = arguments
+        self.workers = workers
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
 def run_stage(job: Job) -> Any:
     """Prefect's own cache would pickle results and miss changes in library code, so the stage cache decides."""
-    seconds = (job.workers.execute if job.workers else execute)(job.function, job.entry, job.arguments)
+    run = job.workers.execute if job.workers else execute
+    seconds = run(job.function, job.entry, job.arguments)
     return Completed(name="Cached", data=None, message=job.entry.digest) if seconds is None else seconds
 
 
@@ -52,7 +56,10 @@ class Step:
 
 class Pipeline:
     def __init__(self, run: Run, workers: Workers | None, claim: Callable[[Entry], None], display: Display):
-        self.run, self._workers, self._claim, self._display = run, workers, claim, display
+        self.run = run
+        self._workers = workers
+        self._claim = claim
+        self._display = display
         self._steps: dict[str, Step] = {}
         self._futures: dict[Entry, PrefectFuture[Any]] = {}
         self._seconds: dict[Entry, float | None] = {}
@@ -61,7 +68,8 @@ class Pipeline:
     def branch(self, run: Run) -> "Pipeline":
         """A pipeline that reports to another run, and shares this one's stages."""
         branch = Pipeline(run, self._workers, self._claim, self._display)
-        branch._futures, branch._seconds = self._futures, self._seconds
+        branch._futures = self._futures
+        branch._seconds = self._seconds
         return branch
 
     def submit(self, name: str, function: Stage, *arguments: Any, keep: bool = False, own_run: bool = False) -> Entry:
@@ -71,7 +79,8 @@ class Pipeline:
         entry = Entry.of(self.run.environment.cache, function.__name__, key)
         step = self._steps.setdefault(name, Step(name, keep=keep or own_run, own_run=own_run))
         if entry not in step.entries:
-            step.entries[entry], step.summary = entry not in self._futures, None
+            step.entries[entry] = entry not in self._futures
+            step.summary = None
         if entry not in self._futures:
             self._claim(entry)
             needs = [self._futures[need] for need in dict.fromkeys(_entries(arguments)) if need not in self._seconds]
@@ -125,23 +134,24 @@ class Pipeline:
     def _report(self, step: Step) -> None:
         waiting = [entry for entry in step.entries if entry not in self._seconds]
         first = next(iter(step.entries))
-        total, points = read_curve(first.scratch if waiting else first.path) if len(step.entries) == 1 else (0, [])
+        total, points = read_curve(first.scratch if waiting else first.path)
+        if len(step.entries) > 1:  # shards have no curve in common
+            points = []
         self.run.curve(points[step.logged_points :], f"{step.name}/", step.logged_points)
         step.logged_points = max(step.logged_points, len(points))
         if not waiting:
             self._finish(step)
         elif points:
-            self._display.running(
-                step.name, len(points), total, "  ".join(f"{k} {v:.3f}" for k, v in points[-1].items())
-            )
+            figures = "  ".join(f"{name} {value:.3f}" for name, value in points[-1].items())
+            self._display.running(step.name, len(points), total, figures)
         elif any(entry.scratch.exists() for entry in waiting):
             self._display.running(step.name, len(step.entries) - len(waiting), len(step.entries), "")
 
     def _finish(self, step: Step) -> None:
-        spent = [
-            seconds for entry, own in step.entries.items() if own and (seconds := self._seconds[entry]) is not None
-        ]
-        shards, seconds = len(step.entries), round(sum(spent), 3)
+        times = [self._seconds[entry] for entry, submitted_here in step.entries.items() if submitted_here]
+        spent = [seconds for seconds in times if seconds is not None]
+        shards = len(step.entries)
+        seconds = round(sum(spent), 3)
         step.summary = {
             "name": step.name,
             "cached": not spent,
@@ -190,6 +200,8 @@ def _entries(value: Any) -> Iterator[Entry]:
         return
     elif dataclasses.is_dataclass(value):
         yield from _entries([getattr(value, field.name) for field in dataclasses.fields(value)])
-    elif isinstance(value, list | tuple | Mapping):
-        for item in value.values() if isinstance(value, Mapping) else value:
+    elif isinstance(value, Mapping):
+        yield from _entries(list(value.values()))
+    elif isinstance(value, list | tuple):
+        for item in value:
             yield from _entries(item)

@@ -21,7 +21,11 @@ from inkstream.tasks.stage import Curve, stage
 @stage
 def primitives(out: Path, words: Entry, detailed: bool) -> None:
     write_frames(
-        out, {d: symbols_of(word, find_primitives(word, detailed), detailed) for d, word in read_pen_words(words.path)}
+        out,
+        {
+            digest: symbols_of(word, find_primitives(word, detailed), detailed)
+            for digest, word in read_pen_words(words.path)
+        },
     )
 
 
@@ -29,7 +33,8 @@ def primitives(out: Path, words: Entry, detailed: bool) -> None:
 def train_cursive(
     out: Path, symbols: Sequence[Entry], split: Split, alphabet: Alphabet, config: PrimitiveConfig
 ) -> None:
-    cursive, curve = CursiveAlphabet(alphabet.script, alphabet.units), Curve(out)
+    cursive = CursiveAlphabet(alphabet.script, alphabet.units)
+    curve = Curve(out)
     words = gather([symbols], split, cursive, out)[0]
     arrays = train_letters(
         words.each(),

@@ -48,15 +48,11 @@ def read(
     """`modes` are among "lexicon", "open" and "lines". With `spoil`, samples are made unlike any of training first."""
     reader = reader_of(model.assemble() if isinstance(model, Draft) else model, cache_of(out))
     readers = [reader.in_mode(mode) for mode in modes]
-    rows = [
-        {"digest": digest, "mode": mode, **_row(reading)}
-        for digest, source in shard.checked()
-        for mode, reading in zip(
-            modes,
-            read_with_each(readers, source, np.random.default_rng(int(digest, 16)) if spoil else None),
-            strict=True,
-        )
-    ]
+    rows = []
+    for digest, source in shard.checked():
+        spoiling = np.random.default_rng(int(digest, 16)) if spoil else None
+        for mode, reading in zip(modes, read_with_each(readers, source, spoiling), strict=True):
+            rows.append({"digest": digest, "mode": mode, **_row(reading)})
     READINGS.write(out, rows)
     if spoil:
         return None
@@ -66,8 +62,11 @@ def read(
 def _row(reading: Reading) -> dict[str, Any]:
     row: dict[str, Any] = {"error": reading.error, "seconds": reading.seconds}
     if ranking := reading.ranking:
-        row |= {"candidates": [c.text for c in ranking.candidates], "scores": [c.score for c in ranking.candidates]}
-        row |= {"free": ranking.free.text, "free_score": ranking.free.score} if ranking.free else {}
+        row["candidates"] = [candidate.text for candidate in ranking.candidates]
+        row["scores"] = [candidate.score for candidate in ranking.candidates]
+        if ranking.free:
+            row["free"] = ranking.free.text
+            row["free_score"] = ranking.free.score
         row["certainty"] = ranking.certainty
         row["frames"] = ranking.frames
         row["struck_out"] = ranking.struck_out

@@ -64,4 +64,5 @@ def read_curve(folder: Path) -> tuple[int, list[dict[str, float]]]:
         points = [json.loads(line) for line in (folder / CURVE).read_text().split("\n")[:-1]]
     except (OSError, ValueError):
         points = []
-    return points[-1][0] if points else 0, [figures for _, figures in points]
+    planned = points[-1][0] if points else 0
+    return planned, [figures for _, figures in points]

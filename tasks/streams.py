@@ -22,7 +22,9 @@ from inkstream.tasks.stage import Curve, Notes, stage
 @stage
 def train(out: Path, frames: Tables, split: Split, alphabet: Alphabet, config: HmmConfig) -> Notes:
     """Fit one stream's letter models by embedded Baum-Welch."""
-    (words, samples), curve, passes = gather(frames, split, alphabet, out), Curve(out), count_passes(config)
+    words, samples = gather(frames, split, alphabet, out)
+    curve = Curve(out)
+    passes = count_passes(config)
     topology = choose_topology(words, len(alphabet), config)
     model = train_stream(
         words, topology, config, lambda likelihood: curve.add(passes, {"likelihood": likelihood}), spread
@@ -33,7 +35,8 @@ def train(out: Path, frames: Tables, split: Split, alphabet: Alphabet, config: H
 @stage
 def adapt(out: Path, frames: Tables, split: Split, alphabet: Alphabet, start: Model, stream: str) -> Notes:
     """Fine-tune one stream of a trained model."""
-    (words, samples), curve = gather(frames, split, alphabet, out), Curve(out)
+    words, samples = gather(frames, split, alphabet, out)
+    curve = Curve(out)
     before = StreamModel.from_arrays(start.arrays_under(stream))
     model = adapt_stream(before, words, len(alphabet), lambda likelihood: curve.add(PASSES, {"likelihood": likelihood}))
     return _store(out, model.to_arrays(), samples, words.fitting(model.topology))
@@ -43,7 +46,9 @@ def _store(out: Path, arrays: Mapping[str, Array], samples: list[Sample], fits: 
     write_arrays(out, arrays)
     used = {sample for sample, fit in zip(samples, fits, strict=True) if fit}
     return {
-        "skipped": {s.digest: f"too narrow for its label {s.text!r}" for s in samples if s not in used},
+        "skipped": {
+            sample.digest: f"too narrow for its label {sample.text!r}" for sample in samples if sample not in used
+        },
         "metrics": {"states": len(arrays["sizes"]), "gaussians": len(arrays["weights"])},
     }
 

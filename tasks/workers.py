@@ -32,13 +32,11 @@ class Workers:
     """Processes start with the first stage that is not cached, and stay a little while for the next flow."""
 
     def __init__(self, count: int) -> None:
-        warnings.filterwarnings(
-            "ignore", "A worker stopped"
-        )  # loky replaces one that has grown large, and loses nothing
+        # loky replaces a worker that has grown large, and loses nothing.
+        warnings.filterwarnings("ignore", "A worker stopped")
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        threads["GOMP_SPINCOUNT"] = (
-            "5000"  # on a busy machine, PyTorch's threads would spin while they wait for each other
-        )
+        # On a busy machine, PyTorch's threads would spin while they wait for each other.
+        threads["GOMP_SPINCOUNT"] = "5000"
         # Or glibc would hand each batch's large arrays back to the system, and fault them in again for the next.
         threads |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
         self._pool = ProcessPoolExecutor(

@@ -5,6 +5,7 @@ import pytest
 from browser import opened
 from conftest import QUICK_FLAGS, SMALL_NETWORK, computed
 from rapidfuzz.distance import Levenshtein
+from scipy import ndimage
 
 import inkstream
 from inkstream.evaluation import metrics
@@ -40,26 +41,26 @@ def text_run(stores, pages, tmp_path_factory):
 def waviness(word):
     """How far the middle of the ink strays from level, in pixels."""
     rows, columns = np.nonzero(word.mask)
-    parts = columns * 6 // word.mask.shape[1]
+    parts = (columns - columns.min()) * 6 // (np.ptp(columns) + 1)
     return np.ptp([rows[parts == part].mean() for part in range(6)])
 
 
 @pytest.mark.parametrize(("tilt", "sag"), [(0.5, 0), (-0.2, 4), (0, -5)])
-def test_slanted_and_curved_lines_come_out_level(tilt, sag):
-    grey, baseline, _ = draw_line(TEXT, 2, tilt, sag)
+def test_slanted_and_curved_lines_come_out_level(tilt, sag, tmp_path):
+    scan = Source.named(write_page(tmp_path / "a.xml", [TEXT], 2, tilt, sag)).load()
     alone = LEVELLED.model_copy(update={"slope": False})
-    assert waviness(clean(Scan(grey, baseline=baseline), alone, False)) < 4 < waviness(clean(grey, alone, False))
+    assert waviness(clean(scan, alone, False)) < 5 < waviness(clean(scan.grey, alone, False))
 
 
-def test_a_line_that_runs_up_the_margin_is_turned_and_its_ink_is_found_again():
-    grey, baseline, _ = draw_line(TEXT, 2, sag=1)
-    turned = Scan(np.rot90(grey), baseline=np.column_stack([baseline[:, 1], grey.shape[1] - 1 - baseline[:, 0]]))
+def test_a_line_that_runs_up_the_margin_is_turned_and_its_ink_is_found_again(tmp_path):
+    scan = Source.named(write_page(tmp_path / "a.xml", [TEXT], 2, sag=1)).load()
+    baseline = np.column_stack([scan.baseline[:, 1], scan.grey.shape[1] - 1 - scan.baseline[:, 0]])
+    turned = Scan(np.rot90(scan.grey), baseline=baseline)
     word = clean(turned, LEVELLED, False)
-    assert word.mask.shape[1] == pytest.approx(
-        clean(Scan(grey, baseline=baseline), LEVELLED, False).mask.shape[1], 0.05
-    )
+    assert word.mask.shape[1] == pytest.approx(clean(scan, LEVELLED, False).mask.shape[1], 0.05)
     x, y = word.source_points(0, word.mask.shape[1])
-    assert np.mean(turned.grey[y.astype(int), x.astype(int)] < 200) > 0.75
+    distances = ndimage.distance_transform_edt(turned.grey >= 200)
+    assert np.mean(distances[y.astype(int), x.astype(int)] <= 1) > 0.9
 
 
 def test_neighbours_stay_out_of_a_slanted_line(tmp_path):
@@ -110,9 +111,9 @@ def test_weights_that_are_tuned_on_valid_are_stored(text_run, pages, tmp_path, m
     from inkstream.systems.neural.settings import SYSTEM
 
     monkeypatch.setattr("inkstream.flows.train.MIN_LETTERS", 0)
-    monkeypatch.setitem(SYSTEM.defaults["language"], "bonus", -5.0)
+    monkeypatch.setitem(SYSTEM.defaults["language"], "bonus", -12.0)
     done = inkstream.train(pages, tmp_path / "m", system="neural", settings=SMALL_NETWORK)
-    assert inkstream.load(tmp_path / "m").config.language.bonus > -5
+    assert inkstream.load(tmp_path / "m").config.language.bonus > -12
     assert "tune:language" in computed(done)
 
 

@@ -18,18 +18,21 @@ def copies_for(course: Course) -> int:
 
 def plan_words(course: Course, split: Split, copies: int = 0) -> list[Entry]:
     """Cleaned words, or pen words."""
-    ink, mirror, shards = course.data.kind == "ink", course.alphabet.right_to_left, course.pipeline.shards(split)
+    ink = course.data.kind == "ink"
+    mirror = course.alphabet.right_to_left
+    shards = course.pipeline.shards(split)
     stage: Stage = smooth if ink else binarize
     config = course.config.ink if ink else course.config.clean
     return [
-        course.pipeline.submit(stage.__name__, stage, shard, config, mirror, n)
-        for n in range(copies + 1)
+        course.pipeline.submit(stage.__name__, stage, shard, config, mirror, copy)
+        for copy in range(copies + 1)
         for shard in shards
     ]
 
 
 def plan_frames(course: Course, words: list[Entry], stream: str) -> Tables:
-    submit, config = course.pipeline.submit, course.config
+    submit = course.pipeline.submit
+    config = course.config
 
     def plan(entry: Entry, part: str) -> Entry:
         code = Code(STREAMS[part][0])

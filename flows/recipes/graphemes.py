@@ -7,7 +7,9 @@ from inkstream.tasks.graphemes import graphemes, list_identical, train_bodies
 
 
 def plan(course: Course) -> Entry:
-    submit, train, config = course.pipeline.submit, course.data.train, course.config.graphemes
+    submit = course.pipeline.submit
+    train = course.data.train
+    config = course.config.graphemes
     frames = [
         submit("graphemes", graphemes, words, config.band) for words in plan_words(course, train, copies_for(course))
     ]

@@ -19,15 +19,19 @@ def check(request: Training) -> None:
 
 
 def plan(course: Course) -> Entry:
-    submit, train, config = course.pipeline.submit, course.data.train, course.config.holistic
-    skeletons, members = [submit("skeletonize", thin, words) for words in plan_words(course, train)], {}
+    submit = course.pipeline.submit
+    train = course.data.train
+    config = course.config.holistic
+    skeletons = [submit("skeletonize", thin, words) for words in plan_words(course, train)]
+    members = {}
     for name in config.members:
         feature, _, classifier = name.partition("-")
         tables = [
             submit(f"features:{feature}", describe_words, entry, feature, config.size_of(feature))
             for entry in skeletons
         ]
-        own = config.components * (feature == "hog"), config.k * (classifier == "knn")
-        members[name] = submit(f"train:{name}", train_member, tables, train, classifier, *own, own_run=True)
+        components = config.components if feature == "hog" else 0
+        k = config.k if classifier == "knn" else 0
+        members[name] = submit(f"train:{name}", train_member, tables, train, classifier, components, k, own_run=True)
     rule = course.config.combine.rule if len(members) > 1 else "product"
     return submit("combination", join_members, members, train, course.alphabet, rule, keep=True)

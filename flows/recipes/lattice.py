@@ -25,7 +25,8 @@ def check(request: Training) -> None:
 
 
 def plan(course: Course) -> Entry:
-    submit, config = course.pipeline.submit, course.config.lattice
+    submit = course.pipeline.submit
+    config = course.config.lattice
 
     def measured(split: Split, copies: int) -> list[Entry]:
         entries = []
@@ -34,7 +35,10 @@ def plan(course: Course) -> Entry:
             entries.append(submit("strokes", measure_strokes, shard, part, copies))
         return entries
 
-    extra = measured(Split(tuple(with_digests(_isolated(config.characters)))), 0) if config.characters else []
+    extra = []
+    if config.characters:
+        isolated = with_digests(_isolated(config.characters))
+        extra = measured(Split(tuple(isolated)), 0)
     lines = measured(course.data.train, 0 if course.start else COPIES)
     trained = submit("train:experts", train_lattice, lines, extra, config.prototypes, course.start, keep=True)
     for name in ("valid", "test"):

@@ -15,7 +15,7 @@ MIN_TUNING = 30  # valid samples; with fewer, tuned weights stay equal
 
 def check(request: Training) -> None:
     ink = kind_of(sample.source for sample in request.listing.samples) == "ink"
-    for part in (part for name in request.config.streams for part in name.split("+")):
+    for part in "+".join(request.config.streams).split("+"):
         if (part in INK_STREAMS) != ink:
             usable = ", ".join(name for name in STREAMS if (name in INK_STREAMS) == ink)
             raise ConfigError(
@@ -24,7 +24,10 @@ def check(request: Training) -> None:
 
 
 def plan(course: Course) -> Entry:
-    submit, data, config, alphabet = course.pipeline.submit, course.data, course.config, course.alphabet
+    submit = course.pipeline.submit
+    data = course.data
+    config = course.config
+    alphabet = course.alphabet
     words = plan_words(course, data.train, copies_for(course))
     frames = {name: plan_frames(course, words, name) for name in config.streams}
     lesson = None
@@ -35,6 +38,9 @@ def plan(course: Course) -> Entry:
         lesson = Lesson([plan_frames(course, held, name) for name in frames], data.valid, course.lexicon.words)
     trained = {}
     for name, tables in frames.items():
-        stage, own = (adapt, (course.start, name)) if course.start else (train, (config.hmm_of(name),))
-        trained[name] = submit(f"train:{name}", stage, tables, data.train, alphabet, *own, keep=True)
+        lessons = (tables, data.train, alphabet)
+        if course.start:
+            trained[name] = submit(f"train:{name}", adapt, *lessons, course.start, name, keep=True)
+        else:
+            trained[name] = submit(f"train:{name}", train, *lessons, config.hmm_of(name), keep=True)
     return submit("fusion", fuse, trained, alphabet, config.fusion, lesson, keep=True)

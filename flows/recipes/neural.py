@@ -28,8 +28,13 @@ def width_for(course: Course) -> float:
 
 
 def plan(course: Course) -> Entry:
-    submit, data, config, alphabet = course.pipeline.submit, course.data, course.config, course.alphabet
-    words, held, cuts = plan_words(course, data.train), plan_words(course, data.valid), None
+    submit = course.pipeline.submit
+    data = course.data
+    config = course.config
+    alphabet = course.alphabet
+    words = plan_words(course, data.train)
+    held = plan_words(course, data.valid)
+    cuts = None
     ink = data.kind == "ink"
     known_letters = course.start is not None and course.start.alphabet == alphabet
     few = course.start is not None and len(data.train) < MIN_SPLICING
@@ -40,10 +45,8 @@ def plan(course: Course) -> Entry:
         cuts = submit(
             "cut letters", cut_letters, stream, frames, data.train, alphabet, 1 if ink else config.frames.step
         )
-    lessons, lexicon = (
-        ((words, data.train), (held, data.valid)),
-        course.lexicon.words if config.network.synthetic and cuts and not few else (),
-    )
+    lessons = ((words, data.train), (held, data.valid))
+    lexicon = course.lexicon.words if config.network.synthetic and cuts and not few else ()
     return submit(
         "train:network", train_network, *lessons, cuts, lexicon, alphabet, config.network, course.start, keep=True
     )

@@ -7,7 +7,9 @@ from inkstream.tasks.primitives import primitives, train_cursive
 
 
 def plan(course: Course) -> Entry:
-    submit, train, config = course.pipeline.submit, course.data.train, course.config.primitives
+    submit = course.pipeline.submit
+    train = course.data.train
+    config = course.config.primitives
     symbols = [
         submit("primitives", primitives, words, config.detailed)
         for words in plan_words(course, train, copies_for(course))

@@ -17,21 +17,35 @@ if TYPE_CHECKING:
 app = typer.Typer(no_args_is_help=True, help="List and prune the stage cache.")
 
 
+HOW_TO_PRUNE = "give --older-than DAYS, or --max-size as a number with MB or GB"
+BYTES = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+
+
+def _bytes_of(size: str) -> float:
+    parts = re.fullmatch(r"(\d+(?:\.\d+)?) ?([KMGT]?)B?", size.upper())
+    if not parts:
+        raise ConfigError(HOW_TO_PRUNE)
+    return float(parts[1]) * BYTES[parts[2]]
+
+
 def _show(entries: Sequence["Usage"], as_json: bool, summary: str) -> None:
     stages: list[dict[str, Any]] = []
     for name in sorted({usage.stage for usage in entries}):
-        own = [usage for usage in entries if usage.stage == name]
+        of_stage = [usage for usage in entries if usage.stage == name]
         sizes = {
-            "entries": len(own),
-            "bytes": sum(usage.bytes for usage in own),
-            "in_use": sum(usage.in_use for usage in own),
+            "entries": len(of_stage),
+            "bytes": sum(usage.bytes for usage in of_stage),
+            "in_use": sum(usage.in_use for usage in of_stage),
         }
-        stages.append({"stage": name, **sizes, "days_unused": round(max(usage.days for usage in own), 2)})
+        stages.append({"stage": name, **sizes, "days_unused": round(max(usage.days for usage in of_stage), 2)})
     total = sum(stage["bytes"] for stage in stages)
     if as_json:
         print_json({"entries": len(entries), "bytes": total, "stages": stages})
     else:
-        rows = [[s["stage"], s["entries"], f"{s['bytes'] / 1e6:.1f}", s["days_unused"], s["in_use"]] for s in stages]
+        rows = [
+            [stage["stage"], stage["entries"], f"{stage['bytes'] / 1e6:.1f}", stage["days_unused"], stage["in_use"]]
+            for stage in stages
+        ]
         print_table(["stage", "entries", "MB", "days unused", "in use"], rows)
         print(f"{summary} {len(entries):,} entries, {total / 1e6:,.1f} MB.")
 
@@ -59,9 +73,8 @@ def prune(
     """Free disk space. What a running flow needs always stays."""
     from inkstream.storage.cache import prune_cache
 
-    size = re.fullmatch(r"(\d+(?:\.\d+)?) ?([KMGT]?)B?", (max_size or "").upper())
-    if (older_than is None and not max_size) or (max_size and not size):
-        raise ConfigError("give --older-than DAYS, or --max-size as a number with MB or GB")
-    limit = float(size[1]) * 1000 ** " KMGT".index(size[2] or " ") if size else None
+    if older_than is None and not max_size:
+        raise ConfigError(HOW_TO_PRUNE)
+    limit = _bytes_of(max_size) if max_size else None
     removed = prune_cache(Environment.read().cache, older_than, limit, dry_run)
     _show(removed, as_json, "Would remove" if dry_run else "Removed")

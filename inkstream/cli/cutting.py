@@ -59,17 +59,17 @@ def segment(
     finish(failed, listed.notes, verb="error")
 
 
-def _save(found: "Segmentation", folder: Path) -> None:
+def _save(cut_word: "Segmentation", folder: Path) -> None:
     from PIL import Image
 
     from inkstream.files import replacing
     from inkstream.pictures.samples import save_figure
     from inkstream.pictures.structure import draw_cuts
 
-    save_figure(draw_cuts(found.structure, found.baseline, found.candidates), folder / "cuts.png")
+    save_figure(draw_cuts(cut_word.structure, cut_word.baseline, cut_word.candidates), folder / "cuts.png")
     for earlier in folder.glob("letter-[0-9][0-9].png"):
         earlier.unlink()
-    for place, letter in enumerate(found.letters(), 1):
+    for place, letter in enumerate(cut_word.letters(), 1):
         with replacing(folder / f"letter-{place:02}.png") as scratch:
             Image.fromarray(letter).save(scratch)
 
@@ -90,9 +90,8 @@ def _with_truth(
     from inkstream.systems.segmenter import Segmentation
 
     reader = open_reader(model, environment) if model else None
-    if reader and not (
-        isinstance(reader, LetterReader) and reader.alphabet.right_to_left and reader.model.input == "image"
-    ):
+    aligns = isinstance(reader, LetterReader) and reader.alphabet.right_to_left and reader.model.input == "image"
+    if reader and not aligns:
         raise ConfigError(f"{model}: true cuts need a model with letters of Arabic images, such as multistream")
     if not reader and Path(source).is_dir():
         raise DataError(f"{source}: labelled words have no cuts; pass --model to align them")
@@ -150,12 +149,10 @@ def score(
     from inkstream.systems.segmenter import CLEANING, Validator
 
     skipped: list[dict[str, str]] = []
-    pairs = _with_truth(
-        Environment.read(), source, model, split, Validator.load(validator) if validator else None, skipped
-    )
-    counts = sum(
-        (score_cuts(found.columns, true, CLEANING.height, found.joining) for found, true in pairs), Counter[str]()
-    )
+    check = Validator.load(validator) if validator else None
+    counts = Counter[str]()
+    for cut_word, true_cuts in _with_truth(Environment.read(), source, model, split, check, skipped):
+        counts += score_cuts(cut_word.columns, true_cuts, CLEANING.height, cut_word.joining)
     shares = {name: counts[name] / max(counts.total(), 1) for name in OUTCOMES}
     if as_json:
         print_json(

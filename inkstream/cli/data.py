@@ -29,16 +29,17 @@ def check(
     from inkstream.formats.corpus import read_corpus
 
     listing = read_corpus(data, make_config(options.settings_of(None, protocol)).data)
-    found = summarize(listing, list(with_progress(examine(listing, workers), len(listing.samples), "checked")))
+    findings = list(with_progress(examine(listing, workers), len(listing.samples), "checked"))
+    summary = summarize(listing, findings)
     if as_json:
-        print_json(found)
+        print_json(summary)
     else:
-        splits = ", ".join(f"{count:,} {name}" for name, count in found["splits"].items())
-        print(f"{found['samples']:,} {found['input']} samples in {found['script'].title()} script: {splits}")
+        splits = ", ".join(f"{count:,} {name}" for name, count in summary["splits"].items())
+        print(f"{summary['samples']:,} {summary['input']} samples in {summary['script'].title()} script: {splits}")
         print(
-            f"{len(found['labels']):,} distinct labels, {found['writers']:,} writers, {len(found['problems'])} problems"
+            f"{len(summary['labels']):,} distinct labels, {summary['writers']:,} writers, {len(summary['problems'])} problems"
         )
-    finish(found["problems"], found["warnings"], "problem")
+    finish(summary["problems"], summary["warnings"], "problem")
 
 
 @app.command()
@@ -63,7 +64,9 @@ def audit(
     listing = choose_split(read_corpus(data, reader.config.data), split, reader.config.data, data)
     reader.check_samples(listing.samples, data)
     verdicts = list(with_progress(judge_all(reader, listing.samples, workers), len(listing.samples), "judged"))
-    suspects = sorted((v for v in verdicts if isinstance(v, Suspect)), key=lambda suspect: -suspect.score)
+    suspects = sorted(
+        (verdict for verdict in verdicts if isinstance(verdict, Suspect)), key=lambda suspect: -suspect.score
+    )
     skipped = [problem.to_json() for problem in (*listing.problems, *verdicts) if isinstance(problem, Problem)]
     name = Path(data).resolve().name
     page = Path(report) if report else environment.reports / f"audit-{name}.html"
@@ -71,7 +74,9 @@ def audit(
     if as_json:
         print_json({"suspects": [suspect.to_json() for suspect in suspects], "skipped": skipped, "report": str(page)})
     else:
-        rows = [[s.source, s.label, s.text, f"{s.score:.1f}"] for s in suspects[:MAX_LISTED]]
+        rows = [
+            [suspect.source, suspect.label, suspect.text, f"{suspect.score:.1f}"] for suspect in suspects[:MAX_LISTED]
+        ]
         print_table(["input", "label", "likelier reading", "score"], rows, left=3)
         print(f"{len(suspects):,} of {len(verdicts):,} labels are doubtful. With pictures: {page}")
     finish(skipped)
@@ -88,12 +93,11 @@ def baselines(
     from inkstream.evaluation.baselines import CLOSE_PIXELS, baseline_errors
     from inkstream.formats.corpus import choose_split, read_corpus
 
-    config, errors, skipped = make_config(options.settings_of(None, protocol)).data, [], []
-    stated = [
-        (s.source, s.baseline)
-        for s in choose_split(read_corpus(data, config), split, config, data).samples
-        if s.baseline
-    ]
+    config = make_config(options.settings_of(None, protocol)).data
+    errors = []
+    skipped = []
+    listing = choose_split(read_corpus(data, config), split, config, data)
+    stated = [(sample.source, sample.baseline) for sample in listing.samples if sample.baseline]
     for source, baseline in with_progress(stated, len(stated), "measured"):
         try:
             errors.append(baseline_errors(source.load_as("image").grey, baseline))
@@ -101,12 +105,14 @@ def baselines(
             skipped.append({"input": source.name, "error": str(error)})
     if not errors:
         raise DataError(f"{data}: no readable sample of the {split} split states a baseline")
-    each = {name: np.array([own[name] for own in errors]) for name in errors[0]}
-    methods = {name: {"mean_pixels": own.mean(), "close": np.mean(own <= CLOSE_PIXELS)} for name, own in each.items()}
+    methods = {}
+    for method in errors[0]:
+        pixels = np.array([by_method[method] for by_method in errors])
+        methods[method] = {"mean_pixels": pixels.mean(), "close": np.mean(pixels <= CLOSE_PIXELS)}
     if as_json:
         print_json({"samples": len(errors), "methods": methods, "skipped": skipped})
     else:
-        rows = [[name, f"{own['mean_pixels']:.1f}", f"{own['close']:.1%}"] for name, own in methods.items()]
+        rows = [[name, f"{figures['mean_pixels']:.1f}", f"{figures['close']:.1%}"] for name, figures in methods.items()]
         print_table([f"{len(errors):,} samples", "mean pixels", f"within {CLOSE_PIXELS}"], rows)
     finish(skipped)
 

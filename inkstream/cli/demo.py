@@ -13,7 +13,8 @@ from inkstream.environment import Environment
 from inkstream.errors import ConfigError
 from inkstream.results import Result
 
-WORDS, WRITERS = 15, 10
+WORDS = 15
+WRITERS = 10
 NOTE = ("Please pay the bearer", "two hundred and six pounds")
 MARK = "SYNTHETIC.txt"
 
@@ -40,13 +41,15 @@ def demo(
     note = write_page(out / "note.xml", NOTE, writer=1, joined=False)
     base = inkstream.load("base")
     untrained = [base.read(f"{note}#{number}") for number in range(1, len(NOTE) + 1)]
-    figures, readings = {}, []
+    figures = {}
+    readings = []
     for script, words in (("latin", LATIN[:WORDS]), ("arabic", ARABIC[:WORDS])):
         say(f"Drawing {len(words) * WRITERS} synthetic {script.title()} words by {WRITERS} made-up writers")
         write_corpus(out / script, words, WRITERS)
         say("Training on them")
         figures[script] = inkstream.train(out / script, out / f"{script}-model")["metrics"]["test"]
-        readings.append(inkstream.load(out / f"{script}-model").read(sorted((out / script / "test").glob("*.png"))[13]))
+        fourteen = sorted((out / script / "test").glob("*.png"))[13]
+        readings.append(inkstream.load(out / f"{script}-model").read(fourteen))
     write_ink_corpus(out / "ink", LATIN[:WORDS], WRITERS)
     write_ink_corpus(out / "ink-lines", LINES, WRITERS, joined=False)
     write_text_corpus(out / "pages", writers=5, lines=5)
@@ -56,7 +59,8 @@ def demo(
     print_figures(figures, "script")
     print()
     _print_readings(readings)
-    command, folder = _command(), shlex.quote(str(out))
+    command = _command()
+    folder = shlex.quote(str(out))
     print(
         f"\nTry next:\n"
         f"  {command} read base YOUR_LINES --language en   # images of lines, or ALTO and PAGE files\n"

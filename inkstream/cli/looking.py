@@ -22,7 +22,7 @@ def naming(input: str) -> Iterator[None]:
     try:
         yield
     except SampleError as error:
-        say(f"error: {input}: {str(error).removeprefix(f'{input}: ')}")
+        say(f"error: {input}: {error}")
         raise typer.Exit(1) from None
 
 
@@ -57,7 +57,8 @@ def align(
     if as_json:
         print_json({"input": input, **alignment})
     else:
-        rows = [[level[:-1], *part["box"], part["text"]] for level in ("words", "letters") for part in alignment[level]]
+        rows = [["word", *word["box"], word["text"]] for word in alignment["words"]]
+        rows += [["letter", *letter["box"], letter["text"]] for letter in alignment["letters"]]
         print_table(["", "left", "top", "right", "bottom", "text"], rows)
 
 
@@ -75,7 +76,11 @@ def inspect(
     reader = open_reader(model, Environment.read()).shown()
     with naming(input):
         sample = reader.load(input)
-        label = normalize_label(text) if text else reader.read(input).text
+        if text:
+            label = normalize_label(text)
+        else:
+            ranking = reader.decide(sample, reader.observe(sample), 1)
+            label = ranking.candidates[0].text
         figure = import_module(f"inkstream.pictures.{reader.picture}").draw(reader, sample, label)
     save_figure(figure, out)
     print(out)

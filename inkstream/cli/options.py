@@ -48,4 +48,6 @@ def settings_of(
 
 def mode_of(openly: bool, lines: bool) -> str:
     """Open reading takes lines as it takes words."""
-    return "open" if openly else "lines" if lines else "lexicon"
+    if openly:
+        return "open"
+    return "lines" if lines else "lexicon"

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import typer
 
 MAX_LISTED = 20
-QUIET_SECONDS, LOG_INTERVAL = 1, 20
+QUIET_SECONDS = 1
+LOG_INTERVAL = 20
 
 Item = TypeVar("Item")
 
@@ -27,22 +28,21 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: int 
     lines = [list(header), *([str(cell) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
-        cells = (
-            cell.ljust(w) if i < left else cell.rjust(w) for i, (cell, w) in enumerate(zip(line, widths, strict=True))
-        )
+        cells = list(map(str.ljust, line[:left], widths))
+        cells += map(str.rjust, line[left:], widths[left:])
         print("  ".join(cells).rstrip(), flush=True)
 
 
 def print_figures(figures: Mapping[str, Mapping[str, Any]], heading: str = "split") -> None:
     rows = [
-        [name, own["samples"], *(f"{own[key]:.1%}" for key in ("top1", "top2", "top5", "top10", "cer"))]
-        for name, own in figures.items()
+        [name, measured["samples"], *(f"{measured[key]:.1%}" for key in ("top1", "top2", "top5", "top10", "cer"))]
+        for name, measured in figures.items()
     ]
     if rows:
         print_table([heading, "samples", "top-1", "top-2", "top-5", "top-10", "CER"], rows)
-    for name, own in figures.items():
-        if "zip_top1" in own:
-            print(f"{name}, by postcode: top-1 {own['zip_top1']:.1%}, top-10 {own['zip_top10']:.1%}")
+    for name, measured in figures.items():
+        if "zip_top1" in measured:
+            print(f"{name}, by postcode: top-1 {measured['zip_top1']:.1%}, top-10 {measured['zip_top10']:.1%}")
 
 
 def print_text_figures(figures: Mapping[str, Mapping[str, Any]]) -> None:
@@ -68,17 +68,15 @@ def finish(skipped: Sequence[Mapping[str, str]], warnings: Sequence[str] = (), v
 
 def with_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
     """Count items on one line of a terminal, or now and then in a log. Quick work stays silent."""
-    terminal, shown = sys.stderr.isatty(), False
+    terminal = sys.stderr.isatty()
+    shown = False
     due = time.monotonic() + (QUIET_SECONDS if terminal else LOG_INTERVAL)
     for done, item in enumerate(items, 1):
         yield item
         if time.monotonic() > due:
-            print(
-                f"{label} {done:,}" + f" of {total:,}" * bool(total),
-                end="\r" if terminal else "\n",
-                file=sys.stderr,
-                flush=True,
-            )
-            due, shown = time.monotonic() + (0.2 if terminal else LOG_INTERVAL), True
+            count = f"{done:,} of {total:,}" if total else f"{done:,}"
+            print(label, count, end="\r" if terminal else "\n", file=sys.stderr, flush=True)
+            due = time.monotonic() + (0.2 if terminal else LOG_INTERVAL)
+            shown = True
     if shown and terminal:
         print("\x1b[K", end="", file=sys.stderr)

@@ -50,7 +50,8 @@ def read(
     from inkstream.parallel import map_in_order
     from inkstream.storage.opening import open_reader
 
-    mode, settings = options.mode_of(openly, lines), options.settings_of(assignments, language=language)
+    mode = options.mode_of(openly, lines)
+    settings = options.settings_of(assignments, language=language)
     if table:
         if xml_out or top or min_confidence is not None:
             raise ConfigError(
@@ -67,9 +68,14 @@ def read(
     copies = _plan_copies(sources, xml_out) if xml_out else {}
     kept = []
     failed = False
-    results = map_in_order(partial(reader.read_or_explain, top=top or (5 if as_json else 1)), sources, workers)
-    for result in results if sys.stdout.isatty() else with_progress(results, len(sources), "read"):
-        review = None if min_confidence is None else result.confidence is None or result.confidence < min_confidence
+    count = top or (5 if as_json else 1)
+    results = map_in_order(partial(reader.read_or_explain, top=count), sources, workers)
+    if not sys.stdout.isatty():  # or the results themselves show the progress
+        results = with_progress(results, len(sources), "read")
+    for result in results:
+        review = None
+        if min_confidence is not None:
+            review = result.confidence is None or result.confidence < min_confidence
         if copies:
             kept.append(result)
         if result.error:
@@ -86,9 +92,11 @@ def read(
 
 
 def _print_plain(result: Result, review: bool) -> None:
-    print(f"{result.input}\t{result.text}\t{result.confidence:.3f}" + "\treview" * review, flush=True)
-    for place, candidate in enumerate(result.candidates if len(result.candidates) > 1 else (), 1):
-        print(f"\t{place}. {candidate.text}\t{candidate.score:.1f}")
+    mark = "\treview" if review else ""
+    print(f"{result.input}\t{result.text}\t{result.confidence:.3f}{mark}", flush=True)
+    if len(result.candidates) > 1:
+        for place, candidate in enumerate(result.candidates, 1):
+            print(f"\t{place}. {candidate.text}\t{candidate.score:.1f}")
 
 
 def _into_table(as_json: bool, **parameters: object) -> None:

@@ -169,12 +169,13 @@ def combine(
     if as_json:
         print_json(done)
     else:
-        gain, (low, high) = done["gain"], done["gain"]["interval"]
+        gain = done["gain"]
+        low, high = gain["interval"]
         print_table(["rule", "top-1 on valid"], [[name, f"{share:.1%}"] for name, share in done["rules"].items()])
         print()
-        print_figures(
-            {own["model"]: own for own in done["members"]} | {out: done["metrics"][gain["split"]]}, gain["split"]
-        )
+        figures = {member["model"]: member for member in done["members"]}
+        figures[out] = done["metrics"][gain["split"]]
+        print_figures(figures, gain["split"])
         print(
             f"\nSaved {out}, with the rule {done['rule']}. It gains {100 * gain['top1']:+.1f} points over its best member",
             end=" ",

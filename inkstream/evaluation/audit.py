@@ -37,7 +37,8 @@ def judge_all(reader: Reader, samples: Sequence[Sample], workers: int) -> Iterab
     """A verdict on each sample; None where the label looks right. All labels compete, beside the reader's lexicon."""
     if reader.lexicon is None:
         return map_in_order(partial(_judge_line, reader), samples, workers)
-    reader = reader.with_lexicon(reader.lexicon.extended(reader.lexicon_entries([s.text for s in samples])))
+    labels = reader.lexicon_entries([sample.text for sample in samples])
+    reader = reader.with_lexicon(reader.lexicon.extended(labels))
     return map_in_order(partial(_judge, reader, set(reader.unknown_words())), samples, workers)
 
 
@@ -47,22 +48,24 @@ def _judge(reader: Reader, unknown: set[str], sample: Sample) -> Suspect | Probl
         ranking = reader.shortlist(observation)
     except SampleError as error:
         return Problem(sample.input, str(error))
-    best, free = ranking.candidates[0], ranking.free or ranking.candidates[0]
-    if (
-        sample.text in unknown
-    ):  # a typing error, or just a rare letter: the more a known word fits, the likelier the former
-        return Suspect(
-            sample.source, sample.text, best.text, round(UNKNOWN * ranking.confidence(reader.calibration), 3)
-        )
-    if best.text == sample.text and (free.text == sample.text or ranking.confidence(reader.calibration) >= DOUBTED):
+    best = ranking.candidates[0]
+    free = ranking.free or best
+    confidence = ranking.confidence(reader.calibration)
+    if sample.text in unknown:
+        # A typing error, or just a rare letter: the more a known word fits, the likelier the former.
+        return Suspect(sample.source, sample.text, best.text, round(UNKNOWN * confidence, 3))
+    if best.text == sample.text and (free.text == sample.text or confidence >= DOUBTED):
         return None
-    own, rival = reader.score(observation, [sample.text, best.text])
-    text = best.text if rival > own else free.text
-    if text == sample.text or (rival <= own and free.score <= own):
+    labelled, rival = reader.score(observation, [sample.text, best.text])
+    text = best.text if rival > labelled else free.text
+    if text == sample.text or max(rival, free.score) <= labelled:
         return None
+    if not np.isfinite(labelled):
+        return Suspect(sample.source, sample.text, text, IMPOSSIBLE)
     # An illegible sample fits no word, so losing to a free reading counts half as much as losing to another word.
-    margin = (max(rival - own, 0) + max(free.score - own, rival - own)) / 2 if np.isfinite(own) else IMPOSSIBLE
-    return Suspect(sample.source, sample.text, text, round(float(margin), 3))
+    behind_word = max(rival - labelled, 0)
+    behind_anything = max(free.score, rival) - labelled
+    return Suspect(sample.source, sample.text, text, round(float(behind_word + behind_anything) / 2, 3))
 
 
 def _judge_line(reader: Reader, sample: Sample) -> Suspect | Problem | None:

@@ -45,13 +45,15 @@ def _examine(source: Source, kind: str) -> Finding:
 
 
 def summarize(listing: Listing, findings: Sequence[Finding]) -> dict[str, Any]:
-    samples, script = listing.samples, detect_script(sample.text for sample in listing.samples)
-    widths = np.array([found.width / len(units_of(s.text, script)) for s, found in zip(samples, findings, strict=True)])
+    samples = listing.samples
+    script = detect_script(sample.text for sample in listing.samples)
+    letters = [len(units_of(sample.text, script)) for sample in samples]
+    widths = np.array([finding.width for finding in findings]) / letters
     narrow = max(NARROW * float(np.median(widths[widths > 0])), MIN_LETTER_WIDTH) if widths.any() else 0
     problems = list(listing.problems)
-    for sample, found, width in zip(samples, findings, widths, strict=True):
-        if found.error or 0 < width < narrow:
-            problems.append(Problem(sample.input, found.error or f"too narrow for its label {sample.text!r}"))
+    for sample, finding, width in zip(samples, findings, widths, strict=True):
+        if finding.error or 0 < width < narrow:
+            problems.append(Problem(sample.input, finding.error or f"too narrow for its label {sample.text!r}"))
     completed = complete_splits(samples, Config().data)
     return {
         "samples": len(samples),
@@ -61,7 +63,9 @@ def summarize(listing: Listing, findings: Sequence[Finding]) -> dict[str, Any]:
         "problems": [problem.to_json() for problem in problems],
         "warnings": [
             *listing.notes,
-            *doubles([replace(s, digest=found.digest) for s, found in zip(samples, findings, strict=True)]),
+            *doubles(
+                [replace(sample, digest=finding.digest) for sample, finding in zip(samples, findings, strict=True)]
+            ),
             *_unseen(completed),
         ],
         "script": script,
@@ -86,6 +90,7 @@ def doubles(samples: Sequence[Sample]) -> Iterable[str]:
 def _unseen(samples: Sequence[Sample]) -> Iterable[str]:
     train = [sample.text for sample in samples if sample.split == "train"]
     alphabet = Alphabet.from_texts(train, detect_script(train))
-    unknown = sorted({s.text for s in samples if s.split != "train" and not alphabet.encode_known([s.text])})
+    others = {sample.text for sample in samples if sample.split != "train"}
+    unknown = sorted(text for text in others if not alphabet.encode_known([text]))
     if train and unknown:
         yield f"{len(unknown)} labels outside train have a letter that train lacks, such as {unknown[0]!r}"

@@ -15,29 +15,34 @@ from inkstream.reading.letters import LetterReader
 from inkstream.scripts import arabic
 
 # In heights of the normalized word, of which a letter is about 0.25 wide.
-CORRECT, MISPLACED = 0.08, 0.2
+CORRECT = 0.08
+MISPLACED = 0.2
 OUTCOMES = ("correct", "misplaced", "extra", "missed")
 
 
-def score_cuts(found: Sequence[int], true: Sequence[int], height: int, joining: Array | None = None) -> Counter[str]:
+def score_cuts(made: Sequence[int], true: Sequence[int], height: int, joining: Array | None = None) -> Counter[str]:
     """Cuts pair off, the closest first. A pair is correct or misplaced; a cut that is left is extra or missed.
 
     `joining` marks the columns that hold nothing but a joining stroke. Cuts with only those between them part the same letters.
     """
-    counts, free_found, free_true = Counter[str](), set(range(len(found))), set(range(len(true)))
-    for distance, i, j in sorted((abs(a - b) / height, i, j) for i, a in enumerate(found) for j, b in enumerate(true)):
-        if distance <= MISPLACED and i in free_found and j in free_true:
-            alike = joining is not None and joining[min(found[i], true[j]) : max(found[i], true[j])].all()
+    counts = Counter[str]()
+    free_made = set(range(len(made)))
+    free_true = set(range(len(true)))
+    pairs = [(abs(made[i] - true[j]) / height, i, j) for i in free_made for j in free_true]
+    for distance, i, j in sorted(pairs):
+        if distance <= MISPLACED and i in free_made and j in free_true:
+            alike = joining is not None and joining[min(made[i], true[j]) : max(made[i], true[j])].all()
             counts["correct" if distance <= CORRECT or alike else "misplaced"] += 1
-            free_found.remove(i)
+            free_made.remove(i)
             free_true.remove(j)
-    return counts + Counter(extra=len(free_found), missed=len(free_true))
+    return counts + Counter(extra=len(free_made), missed=len(free_true))
 
 
 def aligned_cuts(reader: LetterReader, grey: Array, text: str) -> Array:
     """Where a forced alignment joins letters, as x in the scan. Such cuts are model-labelled."""
     observation = reader.observe(grey)
-    spans, word = letter_spans(reader, observation, text), observation.sample
+    spans = letter_spans(reader, observation, text)
+    word = observation.sample
     columns = [
         stop
         for (*_, stop), name in zip(spans, arabic.shapes(text), strict=True)
@@ -48,15 +53,15 @@ def aligned_cuts(reader: LetterReader, grey: Array, text: str) -> Array:
 
 def read_cuts(path: Path) -> list[tuple[str, list[float]]]:
     """JSON lines as `segment --json` prints them. An input is looked for beside the file, then as it stands."""
-    found = []
+    images = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
+        if not line.strip():
+            continue
         try:
-            if line.strip():
-                entry = json.loads(line)
-                beside = path.parent / entry["input"]
-                found.append(
-                    (str(beside if beside.exists() else entry["input"]), [float(cut["x"]) for cut in entry["cuts"]])
-                )
+            entry = json.loads(line)
+            beside = path.parent / entry["input"]
+            name = str(beside if beside.exists() else entry["input"])
+            images.append((name, [float(cut["x"]) for cut in entry["cuts"]]))
         except (ValueError, KeyError, TypeError):
             raise DataError(f'{path}, line {number}: expected {{"input": "a.png", "cuts": [{{"x": 31}}, …]}}') from None
-    return found
+    return images

@@ -26,8 +26,9 @@ def wilson_interval(right: int, count: int) -> list[float]:
 
 def gain_interval(first: Sequence[bool], second: Sequence[bool]) -> list[float]:
     """The 95% interval of how much more often `first` is right on the same samples (Agresti and Min 2005)."""
-    a, b, count = np.array(first), np.array(second), len(first) + 2
-    won, lost = (a & ~b).sum() + 0.5, (b & ~a).sum() + 0.5
+    count = len(first) + 2
+    won = np.count_nonzero(np.greater(first, second)) + 0.5
+    lost = np.count_nonzero(np.less(first, second)) + 0.5
     reach = NORMAL_95 * np.sqrt(won + lost - (won - lost) ** 2 / count) / count
     return [float((won - lost) / count - reach), float((won - lost) / count + reach)]
 
@@ -38,7 +39,7 @@ def accuracy(predictions: Sequence[Prediction]) -> dict[str, Any]:
     return {
         "samples": len(predictions),
         **{f"top{top}": float(np.mean(ranks <= top)) for top in TOPS},
-        "cer": edits / sum(len(p.sample.text) for p in predictions),
+        "cer": edits / sum(len(prediction.sample.text) for prediction in predictions),
     }
 
 
@@ -48,32 +49,41 @@ def _folded(words: Sequence[str]) -> list[str]:
 
 
 def measure(predictions: Sequence[Prediction]) -> dict[str, Any]:
-    words = [(p.sample.text.split(), (p.result.text or "").split()) for p in predictions]
+    labels = [prediction.sample.text.split() for prediction in predictions]
+    texts = [(prediction.result.text or "").split() for prediction in predictions]
+    word_edits = sum(map(Levenshtein.distance, labels, texts))
+    folded_labels = [_folded(label) for label in labels]
+    words_found = sum(map(LCSseq.similarity, folded_labels, map(_folded, texts)))
     return accuracy(predictions) | {
-        "wer": sum(Levenshtein.distance(label, text) for label, text in words) / sum(len(label) for label, _ in words),
-        "words_found": sum(LCSseq.similarity(_folded(label), _folded(text)) for label, text in words)
-        / max(sum(len(_folded(label)) for label, _ in words), 1),
-        "top1_interval": wilson_interval(sum(p.right for p in predictions), len(predictions)),
-        "unreadable": sum(p.result.text is None for p in predictions),
+        "wer": word_edits / sum(map(len, labels)),
+        "words_found": words_found / max(sum(map(len, folded_labels)), 1),
+        "top1_interval": wilson_interval(sum(prediction.right for prediction in predictions), len(predictions)),
+        "unreadable": sum(prediction.result.text is None for prediction in predictions),
         "calibration_error": calibration_error(predictions),
-        "seconds_per_sample": float(np.median([p.seconds for p in predictions])),
+        "seconds_per_sample": float(np.median([prediction.seconds for prediction in predictions])),
     }
 
 
 def code_accuracy(predictions: Sequence[Prediction], corpus: Iterable[Sample]) -> dict[str, float]:
     """Accuracy by postcode, where the corpus has them. A text stands for the code that it most often has there."""
     pairs = Counter((sample.text, sample.code) for sample in corpus if sample.code)
-    code_of = dict(pair for pair, _ in pairs.most_common()[::-1])
-    hits = [[code_of.get(candidate.text) == p.sample.code for candidate in p.result.candidates] for p in predictions]
-    return {f"zip_top{top}": float(np.mean([any(own[:top]) for own in hits])) for top in TOPS if code_of}
+    if not pairs:
+        return {}
+    code_of = dict(pair for pair, _ in reversed(pairs.most_common()))
+    hits = []
+    for prediction in predictions:
+        hits.append(
+            [code_of.get(candidate.text) == prediction.sample.code for candidate in prediction.result.candidates]
+        )
+    return {f"zip_top{top}": float(np.mean([any(by_rank[:top]) for by_rank in hits])) for top in TOPS}
 
 
 def calibration_error(predictions: Sequence[Prediction]) -> float:
     """The mean gap between confidence and accuracy, over equal bins of confidence."""
-    confidence = np.array([p.result.confidence or 0 for p in predictions])
+    confidence = np.array([prediction.result.confidence or 0 for prediction in predictions])
     bins = np.minimum(confidence * CALIBRATION_BINS, CALIBRATION_BINS - 1).astype(int)
-    sizes = np.array([p.size for p in predictions])
-    right = np.maximum(sizes - [p.errors for p in predictions], 0)
+    sizes = np.array([prediction.size for prediction in predictions])
+    right = np.maximum(sizes - [prediction.errors for prediction in predictions], 0)
     return float(np.abs(np.bincount(bins, confidence * sizes - right)).sum() / sizes.sum())
 
 
@@ -82,11 +92,10 @@ def rejection_curve(predictions: Sequence[Prediction]) -> list[dict[str, float]]
 
     For a text model that is the CER.
     """
-    read = sorted(
-        (p for p in predictions if p.result.confidence is not None), key=lambda p: -(p.result.confidence or 0)
-    )
-    confidence = np.array([p.result.confidence for p in read], float)
-    rates = np.cumsum([p.errors for p in read]) / np.cumsum([p.size for p in read])
+    read = [prediction for prediction in predictions if prediction.result.confidence is not None]
+    read.sort(key=lambda prediction: -(prediction.result.confidence or 0))
+    confidence = np.array([prediction.result.confidence for prediction in read], float)
+    rates = np.cumsum([prediction.errors for prediction in read]) / np.cumsum([prediction.size for prediction in read])
     return [
         {"threshold": float(confidence[i]), "accepted": (i + 1) / len(predictions), "error": float(rates[i])}
         for i in np.flatnonzero(np.diff(confidence, append=-1)).tolist()
@@ -94,9 +103,8 @@ def rejection_curve(predictions: Sequence[Prediction]) -> list[dict[str, float]]
 
 
 def thinned(curve: Sequence[dict[str, float]]) -> list[dict[str, float]]:
-    return [
-        curve[i] for i in np.unique(np.linspace(0, len(curve) - 1, min(CURVE_POINTS, len(curve))).round().astype(int))
-    ]
+    places = np.linspace(0, len(curve) - 1, min(CURVE_POINTS, len(curve)))
+    return [curve[place] for place in np.unique(places.round().astype(int))]
 
 
 def operating_point(curve: Sequence[dict[str, float]], wanted_error: float) -> dict[str, float] | None:
@@ -115,10 +123,10 @@ def confusions(predictions: Sequence[Prediction]) -> Counter[tuple[str, str]]:
     """Pairs of a written and a read letter. An empty one stands for a letter that was added or lost."""
     pairs: Counter[tuple[str, str]] = Counter()
     for prediction in predictions:
-        label, text = prediction.sample.text, prediction.result.text
-        for edit in Levenshtein.editops(label, text or label):
-            assert text is not None
-            pairs[
-                "" if edit.tag == "insert" else label[edit.src_pos], "" if edit.tag == "delete" else text[edit.dest_pos]
-            ] += 1
+        label = prediction.sample.text
+        text = prediction.result.text or label
+        for edit in Levenshtein.editops(label, text):
+            written = "" if edit.tag == "insert" else label[edit.src_pos]
+            read = "" if edit.tag == "delete" else text[edit.dest_pos]
+            pairs[written, read] += 1
     return pairs

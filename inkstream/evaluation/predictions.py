@@ -75,7 +75,8 @@ def read_with_each(
 
     With `spoiling`, the sample is first made into something that no reader should be sure of.
     """
-    began, readings = time.thread_time(), []
+    began = time.thread_time()
+    readings = []
     try:
         sample = readers[0].load(source)
         if spoiling:
@@ -95,10 +96,12 @@ def read_with_each(
 
 
 def _spoilt(sample: Scan | Ink, rng: np.random.Generator) -> Scan | Ink:
-    if isinstance(sample, Ink):  # turned on its side, or written backwards
-        strokes = [stroke[:, ::-1] for stroke in sample.strokes]
-        return Ink.of(strokes if rng.random() < 0.5 else [stroke[::-1] for stroke in sample.strokes[::-1]])
-    return Scan(np.ascontiguousarray(SPOILT[rng.integers(len(SPOILT))](sample.grey, rng)))
+    if not isinstance(sample, Ink):
+        spoil = SPOILT[rng.integers(len(SPOILT))]
+        return Scan(np.ascontiguousarray(spoil(sample.grey, rng)))
+    if rng.random() < 0.5:
+        return Ink.of(stroke[:, ::-1] for stroke in sample.strokes)  # on its side
+    return Ink.of(stroke[::-1] for stroke in reversed(sample.strokes))  # written backwards
 
 
 Labelled = Sequence[tuple[Reading, str]]
@@ -126,11 +129,11 @@ def fit_calibration(valid: Labelled, spoilt: Labelled, reader: Reader, stored: b
         shares = np.array(
             [Levenshtein.normalized_similarity(ranking.candidates[0].text, label) for ranking, label in lines]
         )
-        return {reader.mode: logistic.fit(cues, shares, np.ones(len(cues)), np.zeros(1 + cues.shape[1]), 1)}
+        return {reader.mode: logistic.fit(cues, shares, np.ones(len(cues)), [0.0] * (1 + cues.shape[1]), 1)}
     absent = []
-    for ranking, label in real if reader.lexicon else ():
+    for ranking, label in real:
         others = [candidate for candidate in ranking.candidates if candidate.text != label]
-        if len(others) > 1:
+        if reader.lexicon and len(others) > 1:
             absent.append(ranking._replace(candidates=others).cues())
     weights = calibrate(
         [ranking.cues() for ranking, _ in real],

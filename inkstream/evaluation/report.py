@@ -18,7 +18,8 @@ from inkstream.evaluation.predictions import Prediction
 from inkstream.formats.sources import Source
 from inkstream.pictures.samples import thumbnail
 
-WORST, CONFUSIONS = 40, 16
+WORST = 40
+CONFUSIONS = 16
 
 
 @cache
@@ -39,21 +40,24 @@ def embedded_sample(source: Source) -> str | None:
 
 
 def render_report(title: str, predictions: Sequence[Prediction], figures: Mapping[str, Any]) -> str:
-    errors = sorted((p for p in predictions if not p.right), key=lambda p: -(p.result.confidence or 0))
+    errors = [prediction for prediction in predictions if not prediction.right]
+    errors.sort(key=lambda error: -(error.result.confidence or 0))
     is_text = predictions[0].by_letters
     if is_text:  # by the edits that the confidence did not let one expect
-        errors.sort(key=lambda p: (1 - (p.result.confidence or 0)) * p.size - p.edits)
+        errors.sort(key=lambda error: (1 - (error.result.confidence or 0)) * error.size - error.edits)
     curve = metrics.rejection_curve(predictions)
     return template("lines.html" if is_text else "report.html").render(
         title=title,
         figures=figures,
-        writers=metrics.grouped(predictions, lambda p: p.sample.writer or "unknown"),
-        lengths=metrics.grouped(predictions, lambda p: len(p.sample.text)),
+        writers=metrics.grouped(predictions, lambda prediction: prediction.sample.writer or "unknown"),
+        lengths=metrics.grouped(predictions, lambda prediction: len(prediction.sample.text)),
         confusions=metrics.confusions(predictions).most_common(CONFUSIONS),
         curve=_plot(curve),
         points=[(wanted, metrics.operating_point(curve, wanted)) for wanted in (0.001, 0.005, 0.01, 0.02, 0.05)],
-        pages=metrics.grouped(predictions, lambda p: p.sample.writer or Path(p.sample.page).name or "all"),
-        errors=[(p, embedded_sample(p.sample.source)) for p in errors[:WORST]],
+        pages=metrics.grouped(
+            predictions, lambda prediction: prediction.sample.writer or Path(prediction.sample.page).name or "all"
+        ),
+        errors=[(prediction, embedded_sample(prediction.sample.source)) for prediction in errors[:WORST]],
         error_count=len(errors),
     )
 
@@ -85,5 +89,6 @@ def _plot(curve: Sequence[Mapping[str, float]]) -> str:
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.3)
-    figure.savefig(picture := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
+    picture = io.BytesIO()
+    figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()

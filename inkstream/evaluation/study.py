@@ -20,13 +20,11 @@ def cells_of(row: Row) -> list[str]:
 
 
 def to_markdown(tables: Tables) -> str:
-    blocks = [
-        "\n".join(
-            f"| {' | '.join(cells)} |"
-            for cells in ([title, *HEADER], ["---", *["---:"] * len(HEADER)], *map(cells_of, rows))
-        )
-        for title, rows in tables.items()
-    ]
+    blocks = []
+    for title, rows in tables.items():
+        alignments = ["---"] + ["---:"] * len(HEADER)
+        lines = [[title, *HEADER], alignments, *map(cells_of, rows)]
+        blocks.append("\n".join(f"| {' | '.join(cells)} |" for cells in lines))
     return "\n\n".join(blocks) + "\n"
 
 

@@ -12,7 +12,10 @@ from inkstream.image.contours import loops, outer_contours
 from inkstream.image.skeleton import Strokes
 
 WINDOW = 4  # pixels
-OPPOSITE, LOOP, SAME, NOTHING = 8, 9, 10, 11
+OPPOSITE = 8
+LOOP = 9
+SAME = 10
+NOTHING = 11
 ABOVE = 12
 
 

@@ -19,10 +19,12 @@ def wide_density(strokes: Strokes, step: int) -> Array:
 
 def density(strokes: Strokes, step: int, window: int) -> Array:
     """Columns are in the paper's order, f1 to f26 for a window of 8. A blank frame's centre is the core's."""
-    mask, (top, bottom) = strokes.mask, strokes.core
+    mask = strokes.mask
+    top, bottom = strokes.core
     height = len(mask)
     rows = window_sums(mask.T.astype(np.float32), window, step)
-    mass, area = rows.sum(axis=1), height * window
+    mass = rows.sum(axis=1)
+    area = height * window
     centre = np.where(mass > 0, rows @ np.arange(height, dtype=np.float32) / np.maximum(mass, 1), (top + bottom) / 2)
     cells = np.add.reduceat(rows, np.arange(0, height, CELL_HEIGHT), axis=1) > 0
     changes = cells[:, 1:] != cells[:, :-1]
@@ -47,5 +49,8 @@ def density(strokes: Strokes, step: int, window: int) -> Array:
 def _concavities(mask: Array) -> Array:
     """Paper pixels with ink on two sides: left and up, up and right, right and down, down and left, up and down."""
     padded = np.pad(mask, 1)
-    up, down, left, right = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
+    up = padded[:-2, 1:-1]
+    down = padded[2:, 1:-1]
+    left = padded[1:-1, :-2]
+    right = padded[1:-1, 2:]
     return np.stack([left & up, up & right, right & down, down & left, up & down]) & ~mask

@@ -26,12 +26,14 @@ def _histograms(ink: Array, bands: Array) -> Array:
     histograms = np.zeros((ink.shape[1] - 2, len(bands), DIRECTIONS), np.float32)
     for y in range(ink.shape[0] - 2):
         for x in range(ink.shape[1] - 2):
-            dx, dy = ink[y + 1, x + 2] - ink[y + 1, x], ink[y + 2, x + 1] - ink[y, x + 1]
+            dx = ink[y + 1, x + 2] - ink[y + 1, x]
+            dy = ink[y + 2, x + 1] - ink[y, x + 1]
             strength = np.sqrt(dx * dx + dy * dy)
             if strength < 0.02:
                 continue
             angle = (np.arctan2(dy, dx) / (2 * np.pi) + 1) * DIRECTIONS
-            first, share = int(angle), angle - int(angle)
+            first = int(angle)
+            share = angle - int(angle)
             for band in range(len(bands)):
                 if bands[band, y] > 0:
                     histograms[x, band, first % DIRECTIONS] += bands[band, y] * strength * (1 - share)

@@ -26,11 +26,12 @@ FEATURES = 74
 
 
 def grapheme_features(structure: Structure, graphemes: Sequence[Grapheme]) -> Array:
-    bodies, band = structure.bodies, structure.band
+    bodies = structure.bodies
+    band = structure.band
     dy, dx = np.gradient(ndimage.gaussian_filter(bodies.astype(np.float32), 1.0, mode="constant"))
     kinds = np.stack([loops(bodies), end_points(structure.skeleton), branch_points(structure.skeleton)])
     spans = np.array([(grapheme.part + 1, grapheme.start, grapheme.stop) for grapheme in graphemes])
-    found = _measure(
+    table = _measure(
         structure.parts.labels,
         spans,
         np.hypot(dx, dy),
@@ -40,43 +41,55 @@ def grapheme_features(structure: Structure, graphemes: Sequence[Grapheme]) -> Ar
         band.height,
         structure.pen,
     )
-    new_piece, gaps = np.diff(spans[:, 0]) != 0, (spans[1:, 1] - spans[:-1, 2]) / len(bodies)
-    found[:, 66:70] = np.column_stack([[1, *new_piece], [*new_piece, 1], [0.5, *gaps], [*gaps, 0.5]])
-    return found.astype(np.float16)
+    new_piece = np.diff(spans[:, 0]) != 0
+    gaps = (spans[1:, 1] - spans[:-1, 2]) / len(bodies)
+    table[:, 66:70] = np.column_stack([[1, *new_piece], [*new_piece, 1], [0.5, *gaps], [*gaps, 0.5]])
+    return table.astype(np.float16)
 
 
 @compiled
 def _measure(
     labels: Array, spans: Array, strength: Array, angle: Array, kinds: Array, baseline: Array, band: float, pen: float
 ) -> Array:
-    size, found = len(labels), np.zeros((len(spans), FEATURES), np.float32)
+    size = len(labels)
+    zone_borders = np.array([-0.15 * size, -pen / 2, band / 2, band, band + 0.15 * size])
+    table = np.zeros((len(spans), FEATURES), np.float32)
     for index in range(len(spans)):
         label, start, stop = spans[index]
-        own, (ys, xs) = found[index], np.nonzero(labels[:, start:stop] == label)
-        top, width, height = ys.min(), stop - start, ys.max() - ys.min() + 1
+        features = table[index]
+        ys, xs = np.nonzero(labels[:, start:stop] == label)
+        top = ys.min()
+        width = stop - start
+        height = ys.max() - ys.min() + 1
         rises = (baseline[start + xs] - ys) / size
         for point in range(len(ys)):
-            y, x, rise = ys[point], start + xs[point], rises[point] * size
-            row, column = 4 * (y - top) // height, 4 * (x - start) // width
-            own[4 * row + column] += 1 / len(ys)
-            own[16 + 8 * (row // 2 * 2 + column // 2) + int(angle[y, x] / np.pi * 4 + 8.5) % 8] += strength[y, x] / len(
-                ys
-            )
-            zone = (
-                int(rise > -0.15 * size)
-                + int(rise > -pen / 2)
-                + int(rise > band / 2)
-                + int(rise > band)
-                + int(rise > band + 0.15 * size)
-            )
-            own[48 + zone] += 1 / (pen * size)
-            own[70 + int(rise < 0)] += kinds[1, y, x]
-            own[72] += kinds[2, y, x]
-        own[:54] = np.sqrt(own[:54])
-        own[54], own[55], own[56], own[57] = width / size, height / size, rises.max(), rises.min()
-        own[58], own[59], own[60] = (xs.mean() + 0.5) / width, rises.mean(), len(ys) / (pen * size)
-        own[61] = np.sqrt(kinds[0, top : top + height, start:stop].sum()) / size
+            y = ys[point]
+            x = start + xs[point]
+            rise = rises[point] * size
+            row = 4 * (y - top) // height
+            column = 4 * (x - start) // width
+            features[4 * row + column] += 1 / len(ys)
+            quarter = row // 2 * 2 + column // 2
+            direction = int(angle[y, x] / np.pi * 4 + 8.5) % 8
+            features[16 + 8 * quarter + direction] += strength[y, x] / len(ys)
+            zone = 0
+            for border in zone_borders:
+                if rise > border:
+                    zone += 1
+            features[48 + zone] += 1 / (pen * size)
+            features[71 if rise < 0 else 70] += kinds[1, y, x]
+            features[72] += kinds[2, y, x]
+        features[:54] = np.sqrt(features[:54])
+        features[54] = width / size
+        features[55] = height / size
+        features[56] = rises.max()
+        features[57] = rises.min()
+        features[58] = (xs.mean() + 0.5) / width
+        features[59] = rises.mean()
+        features[60] = len(ys) / (pen * size)
+        features[61] = np.sqrt(kinds[0, top : top + height, start:stop].sum()) / size
         for side, edge in enumerate((xs == 0, xs == width - 1)):
-            own[62 + 2 * side], own[63 + 2 * side] = rises[edge].mean(), np.log(edge.sum() / pen)
-        own[73] = band / size
-    return found
+            features[62 + 2 * side] = rises[edge].mean()
+            features[63 + 2 * side] = np.log(edge.sum() / pen)
+        features[73] = band / size
+    return table

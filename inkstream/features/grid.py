@@ -1,5 +1,6 @@
 """The frame grid that all streams share: frame ``t`` is centred on columns ``t × step`` to ``(t + 1) × step``."""
 
+import math
 from importlib import import_module
 from typing import Any
 
@@ -12,11 +13,12 @@ from inkstream.features import STREAMS
 def extract(stream: str, strokes: Any, step: int) -> Array:
     """One stream's frames. They are float16 here as in the tables, so that training and reading see the same values."""
     module, function = STREAMS[stream]
-    return getattr(import_module(module), function)(strokes, step).astype(np.float16)
+    compute = getattr(import_module(module), function)
+    return compute(strokes, step).astype(np.float16)
 
 
 def frame_count(width: int, step: int) -> int:
-    return -(-width // step)
+    return math.ceil(width / step)
 
 
 def window_columns(width: int, window: int, step: int) -> Array:

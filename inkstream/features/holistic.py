@@ -13,7 +13,8 @@ from inkstream.arrays import Array
 from inkstream.image.clean import Word
 from inkstream.image.levels import bounding_box
 
-HEIGHT, WIDTH = 100, 400
+HEIGHT = 100
+WIDTH = 400
 PEN = 2.0  # pixels of blur on the skeleton, without which a gradient would only have four directions
 DIRECTIONS = 9
 
@@ -21,9 +22,8 @@ DIRECTIONS = 9
 def standard_skeleton(word: Word) -> Array:
     """The level, upright word stretched to 100×400 and thinned by Zhang and Suen's method."""
     top, bottom, left, right = bounding_box(word.mask)
-    ink = Image.fromarray(word.levels[top:bottom, left:right]).resize(
-        (WIDTH - 8, HEIGHT - 8), Image.Resampling.BILINEAR
-    )
+    cropped = Image.fromarray(word.levels[top:bottom, left:right])
+    ink = cropped.resize((WIDTH - 8, HEIGHT - 8), Image.Resampling.BILINEAR)
     threshold = 0.8 * np.percentile(word.levels[word.mask], 5)
     return skeletonize(np.pad(np.asarray(ink) >= threshold, 4), method="zhang")
 
@@ -47,9 +47,8 @@ def hog_features(skeleton: Array, grid: int) -> Array:
     cells = 2 * grid
     ink = np.asarray(Image.fromarray(ink).resize((8 * cells, 4 * cells), Image.Resampling.BILINEAR))
     fine = hog(ink, DIRECTIONS, (4, 8), (cells, cells), block_norm="L1", feature_vector=False)[0, 0]
-    coarse = (
-        ndimage.gaussian_filter(fine, (1, 1, 0), mode="constant").reshape(grid, 2, grid, 2, DIRECTIONS).sum(axis=(1, 3))
-    )
+    blurred = ndimage.gaussian_filter(fine, (1, 1, 0), mode="constant")
+    coarse = blurred.reshape(grid, 2, grid, 2, DIRECTIONS).sum(axis=(1, 3))
     return np.sqrt(coarse).ravel()
 
 

@@ -9,7 +9,9 @@ from inkstream.image.skeleton import Strokes
 
 BANDS = 5
 WINDOW = 4  # pixels
-END, BRANCH, LOOP = 4, 5, 6  # the first four features of a band are directions
+END = 4  # the first four features of a band are directions
+BRANCH = 5
+LOOP = 6
 
 
 def skeleton_features(strokes: Strokes, step: int) -> Array:
@@ -30,7 +32,8 @@ def _marks(skeleton: Array) -> Array:
             for direction in range(8):
                 if skeleton[y + STEP_Y[direction], x + STEP_X[direction]]:
                     marks[y - 1, x - 1, direction % 4] += 0.5
-                    arms += not skeleton[y + STEP_Y[direction - 1], x + STEP_X[direction - 1]]
+                    if not skeleton[y + STEP_Y[direction - 1], x + STEP_X[direction - 1]]:
+                        arms += 1
             marks[y - 1, x - 1, END] = arms <= 1
             marks[y - 1, x - 1, BRANCH] = arms >= 3
     return marks

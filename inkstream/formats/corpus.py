@@ -43,9 +43,8 @@ def read_corpus(path: str | Path, config: DataConfig | None = None) -> Listing:
             "images beside .gt.txt files, ink, ALTO or PAGE files, or a folder for each label"
         )
     if not listing.samples:
-        raise DataError(
-            f"{path}: holds no labelled samples" + "".join(f"\n  {p}" for p in [*listing.problems, *listing.notes][:5])
-        )
+        causes = [*listing.problems, *listing.notes][:5]
+        raise DataError(f"{path}: holds no labelled samples" + "".join(f"\n  {cause}" for cause in causes))
     listing.notes += dict.fromkeys(str(guess.message) for guess in guesses if guess.category is InputWarning)
     return listing
 
@@ -58,12 +57,19 @@ def _read_file(path: Path) -> Listing:
 
 
 def _read_folder(folder: Path) -> Listing | None:
-    return next((listing for reader in LAYOUTS if (listing := reader(folder)) is not None), None)
+    for read_layout in LAYOUTS:
+        listing = read_layout(folder)
+        if listing is not None:
+            return listing
+    return None
 
 
 def _read_own_manifest(folder: Path) -> Listing | None:
     names = {path.name.lower(): path for path in folder.iterdir()}
-    return next((_read_file(names[name]) for end in tables.SUFFIXES if (name := "manifest" + end) in names), None)
+    for suffix in tables.SUFFIXES:
+        if f"manifest{suffix}" in names:
+            return _read_file(names[f"manifest{suffix}"])
+    return None
 
 
 def _read_other_manifest(folder: Path) -> Listing | None:
@@ -86,23 +92,24 @@ def _read_other_manifest(folder: Path) -> Listing | None:
 
 
 def _read_split_folders(folder: Path) -> Listing | None:
-    parts = [(split, path) for path in sorted(folder.iterdir()) if path.is_dir() and (split := split_named(path.name))]
-    found = [(split, path, _read_folder(path)) for split, path in parts]
-    if not any(part for _, _, part in found):
+    splits = {path: split_named(path.name) for path in sorted(folder.iterdir()) if path.is_dir()}
+    parts = {path: _read_folder(path) for path, split in splits.items() if split}
+    if not any(parts.values()):
         return None
-    only_by_folder = all(part is None or part == folders.read_label_folders(path) for _, path, part in found)
+    by_folder = [part == folders.read_label_folders(path) for path, part in parts.items() if part]
+    only_by_folder = all(by_folder)
     if only_by_folder and (listed := _read_other_manifest(folder)):  # a list says more than folders' names do
         return listed
     beside = [path for path in sorted(folder.iterdir()) if not split_named(path.name) and path.name[0] != "."]
     unread = [path for path in beside if path.is_dir() or Source.named(path).format]
     listing = Listing(notes=folders.passed_over(folder, unread, "part of train, valid or test"))
-    by_folder = any(part and part == folders.read_label_folders(path) for _, path, part in found)
-    for split, path, part in found:
-        part = part or (folders.read_label_folders(path, 1) if by_folder else None)
+    for path, part in parts.items():
+        if part is None and any(by_folder):
+            part = folders.read_label_folders(path, fewest=1)
         if part is None and any(path.iterdir()):
             raise DataError(f"{path}: holds no labels, though the folders beside it do")
         if part:
-            listing.extend(part.in_split(split))
+            listing.extend(part.in_split(str(splits[path])))
     return listing
 
 
@@ -184,11 +191,8 @@ class Pinned:
     @classmethod
     def of(cls, samples: Sequence[Sample]) -> "Pinned":
         valid = [sample for sample in samples if sample.split == "valid"]
-        writers = (
-            {sample.writer for sample in valid}
-            - {sample.writer for sample in samples if sample.split == "train"}
-            - {""}
-        )
+        training_writers = {sample.writer for sample in samples if sample.split == "train"}
+        writers = {sample.writer for sample in valid if sample.writer} - training_writers
         return cls(tuple(sorted({sample.digest[:DIGEST_LENGTH] for sample in valid})), tuple(sorted(writers)))
 
     def to_bytes(self) -> bytes:
@@ -208,8 +212,13 @@ class Pinned:
 
     def applied(self, samples: Sequence[Sample]) -> list[Sample]:
         """Neither those samples nor new ones by those writers are trained on."""
-        held = [s.split in ("", "train") and (self.holds(s) or s.writer in self.writers) for s in samples]
-        return [replace(sample, split="valid") if own else sample for sample, own in zip(samples, held, strict=True)]
+        applied = []
+        for sample in samples:
+            is_pinned = self.holds(sample) or sample.writer in self.writers
+            if is_pinned and sample.split in ("", "train"):
+                sample = replace(sample, split="valid")
+            applied.append(sample)
+        return applied
 
 
 def _lot(name: str) -> float:

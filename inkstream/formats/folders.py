@@ -20,7 +20,8 @@ MAX_NAMED = 20  # files in one note
 
 def files_in(folder: Path, suffixes: Collection[str] | None = None) -> list[Path]:
     """Files at any depth, in natural order. Hidden ones, such as macOS's ``._`` copies, are left out."""
-    found, seen = list[Path](), set[str]()
+    files = list[Path]()
+    seen = set[str]()
 
     def refuse(error: OSError) -> None:
         raise DataError(f"{error.filename}: {describe(error)}")
@@ -30,8 +31,14 @@ def files_in(folder: Path, suffixes: Collection[str] | None = None) -> list[Path
         visible = [name for name in folders if not name.startswith((".", "__MACOSX", "lost+found"))]
         folders[:] = [name for name in sorted(visible) if os.path.realpath(Path(parent, name)) not in seen]
         paths = [Path(parent, name) for name in names if name[0] != "." and name not in SYSTEM_FILES]
-        found += [path for path in paths if suffixes is None or path.suffix.lower() in suffixes]
-    return sorted(found, key=lambda path: (re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(path)), str(path)))
+        files += [path for path in paths if suffixes is None or path.suffix.lower() in suffixes]
+    return sorted(files, key=_natural_order)
+
+
+def _natural_order(path: Path) -> tuple[str, str]:
+    """So that page 2 comes before page 10."""
+    padded = re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(path))
+    return padded, str(path)
 
 
 def passed_over(folder: Path, files: Sequence[Path], wanted: str) -> list[str]:
@@ -57,7 +64,8 @@ def read_pairs(folder: Path) -> Listing | None:
     unused = set(truths)
     for image in files_in(folder, images.SUFFIXES):
         stems = (image.stem, image.name, image.name.partition(".")[0])  # a.png, a.png.gt.txt, a.bin.png
-        truth = next((path for stem in stems if (path := image.with_name(stem + TRUTH)) in truths), None)
+        candidates = [image.with_name(stem + TRUTH) for stem in stems]
+        truth = next((path for path in candidates if path in truths), None)
         if truth is None:
             listing.problems.append(Problem(str(image), f"has no {image.stem}{TRUTH} beside it"))
             continue
@@ -71,12 +79,12 @@ def read_pairs(folder: Path) -> Listing | None:
 
 
 def read_label_folders(folder: Path, fewest: int = 2) -> Listing | None:
-    found = files_in(folder, images.SUFFIXES)
-    labels = [path.relative_to(folder).parts[0] if path.parent != folder else None for path in found]
+    files = files_in(folder, images.SUFFIXES)
+    labels = [path.relative_to(folder).parts[0] if path.parent != folder else None for path in files]
     if len(set(labels) - {None}) < fewest:
         return None
     listing = Listing(notes=_other_than_images(folder))
-    for path, label in zip(found, labels, strict=True):
+    for path, label in zip(files, labels, strict=True):
         if label is None:
             listing.problems.append(Problem(str(path), "is in no label's folder"))
         else:

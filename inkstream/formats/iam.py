@@ -28,11 +28,9 @@ def read_iam(path: Path) -> Listing:
     root = next(
         (folder for folder in (path.parent / "words", path.parent / ".." / "words") if folder.is_dir()), path.parent
     )
-    found, forms, listing = (
-        {image.stem: image for image in files_in(root, images.SUFFIXES)},
-        path.with_name("forms.txt"),
-        Listing(),
-    )
+    image_named = {image.stem: image for image in files_in(root, images.SUFFIXES)}
+    forms = path.with_name("forms.txt")
+    listing = Listing()
     writers = dict(re.findall(r"(?m)^(\w+-\w+) +(\w+)", read_text(forms))) if forms.is_file() else {}
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if not line.strip() or line.startswith("#"):
@@ -42,6 +40,6 @@ def read_iam(path: Path) -> Listing:
         elif row[3] != "ok":
             listing.problems.append(Problem(f"{path}, row {number}", "IAM marks this word as badly cut out"))
         else:
-            image = found.get(row[1] + row[2], root / f"{row[1]}{row[2]}.png")
+            image = image_named.get(row[1] + row[2], root / f"{row[1]}{row[2]}.png")
             listing.add(Sample(Source.named(image), normalize_label(row[4]), str(writers.get(row[1], row[1]))))
     return listing

@@ -52,16 +52,18 @@ def read_ifnenit(folder: Path, protocol: str) -> Listing | None:
 
 
 def _sets(folder: Path) -> dict[str, Path]:
-    found = [
-        path
-        for path in (folder, *folder.iterdir(), *folder.glob("data/*"))
-        if re.fullmatch("set_[a-z]", path.name.lower())
-    ]
-    return {
-        path.name[-1].lower(): path
-        for path in found
-        if path.is_dir() and any(p.name.lower() == "tru" for p in path.iterdir())
-    }
+    sets = {}
+    for path in (folder, *folder.iterdir(), *folder.glob("data/*")):
+        is_set = path.is_dir() and re.fullmatch("set_[a-z]", path.name.lower())
+        if is_set and any(child.name.lower() == "tru" for child in path.iterdir()):
+            sets[path.name[-1].lower()] = path
+    return sets
+
+
+def _by_key(entries: list[str]) -> dict[str, str]:
+    """From entries of the form ``KEY: value``."""
+    parts = [entry.partition(":") for entry in entries]
+    return {key.strip(): value.strip() for key, _, value in parts}
 
 
 def read_tru(path: Path, image: str, split: str) -> Sample:
@@ -70,12 +72,10 @@ def read_tru(path: Path, image: str, split: str) -> Sample:
         text = data.decode("utf-8-sig")  # some copies have been converted
     except UnicodeDecodeError:
         text = data.decode("cp1256")
-    lines = {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in re.split("[\r\n]", text))}
+    lines = _by_key(re.split("[\r\n]", text))
     if "LBL" not in lines:
         raise SampleError("has no LBL line")
-    label = {
-        key.strip(): value.strip() for key, _, value in (field.partition(":") for field in lines["LBL"].split(";"))
-    }
+    label = _by_key(lines["LBL"].split(";"))
     if missing := [key for key in ("ZIP", "AW1") if not label.get(key)]:
         raise SampleError(f"its LBL line has no {missing[0]}")
     units = tuple(_shape(token.strip()) for token in label.get("AW2", "").split("|") if token.strip())
@@ -102,8 +102,11 @@ def _shape(token: str) -> str:
         raise SampleError(f"AW2 has the unknown shape {token!r}")
     if parts[0][0].isdigit():
         return str(parts[0][0])
-    letters = [
-        ("ظ" if code == "za" and place in "BM" else LETTERS.get(code, code)) + SHADDA * bool(doubled)
-        for code, place, doubled in parts
-    ]
-    return f"{''.join(letters)}:{POSITIONS[parts[0][1] in 'ME', parts[-1][1] in 'BM']}"
+    letters = ""
+    for code, place, doubled in parts:
+        letters += "ظ" if code == "za" and place in "BM" else LETTERS.get(code, code)
+        if doubled:
+            letters += SHADDA
+    joins_back = parts[0][1] in "ME"
+    joins_on = parts[-1][1] in "BM"
+    return f"{letters}:{POSITIONS[joins_back, joins_on]}"

@@ -23,7 +23,9 @@ SUFFIXES = frozenset(
 PDF_DPI = 300
 POINTS_PER_INCH = 72
 ORIENTATION = 0x0112  # the Exif tag
-SUBFILE_TYPE, OLD_SUBFILE_TYPE, BITS_PER_SAMPLE = 254, 255, 258  # TIFF's tags
+SUBFILE_TYPE = 254  # TIFF's tags
+OLD_SUBFILE_TYPE = 255
+BITS_PER_SAMPLE = 258
 # For each value of the orientation tag: whether the image is mirrored, and then its quarter turns to the left.
 UPRIGHT = {2: (True, 0), 3: (False, 2), 4: (True, 2), 5: (True, 1), 6: (False, 3), 7: (True, 3), 8: (False, 1)}
 DECODERS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP", "JPEG2000", "AVIF")

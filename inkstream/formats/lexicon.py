@@ -81,32 +81,43 @@ class Lexicon:
 def _read(path: Path) -> Lexicon:
     """A table, or a plain list in which only a tab separates cells: commas and spaces belong to the entries."""
     if path.suffix.lower() in tables.SUFFIXES:
-        first = next(tables.layouts(path), [])
-        # In a single column, a later row that says "Name" is an entry and no header.
-        listed = all(not any(cell.strip() for cell in cells[1:]) for _, cells in first)
-        rows = tables.read_table(path, COLUMNS, ["text"], 1 if listed else tables.TITLE_ROWS)
-        if rows is None:
-            rows = tables.name_rows(first, {"text": 0, "frequency": 1}, 2)
-            if path.suffix.lower() == ".csv" and rows and re.fullmatch(r"(\s*\d+,\d+\s*\n)+", read_text(path) + "\n"):
-                raise DataError(
-                    f"{path}: these may be numbers with a comma, or entries with counts; add a header or save as .txt"
-                )
+        rows = _rows_of_table(path)
     else:
         text = read_text(path)
-        if re.search(
-            rf"(?im)^\W*({'|'.join(COLUMNS['text'])})\W*[,;\t|]\W*({'|'.join(COLUMNS['frequency'])})", text[:2000]
-        ):
+        if _has_header(text):
             rows = tables.read_table(path, COLUMNS, ["text"]) or []
-        elif "\t" not in text:
-            return Lexicon._merged(((line, None) for line in text.split("\n")), str(path))
-        else:
-            lines = [(n, line.strip().split("\t")) for n, line in enumerate(text.split("\n"), 1)]
+        elif "\t" in text:
+            lines = [(number, line.strip().split("\t")) for number, line in enumerate(text.split("\n"), 1)]
             rows = tables.name_rows(lines, {"text": 0, "frequency": 1}, 2)
+        else:
+            return Lexicon._merged(((line, None) for line in text.split("\n")), str(path))
     for row in rows:
         if row.problem:
             raise DataError(f"{path}, row {row.line}: {row.problem}")
     entries = [(row.cells["text"], _frequency(row.cells.get("frequency"), f"{path}, row {row.line}")) for row in rows]
     return Lexicon._merged(entries, str(path))
+
+
+def _rows_of_table(path: Path) -> list[tables.Row]:
+    first = next(tables.layouts(path), [])
+    # In a single column, a later row that says "Name" is an entry and no header.
+    one_column = not any(cell.strip() for _, cells in first for cell in cells[1:])
+    rows = tables.read_table(path, COLUMNS, ["text"], 1 if one_column else tables.TITLE_ROWS)
+    if rows is not None:
+        return rows
+    rows = tables.name_rows(first, {"text": 0, "frequency": 1}, 2)
+    if path.suffix.lower() == ".csv" and rows and re.fullmatch(r"(\s*\d+,\d+\s*\n)+", read_text(path) + "\n"):
+        raise DataError(
+            f"{path}: these may be numbers with a comma, or entries with counts; add a header or save as .txt"
+        )
+    return rows
+
+
+def _has_header(text: str) -> bool:
+    """Whether an early line names a column of words and one of frequencies."""
+    words = "|".join(COLUMNS["text"])
+    frequencies = "|".join(COLUMNS["frequency"])
+    return bool(re.search(rf"(?im)^\W*({words})\W*[,;\t|]\W*({frequencies})", text[:2000]))
 
 
 def _frequency(cell: str | None, place: str) -> float | None:

@@ -21,7 +21,9 @@ def read_manifest(path: Path) -> Listing:
     rows = tables.read_table(path, MANIFEST_COLUMNS, ["image", "text"])
     listing = Listing()
     shelf = Shelf()
-    for row in _without_header(path) if rows is None else rows:
+    if rows is None:
+        rows = _without_header(path)
+    for row in rows:
         place = f"{path}, row {row.line}"
         cells = row.cells
         split = split_named(cells["split"]) if cells.get("split") else ""
@@ -44,9 +46,10 @@ def _without_header(path: Path) -> list[tables.Row]:
         return listed
     first: list[str] = []
     for rows in tables.layouts(path):
-        if rows and len(rows[0][1]) == 2 and Path(rows[0][1][0].strip()).suffix.lower() in images.SUFFIXES:
+        cells = rows[0][1] if rows else []
+        if len(cells) == 2 and Path(cells[0].strip()).suffix.lower() in images.SUFFIXES:
             return tables.name_rows(rows, {"image": 0, "text": 1}, 2)
-        first = first or (rows[0][1] if rows else [])
+        first = first or cells
     seen = f"its first row is {', '.join(first)[:120]!r}" if first else "it is empty"
     raise DataError(f"{path}: no header names the columns image and text; {seen}")
 
@@ -57,19 +60,20 @@ def _listed(path: Path) -> list[tables.Row]:
     matches = {number: _LISTED.fullmatch(line) for number, line in lines.items()}
     if 2 * sum(bool(match and match[2]) for match in matches.values()) <= len(lines):
         return []
-    return [
-        tables.name_cells(number, [match[1], match[2] or ""], {"image": 0, "text": 1}, 2)
-        if match
-        else tables.Row(number, {}, "does not begin with the path of an image")
-        for number, match in matches.items()
-    ]
+    rows = []
+    for number, match in matches.items():
+        if match:
+            rows.append(tables.name_cells(number, [match[1], match[2] or ""], {"image": 0, "text": 1}, 2))
+        else:
+            rows.append(tables.Row(number, {}, "does not begin with the path of an image"))
+    return rows
 
 
 def may_be_list(path: Path) -> bool:
     """Whether a text file begins as a list of images does."""
-    return path.suffix.lower() in (".txt", ".lst") and bool(
-        re.search(r"(?i)\.\w{3,4}\b|image|file", sniff_text(path)[:500])
-    )
+    if path.suffix.lower() not in (".txt", ".lst"):
+        return False
+    return bool(re.search(r"(?i)\.\w{3,4}\b|image|file", sniff_text(path)[:500]))
 
 
 def _locate(folder: Path, name: str) -> str:

@@ -73,8 +73,8 @@ class Listing:
 
     def in_split(self, split: str) -> "Listing":
         return Listing(
-            [replace(own, split=split) for own in self.samples],
-            [replace(own, split=split) for own in self.problems],
+            [replace(sample, split=split) for sample in self.samples],
+            [replace(problem, split=split) for problem in self.problems],
             self.notes,
         )
 

@@ -28,11 +28,13 @@ def fit_scales(scores: Sequence[Array], truths: Array) -> Array:
     A little doubt about every label keeps the factor finite for a member that is never wrong.
     """
     picked = np.random.default_rng(0).permutation(len(scores))[:MAX_TRIALS]
-    scales, doubt = np.geomspace(1e-3, 100, 41), 1 / (len(picked) + 2)
+    scales = np.geomspace(1e-3, 100, 41)
+    doubt = 1 / (len(picked) + 2)
     losses = np.zeros((len(scales), len(scores[0])))
     for index in picked:
-        own, truth = scores[index], truths[index]
-        gaps = np.nan_to_num(own - np.maximum(own.max(axis=1, keepdims=True), -1e30), neginf=-1e9)
+        sample = scores[index]
+        truth = truths[index]
+        gaps = np.nan_to_num(sample - np.maximum(sample.max(axis=1, keepdims=True), -1e30), neginf=-1e9)
         best = -np.sort(-gaps, axis=1)[:, :20]
         total = np.log(np.exp(scales[:, None, None] * best).sum(axis=2) + 1e-300)
         losses += total - (1 - doubt) * np.maximum(scales[:, None] * gaps[:, truth], FLOOR)
@@ -48,7 +50,9 @@ class Committee:
 
     @classmethod
     def fit(cls, rule: str, scores: Sequence[Array], truths: Array, scales: Array) -> Self:
-        profiles = [to_profile(own, scales).astype(np.float32) for own in scores] if RULES[rule].trained else []
+        profiles = []
+        if RULES[rule].trained:
+            profiles = [to_profile(sample, scales).astype(np.float32) for sample in scores]
         return cls(rule, scales, RULES[rule].fit(profiles, truths))
 
     def score(self, scores: Array) -> Array:
@@ -61,27 +65,27 @@ class Committee:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        return cls(
-            str(arrays["rule"]), arrays["scales"], {k: v for k, v in arrays.items() if k not in ("rule", "scales")}
-        )
+        learnt = {name: array for name, array in arrays.items() if name not in ("rule", "scales")}
+        return cls(str(arrays["rule"]), arrays["scales"], learnt)
 
 
 def rules_for(wanted: str, fixed_classes: bool) -> list[str]:
-    if wanted != "auto" and RULES[wanted].fixed_classes and not fixed_classes:
-        usable = ", ".join(name for name, rule in RULES.items() if not rule.fixed_classes)
+    usable = [name for name, rule in RULES.items() if fixed_classes or not rule.fixed_classes]
+    if wanted == "auto":
+        return usable
+    if wanted not in usable:
         raise ConfigError(
             f"the rule {wanted} needs a fixed set of classes, but valid lacks examples of some lexicon words; "
-            f"use a lexicon of just those words, or one of {usable}"
+            f"use a lexicon of just those words, or one of {', '.join(usable)}"
         )
-    return [
-        name for name, rule in RULES.items() if wanted in ("auto", name) and (fixed_classes or not rule.fixed_classes)
-    ]
+    return [wanted]
 
 
 def try_rules(rules: Sequence[str], scores: Sequence[Array], truths: Array, scales: Array) -> dict[str, Array]:
     """Where each rule is right. A trained rule learns from one half of the samples for the other."""
     order = np.random.default_rng(0).permutation(len(scores))
-    halves, outcomes = (order[::2], order[1::2]) if len(order) > 1 else (order, order), {}
+    halves = (order[::2], order[1::2]) if len(order) > 1 else (order, order)
+    outcomes = {}
     for rule in rules:
         right = []
         for learning, trial in (halves, halves[::-1]):
@@ -94,11 +98,12 @@ def try_rules(rules: Sequence[str], scores: Sequence[Array], truths: Array, scal
 def choose_rule(outcomes: Mapping[str, Array]) -> str:
     """The first rule that the best one doesn't beat by more than chance would make one of so many."""
     best = max(outcomes.values(), key=np.sum)
-    return next(
-        rule
-        for rule, own in outcomes.items()
-        if best.sum() - own.sum() <= EVIDENCE * np.sqrt(np.count_nonzero(best != own)) + 1
-    )
+
+    def is_as_good(right: Array) -> bool:
+        standard_error = np.sqrt(np.count_nonzero(best != right))
+        return bool(best.sum() - right.sum() <= EVIDENCE * standard_error + 1)
+
+    return next(rule for rule, right in outcomes.items() if is_as_good(right))
 
 
 def form_committee(
@@ -107,6 +112,5 @@ def form_committee(
     """The committee, and the accuracy of each rule that was tried."""
     scales = fit_scales(scores, truths)
     outcomes = try_rules(rules_for(wanted, fixed_classes), scores, truths, scales)
-    return Committee.fit(choose_rule(outcomes), scores, truths, scales), {
-        r: float(o.mean()) for r, o in outcomes.items()
-    }
+    accuracies = {rule: float(right.mean()) for rule, right in outcomes.items()}
+    return Committee.fit(choose_rule(outcomes), scores, truths, scales), accuracies

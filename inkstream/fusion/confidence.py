@@ -15,8 +15,16 @@ from inkstream.fusion import logistic
 from inkstream.results import Candidate
 
 CUES = (
-    *("margin", "shortfall", "shortfall per letter", "edits", "edits per letter", "cost per letter", "length"),
-    *("score per frame", "shortfall per frame", "frames per letter"),
+    "margin",
+    "shortfall",
+    "shortfall per letter",
+    "edits",
+    "edits per letter",
+    "cost per letter",
+    "length",
+    "score per frame",
+    "shortfall per frame",
+    "frames per letter",
 )
 UNCALIBRATED = (0.0, 1.0)  # the intercept, then a weight for each cue; those that are left out are 0
 ABSENT_SHARE = 0.13  # weight of each valid sample's second appearance, with its true word out of the lexicon
@@ -64,9 +72,10 @@ def calibrate(
     deviation = np.maximum(x.std(axis=0), 0.1)
     # One right and one wrong reading of average look keep a valid split without errors from promising certainty.
     x = np.vstack([(x - mean) / deviation, np.zeros((2, len(mean)))])
-    y = np.array([*right, *[False] * (len(absent) + len(spoilt)), True, False])
+    wrong = np.zeros(len(absent) + len(spoilt), bool)
+    y = np.concatenate([right, wrong, [True, False]])
     each_spoilt = SPOILT_SHARE * len(cues) / max(len(spoilt), 1)
-    counts = np.array([*[1.0] * len(cues), *[ABSENT_SHARE] * len(absent), *[each_spoilt] * len(spoilt), 0.5, 0.5])
+    counts = np.repeat([1.0, ABSENT_SHARE, each_spoilt, 0.5], [len(cues), len(absent), len(spoilt), 2])
     slopes = np.pad(prior[1:], (0, len(mean) + 1 - len(prior)))
     weights = logistic.fit(x, y, counts, [prior[0] + slopes @ mean, *(slopes * deviation)], firmness)
     slopes = weights[1:] / deviation

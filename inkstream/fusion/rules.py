@@ -58,7 +58,7 @@ def _best(profile: Array, learnt: Learnt) -> Array:
 
 def _borda(profile: Array, _: Learnt) -> Array:
     """A class gets a point from each member for each class that it beats there."""
-    beaten = [np.searchsorted(np.sort(own), own) for own in profile]
+    beaten = [np.searchsorted(np.sort(shares), shares) for shares in profile]
     return np.sum(beaten, axis=0) + TIE_BREAK * profile.mean(axis=0)
 
 
@@ -68,11 +68,13 @@ def _fit_decisions(profiles: Profiles, truths: Array) -> Learnt:
 
 def _naive_bayes(profile: Array, learnt: Learnt) -> Array:
     """``P(class) × ∏ P(member's decision | class)``, from the confusion matrices, each row smoothed by one sample."""
-    classes, truths = profile.shape[1], learnt["truths"]
-    sizes, agree = np.bincount(truths, minlength=classes), learnt["decisions"] == profile.argmax(axis=1)
+    classes = profile.shape[1]
+    truths = learnt["truths"]
+    sizes = np.bincount(truths, minlength=classes)
+    agree = learnt["decisions"] == profile.argmax(axis=1)
     # That one sample is mostly a right decision, so a class without any still gains from votes for it.
     smoothing = 0.5 / classes + 0.5 * (np.arange(classes) == profile.argmax(axis=1)[:, None])
-    counts = np.array([np.bincount(truths[own], minlength=classes) for own in agree.T])
+    counts = np.array([np.bincount(truths[same], minlength=classes) for same in agree.T])
     return (sizes + 1) / (len(truths) + classes) * np.prod((counts + smoothing) / (sizes + 1), axis=0)
 
 
@@ -85,7 +87,8 @@ def _behaviour(profile: Array, learnt: Learnt) -> Array:
 def _fit_templates(profiles: Profiles, truths: Array) -> Learnt:
     """Each class's mean profile. One without samples gets the ideal profile."""
     members, classes = profiles[0].shape
-    sums, sizes = np.zeros((classes, members, classes), np.float32), np.bincount(truths, minlength=classes)
+    sums = np.zeros((classes, members, classes), np.float32)
+    sizes = np.bincount(truths, minlength=classes)
     for profile, truth in zip(profiles, truths, strict=True):
         sums[truth] += profile
     sums[sizes == 0, :, sizes == 0] = 1
@@ -113,17 +116,19 @@ def _fit_logistic(profiles: Profiles, truths: Array) -> Learnt:
     """Whether a class is the true one, from the members' log probabilities. The true and the five likeliest classes teach."""
     from sklearn.linear_model import LogisticRegression
 
-    x, y = [np.zeros(len(profiles[0])), np.full(len(profiles[0]), np.log(TINY))], [True, False]
+    x = [np.zeros(len(profiles[0])), np.full(len(profiles[0]), np.log(TINY))]
+    y = [True, False]
     for profile, truth in zip(profiles, truths, strict=True):
-        for own in {int(truth), *np.argsort(-profile.mean(axis=0))[:5].tolist()}:
-            x.append(np.log(profile[:, own] + TINY))
-            y.append(own == truth)
+        for candidate in {int(truth), *np.argsort(-profile.mean(axis=0))[:5].tolist()}:
+            x.append(np.log(profile[:, candidate] + TINY))
+            y.append(candidate == truth)
     model = LogisticRegression(max_iter=1000).fit(x, y)
     return {"weights": model.coef_[0], "intercept": model.intercept_}
 
 
 def _logistic(profile: Array, learnt: Learnt) -> Array:
-    return 1 / (1 + np.exp(-np.clip(learnt["weights"] @ np.log(profile + TINY) + learnt["intercept"], -300, 30)))
+    logits = learnt["weights"] @ np.log(profile + TINY) + learnt["intercept"]
+    return 1 / (1 + np.exp(-np.clip(logits, -300, 30)))
 
 
 # In the order in which they are preferred where valid can't tell them apart.

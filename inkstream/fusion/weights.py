@@ -23,13 +23,16 @@ Labelled = Iterable[tuple[Evidence, Sequence[int]]]
 def constant_weights(topologies: Sequence[Topology], shares: Sequence[float] | Array | None = None) -> list[Array]:
     """One weight a stream; equal unless given (equation 2.6)."""
     shares = np.ones(len(topologies)) if shares is None else np.asarray(shares)
-    return [np.full(len(own.moves), share / shares.sum()) for own, share in zip(topologies, shares, strict=True)]
+    return [
+        np.full(len(topology.moves), share / shares.sum()) for topology, share in zip(topologies, shares, strict=True)
+    ]
 
 
 def frequency_weights(topologies: Sequence[Topology], letters: Letters, words: Labelled, by_state: bool) -> list[Array]:
     """The share of a letter's, or a state's, aligned frames at which each stream scores highest (equation 2.7)."""
     first = offsets([len(topology.moves) for topology in topologies])
-    wins, frames = np.zeros(first[-1]), np.zeros(first[-1])
+    wins = np.zeros(first[-1])
+    frames = np.zeros(first[-1])
     for evidence, spelling in words:
         path = align(letters.aligner, evidence, spelling)
         if path.score > -np.inf:
@@ -40,11 +43,18 @@ def frequency_weights(topologies: Sequence[Topology], letters: Letters, words: L
             np.add.at(frames, columns, 1)
     weights = []
     for topology, start, stop in zip(topologies, first, first[1:], strict=False):
-        won, seen = wins[start:stop], frames[start:stop]
+        won = wins[start:stop]
+        seen = frames[start:stop]
         if not by_state:
-            won, seen = (np.repeat(np.add.reduceat(n, topology.first[:-1]), topology.counts) for n in (won, seen))
+            won = _sum_by_letter(won, topology)
+            seen = _sum_by_letter(seen, topology)
         weights.append((won + PRIOR_WINS) / (seen + PRIOR_WINS * len(topologies)))
     return weights
+
+
+def _sum_by_letter(by_state: Array, topology: Topology) -> Array:
+    """For each state, the sum over the states of its letter."""
+    return np.repeat(np.add.reduceat(by_state, topology.first[:-1]), topology.counts)
 
 
 def tuned_weights(topologies: Sequence[Topology], words: Labelled, lexicon: Sequence[Sequence[int]]) -> list[Array]:
@@ -52,12 +62,14 @@ def tuned_weights(topologies: Sequence[Topology], words: Labelled, lexicon: Sequ
     equal = constant_weights(topologies)
     lockstep = Letters(product_graphs(topologies, equal, 0))
     decoder = Decoder(lockstep, PrefixTree.build(lexicon), np.zeros(len(lexicon)), SearchConfig())
-    streams, contests = stream_graphs(topologies, equal), []
+    streams = stream_graphs(topologies, equal)
+    contests = []
     for evidence, spelling in words:
-        rivals = [
-            lexicon[index] for index, _ in decoder.best(evidence, RIVALS) if list(lexicon[index]) != list(spelling)
-        ]
-        scores = np.array([[align(own, evidence, units).score for own in streams] for units in (spelling, *rivals)])
+        closest = [lexicon[index] for index, _ in decoder.best(evidence, RIVALS)]
+        rivals = [units for units in closest if list(units) != list(spelling)]
+        scores = np.array(
+            [[align(stream, evidence, units).score for stream in streams] for units in (spelling, *rivals)]
+        )
         if rivals and np.isfinite(scores).all():
             contests.append(scores - scores[0])
     return constant_weights(topologies, best_shares(contests) if contests else None)
@@ -71,11 +83,13 @@ def best_shares(contests: Sequence[Array]) -> Array:
     from scipy.optimize import minimize
     from scipy.special import logsumexp, softmax
 
-    scores, first = np.concatenate(contests), offsets([len(contest) for contest in contests])[:-1]
+    scores = np.concatenate(contests)
+    first = offsets([len(contest) for contest in contests])[:-1]
     scores = scores / np.median(np.abs(scores.mean(axis=1)) + 1e-6) * 20  # a typical rival lies 20 behind
 
     def loss(logs: Array) -> float:
-        right = np.exp(-np.logaddexp.reduceat(scores @ np.exp(logs - logsumexp(logs)), first))
+        shares = np.exp(logs - logsumexp(logs))
+        right = np.exp(-np.logaddexp.reduceat(scores @ shares, first))
         return float((1 - right).sum() + PULL_TO_EQUAL * np.var(logs))
 
     return softmax(minimize(loss, np.zeros(scores.shape[1]), method="BFGS").x)

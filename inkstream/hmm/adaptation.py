@@ -15,32 +15,36 @@ TRUST = 5.0  # frames of new data that weigh as much as a trained Gaussian does,
 
 def with_units(model: StreamModel, units: int) -> StreamModel:
     """Append flat models of ordinary length, up to `units` in all."""
-    old, mixtures = model.topology, model.mixtures
+    old = model.topology
+    mixtures = model.mixtures
     if units == len(old.counts):
         return model
     counts = np.full(units - len(old.counts), int(np.median(old.counts)))
     new = Topology.left_to_right(counts, bool(np.isfinite(old.moves[:, SKIP]).any()))
     flat = GaussianMixtures.flat(len(new.moves), mixtures.means.shape[1], mixtures.variance_floor)
-    sizes, weights, means, variances = (
-        np.concatenate([getattr(mixtures, name), getattr(flat, name)])
-        for name in ("sizes", "weights", "means", "variances")
+    joined = GaussianMixtures(
+        np.concatenate([mixtures.sizes, flat.sizes]),
+        np.concatenate([mixtures.weights, flat.weights]),
+        np.concatenate([mixtures.means, flat.means]),
+        np.concatenate([mixtures.variances, flat.variances]),
+        mixtures.variance_floor,
     )
     topology = Topology(np.append(old.counts, new.counts), np.vstack([old.moves, new.moves]))
-    return StreamModel(
-        model.projection, topology, GaussianMixtures(sizes, weights, means, variances, mixtures.variance_floor)
-    )
+    return StreamModel(model.projection, topology, joined)
 
 
 def adapt_stream(start: StreamModel, words: Words, units: int, on_pass: OnPass) -> StreamModel:
     """Each pass starts again from the trained parameters, so a letter without new samples stays as it was."""
     model = with_units(start, units)
-    topology, anchor = model.topology, model.mixtures
+    topology = model.topology
+    anchor = model.mixtures
     prior = TRUST * anchor.weights * np.repeat(anchor.sizes, anchor.sizes)
     prior[len(start.mixtures.weights) :] = PRIOR_FRAMES
     corpus = Corpus(topology, words.spellings, words.lengths)
-    frames, mixtures = model.projection.apply(words.frames, offsets(words.lengths), words.spill), anchor
+    frames = model.projection.apply(words.frames, offsets(words.lengths), words.spill)
+    mixtures = anchor
     for _ in range(PASSES):
-        found = corpus.expect(topology, mixtures, frames)
-        mixtures = anchor.updated(found.statistics, prior[:, None])
-        on_pass(found.likelihood_per_frame)
+        expectation = corpus.expect(topology, mixtures, frames)
+        mixtures = anchor.updated(expectation.statistics, prior[:, None])
+        on_pass(expectation.likelihood_per_frame)
     return StreamModel(model.projection, topology, mixtures)

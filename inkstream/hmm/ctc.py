@@ -11,7 +11,8 @@ BLANK = 0
 def ctc_graphs(units: int, bonus: float = 0.0) -> Graphs:
     """A letter, then perhaps blanks. Unit ``u + units`` is ``u`` after another ``u``, and must open with a blank."""
     plain = [_chain([1 + unit, BLANK], exits=2) for unit in range(units)]
-    graphs = join([*plain, *(_chain([BLANK, 1 + unit, BLANK], exits=2) for unit in range(units))])
+    repeated = [_chain([BLANK, 1 + unit, BLANK], exits=2) for unit in range(units)]
+    graphs = join([*plain, *repeated])
     return graphs._replace(entry_score=graphs.entry_score + np.float32(bonus))
 
 
@@ -23,7 +24,8 @@ def halves_graphs(units: int) -> Graphs:
 def between_blanks(scores: Array) -> Evidence:
     """Evidence for a word with any number of blank frames before and after it."""
     before = np.cumsum(scores[:, BLANK], dtype=np.float64)
-    lead, tail = before - scores[:, BLANK], before[-1] - before
+    lead = before - scores[:, BLANK]
+    tail = before[-1] - before
     return Evidence(np.ascontiguousarray(scores, np.float32), lead.astype(np.float32), tail.astype(np.float32))
 
 
@@ -34,24 +36,31 @@ def best_string(scores: Array, bonus: float) -> tuple[Array, float]:
     A search of the letter loop gives the same, but CTC needs only one token for each class.
     """
     frames, classes = scores.shape
-    tokens, came_from = np.full(classes, -np.inf), np.empty((frames, classes), np.int32)
+    tokens = np.full(classes, -np.inf)
+    came_from = np.empty((frames, classes), np.int32)
     silence = 0.0  # the path that has been all blanks so far
     for t in range(frames):
         leader = np.argmax(tokens)
         best = tokens[leader]
-        entry, origin = (best + bonus, leader) if best > silence else (silence + bonus, -1)
+        entry = max(best, silence) + bonus
+        origin = leader if best > silence else -1
         # The leader can't enter its own class again without a blank, but the runner-up can.
         tokens[leader] = -np.inf
         second = np.argmax(tokens)
-        other, other_origin = (tokens[second] + bonus, second) if tokens[second] > silence else (silence + bonus, -1)
+        second_entry = max(tokens[second], silence) + bonus
+        second_origin = second if tokens[second] > silence else -1
         tokens[leader] = best
-        for own in range(1, classes):
-            score, source = (other, other_origin) if own == leader else (entry, origin)
-            came_from[t, own] = own if tokens[own] >= score else source
-            tokens[own] = max(tokens[own], score) + scores[t, own]
-        tokens[BLANK], came_from[t, BLANK] = best + scores[t, BLANK], leader
+        for column in range(1, classes):
+            score = second_entry if column == leader else entry
+            source = second_origin if column == leader else origin
+            came_from[t, column] = column if tokens[column] >= score else source
+            tokens[column] = max(tokens[column], score) + scores[t, column]
+        tokens[BLANK] = best + scores[t, BLANK]
+        came_from[t, BLANK] = leader
         silence += scores[t, BLANK]
-    last, units, first = np.argmax(tokens), np.empty(frames, np.int64), frames
+    last = np.argmax(tokens)
+    units = np.empty(frames, np.int64)
+    first = frames
     total = tokens[last]
     for t in range(frames - 1, -1, -1):
         if last != BLANK and came_from[t, last] != last:
@@ -89,6 +98,7 @@ def log_likelihood(scores: Array, units: Array) -> float:
 def _chain(columns: list[int], exits: int, early_exit: float = 0.0) -> UnitGraph:
     """States that each stay or go on at no cost. The last `exits` may also leave."""
     count = len(columns)
-    source, target = np.arange(2 * count - 1) // 2, (np.arange(2 * count - 1) + 1) // 2
-    exit_score = np.array([-np.inf] * (count - exits) + [early_exit] * (exits - 1) + [0.0])
+    source = np.arange(2 * count - 1) // 2
+    target = (np.arange(2 * count - 1) + 1) // 2
+    exit_score = np.repeat([-np.inf, early_exit, 0.0], [count - exits, exits - 1, 1])
     return UnitGraph(source, target, np.zeros(len(source)), exit_score, np.array(columns)[:, None], np.ones((count, 1)))

@@ -20,7 +20,8 @@ from inkstream.settings.sections import FusionConfig, SearchConfig
 
 WIDENING = 4  # factor by which pruning is relaxed when it has left too few words
 RETRIES = 3
-SECOND_LOOK, MIN_SECOND_LOOK = 6, 2_000  # times as many prefixes, and at least so many
+SECOND_LOOK = 6  # times as many prefixes
+MIN_SECOND_LOOK = 2_000  # prefixes
 ROUNDING = 0.01  # of a score in single precision, at most
 SLACK = 3  # frames that a letter's ends may move from the first pass to the second
 
@@ -58,7 +59,10 @@ class Decoder:
     """Searches one list of spellings, each with a log prior."""
 
     def __init__(self, letters: Letters, tree: PrefixTree, priors: Array, config: SearchConfig):
-        self.letters, self.tree, self.priors, self.config = letters, tree, priors, config
+        self.letters = letters
+        self.tree = tree
+        self.priors = priors
+        self.config = config
         self.network: Network = tree.network(priors, letters.min_frames)
         self._by_end = np.lexsort((-priors, tree.end))
         self._ends = tree.end[self._by_end]
@@ -76,14 +80,15 @@ class Decoder:
             nodes, scores = self._first_pass(evidence, wanted, min(count, self._endings), free)
             if self.letters.rescoring and len(nodes):
                 scores = self._rescore(evidence, nodes)
-        found = []
+        scored = []
         for index in np.argsort(-scores, kind="stable")[:count]:
             node = np.int32(nodes[index])
+            without_prior = scores[index] - self.network.final_score[node]
             for spelling in self._by_end[self._ends.searchsorted(node) : self._ends.searchsorted(node, "right")]:
-                found.append(
-                    (int(spelling), float(scores[index] - self.network.final_score[node] + self.priors[spelling]))
-                )
-        return sorted((entry for entry in found if entry[1] > -np.inf), key=lambda entry: -entry[1])[:count]
+                score = float(without_prior + self.priors[spelling])
+                if score > -np.inf:
+                    scored.append((int(spelling), score))
+        return sorted(scored, key=lambda entry: -entry[1])[:count]
 
     def spelling_at(self, node: int) -> int:
         """The likeliest of the spellings that end at a node."""
@@ -91,23 +96,28 @@ class Decoder:
 
     def _exact(self, evidence: Evidence, count: int) -> tuple[Array, Array]:
         """Branch and bound: words are scored in the order of their bounds, until no other can be among the best."""
-        bounds = (
-            score_tree(Letters(self.letters.first_pass, self.letters.streams), self.tree, evidence)
-            + self.network.final_score
-        )
-        nodes, scores = np.argsort(-bounds, kind="stable")[: np.count_nonzero(bounds > -np.inf)], np.zeros(0)
-        while len(scores) < len(nodes) and np.count_nonzero(scores > bounds[nodes[len(scores)]] + ROUNDING) < count:
-            scores = np.append(scores, self._rescore(evidence, nodes[len(scores) : 2 * len(scores) + count]))
+        streams_apart = Letters(self.letters.first_pass, self.letters.streams)
+        bounds = score_tree(streams_apart, self.tree, evidence) + self.network.final_score
+        nodes = np.argsort(-bounds, kind="stable")[: np.count_nonzero(bounds > -np.inf)]
+        scores = np.zeros(0)
+        while len(scores) < len(nodes):
+            done = len(scores)
+            unbeatable = np.count_nonzero(scores > bounds[nodes[done]] + ROUNDING)
+            if unbeatable >= count:
+                break
+            scores = np.append(scores, self._rescore(evidence, nodes[done : 2 * done + count]))
         return nodes[: len(scores)], scores
 
     def _rescore(self, evidence: Evidence, nodes: Array) -> Array:
         spellings = [self.tree.spelling(node) for node in nodes]
-        tree, banded = PrefixTree.build(spellings), len(self.letters.rescoring) == 1 and not self.config.exact
+        tree = PrefixTree.build(spellings)
+        banded = len(self.letters.rescoring) == 1 and not self.config.exact
         windows = _windows(self.letters.first_pass, tree, spellings, evidence) if banded else None
         return score_tree(self.letters, tree, evidence, windows)[tree.end] + self.network.final_score[nodes]
 
     def _first_pass(self, evidence: Evidence, wanted: int, required: int, free: float) -> tuple[Array, Array]:
-        beam, max_active = self.config.beam, self.config.max_active
+        beam = self.config.beam
+        max_active = self.config.max_active
         for retry in range(RETRIES + 1):
             paths = search(self.network, self.letters.first_pass, evidence, beam * WIDENING**retry, max_active)
             doubtful = not retry and paths.scores.max(initial=-np.inf) < free - self.config.second_look
@@ -122,11 +132,13 @@ def score_tree(letters: Letters, tree: PrefixTree, evidence: Evidence, windows: 
     """The full model's score of the text that ends at each node."""
     if letters.joined:
         return score_freely(tree, letters.rescoring, evidence)
-    network, totals = tree.network(np.zeros(len(tree.end)), letters.min_frames), np.zeros(len(tree.unit))
+    network = tree.network(np.zeros(len(tree.end)), letters.min_frames)
+    totals = np.zeros(len(tree.unit))
     for graphs in letters.rescoring or [letters.first_pass]:
-        paths, own = search(network, graphs, evidence, windows=windows), np.full(len(totals), -np.inf)
-        own[paths.nodes] = paths.scores
-        totals += own
+        paths = search(network, graphs, evidence, windows=windows)
+        by_node = np.full(len(totals), -np.inf)
+        by_node[paths.nodes] = paths.scores
+        totals += by_node
     return totals
 
 

@@ -64,17 +64,18 @@ class GaussianMixtures:
         return _mix(self._coefficients @ _expand(frames).T, self.first).T
 
     def score(self, state: int, frames: Array) -> Array:
-        own = self._coefficients[self.first[state] : self.first[state + 1]]
-        return _mix(own @ _expand(frames).T, np.array([0, len(own)]))[0]
+        coefficients = self._coefficients[self.first[state] : self.first[state + 1]]
+        return _mix(coefficients @ _expand(frames).T, np.array([0, len(coefficients)]))[0]
 
     def statistics(self) -> Array:
         return np.zeros(self._coefficients.shape)
 
     def accumulate(self, statistics: Array, state: int, frames: Array, posteriors: Array) -> None:
-        own, expanded = slice(self.first[state], self.first[state + 1]), _expand(frames)
-        shares = self._coefficients[own] @ expanded.T
+        gaussians = slice(self.first[state], self.first[state + 1])
+        expanded = _expand(frames)
+        shares = self._coefficients[gaussians] @ expanded.T
         shares = np.exp(np.maximum(shares - shares.max(axis=0), -40))
-        statistics[own] += (shares * (posteriors / shares.sum(axis=0)).astype(np.float32)) @ expanded
+        statistics[gaussians] += (shares * (posteriors / shares.sum(axis=0)).astype(np.float32)) @ expanded
 
     def updated(self, statistics: Array, prior: float | Array = PRIOR_FRAMES) -> "GaussianMixtures":
         """The present parameters count as `prior` frames, for all Gaussians or ``[gaussian, 1]``."""
@@ -89,12 +90,13 @@ class GaussianMixtures:
     def split(self, wanted: Array) -> "GaussianMixtures":
         """Halve each state's heaviest Gaussians until it has the wanted number, or twice as many as before."""
         sizes = np.clip(wanted, self.sizes, 2 * self.sizes)
-        parents, signs = [], []
+        parents = []
+        signs = []
         for state, added in enumerate(sizes - self.sizes):
-            own = np.arange(self.first[state], self.first[state + 1])
-            own = own[np.argsort(-self.weights[own], kind="stable")]
-            parents += [*own, *own[:added]]
-            signs += [1] * added + [0] * (len(own) - added) + [-1] * added
+            gaussians = np.arange(self.first[state], self.first[state + 1])
+            gaussians = gaussians[np.argsort(-self.weights[gaussians], kind="stable")]
+            parents += [*gaussians, *gaussians[:added]]
+            signs += [1] * added + [0] * (len(gaussians) - added) + [-1] * added
         sign = np.array(signs)
         directions = np.random.default_rng(len(parents)).choice([-1, 1], self.means.shape)
         means = self.means[parents] + SPLIT_DISTANCE * sign[:, None] * (directions * np.sqrt(self.variances))[parents]
@@ -126,9 +128,11 @@ def _mix(components: Array, first: Array) -> Array:
 def _sum_below_peaks(components: Array, first: Array) -> tuple[Array, Array]:
     """``exp`` would not be vectorized here, so it is a Taylor polynomial of x / 32, squared five times."""
     frames = components.shape[1]
-    peaks, sums = np.empty((len(first) - 1, frames), np.float32), np.zeros((len(first) - 1, frames), np.float32)
+    peaks = np.empty((len(first) - 1, frames), np.float32)
+    sums = np.zeros((len(first) - 1, frames), np.float32)
     for state in range(len(peaks)):
-        peak, total = peaks[state], sums[state]
+        peak = peaks[state]
+        total = sums[state]
         peak[:] = -np.inf
         for gaussian in range(first[state], first[state + 1]):
             row = components[gaussian]
@@ -139,9 +143,10 @@ def _sum_below_peaks(components: Array, first: Array) -> tuple[Array, Array]:
             for frame in range(frames):
                 x = (row[frame] - peak[frame]) * np.float32(1 / 32)
                 x = x if x > np.float32(-0.75) else np.float32(-0.75)
-                y = np.float32(1) + x * (
-                    np.float32(1) + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * np.float32(1 / 24)))
-                )
+                y = np.float32(1 / 6) + x * np.float32(1 / 24)  # Horner's rule
+                y = np.float32(1 / 2) + x * y
+                y = np.float32(1) + x * y
+                y = np.float32(1) + x * y
                 for _ in range(5):
                     y *= y
                 total[frame] += y

@@ -45,7 +45,10 @@ def choose_topology(words: Words, units: int, config: HmmConfig) -> Topology:
 
 
 def count_passes(config: HmmConfig) -> int:
-    return config.iterations * (2 + bool(config.dimensions) + len(_mixture_sizes(config)))
+    rounds = 2 + len(_mixture_sizes(config))
+    if config.dimensions:
+        rounds += 1
+    return config.iterations * rounds
 
 
 def train_stream(
@@ -54,7 +57,8 @@ def train_stream(
     """Fit one stream's letter models from a flat start. Words that are too short for their label count for nothing."""
     if not words.fitting(topology).any():
         raise DataError("every training image is too narrow for its label; lower hmm.states or frames.step")
-    corpus, first_frame = Corpus(topology, words.spellings, words.lengths, spread=spread), offsets(words.lengths)
+    corpus = Corpus(topology, words.spellings, words.lengths, spread=spread)
+    first_frame = offsets(words.lengths)
     projection = fit_projection(words.frames, first_frame, config.context, config.dimensions, None)
     frames = projection.apply(words.frames, first_frame, words.spill)
     mixtures = GaussianMixtures.flat(len(topology.moves), frames.shape[1], config.variance_floor)
@@ -62,22 +66,25 @@ def train_stream(
     def passes(count: int) -> Expectation:
         nonlocal topology, mixtures
         for _ in range(count):
-            found = corpus.expect(topology, mixtures, frames)
-            topology, mixtures = topology.reestimated(found.moves), mixtures.updated(found.statistics)
-            on_pass(found.likelihood_per_frame)
-        return found
+            expectation = corpus.expect(topology, mixtures, frames)
+            topology = topology.reestimated(expectation.moves)
+            mixtures = mixtures.updated(expectation.statistics)
+            on_pass(expectation.likelihood_per_frame)
+        return expectation
 
-    found = passes(2 * config.iterations)
+    expectation = passes(2 * config.iterations)
     if config.dimensions:
-        projection = fit_projection(words.frames, first_frame, config.context, config.dimensions, found.states)
+        projection = fit_projection(words.frames, first_frame, config.context, config.dimensions, expectation.states)
         frames = np.empty(0)  # frees the old frames before the new ones are made
         frames = projection.apply(words.frames, first_frame, words.spill)
         mixtures = GaussianMixtures.flat(len(topology.moves), frames.shape[1], config.variance_floor)
-        mixtures = mixtures.updated(fit_to_alignment(mixtures, frames, found.states))
-        found = passes(config.iterations)
+        mixtures = mixtures.updated(fit_to_alignment(mixtures, frames, expectation.states))
+        expectation = passes(config.iterations)
     for size in _mixture_sizes(config):
-        mixtures = mixtures.split(np.minimum(found.occupancy // config.frames_per_gaussian, size).astype(np.int64))
-        found = passes(config.iterations)
+        mixtures = mixtures.split(
+            np.minimum(expectation.occupancy // config.frames_per_gaussian, size).astype(np.int64)
+        )
+        expectation = passes(config.iterations)
     return StreamModel(projection, topology, mixtures)
 
 

@@ -24,9 +24,7 @@ class Graphs(NamedTuple):
     columns: Array  # [state, stream]
     weights: Array  # [state, stream]
     min_frames: Array  # [unit]
-    reach: (
-        Array  # [state] how many of the unit's states a path can be in, one frame after being in this or an earlier one
-    )
+    reach: Array  # [state] how many of the unit's states a path can be in, a frame after this or an earlier one
     opening: Array  # [unit] how many of its states a path can be in on entering it
 
 
@@ -53,9 +51,9 @@ class UnitGraph:
 
     @property
     def entries(self) -> Array:
-        return (
-            np.append(0, np.full(len(self.exit_score) - 1, -np.inf)) if self.entry_score is None else self.entry_score
-        )
+        if self.entry_score is not None:
+            return self.entry_score
+        return np.append(0, np.full(len(self.exit_score) - 1, -np.inf))
 
 
 def join(units: Sequence[UnitGraph]) -> Graphs:

@@ -29,7 +29,9 @@ def ngram_table(texts: Iterable[Sequence[int]], units: int, order: int) -> tuple
         seen[gram[:-1]] += count
     # A context is at least as common as any that extends it, so the kept ones have their shorter forms among them.
     kept = set(sorted(seen, key=lambda context: (-seen[context], len(context), context))[:MAX_CONTEXTS])
-    kept |= {(), (units,), *((unit,) for unit in range(units)), *((unit, unit) for unit in range(units))}
+    kept |= {(), (units,)}
+    for unit in range(units):
+        kept |= {(unit,), (unit, unit)}
     contexts = sorted(kept, key=lambda context: (len(context), context != (units,), context))
     number = {context: index for index, context in enumerate(contexts)}
 
@@ -56,7 +58,10 @@ def ngram_network(
     contexts, table, follows = ngram_table(texts, units, order)
     scores = (weight * np.log(table)).astype(np.float32)
     scores[0, units] = -np.inf  # no empty text
-    unit = [c[-1] + (units if repeats and len(c) > 1 and c[-1] == c[-2] else 0) for c in contexts[1:]]
+    unit = []
+    for context in contexts[1:]:
+        doubled = len(context) > 1 and context[-1] == context[-2]
+        unit.append(context[-1] + units if repeats and doubled else context[-1])
     return Network(
         np.array([0, *unit], np.int32),
         np.arange(len(contexts) + 1, dtype=np.int32) * np.int32(units),
@@ -69,7 +74,7 @@ def ngram_network(
 
 def letter_loop(units: int, repeats: bool) -> Network:
     """Any string of letters, at no cost."""
-    nodes = 1 + units * (1 + repeats)
+    nodes = 1 + (2 * units if repeats else units)
     follows = np.tile(np.arange(1, units + 1, dtype=np.int32), (nodes, 1))
     if repeats:
         follows[np.arange(1, nodes), np.arange(nodes - 1) % units] += units

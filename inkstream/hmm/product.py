@@ -23,7 +23,8 @@ def product_graphs(topologies: Sequence[Topology], weights: Sequence[Array], asy
 
     A weight scales its stream's moves as well as its emissions, so a path scores the weighted sum of the streams' paths.
     """
-    moves, weight = np.concatenate([topology.moves for topology in topologies]), np.concatenate(weights)
+    moves = np.concatenate([topology.moves for topology in topologies])
+    weight = np.concatenate(weights)
     weighted = np.where(np.isfinite(moves), np.nan_to_num(moves, neginf=0) * weight[:, None], -np.inf)
     column = offsets([len(topology.moves) for topology in topologies])[:-1]
     longest = tuple(2 if np.isfinite(topology.moves[:, SKIP]).any() else 1 for topology in topologies)
@@ -63,7 +64,8 @@ def _structure(counts: tuple[int, ...], longest: tuple[int, ...], asynchrony: fl
     steps = np.array(list(itertools.product(*(range(step + 1) for step in longest))))
     partial: list[tuple[int, ...]] = [()]
     for count in counts:
-        partial = [(*head, i) for head in partial for i in range(count) if within_limit((*head, i), counts, asynchrony)]
+        extended = [(*head, state) for head in partial for state in range(count)]
+        partial = [states for states in extended if within_limit(states, counts, asynchrony)]
         if len(partial) * len(steps) > MAX_ARC_TRIALS:
             raise ConfigError(
                 f"fusion.asynchrony = {asynchrony:g} makes the product of {len(counts)} streams too large; "

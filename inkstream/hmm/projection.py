@@ -24,7 +24,8 @@ class Projection:
     def apply(self, frames: Array, first_frame: Array | None = None, spill: Path | None = None) -> Array:
         """Project the frames of one word, or of several that start at `first_frame`."""
         if first_frame is None:
-            frames, first_frame = frames.astype(np.float32), np.array([0, len(frames)])
+            first_frame = np.array([0, len(frames)])
+            frames = frames.astype(np.float32)
         out = large_array((len(frames), self.matrix.shape[1]), np.float32, spill)
         for rows in _chunks(len(frames)):
             out[rows] = (stack(frames, first_frame, rows, self.context) - self.mean) @ self.matrix
@@ -48,11 +49,13 @@ def fit_projection(
 
     rows = np.arange(len(frames))
     if states is not None:
-        rows = rows[(states >= 0) & (np.bincount(states + 1)[states + 1] > 1)]
+        frames_in_state = np.bincount(states + 1)[states + 1]
+        rows = rows[(states >= 0) & (frames_in_state > 1)]
     if len(rows) > SAMPLE_FRAMES:
         rows = np.sort(np.random.default_rng(0).choice(rows, SAMPLE_FRAMES, replace=False))
     sample = stack(frames, first_frame, rows if len(rows) else np.arange(len(frames)), context)
-    mean, deviation = sample.mean(axis=0, dtype=np.float64), sample.std(axis=0, dtype=np.float64)
+    mean = sample.mean(axis=0, dtype=np.float64)
+    deviation = sample.std(axis=0, dtype=np.float64)
     scale = np.where(deviation > 1e-4, 1 / np.maximum(deviation, 1e-4), 0)
     sample = (sample - mean.astype(np.float32)) * scale.astype(np.float32)
     axes = np.eye(len(mean))

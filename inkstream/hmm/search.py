@@ -30,7 +30,8 @@ class Paths(NamedTuple):
     history: Array  # rows of (node, its last frame, the row before or -1); empty unless traced
 
     def nodes_of(self, index: int) -> list[int]:
-        nodes, row = [], self.ends[index]
+        nodes = []
+        row = self.ends[index]
         while row >= 0:
             node, _, row = self.history[row]
             nodes.append(int(node))
@@ -72,19 +73,30 @@ def _search(
     frame_scores, lead, tail = evidence
 
     # Each live node owns a slot. `order` lists the slots, the `live` ones in use first.
-    width, capacity, live = int(np.diff(first_state).max()), 64, 0
-    order, node_of = np.arange(capacity).astype(np.uint32), np.empty(capacity, np.int32)
-    tokens, origins = np.empty((capacity, width + 1), np.float32), np.empty((capacity, width + 1), np.int32)
+    width = int(np.diff(first_state).max())
+    capacity = 64
+    live = 0
+    order = np.arange(capacity).astype(np.uint32)
+    node_of = np.empty(capacity, np.int32)
+    tokens = np.empty((capacity, width + 1), np.float32)
+    origins = np.empty((capacity, width + 1), np.int32)
     used = np.empty(capacity, np.uint32)  # a slot's tokens lie in this many of its first states
     slot_of = np.zeros(len(unit_of), np.int32)  # plus one, or 0
-    state_scores, scored_at = np.empty(len(exit_score), np.float32), np.full(len(first_state), -1)
-    history, recorded = np.empty((256, 3), np.int32), 0
+    state_scores = np.empty(len(exit_score), np.float32)
+    scored_at = np.full(len(first_state), -1)
+    history = np.empty((256, 3), np.int32)
+    recorded = 0
     finals = dict()  # noqa: C408  (numba infers the types from the first use)
     finals[-1] = (0.0, 0)
 
     # The tokens that have just left a unit: their node, score and row of the history.
-    left_node, left_score, left_row = np.zeros(1, np.int32), np.zeros(1, np.float32), np.full(1, -1, np.int32)
-    left_score[0], leaving, cutoff, frames = lead[0], 1, np.float32(-np.inf), len(frame_scores)
+    left_node = np.zeros(1, np.int32)
+    left_score = np.zeros(1, np.float32)
+    left_row = np.full(1, -1, np.int32)
+    left_score[0] = lead[0]
+    leaving = 1
+    cutoff = np.float32(-np.inf)
+    frames = len(frame_scores)
     for t in range(frames):
         wanted = live
         for i in range(leaving):
@@ -93,13 +105,16 @@ def _search(
         if wanted > capacity:
             order = np.concatenate((order, np.arange(capacity, 2 * wanted).astype(np.uint32)))
             capacity = 2 * wanted
-            node_of, tokens, origins = _grown(node_of, capacity), _grown(tokens, capacity), _grown(origins, capacity)
+            node_of = _grown(node_of, capacity)
+            tokens = _grown(tokens, capacity)
+            origins = _grown(origins, capacity)
             used = _grown(used, capacity)
 
         # The last column of a slot holds the token that waits to enter.
         for i in range(leaving):
             for arc in range(first_link[left_node[i]], first_link[left_node[i] + 1]):
-                node, score = link_target[arc], left_score[i] + link_score[arc]
+                node = link_target[arc]
+                score = left_score[i] + link_score[arc]
                 if score <= cutoff or (len(windows) and not windows[node, 0] <= t < windows[node, 1]):
                     continue
                 if t + min_frames[unit_of[node]] + needed[node] > frames:
@@ -108,30 +123,37 @@ def _search(
                 if slot < 0:
                     slot = order[live]
                     live += 1
-                    slot_of[node], node_of[slot], used[slot] = slot + 1, node, 0
+                    slot_of[node] = slot + 1
+                    node_of[slot] = node
+                    used[slot] = 0
                     for place in range(width + 1):
                         tokens[slot, place] = -np.inf
                 if score > tokens[slot, width]:
-                    tokens[slot, width], origins[slot, width] = score, left_row[i]
+                    tokens[slot, width] = score
+                    origins[slot, width] = left_row[i]
 
-        best, exits, exit_rows = np.empty(live, np.float32), np.empty(live, np.float32), np.empty(live, np.int32)
+        best = np.empty(live, np.float32)
+        exits = np.empty(live, np.float32)
+        exit_rows = np.empty(live, np.int32)
         for i in range(live):
             slot = order[i]
             unit = unit_of[node_of[slot]]
-            first, stop = first_state[unit], first_state[unit + 1]
+            first = first_state[unit]
+            stop = first_state[unit + 1]
             if scored_at[unit] != t:
                 scored_at[unit] = t
-                for own in range(first, stop):
+                for scored in range(first, stop):
                     total = np.float32(0)
                     for stream in range(columns.shape[1]):
-                        total += weights[own, stream] * frame_scores[t, columns[own, stream]]
-                    state_scores[own] = total
+                        total += weights[scored, stream] * frame_scores[t, columns[scored, stream]]
+                    state_scores[scored] = total
             peak = way_out = np.float32(-np.inf)
             count = used[slot]
             while count and tokens[slot, count - 1] <= cutoff:
                 count -= 1
                 tokens[slot, count] = -np.inf
-            used[slot] = count = max(reach[first + count - 1], opening[unit]) if count else opening[unit]
+            count = max(reach[first + count - 1], opening[unit]) if count else opening[unit]
+            used[slot] = count
             for back in range(count):  # last state first, so that tokens can be overwritten in place
                 local = np.uint32(count - 1 - back)
                 state = np.uint32(first + local)
@@ -140,7 +162,8 @@ def _search(
                     came_from = np.uint32(width)
                     for arc in range(first_arc[state], first_arc[state + 1]):
                         if tokens[slot, source[arc]] + arc_score[arc] > value:
-                            value, came_from = tokens[slot, source[arc]] + arc_score[arc], source[arc]
+                            value = tokens[slot, source[arc]] + arc_score[arc]
+                            came_from = source[arc]
                     origins[slot, local] = origins[slot, came_from]
                     if value + state_scores[state] + exit_score[state] > way_out:
                         exit_rows[i] = origins[slot, local]
@@ -149,12 +172,15 @@ def _search(
                         value = max(value, tokens[slot, source[arc]] + arc_score[arc])
                 value += state_scores[state]
                 tokens[slot, local] = value
-                peak, way_out = max(peak, value), max(way_out, value + exit_score[state])
+                peak = max(peak, value)
+                way_out = max(way_out, value + exit_score[state])
             tokens[slot, width] = -np.inf
-            best[i], exits[i] = peak if t + needed[node_of[slot]] < frames else -np.inf, way_out
+            best[i] = peak if t + needed[node_of[slot]] < frames else -np.inf
+            exits[i] = way_out
 
         cutoff = _cutoff(best, beam, max_active)
-        left_node, left_score = np.empty(live + 1, np.int32), np.empty(live + 1, np.float32)
+        left_node = np.empty(live + 1, np.int32)
+        left_score = np.empty(live + 1, np.float32)
         left_row = np.full(live + 1, -1, np.int32)
         if trace and recorded + live > len(history):
             history = _grown(history, 2 * (recorded + live))
@@ -168,19 +194,25 @@ def _search(
             if ends_best:
                 finals[node] = (np.float64(ending), recorded)
             if exits[i] > cutoff:
-                left_node[leaving], left_score[leaving], left_row[leaving] = node, exits[i], recorded
+                left_node[leaving] = node
+                left_score[leaving] = exits[i]
+                left_row[leaving] = recorded
                 leaving += 1
             if trace and (ends_best or exits[i] > cutoff):
-                history[recorded, 0], history[recorded, 1], history[recorded, 2] = node, t, exit_rows[i]
+                history[recorded, 0] = node
+                history[recorded, 1] = t
+                history[recorded, 2] = exit_rows[i]
                 recorded += 1
             if best[i] > cutoff and not (len(windows) and t + 1 >= windows[node, 1]):
-                order[i], order[kept] = order[kept], slot
+                order[i] = order[kept]
+                order[kept] = slot
                 kept += 1
             else:
                 slot_of[node] = 0
         live = kept
         if t + 1 < frames and lead[t + 1] > cutoff:
-            left_node[leaving], left_score[leaving] = 0, lead[t + 1]
+            left_node[leaving] = 0
+            left_score[leaving] = lead[t + 1]
             leaving += 1
 
     del finals[-1]
@@ -197,7 +229,8 @@ def _cutoff(best: Array, beam: np.float32, max_active: int) -> np.float32:
         return np.float32(-np.inf)
     peak = best.max()
     if 0 < max_active < len(best):
-        histogram, spread = np.zeros(HISTOGRAM_BINS, np.int32), 1e-3
+        histogram = np.zeros(HISTOGRAM_BINS, np.int32)
+        spread = 1e-3
         for score in best:
             if peak - score < beam:
                 spread = max(spread, peak - score)

@@ -48,11 +48,17 @@ class StreamModel:
         }
 
     @classmethod
-    def from_arrays(cls, a: Mapping[str, Array]) -> Self:
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
         return cls(
-            Projection(int(a["context"]), a["mean"], a["matrix"]),
-            Topology(a["counts"], a["moves"]),
-            GaussianMixtures(a["sizes"], a["weights"], a["means"], a["variances"], float(a["variance_floor"])),
+            Projection(int(arrays["context"]), arrays["mean"], arrays["matrix"]),
+            Topology(arrays["counts"], arrays["moves"]),
+            GaussianMixtures(
+                arrays["sizes"],
+                arrays["weights"],
+                arrays["means"],
+                arrays["variances"],
+                float(arrays["variance_floor"]),
+            ),
         )
 
     def check(self, units: int) -> None:
@@ -79,8 +85,11 @@ class StreamModel:
         """
         from hmmlearn.hmm import GMMHMM
 
-        chain, mixtures = self.topology.chain(units), self.mixtures
-        states, size, dimensions = len(chain) + 1, int(mixtures.sizes[chain].max()), mixtures.means.shape[1]
+        chain = self.topology.chain(units)
+        mixtures = self.mixtures
+        states = len(chain) + 1
+        size = int(mixtures.sizes[chain].max())
+        dimensions = mixtures.means.shape[1]
         model = GMMHMM(states, size, covariance_type="diag", init_params="")
         model.n_features = dimensions
         model.startprob_ = np.eye(states)[0]
@@ -90,10 +99,12 @@ class StreamModel:
         model.means_ = np.full((states, size, dimensions), END_MARK)
         model.covars_ = np.full((states, size, dimensions), 1 / (2 * np.pi))
         for link, state in enumerate(chain):
-            own, used = slice(mixtures.first[state], mixtures.first[state + 1]), mixtures.sizes[state]
+            gaussians = slice(mixtures.first[state], mixtures.first[state + 1])
+            used = mixtures.sizes[state]
             model.transmat_[link, link : link + 3] = np.exp(self.topology.moves[state])[: states - link]
-            model.weights_[link, :used] = mixtures.weights[own]
-            model.means_[link, :used], model.covars_[link, :used] = mixtures.means[own], mixtures.variances[own]
+            model.weights_[link, :used] = mixtures.weights[gaussians]
+            model.means_[link, :used] = mixtures.means[gaussians]
+            model.covars_[link, :used] = mixtures.variances[gaussians]
         return model
 
 
@@ -103,13 +114,13 @@ def with_end_mark(projected: Array) -> Array:
 
 
 def evidence_of(streams: Sequence[StreamModel], frames: Sequence[Array]) -> Evidence:
-    return tight(np.hstack([stream.score(own) for stream, own in zip(streams, frames, strict=True)]))
+    return tight(np.hstack([stream.score(features) for stream, features in zip(streams, frames, strict=True)]))
 
 
 def pack(names: Sequence[str], streams: Sequence[StreamModel], weights: Sequence[Array]) -> dict[str, Array]:
     """The arrays of a `multistream` model."""
-    return {
-        f"{name}/{key}": array
-        for name, stream, weight in zip(names, streams, weights, strict=True)
-        for key, array in {**stream.to_arrays(), "fusion_weights": weight}.items()
-    }
+    arrays: dict[str, Array] = {}
+    for name, stream, weight in zip(names, streams, weights, strict=True):
+        arrays |= {f"{name}/{key}": array for key, array in stream.to_arrays().items()}
+        arrays[f"{name}/fusion_weights"] = weight
+    return arrays

@@ -9,10 +9,13 @@ import numpy as np
 
 from inkstream.arrays import Array, offsets, ranges
 
-STAY, NEXT, SKIP = 0, 1, 2  # a move is the number of states that it advances
+STAY = 0  # a move is the number of states that it advances
+NEXT = 1
+SKIP = 2
 MOVE_PRIOR = 0.5  # counts added to each permitted move, so that none dies out
 WIDTH_PRIOR = 3.0  # occurrences of a letter that weigh as much as the average width does
-MIN_STATES, MAX_STATES = 2, 16
+MIN_STATES = 2
+MAX_STATES = 16
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,8 @@ class Topology:
 
 def fit_state_counts(spellings: Sequence[Array], lengths: Array, units: int, frames_per_state: float) -> Array:
     """States for each unit in proportion to its width, found by ridge regression of word length on letter counts."""
-    gram, moments = WIDTH_PRIOR * np.eye(units), np.zeros(units)
+    gram = WIDTH_PRIOR * np.eye(units)
+    moments = np.zeros(units)
     average = lengths.sum() / sum(map(len, spellings))
     for spelling, length in zip(spellings, lengths, strict=True):
         present, counts = np.unique(spelling, return_counts=True)

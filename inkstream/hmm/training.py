@@ -15,9 +15,8 @@ from inkstream.hmm.trellis import NEGLIGIBLE, Trellis
 BATCH_FRAMES = 60_000
 FIRST_BAND = 0.2  # share of a word's length that a state may at first lie off an even pace
 
-Spread = Callable[
-    [Callable[..., Any], Iterable[tuple[Any, ...]]], Iterable[Any]
-]  # like `starmap`, perhaps on a cluster
+# Like `starmap`, perhaps on a cluster.
+Spread = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterable[Any]]
 
 
 @dataclass
@@ -49,8 +48,10 @@ class Corpus:
         band: float = FIRST_BAND,
         spread: Spread = starmap,
     ):
-        first_frame, self._spread = offsets(lengths), spread
-        cuts = np.unique([*np.searchsorted(first_frame, np.arange(0, lengths.sum(), BATCH_FRAMES)), len(lengths)])
+        first_frame = offsets(lengths)
+        self._spread = spread
+        first_words = np.searchsorted(first_frame, np.arange(0, lengths.sum(), BATCH_FRAMES))
+        cuts = np.unique([*first_words, len(lengths)])
         self._rows = [slice(start, stop) for start, stop in pairwise(first_frame[cuts])]
         self.batches = [
             Trellis.along_diagonal(topology, spellings[start:stop], offsets(lengths[start:stop]), band)
@@ -64,22 +65,26 @@ class Corpus:
             (batch, topology, model, np.asarray(frames[rows]))
             for batch, rows in zip(self.batches, self._rows, strict=True)
         )
-        for index, (found, narrowed) in enumerate(self._spread(expect_batch, work)):
-            total.likelihood += found.likelihood
-            total.moves += found.moves
-            total.statistics += found.statistics
-            total.states[self._rows[index]], self.batches[index] = found.states, narrowed
+        for index, (expectation, narrowed) in enumerate(self._spread(expect_batch, work)):
+            total.likelihood += expectation.likelihood
+            total.moves += expectation.moves
+            total.statistics += expectation.statistics
+            total.states[self._rows[index]] = expectation.states
+            self.batches[index] = narrowed
         return total
 
 
 def expect_batch(trellis: Trellis, topology: Topology, model: Emissions, frames: Array) -> tuple[Expectation, Trellis]:
     """What one batch adds to a pass, and its bands for the next."""
-    at, cell_states = trellis.cell_frames(), np.repeat(trellis.state.astype(np.int16), trellis.high - trellis.low)
-    by_state, scores = list(_groups(cell_states)), np.empty(len(at), np.float32)
+    at = trellis.cell_frames()
+    cell_states = np.repeat(trellis.state.astype(np.int16), trellis.high - trellis.low)
+    by_state = list(_groups(cell_states))
+    scores = np.empty(len(at), np.float32)
     for state, cells in by_state:
         scores[cells] = model.score(state, frames.take(at[cells], axis=0))
     likelihoods, posteriors, moves = trellis.forward_backward(scores, topology.moves)
-    statistics, states = model.statistics(), np.full(len(frames), -1, np.int16)
+    statistics = model.statistics()
+    states = np.full(len(frames), -1, np.int16)
     for state, cells in by_state:
         cells = cells[posteriors[cells] > NEGLIGIBLE]
         model.accumulate(statistics, state, frames.take(at[cells], axis=0), posteriors[cells])

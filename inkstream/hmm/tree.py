@@ -44,7 +44,9 @@ class PrefixTree:
 
 def word_loop(tree: Network, space: int, cost: float) -> Network:
     """A tree in which any word may go on, through a space that is the new last node, to another, at a `cost`."""
-    last, ends, roots = len(tree.unit), np.flatnonzero(tree.final_score > -np.inf), tree.target[: tree.first_arc[1]]
+    last = len(tree.unit)
+    ends = np.flatnonzero(tree.final_score > -np.inf)
+    roots = tree.target[: tree.first_arc[1]]
     sources = np.concatenate([np.repeat(np.arange(last), np.diff(tree.first_arc)), ends, np.full(len(roots), last)])
     order = np.argsort(sources, kind="stable")
     return Network(
@@ -59,16 +61,22 @@ def word_loop(tree: Network, space: int, cost: float) -> Network:
 
 @compiled
 def _grow(units: Array, first: Array, order: Array) -> tuple[Array, Array, Array]:
-    unit, parent = np.zeros(len(units) + 1, np.int32), np.zeros(len(units) + 1, np.int32)
-    end, path = np.empty(len(order), np.int32), np.zeros(np.diff(first).max() + 1, np.int32)
-    nodes, depth = 1, 0
+    unit = np.zeros(len(units) + 1, np.int32)
+    parent = np.zeros(len(units) + 1, np.int32)
+    end = np.empty(len(order), np.int32)
+    path = np.zeros(np.diff(first).max() + 1, np.int32)
+    nodes = 1
+    depth = 0
     for spelling in order:
-        letters, shared = units[first[spelling] : first[spelling + 1]], 0
+        letters = units[first[spelling] : first[spelling + 1]]
+        shared = 0
         while shared < min(depth, len(letters)) and unit[path[shared + 1]] == letters[shared]:
             shared += 1
         depth = len(letters)
         for level in range(shared, depth):
-            unit[nodes], parent[nodes], path[level + 1] = letters[level], path[level], nodes
+            unit[nodes] = letters[level]
+            parent[nodes] = path[level]
+            path[level + 1] = nodes
             nodes += 1
         end[spelling] = path[depth]
     return unit[:nodes].copy(), parent[:nodes].copy(), end

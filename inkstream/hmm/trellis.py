@@ -30,7 +30,8 @@ class Trellis:
         """Bands that reach `width` of each word's length to both sides of an even pace. 1 excludes nothing."""
         chains = [topology.chain(spelling) for spelling in spellings]
         links = np.array([len(chain) for chain in chains])
-        start, length = np.repeat(first_frame[:-1], links), np.repeat(np.diff(first_frame), links)
+        start = np.repeat(first_frame[:-1], links)
+        length = np.repeat(np.diff(first_frame), links)
         pace = (ranges(np.zeros_like(links), links) + 0.5) / np.repeat(links, links) * length
         reach = width * length + BAND_MARGIN
         low, high = np.clip([pace - reach, pace + reach + 1], 0, length).astype(np.int64) + start
@@ -45,7 +46,8 @@ class Trellis:
 
     def narrowed(self, posteriors: Array) -> "Trellis":
         """With each band moved to where its state was found."""
-        low, high = self.low.copy(), self.high.copy()
+        low = self.low.copy()
+        high = self.high.copy()
         _narrow(self.first_link, self.first_frame, low, high, posteriors)
         return replace(self, low=low, high=high)
 
@@ -62,12 +64,16 @@ def _forward_backward(
     first_link: Array, first_frame: Array, state: Array, low: Array, high: Array, scores: Array, moves: Array
 ) -> tuple[Array, Array, Array]:
     base = np.cumsum(high - low) - high  # the cell of a link at frame t is base[link] + t
-    alpha, beta = np.empty(len(scores)), np.empty(len(scores))
+    alpha = np.empty(len(scores))
+    beta = np.empty(len(scores))
     posteriors = np.zeros(len(scores), np.float32)
     likelihoods = np.full(len(first_link) - 1, -np.inf)
     counts = np.zeros(moves.shape)
     for word in range(len(likelihoods)):
-        head, tail, start, last = first_link[word], first_link[word + 1], first_frame[word], first_frame[word + 1] - 1
+        head = first_link[word]
+        tail = first_link[word + 1]
+        start = first_frame[word]
+        last = first_frame[word + 1] - 1
         total = -np.inf
         for link in range(head, tail):
             for t in range(low[link], high[link]):
@@ -83,7 +89,8 @@ def _forward_backward(
         likelihoods[word] = total
         for link in range(tail - 1, head - 1, -1):
             for t in range(high[link] - 1, low[link] - 1, -1):
-                cell, value = base[link] + t, -np.inf
+                cell = base[link] + t
+                value = -np.inf
                 for move in range(min(3, tail - link + 1)):
                     target = link + move
                     if target == tail:
@@ -107,15 +114,21 @@ def _forward_backward(
 def _narrow(first_link: Array, first_frame: Array, low: Array, high: Array, posteriors: Array) -> None:
     cell = 0
     for word in range(len(first_link) - 1):
-        start, stop = first_frame[word], first_frame[word + 1]
+        start = first_frame[word]
+        stop = first_frame[word + 1]
         earliest = latest = -1  # a state that was skipped takes the place of the one before it
         for link in range(first_link[word], first_link[word + 1]):
-            found = False
+            occupied = False
             for t in range(low[link], high[link]):
                 if posteriors[cell] > NEGLIGIBLE:
-                    earliest, latest, found = earliest if found else t, t, True
+                    if not occupied:
+                        earliest = t
+                    latest = t
+                    occupied = True
                 cell += 1
             if latest < 0:
-                low[link], high[link] = start, stop
+                low[link] = start
+                high[link] = stop
             else:
-                low[link], high[link] = max(earliest - BAND_MARGIN, start), min(latest + 1 + BAND_MARGIN, stop)
+                low[link] = max(earliest - BAND_MARGIN, start)
+                high[link] = min(latest + 1 + BAND_MARGIN, stop)

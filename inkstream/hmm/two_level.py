@@ -30,8 +30,10 @@ def _add_spans(spans: Array, units: Array, graphs: Graphs, scores: Array) -> Non
     """Add one stream's best score to ``spans[unit, last frame, first frame]``. All first frames advance together."""
     frames = spans.shape[1]
     for index, unit in enumerate(units):
-        first, count = int(graphs.first[unit]), int(graphs.first[unit + 1]) - int(graphs.first[unit])
-        tokens, best = np.full((count, frames), -np.inf, np.float32), np.empty(frames, np.float32)
+        first = int(graphs.first[unit])
+        count = int(graphs.first[unit + 1]) - int(graphs.first[unit])
+        tokens = np.full((count, frames), -np.inf, np.float32)
+        best = np.empty(frames, np.float32)
         for t in range(frames):
             for local in range(count - 1, -1, -1):
                 best[: t + 1] = -np.inf
@@ -39,9 +41,10 @@ def _add_spans(spans: Array, units: Array, graphs: Graphs, scores: Array) -> Non
                     _raise_to(best, tokens[graphs.source[arc]], graphs.arc_score[arc], t + 1)
                 if local == 0:
                     best[t] = 0
-                own, score = tokens[local], scores[first + local, t]
+                in_state = tokens[local]
+                score = scores[first + local, t]
                 for start in range(t + 1):
-                    own[start] = best[start] + score
+                    in_state[start] = best[start] + score
             best[: t + 1] = -np.inf
             for local in range(count):
                 if graphs.exit_score[first + local] > -np.inf:
@@ -67,7 +70,8 @@ def _chain(parent: Array, unit: Array, spans: Array, lead: Array, tail: Array) -
     for node in range(1, len(parent)):
         before = starts[parent[node]]
         for t in range(frames):
-            best, row = np.float32(-np.inf), spans[unit[node], t]
+            best = np.float32(-np.inf)
+            row = spans[unit[node], t]
             for start in range(t + 1):
                 best = max(best, before[start] + row[start])
             starts[node, t + 1] = best

@@ -11,7 +11,8 @@ from inkstream.image.contours import loops
 from inkstream.image.diacritics import Components
 from inkstream.image.skeleton import branch_points
 
-UPPER_THRESHOLD, LOWER_THRESHOLD = 0.2, 0.45  # of the projection's peak
+UPPER_THRESHOLD = 0.2  # of the projection's peak
+LOWER_THRESHOLD = 0.45  # of the projection's peak
 LOOP_ZONE = 3  # heights of the tallest loop
 PEAKS = 5
 
@@ -26,7 +27,8 @@ def projection_band(bodies: Array, pen: float) -> tuple[int, int, int]:
     """The band's first row, its peak and its last row. Loops lie in the band, so the peak is sought around them."""
     profile = ndimage.uniform_filter1d(bodies.sum(axis=1).astype(float), 3)
     holes = Components.of(loops(bodies))
-    boxes, rows = holes.boxes[holes.areas >= pen**2 / 2], np.arange(len(profile))
+    boxes = holes.boxes[holes.areas >= pen**2 / 2]
+    rows = np.arange(len(profile))
     near = np.ones(len(profile), bool)
     if len(boxes):
         reach = max(LOOP_ZONE * (boxes[:, 1] - boxes[:, 0]).max() / 2, 2 * pen)
@@ -43,7 +45,8 @@ def plain_band(bodies: Array, rows: tuple[int, int, int]) -> Band:
 
 def refined_band(bodies: Array, skeleton: Array, rows: tuple[int, int, int], pen: float) -> Band:
     """A line through the low points of the lower contour, and the branches from which a descender leaves."""
-    (top, peak, bottom), inked = rows, bodies.any(axis=0)
+    top, peak, bottom = rows
+    inked = bodies.any(axis=0)
     lower = np.where(inked, len(bodies) - 1 - bodies[::-1].argmax(axis=0), -1)
     upper = np.where(inked, bodies.argmax(axis=0), len(bodies))
     window = 2 * round(1.5 * pen) + 1
@@ -62,7 +65,9 @@ def refined_band(bodies: Array, skeleton: Array, rows: tuple[int, int, int], pen
         return plain_band(bodies, rows)
     baseline = np.interp(np.arange(len(support)), known, support[known])
     baseline = ndimage.gaussian_filter1d(baseline, 2 * pen, mode="nearest")
-    height = float(np.mean(baseline[highs] - upper[highs])) + 1 if highs.any() else bottom - top + 1
+    height: float = bottom - top + 1
+    if highs.any():
+        height = float(np.mean(baseline[highs] - upper[highs])) + 1
     return Band(baseline, max(height, 2 * pen))
 
 
@@ -74,4 +79,5 @@ def five_peak_baseline(skeleton: Array) -> int:
     peaks = peaks[profile[peaks] >= profile.max() / 2]  # or a lone alif would outvote the writing
     boxes = Components.of(skeleton).boxes
     distances = np.maximum(np.maximum(boxes[:, :1] - peaks, peaks - boxes[:, 1:2] + 1), 0).sum(axis=0)
-    return int(peaks[np.argmin(np.round(distances / max(len(boxes), 1) / 3))])  # near-ties go to the higher peak
+    rounded = np.round(distances / max(len(boxes), 1) / 3)  # so that near-ties go to the higher peak
+    return int(peaks[np.argmin(rounded)])

@@ -1,5 +1,7 @@
 """Telling ink from paper."""
 
+import math
+
 import numpy as np
 from PIL import Image
 from scipy import ndimage
@@ -33,12 +35,13 @@ def find_darkness(grey: Array) -> tuple[Array, Array]:
     if min(bottom - top, right - left) > WORKING_HEIGHT:
         top, bottom, left, right = bounding_box(_without_far_specks(marked), margin=3)
     grey = grey[top:bottom, left:right].copy()
-    shrink = -(-min(grey.shape) // WORKING_HEIGHT)
+    shrink = math.ceil(min(grey.shape) / WORKING_HEIGHT)
     if shrink > 1:
         grey = np.array(Image.fromarray(grey).reduce(shrink))
     # Closing with a window wider than any stroke leaves the paper alone, shadows included.
     darkness = close_grey(grey, max(15, min(grey.shape) // 2)) - grey
-    grain, level = quantile(darkness, 0.1), quantile(darkness, 0.4)
+    grain = quantile(darkness, 0.1)
+    level = quantile(darkness, 0.4)
     if darkness.max() - level < max(MIN_CONTRAST, NOISE_MARGIN * (level - grain)):
         raise SampleError("the image is blank")
     ink = np.maximum(darkness.astype(np.float32) - np.float32(level), 0)
@@ -48,14 +51,15 @@ def find_darkness(grey: Array) -> tuple[Array, Array]:
 
 def _without_far_specks(marked: Array) -> Array:
     """Or dust on a large scan would make the word in it shrink to nothing."""
-    cell = -(-max(marked.shape) // 200)
-    ink = np.add.reduceat(
-        np.add.reduceat(marked, range(0, len(marked), cell), dtype=np.int32), range(0, marked.shape[1], cell), axis=1
-    )
+    cell = math.ceil(max(marked.shape) / 200)
+    by_rows = np.add.reduceat(marked, range(0, len(marked), cell), dtype=np.int32)
+    ink = np.add.reduceat(by_rows, range(0, marked.shape[1], cell), axis=1)
     groups = ndimage.label(ndimage.binary_dilation(ink > 0), np.ones((3, 3)))[0]
     areas = np.bincount(groups.ravel(), ink.ravel())
-    top, bottom, left, right = (cell * edge for edge in bounding_box((areas >= SPECK_SHARE * areas.max())[groups]))
-    reach, near = bottom - top, np.zeros_like(marked)
+    large = areas >= SPECK_SHARE * areas.max()
+    top, bottom, left, right = (cell * edge for edge in bounding_box(large[groups]))
+    reach = bottom - top
+    near = np.zeros_like(marked)
     near[max(top - reach, 0) : bottom + reach, max(left - reach, 0) : right + reach] = True
     return marked & near
 
@@ -92,6 +96,7 @@ def _is_negative(grey: Array) -> bool:
     dark = float(np.mean(grey <= otsu_level(grey)))
     if abs(dark - 0.5) > 0.3:
         return dark > 0.5
-    sample = grey[:: -(-min(grey.shape) // 64), :: -(-min(grey.shape) // 64)].astype(np.float32)
+    stride = math.ceil(min(grey.shape) / 64)
+    sample = grey[::stride, ::stride].astype(np.float32)
     detail = sample - ndimage.uniform_filter(sample, max(5, min(sample.shape) // 2))
     return bool(np.mean(detail**3) > 0)

@@ -33,7 +33,8 @@ class Word:
         first = min(int(start), self.mask.shape[1] - 1)
         y, x = np.nonzero(self.mask[:, first : max(int(stop), first + 1)])
         if not len(x):
-            y, x = np.array([*self.core, *self.core]), np.repeat([0, max(int(stop) - first - 1, 0)], 2)
+            y = np.array([*self.core, *self.core])
+            x = np.repeat([0, max(int(stop) - first - 1, 0)], 2)
         x, y = self.placement.to_source(x + first, y)
         return x + 0.5, y + 0.5
 

@@ -41,7 +41,8 @@ def run_lengths(mask: Array, bridge: int) -> Array:
 @compiled
 def measure_runs(mask: Array) -> tuple[Array, Array, float]:
     """Each ink pixel's run across and down, and the width of the pen: the median of the shorter one."""
-    across, down = run_lengths(mask, 0), np.ascontiguousarray(run_lengths(np.ascontiguousarray(mask.T), 0).T)
+    across = run_lengths(mask, 0)
+    down = np.ascontiguousarray(run_lengths(np.ascontiguousarray(mask.T), 0).T)
     counts = np.bincount(np.minimum(across, down).ravel())
     return across, down, float(np.searchsorted(np.cumsum(counts[1:]), counts[1:].sum() / 2) + 1)
 
@@ -65,8 +66,11 @@ def _level_lines(mask: Array, across: Array, down: Array, pen: float) -> Array:
     writing = mask & ~(_thickened(straight) & thin)
     if writing.sum() < 0.05 * mask.sum():
         return mask
-    rows, (top, bottom), (left, right) = writing.sum(axis=1), ink_extent(writing, 1), ink_extent(writing, 0)
-    height, reach = bottom - top, int(pen) + 2
+    rows = writing.sum(axis=1)
+    top, bottom = ink_extent(writing, 1)
+    left, right = ink_extent(writing, 0)
+    height = bottom - top
+    reach = int(pen) + 2
     for ys, xs in ndimage.find_objects(ndimage.label(straight, EIGHT_NEIGHBOURS)[0]):
         length = xs.stop - xs.start
         if length < 0.7 * height or ys.stop - ys.start > pen + 3 + LINE_TILT * length:
@@ -93,10 +97,12 @@ def _upright_lines(mask: Array, across: Array, down: Array, pen: float) -> Array
     writing = mask & ~(_thickened(straight.T).T & (across <= pen + 2))
     if not writing.any():
         return ruled
-    (top, bottom), (left, right) = ink_extent(writing, 1), ink_extent(writing, 0)
+    top, bottom = ink_extent(writing, 1)
+    left, right = ink_extent(writing, 0)
     height = bottom - top
     for ys, xs in ndimage.find_objects(ndimage.label(straight, EIGHT_NEIGHBOURS)[0]):
-        length, thickness = ys.stop - ys.start, xs.stop - xs.start
+        length = ys.stop - ys.start
+        thickness = xs.stop - xs.start
         outside = xs.stop <= left or xs.start >= right
         overshoots = min(top - ys.start, ys.stop - bottom) > 0.15 * height and length > 1.5 * height
         if outside and overshoots and thickness <= pen + 1 + LINE_TILT * length:
@@ -127,12 +133,10 @@ def remove_specks(ink: Array, mask: Array) -> tuple[Array, Array]:
     area = np.bincount(labels[mask], minlength=count + 1)[1:]
     boxes = np.array([(ys.start, ys.stop, xs.start, xs.stop) for ys, xs in ndimage.find_objects(labels)])
     large = area >= min(max(STRAY_AREA * pen**2, 0.01 * area.sum()), area.max())
-    top, bottom, left, right = (
-        boxes[large, 0].min(),
-        boxes[large, 1].max(),
-        boxes[large, 2].min(),
-        boxes[large, 3].max(),
-    )
+    top = boxes[large, 0].min()
+    bottom = boxes[large, 1].max()
+    left = boxes[large, 2].min()
+    right = boxes[large, 3].max()
     distance = np.max([top - boxes[:, 1], boxes[:, 0] - bottom, left - boxes[:, 3], boxes[:, 2] - right], axis=0)
     keep = large | ((area >= max(SPECK_AREA * pen**2, 1)) & (distance < STRAY_DISTANCE * (bottom - top)))
     kept = np.append(False, keep)[labels]

@@ -41,7 +41,11 @@ def _follow(labels: Array, count: int) -> Array:
             if done[label]:
                 continue
             done[label] = True
-            y, x, direction, first, lower = y0, x0, 1, -1, False
+            y = y0
+            x = x0
+            direction = 1
+            first = -1
+            lower = False
             while True:
                 direction = _next_step(labels, y, x, direction)
                 if direction < 0 or (y == y0 and x == x0 and direction == first):
@@ -50,7 +54,8 @@ def _follow(labels: Array, count: int) -> Array:
                     first = direction
                 points[total] = (y - 1, x - 1, direction, int(lower))
                 total += 1
-                y, x = y + STEP_Y[direction], x + STEP_X[direction]
+                y += STEP_Y[direction]
+                x += STEP_X[direction]
                 lower = lower or x == rightmost[label]
     return points[:total]
 

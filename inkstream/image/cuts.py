@@ -23,8 +23,11 @@ RULES = {
 }
 
 # In heights of the normalized word.
-EDGE, OFF_BASELINE, CLOSE = 0.06, 0.09, 0.07
-ASCENDER, STEM = 0.32, 0.16  # above the baseline; the width of a meem's tail
+EDGE = 0.06
+OFF_BASELINE = 0.09
+CLOSE = 0.07
+ASCENDER = 0.32  # above the baseline
+STEM = 0.16  # the width of a meem's tail
 BUMP = 0.06  # the least that a letter stands out from the stroke which joins it
 OVERHANG = 0.04  # the width of a stroke above another, as in a dal
 
@@ -45,11 +48,16 @@ def find_cuts(structure: Structure, baseline: int) -> list[Cut]:
 
 class _Piece:
     def __init__(self, structure: Structure, part: int, baseline: int, singular: Array):
-        self.part, self.baseline, self.size, self.pen = part, baseline, len(structure.bodies), structure.pen
+        self.part = part
+        self.baseline = baseline
+        self.size = len(structure.bodies)
+        self.pen = structure.pen
         self.left, self.right = structure.parts.boxes[part, 2:].tolist()
         self.ink = structure.parts.labels == part + 1
-        self.in_loop, self.singular = np.array([loops(self.ink), singular & self.ink]).sum(axis=1) > 0
-        self.top, self.bottom = self.ink.argmax(axis=0), self.size - 1 - self.ink[::-1].argmax(axis=0)
+        self.in_loop: Array = loops(self.ink).sum(axis=0) > 0  # this and the next three are by column
+        self.singular: Array = (singular & self.ink).sum(axis=0) > 0
+        self.top = self.ink.argmax(axis=0)
+        self.bottom = self.size - 1 - self.ink[::-1].argmax(axis=0)
         self.marks = structure.parts.boxes[structure.is_mark, 2:].mean(axis=1)
 
     def cuts(self) -> list[Cut]:
@@ -66,7 +74,8 @@ class _Piece:
     def _minima(self) -> list[int]:
         """The middle of each stretch where the vertical projection is within a pixel of a local minimum."""
         profile = self.ink[:, self.left : self.right].sum(axis=0)
-        low = profile <= ndimage.minimum_filter1d(profile, 5, mode="nearest") + (profile <= self.pen + 1)
+        tolerance = np.where(profile <= self.pen + 1, 1, 0)
+        low = profile <= ndimage.minimum_filter1d(profile, 5, mode="nearest") + tolerance
         return [self.left + (run.start + run.stop) // 2 for (run,) in ndimage.find_objects(ndimage.label(low)[0])]
 
     def _row(self, column: int) -> int:
@@ -75,20 +84,19 @@ class _Piece:
 
     def _rule_alone(self, cut: Cut) -> str | None:
         x = cut.column
-        before, after = slice(max(x - round(1.5 * self.pen), 0), x), min(x + round(2 * self.pen), self.right)
-        if self.in_loop[x] or (
-            self.in_loop[before].any() and self._rise(x, after) >= ASCENDER
-        ):  # a tah's stem ends its loop
+        before = slice(max(x - round(1.5 * self.pen), 0), x)
+        after = min(x + round(2 * self.pen), self.right)
+        on_stem_of_tah = self.in_loop[before].any() and self._rise(x, after) >= ASCENDER  # which ends its loop
+        if self.in_loop[x] or on_stem_of_tah:
             return "1"
-        if self.ink[:, x].sum() > (self.pen + 1 if self.singular[x] else 2 * self.pen + 1):
+        thickest = self.pen + 1 if self.singular[x] else 2 * self.pen + 1
+        if self.ink[:, x].sum() > thickest:
             return "2"
         if min(x - self.left, self.right - 1 - x) < EDGE * self.size:
             return "3"
         # The far side of the ink counts, so a cut must not pass through a stroke above or below the joining one.
-        if (
-            max(abs(self.top[x] - self.baseline), abs(self.bottom[x] - self.baseline))
-            > OFF_BASELINE * self.size + self.pen / 2
-        ):
+        distance = max(abs(self.top[x] - self.baseline), abs(self.bottom[x] - self.baseline))
+        if distance > OFF_BASELINE * self.size + self.pen / 2:
             return "4"
         return None
 
@@ -115,14 +123,11 @@ class _Piece:
             return False
         top = self.top[column : self.right]
         rising = top[: max(int(top.argmin()), 1)]
-        upturned = (
-            len(rising) > len(top) - 3 * self.pen > self.pen
-            and (rising - np.minimum.accumulate(rising)).max() <= BUMP * self.size
-        )
+        rises_to_end = len(rising) > len(top) - 3 * self.pen > self.pen
+        steadily = (rising - np.minimum.accumulate(rising)).max() <= BUMP * self.size
         # A dal looks the same from above, but its foot runs on along the line.
-        upturned &= self.bottom[self.right - 1] < self.bottom[column] - self.pen or not self._overhangs(
-            column, self.right
-        )
+        lifted = self.bottom[self.right - 1] < self.bottom[column] - self.pen
+        upturned = rises_to_end and steadily and (lifted or not self._overhangs(column, self.right))
         stem = len(top) < STEM * self.size and top.min() >= top[0] - 1
         return bool(upturned or stem or not self._stands_out(column, self.right - 1))
 
@@ -135,7 +140,7 @@ class _Piece:
         """A tooth without a mark is no letter, but a third of a seen or the end of a sad."""
         spans = list(pairwise([self.left, *(cut.column for cut in kept), self.right]))
         plain = [self._rise(a, b) < ASCENDER and not self.in_loop[a:b].any() for a, b in spans]
-        tooth = [own and not self._overhangs(*span) for own, span in zip(plain, spans, strict=True)]
+        tooth = [is_plain and not self._overhangs(*span) for is_plain, span in zip(plain, spans, strict=True)]
         index = 0
         while index < len(spans):
             step = 1
@@ -153,7 +158,8 @@ class _Piece:
             index += step
 
     def _marked(self, start: int, stop: int) -> bool:
-        start -= round(STEM * self.size) * (start == self.left)  # the first letter's marks may lie before it
+        if start == self.left:  # the first letter's marks may lie before it
+            start -= round(STEM * self.size)
         return bool(((self.marks >= start) & (self.marks < stop)).any())
 
     def _ends_upwards(self, start: int) -> bool:

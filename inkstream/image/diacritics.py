@@ -12,7 +12,8 @@ from inkstream.image.clutter import EIGHT_NEIGHBOURS
 MAX_AREA = 16  # square pen widths; anything larger is a body in the first pass
 DOT_AREA = 3.5  # square pen widths; anything smaller is a mark wherever it lies
 STRAY_AREA = 40  # square pen widths; the limit in the second pass
-ALIF_HEIGHT, ALIF_SLIMNESS = 4.5, 1.8  # pen widths; height over width
+ALIF_HEIGHT = 4.5  # pen widths
+ALIF_SLIMNESS = 1.8  # height over width
 COVERED = 0.75  # share of a mark's columns that its letter must share
 
 
@@ -35,7 +36,9 @@ class Components:
 def marks_by_shape(parts: Components, pen: float) -> Array:
     """Which components are marks, by size, shape and overlap. An alif stays, and so does a small letter on its own."""
     top, bottom, left, right = parts.boxes.T
-    area, height, width = parts.areas / pen**2, bottom - top, right - left
+    area = parts.areas / pen**2
+    height = bottom - top
+    width = right - left
     alif = (height > ALIF_HEIGHT * pen) & (height > ALIF_SLIMNESS * width)
     shared = np.minimum(right[:, None], right) - np.maximum(left[:, None], left)
     covered = ((shared >= COVERED * width[:, None]) & (area[:, None] < area)).any(axis=1)

@@ -1,6 +1,7 @@
 """Cutting the bodies of a word into graphemes: pieces that are a letter, or a part of one."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from inkstream.image.contours import loops
 from inkstream.image.structure import Structure
 
 # In heights of the normalized word.
-MIN_WIDTH, MAX_WIDTH = 0.07, 0.3
+MIN_WIDTH = 0.07
+MAX_WIDTH = 0.3
 VALLEY_DEPTH = 0.02
 
 
@@ -25,7 +27,8 @@ class Grapheme:
 
 def cut_graphemes(structure: Structure) -> list[Grapheme]:
     """Graphemes in reading order. Cuts fall in the valleys of the upper contour, and halve what is still too wide."""
-    size, graphemes = len(structure.bodies), []
+    size = len(structure.bodies)
+    graphemes = []
     narrowest = max(round(MIN_WIDTH * size), 2)
     for part in structure.pieces():
         left, right = structure.parts.boxes[part, 2:].tolist()
@@ -36,26 +39,23 @@ def cut_graphemes(structure: Structure) -> list[Grapheme]:
         for valley in _valleys(upper, VALLEY_DEPTH * size):
             if not in_loop[valley] and min(abs(valley - cut) for cut in cuts) >= narrowest:
                 cuts.append(valley)
-        cost = (
-            ink.sum(axis=0) / structure.pen + 3 * in_loop + np.abs(upper - structure.band.baseline[left:right]) / size
-        )
-        while wide := [
-            (a, b)
-            for a, b in zip(sorted(cuts), sorted(cuts)[1:], strict=False)
-            if b - a > max(MAX_WIDTH * size, 2 * narrowest)
-        ]:
-            for a, b in wide:
-                inner = np.arange(a + narrowest, b - narrowest + 1)
-                cuts.append(int(inner[np.argmin(cost[inner] + 3 * np.abs(inner - (a + b) / 2) / (b - a))]))
-        graphemes += [Grapheme(part, left + a, left + b) for a, b in zip(sorted(cuts), sorted(cuts)[1:], strict=False)]
+        off_baseline = np.abs(upper - structure.band.baseline[left:right]) / size
+        cost = ink.sum(axis=0) / structure.pen + 3 * in_loop + off_baseline
+        widest = max(MAX_WIDTH * size, 2 * narrowest)
+        while wide := [(start, stop) for start, stop in pairwise(sorted(cuts)) if stop - start > widest]:
+            for start, stop in wide:
+                inner = np.arange(start + narrowest, stop - narrowest + 1)
+                off_centre = 3 * np.abs(inner - (start + stop) / 2) / (stop - start)
+                cuts.append(int(inner[np.argmin(cost[inner] + off_centre)]))
+        graphemes += [Grapheme(part, left + start, left + stop) for start, stop in pairwise(sorted(cuts))]
     return graphemes
 
 
 def _valleys(upper: Array, depth: float) -> list[int]:
     """The deepest first. Rows count downwards, so a valley is a peak."""
 
-    places, found = find_peaks(upper, prominence=depth)
-    return [int(place) for place in places[np.argsort(-found["prominences"], kind="stable")]]
+    places, properties = find_peaks(upper, prominence=depth)
+    return [int(place) for place in places[np.argsort(-properties["prominences"], kind="stable")]]
 
 
 def fit_count(graphemes: list[Grapheme], fewest: int, most: int) -> list[Grapheme]:
@@ -67,7 +67,7 @@ def fit_count(graphemes: list[Grapheme], fewest: int, most: int) -> list[Graphem
             del graphemes[int(np.argmin(widths))]
             continue
         index = int(np.argmax(widths))
-        part, start, stop = vars(graphemes[index]).values()
+        part, start, stop = astuple(graphemes[index])
         graphemes[index : index + 1] = [
             Grapheme(part, start, (start + stop + 1) // 2),
             Grapheme(part, (start + stop) // 2, stop),

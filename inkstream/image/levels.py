@@ -11,7 +11,8 @@ MIN_CONTRAST = 16  # grey levels between paper and the darkest ink
 
 def bounding_box(mask: Array, margin: int = 0) -> tuple[int, int, int, int]:
     """Top, bottom, left and right of the true pixels, as slice bounds."""
-    rows, columns = np.flatnonzero(mask.any(axis=1)), np.flatnonzero(mask.any(axis=0))
+    rows = np.flatnonzero(mask.any(axis=1))
+    columns = np.flatnonzero(mask.any(axis=0))
     if not len(rows):
         raise SampleError("the image is blank")
     return max(rows[0] - margin, 0), rows[-1] + 1 + margin, max(columns[0] - margin, 0), columns[-1] + 1 + margin
@@ -35,12 +36,15 @@ def _histogram(levels: Array) -> Array:
 def _sweep(levels: Array, size: int, before: int) -> Array:
     """The maximum down each column, over `size` rows that start `before` above. Spans double, so few passes do."""
     height, width = levels.shape
-    flat, spare, covered = np.zeros((height + size) * width, np.uint8), np.zeros((height + size) * width, np.uint8), 1
+    flat = np.zeros((height + size) * width, np.uint8)
+    spare = np.zeros((height + size) * width, np.uint8)
+    covered = 1
     _larger(levels.ravel(), levels.ravel(), flat[before * width :])
     while covered < size:
         step = min(covered, size - covered)
         _larger(flat, flat[step * width :], spare)
-        flat, spare, covered = spare, flat, covered + step
+        flat, spare = spare, flat
+        covered += step
     return flat[: height * width].reshape(height, width)
 
 
@@ -53,10 +57,14 @@ def _larger(first: Array, second: Array, out: Array) -> None:
 
 def close_grey(grey: Array, size: int) -> Array:
     """`scipy.ndimage.grey_closing` with a square window, several times as fast."""
-    grey = _sweep(
-        np.ascontiguousarray(_sweep(np.ascontiguousarray(grey), size, (size - 1) // 2).T), size, (size - 1) // 2
-    )
-    return ~_sweep(np.ascontiguousarray(_sweep(~grey, size, size // 2).T), size, size // 2)
+    dilated = _sweep_both_ways(np.ascontiguousarray(grey), size, (size - 1) // 2)
+    return ~_sweep_both_ways(~dilated, size, size // 2)
+
+
+def _sweep_both_ways(levels: Array, size: int, before: int) -> Array:
+    """The maximum over a square. It comes back transposed."""
+    down = _sweep(levels, size, before)
+    return _sweep(np.ascontiguousarray(down.T), size, before)
 
 
 def otsu_level(levels: Array) -> int:

@@ -23,14 +23,15 @@ def refuse_what_is_no_writing(mask: Array) -> None:
     strokes = np.flatnonzero(lengths > STROKE_LENGTH * pen + 1)
     if not len(strokes):
         raise SampleError("the image is blank but for specks")
-    if len(strokes) == 1 and _is_slash(*np.nonzero(labels == strokes[0] + 1), pen):
+    if len(strokes) == 1 and _is_slash(labels == strokes[0] + 1, pen):
         raise SampleError("the image is blank but for a slash")
     entered = np.count_nonzero(mask[1:] & ~mask[:-1])
     if entered > MAX_CROSSINGS * np.count_nonzero(mask.any(axis=0)):
         raise SampleError("the image holds several lines of writing, or a scribble; give one word or line at a time")
 
 
-def _is_slash(rows: Array, columns: Array, pen: float) -> bool:
+def _is_slash(stroke: Array, pen: float) -> bool:
+    rows, columns = np.nonzero(stroke)
     variances, directions = np.linalg.eigh(np.cov(columns, rows))
     across, along = np.sqrt(np.maximum(variances, 0))
     run, rise = np.abs(directions[:, 1])

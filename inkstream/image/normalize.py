@@ -70,7 +70,8 @@ def normalize(
 
     rows, columns = np.nonzero(mask)
     centre = np.array([columns.mean(), rows.mean()])
-    x, y = columns - centre[0], rows - centre[1]
+    x = columns - centre[0]
+    y = rows - centre[1]
     slope = (estimate_slope(x, y) if config.slope else 0.0) + error(0.02)
     y = y - slope * x
     slant = (estimate_slant(x, y) if config.slant else 0.0) + error(0.15)
@@ -82,7 +83,8 @@ def normalize(
         span = DRIFT_SPAN * _body_height(y)
         middle = _blur(np.bincount(cell, y), span) / (_blur(np.bincount(cell), span) + 1e-6)
     level = y - middle[cell]
-    body, target = _body_height(level), config.body * config.height
+    body = _body_height(level)
+    target = config.body * config.height
     # Strokes met along the rows of the body tell how wide the hand is, whatever the word says.
     crossings = np.count_nonzero(~mask[rows, columns - 1] & (np.abs(level) < body / 2)) / body
     spacing = np.ptp(x) / max(crossings, 1) / body
@@ -95,14 +97,16 @@ def normalize(
         raise SampleError(f"the writing is more than {MAX_WIDTH} times as wide as it is high")
     sources = (np.arange(width) - MARGIN) * x_step
     drift = np.interp(sources, np.arange(len(middle)), middle) / y_step + error(0.02 * config.height)
-    left, top = x.min() - MARGIN * x_step, -y_step * (config.height - 1) / 2
+    left = x.min() - MARGIN * x_step
+    top = -y_step * (config.height - 1) / 2
     matrix = (
         np.array([[1, 0, centre[0]], [slope, 1, centre[1]], [0, 0, 1]])
         @ np.array([[1, slant, 0], [0, 1, 0], [0, 0, 1]])
         @ np.array([[x_step, 0, left], [0, y_step, top], [0, 0, 1]])
     )
     if mirror:
-        matrix, drift = matrix @ np.array([[-1, 0, width - 1], [0, 1, 0], [0, 0, 1]]), drift[::-1].copy()
+        matrix = matrix @ np.array([[-1, 0, width - 1], [0, 1, 0], [0, 0, 1]])
+        drift = drift[::-1].copy()
     ripple = np.zeros((2, config.height, width), np.float32)
     if distortion:
         noise = distortion.standard_normal(ripple.shape, np.float32)

@@ -10,7 +10,8 @@ MIN_LONE_PIXELS = 40
 LONE_SHARE = 0.08  # of the dark pixels, that touch no other in a dithered scan
 DITHER_BLUR = 1.2  # pixels
 SOLID_SHARE = 0.5  # of its bounding box that paper fills, and that light writing on a dark ground never does
-WHOLE_SIDE, PART_SIDE = 0.97, 0.4  # shares of a side: for an even edge, and for a wedge that starts in a corner
+WHOLE_SIDE = 0.97  # the share of a side that an even edge covers
+PART_SIDE = 0.4  # and a wedge that starts in a corner
 MIN_DEPTH = 3  # pixels; a thinner margin is a ruling line
 EDGE_BLUR = 3  # pixels over which a surround fades into the paper
 

@@ -35,10 +35,12 @@ def remove_print(darkness: Array) -> Array:
     level = [line for line in level if line.evenness >= EVEN]
     rulings = _rulings(ink, faint, level)
     uprights = _dividers(ink, faint, level)
-    for line in [] if len(uprights) > 2 else level:
-        if teeth := _teeth(ink, faint, line):
+    if len(uprights) <= 2:  # no more than a frame's sides
+        for line in level:
+            teeth = _teeth(ink, faint, line)
             uprights += teeth
-            rulings += [line] if line not in rulings else []
+            if teeth and line not in rulings:
+                rulings.append(line)
     if uprights:
         rulings += [line for line in level if line not in rulings and line.evenness >= VERY_EVEN]
     if not (rulings or uprights) and ink is darkness:
@@ -57,12 +59,12 @@ def remove_print(darkness: Array) -> Array:
 
 def _rulings(ink: Array, faint: float, lines: list[Line]) -> list[Line]:
     """The lines of a family, with those that writing covers or a tilt takes out of the image; or a lone tilted one."""
-    family = max(([other for other in lines if _alike(line, other)] for line in lines), key=len, default=[])
+    families = [[other for other in lines if _alike(line, other)] for line in lines]
+    family = max(families, key=len, default=[])
     if len(family) > 1:
         model = max(family, key=lambda line: line.evenness)
-        return family + [
-            line for line in _parallels(ink, faint, model) if all(abs(line.offset - own.offset) > 3 for own in family)
-        ]
+        offsets = np.array([line.offset for line in family])
+        return family + [line for line in _parallels(ink, faint, model) if np.abs(line.offset - offsets).min() > 3]
     return [line for line in lines if abs(line.slope) > LINE_TILT / 3 and _stands_apart(ink, faint, line)]
 
 
@@ -77,10 +79,9 @@ def _parallels(ink: Array, faint: float, model: Line) -> list[Line]:
     covered = (strip_along(ink, model.offset, model.slope, reach) > faint).sum(axis=1)
     inside = strip_along(np.ones_like(ink), model.offset, model.slope, reach).sum(axis=1)
     runs = ndimage.find_objects(ndimage.label((covered > 0.9 * inside) & (inside > MIN_LENGTH))[0])
-    found = (
-        measure_line(ink, faint, model.offset + (run.start + run.stop - 1) / 2 - reach, model.slope) for (run,) in runs
-    )
-    return [line for line in found if line and line.evenness >= EVEN / 3 and _alike(line, model)]
+    offsets = [model.offset + (run.start + run.stop - 1) / 2 - reach for (run,) in runs]
+    lines = [measure_line(ink, faint, offset, model.slope) for offset in offsets]
+    return [line for line in lines if line and line.evenness >= EVEN / 3 and _alike(line, model)]
 
 
 def _stands_apart(ink: Array, faint: float, line: Line) -> bool:
@@ -102,7 +103,8 @@ def _dividers(ink: Array, faint: float, level: list[Line]) -> list[Line]:
         lines = straight_lines(np.ascontiguousarray(ink.T), faint, (-PARALLEL, PARALLEL), max(height - 8, MIN_LENGTH))
         lines = [line for line in lines if line.evenness >= VERY_EVEN]
         gaps = np.diff(sorted(line.offset for line in lines))
-        return lines if len(lines) >= 3 and np.ptp(gaps[:-1]) < 3 and gaps.sum() > width / 2 else []
+        evenly_spaced = len(lines) >= 3 and np.ptp(gaps[:-1]) < 3
+        return lines if evenly_spaced and gaps.sum() > width / 2 else []
     middles = [float(line.rows(width // 2)) for line in level]
     span = np.ptp(middles) if np.ptp(middles) > MIN_LENGTH / 2 else height
     model = max(level, key=lambda line: line.evenness)
@@ -121,9 +123,9 @@ def _dividers(ink: Array, faint: float, level: list[Line]) -> list[Line]:
         framing = np.minimum(np.abs(places - model.start), np.abs(places - model.stop)) < REACH
         return clear if framing.any() or np.ptp(places) > width / 2 else []
     hidden = [place for place in steps if np.abs(places - place).min() > 2.5 and places.min() < place < places.max()]
-    hidden += [
-        place for line in lines if line not in clear for place in steps if abs(line.rows(height // 2) - place) < 2.5
-    ]
+    for line in lines:
+        if line not in clear:
+            hidden += [place for place in steps if abs(line.rows(height // 2) - place) < 2.5]
     shift = float(best.rows(height // 2))
     return clear + [
         best._replace(offset=best.offset + place - shift, half_width=best.half_width + 0.3) for place in set(hidden)
@@ -139,7 +141,8 @@ def _even_steps(places: Array, width: int) -> Array | None:
     if not len(frequencies):
         return None
     phases = np.exp(2j * np.pi * np.outer(frequencies, places)).mean(axis=1)
-    best = int((np.abs(phases) - 0.02 * frequencies / frequencies[-1] * len(places) ** 0.5).argmax())
+    penalties = 0.02 * frequencies / frequencies[-1] * len(places) ** 0.5  # half the step fits as well
+    best = int((np.abs(phases) - penalties).argmax())
     step = 1 / frequencies[best]
     origin = np.angle(phases[best]) / (2 * np.pi) * step
     numbers = np.rint((places - origin) / step)
@@ -153,7 +156,10 @@ def _even_steps(places: Array, width: int) -> Array | None:
 def _joins(upright: Line, level: list[Line], height: int) -> bool:
     """Whether an upright line reaches from the first ruling to the last. With one ruling, it must span the image."""
     rows = [float(line.rows(int(upright.rows(height // 2)))) for line in level]
-    first, last = (max(min(rows), 0), min(max(rows), height)) if np.ptp(rows) > MIN_LENGTH / 2 else (4, height - 4)
+    if np.ptp(rows) <= MIN_LENGTH / 2:
+        rows = [4, height - 4]
+    first = max(min(rows), 0)
+    last = min(max(rows), height)
     return upright.start <= first + 2 and upright.stop >= last - 2
 
 

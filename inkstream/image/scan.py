@@ -101,7 +101,8 @@ def resample(ink: Array, matrix: Array, drift: Array, ripple: Array, samples: in
                     u = matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] + 1
                     v = matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] + 1
                     if 0 <= u < padded.shape[1] - 1 and 0 <= v < padded.shape[0] - 1:
-                        iu, iv = int(u), int(v)
+                        iu = int(u)
+                        iv = int(v)
                         upper = padded[iv, iu] + (u - iu) * (padded[iv, iu + 1] - padded[iv, iu])
                         lower = padded[iv + 1, iu] + (u - iu) * (padded[iv + 1, iu + 1] - padded[iv + 1, iu])
                         total += upper + (v - iv) * (lower - upper)

@@ -45,7 +45,8 @@ def redraw(skeleton: Array, radius: float) -> Array:
 
 def _arms(skeleton: Array) -> Array:
     """How many strokes leave each point of a skeleton."""
-    padded, (height, width) = np.pad(skeleton, 1), skeleton.shape
+    padded = np.pad(skeleton, 1)
+    height, width = skeleton.shape
     ring = np.stack(
         [padded[1 + dy : 1 + dy + height, 1 + dx : 1 + dx + width] for dy, dx in zip(STEP_Y, STEP_X, strict=True)]
     )

@@ -157,5 +157,5 @@ def erase_line(ink: Array, line: Line) -> None:
         upper = at(above, columns + np.rint(lean * (rows - above)).astype(int))
         lower = at(below, columns + np.rint(lean * (rows - below)).astype(int))
         crossing = np.maximum(crossing, np.minimum(upper, lower))
-    found = ink[rows, columns]
-    ink[rows, columns] = np.where(found > DARKER * line.level, found, np.minimum(found, crossing))
+    levels = ink[rows, columns]
+    ink[rows, columns] = np.where(levels > DARKER * line.level, levels, np.minimum(levels, crossing))

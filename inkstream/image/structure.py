@@ -31,7 +31,8 @@ class Structure:
 def take_apart(word: Word, refine: bool = True) -> Structure:
     if not word.mask.any():
         raise SampleError("the image is blank")
-    skeleton, parts = skeletonize(word.mask), Components.of(word.mask)
+    skeleton = skeletonize(word.mask)
+    parts = Components.of(word.mask)
     pen = stroke_width(word.mask, skeleton)
     is_mark = marks_by_shape(parts, pen)
     rows = projection_band(parts.mask(~is_mark), pen)

@@ -8,7 +8,8 @@ from inkstream.arrays import Array, compiled
 
 TREMOR = 0.4  # of the path's spread about its middle; a smaller rise or fall is no part of a letter
 SMALL_SWINGS = (0.2, 0.6)  # the ranks, as shares, between which rises and falls are those of small letters
-TURNS_SCALE, TURNS_SHIFT = 2.46, 0.1  # make both bands agree on ordinary hands
+TURNS_SCALE = 2.46  # with the shift, makes both bands agree on ordinary hands
+TURNS_SHIFT = 0.1
 
 
 def band_of_ink(y: Array) -> tuple[float, float]:
@@ -26,7 +27,7 @@ def band_of_turns(strokes: Sequence[Array], rough: float) -> tuple[float, float]
     middle = _weighted_median(y, advance)
     spread = max(_weighted_median(np.abs(y - middle), advance), rough / 20)
     turns = [turning_heights(stroke[:, 1].copy(), TREMOR * spread) for stroke in strokes]
-    swings = np.sort(np.concatenate([np.abs(np.diff(own)) for own in turns]))
+    swings = np.sort(np.concatenate([np.abs(np.diff(heights)) for heights in turns]))
     if not (spread and len(swings)):
         return middle, rough
     first, last = (int(share * len(swings)) for share in SMALL_SWINGS)
@@ -42,12 +43,23 @@ def _weighted_median(values: Array, weights: Array) -> float:
 @compiled
 def turning_heights(heights: Array, least: float) -> Array:
     """The heights between which a path rises or falls by at least `least`, in order. A flat path has one."""
-    turns, count, direction, low, high = np.empty(len(heights) + 1), 0, 0, heights[0], heights[0]
+    turns = np.empty(len(heights) + 1)
+    count = 0
+    direction = 0
+    low = heights[0]
+    high = heights[0]
     for height in heights:
-        low, high = min(low, height), max(high, height)
+        low = min(low, height)
+        high = max(high, height)
         if direction <= 0 and height - low >= least:
-            turns[count], count, direction, high = low, count + 1, 1, height
+            turns[count] = low
+            count += 1
+            direction = 1
+            high = height
         elif direction >= 0 and high - height >= least:
-            turns[count], count, direction, low = high, count + 1, -1, height
+            turns[count] = high
+            count += 1
+            direction = -1
+            low = height
     turns[count] = high if direction > 0 else low
     return turns[: count + 1]

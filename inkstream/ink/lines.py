@@ -10,7 +10,8 @@ from inkstream.arrays import Array
 from inkstream.ink.normalize import spread_of
 from inkstream.ink.strokes import Ink, boxes_of
 
-RETURN, DROP = 1.5, 0.9  # in sizes of the writing: how far back, and down, the pen goes for a new line
+RETURN = 1.5  # sizes of the writing that the pen goes back for a new line
+DROP = 0.9  # and that it goes down
 GUIDE_SPAN = 6.0  # heights of the small letters over which a guide line is straight
 
 
@@ -30,20 +31,21 @@ class Line:
 
 def break_lines(ink: Ink) -> list[list[int]]:
     """The strokes of each line. One that goes back to an earlier line, such as a late dot, joins that line."""
-    boxes, size = boxes_of(ink.strokes), spread_of(ink.strokes)
-    middles, lines = boxes[:, 1::2].mean(axis=1), [[0]]
+    boxes = boxes_of(ink.strokes)
+    size = spread_of(ink.strokes)
+    middles = boxes[:, 1::2].mean(axis=1)
+    lines = [[0]]
     for index in range(1, len(boxes)):
-        near = [sorted(line, key=lambda own: abs(boxes[own, 0] - boxes[index, 0]))[:5] for line in lines]
-        drops = np.array([middles[index] - np.median(middles[own]) for own in near])
+        near = [sorted(line, key=lambda other: abs(boxes[other, 0] - boxes[index, 0]))[:5] for line in lines]
+        drops = np.array([middles[index] - np.median(middles[strokes]) for strokes in near])
         back = boxes[lines[-1], 2].max() - boxes[index, 0]
-        if (
-            drops[-1] > DROP * size
-            and boxes[index, 1] > np.median(boxes[near[-1], 3])
-            and (back > RETURN * size or drops[-1] > 2 * size)
-        ):
+        below = drops[-1] > DROP * size and boxes[index, 1] > np.median(boxes[near[-1], 3])
+        if below and (back > RETURN * size or drops[-1] > 2 * size):
             lines.append([index])
+        elif drops[-1] < -DROP * size:
+            lines[int(np.abs(drops).argmin())].append(index)
         else:
-            lines[int(np.abs(drops).argmin()) if drops[-1] < -DROP * size else -1].append(index)
+            lines[-1].append(index)
     return lines
 
 
@@ -51,17 +53,19 @@ def guide_line(ink: Ink, places: Sequence[int]) -> Line:
     """The baseline follows the bottoms of the strokes that are as high as small letters, straight piece by piece."""
     strokes = [ink.strokes[place] for place in places]
     left, top, right, bottom = boxes_of(strokes).T
-    heights, x, size = bottom - top, (left + right) / 2, spread_of(tuple(strokes))
+    heights = bottom - top
+    x = (left + right) / 2
+    size = spread_of(tuple(strokes))
     letters = heights >= min(0.35 * size, heights.max())
     height = max(float(np.quantile(heights[letters], 0.35)), 0.2 * size, 1e-9)
     run = x[letters, None] - x[letters]
     apart = run > 2 * height
-    slope = float(np.median((bottom[letters, None] - bottom[letters])[apart] / run[apart])) if apart.sum() > 5 else 0.0
+    rise = bottom[letters, None] - bottom[letters]
+    slope = float(np.median(rise[apart] / run[apart])) if apart.sum() > 5 else 0.0
     level = bottom - slope * x
-    weights = (
-        np.exp(-(((x[:, None] - x) / (GUIDE_SPAN * height)) ** 2)) * letters * np.where(heights < 1.4 * height, 1, 0.3)
-        + 1e-12
-    )
+    nearness = np.exp(-(((x[:, None] - x) / (GUIDE_SPAN * height)) ** 2))
+    trust = np.where(heights < 1.4 * height, 1, 0.3)  # a taller stroke may descend
+    weights = nearness * letters * trust + 1e-12
     order = np.argsort(level)
     shares = np.cumsum(weights[:, order], axis=1)
     baseline = level[order][(shares < shares[:, -1:] / 2).sum(axis=1)]  # a weighted median ignores descenders
@@ -76,7 +80,9 @@ def guide_line(ink: Ink, places: Sequence[int]) -> Line:
 
 def find_lines(ink: Ink) -> list[Line]:
     """A dot or a bar that was added later is moved behind the stroke that it belongs to."""
-    boxes, size, lines = boxes_of(ink.strokes), spread_of(ink.strokes), []
+    boxes = boxes_of(ink.strokes)
+    size = spread_of(ink.strokes)
+    lines = []
     middles = boxes[:, ::2].mean(axis=1)
     for places in break_lines(ink):
         ordered: list[int] = []

@@ -5,6 +5,7 @@ In a `PenWord` the unit is the height of the small letters, and y = 0 is the mid
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy import ndimage
@@ -22,7 +23,8 @@ FINE_STEP = 1 / 25  # of the writing's spread; the spacing at which it is measur
 BAND_POINTS = 8  # points to the height of the small letters, at least, when strokes are smoothed
 MAX_LENGTH = 3_000  # heights of the small letters that the pen may travel in one sample
 FLATTEST = 150  # heights of the small letters that a sample is wide, at most
-LATE_LENGTH, DOT_LENGTH = 3.5, 0.6
+LATE_LENGTH = 3.5  # heights of the small letters that a late stroke is long, at most
+DOT_LENGTH = 0.6  # and a dot, usually
 SET_BACK = 0.5  # how far behind the pen's furthest point a late stroke ends or begins
 MIN_SWING = 0.3  # heights of the small letters that the pen must rise or fall for it to count
 SWING_SPACING = 0.4  # and that an ordinary hand advances with each rise or fall
@@ -60,8 +62,9 @@ class PenWord:
 
     def source_points(self, start: float, stop: float) -> tuple[Array, Array]:
         first = min(int(start), len(self.path) - 1)
-        own = self.path[first : max(int(stop), first + 1)]
-        return self.to_source(own[own[:, 2] == 0] if (own[:, 2] == 0).any() else own)
+        points = self.path[first : max(int(stop), first + 1)]
+        drawn = points[points[:, 2] == 0]
+        return self.to_source(drawn if len(drawn) else points)
 
 
 def spread_of(strokes: tuple[Array, ...]) -> float:
@@ -78,20 +81,24 @@ def normalize_ink(
     def error(deviation: float) -> float:
         return float(np.clip(distortion.normal(), -2, 2)) * deviation if distortion else 0.0
 
-    unit, centre = spread_of(ink.strokes) * FINE_STEP, np.concatenate(ink.strokes).mean(axis=0)
+    unit = spread_of(ink.strokes) * FINE_STEP
+    centre = np.concatenate(ink.strokes).mean(axis=0)
     if sum(map(length_of, ink.strokes)) > 10 * MAX_LENGTH * unit:
         raise SampleError("the pen travels too far for one word or line")
     centred = [(stroke - centre) / unit for stroke in ink.strokes]
     fine = _smoothed(centred, 1.0)
     x, y = np.concatenate(fine).T
-    slope = estimate_slope(x, y) * (np.ptp(x) > 1.5 * np.ptp(y)) + error(0.025)
+    is_long = np.ptp(x) > 1.5 * np.ptp(y)
+    slope = estimate_slope(x, y) if is_long else 0.0
+    slope += error(0.025)
     y = y - slope * x
     upright = estimate_slant(x, y)
     slant = upright + error(0.15)
     middle, height = band_of_ink(y)
     if config.band == "turns":
         level = np.column_stack([x - upright * y, y])
-        middle, height = band_of_turns(np.split(level, np.cumsum([len(stroke) for stroke in fine])[:-1]), height)
+        ends = np.cumsum([len(stroke) for stroke in fine])
+        middle, height = band_of_turns(np.split(level, ends[:-1]), height)
         if height < BAND_POINTS:  # or smoothing would wipe out small letters between tall loops
             fine = _smoothed(centred, max(height / BAND_POINTS, 0.25))
     height = max(height, 2.0, np.ptp(x) / FLATTEST)
@@ -101,15 +108,16 @@ def normalize_ink(
     height *= np.exp(error(0.1))
     width = height * np.exp(error(0.12)) * (-1 if mirror else 1) / widen / view.width
     height /= view.height
-    matrix = np.array([[unit, 0, centre[0]], [slope * unit, unit, centre[1]], [0, 0, 1]]) @ np.array(
-        [[width, slant * height, 0], [0, height, middle + error(0.08) * height], [0, 0, 1]]
-    )
+    to_ink = np.array([[unit, 0, centre[0]], [slope * unit, unit, centre[1]], [0, 0, 1]])
+    to_fine = np.array([[width, slant * height, 0], [0, height, middle + error(0.08) * height], [0, 0, 1]])
+    matrix = to_ink @ to_fine
     inverse = np.linalg.inv(matrix)
     strokes = [(stroke * unit + centre) @ inverse[:2, :2].T + inverse[:2, 2] for stroke in fine]
     if sum(map(length_of, strokes)) > MAX_LENGTH:
         raise SampleError("the pen travels too far for one word or line")
     late = find_late(strokes) if config.late_strokes else np.zeros(len(strokes), bool)
-    body, marks = (tuple(s for s, own in zip(strokes, late, strict=True) if own == wanted) for wanted in (False, True))
+    body = tuple(compress(strokes, ~late))
+    marks = tuple(compress(strokes, late))
     return PenWord(body, marks, matrix, config.step)
 
 
@@ -119,12 +127,15 @@ def _smoothed(strokes: list[Array], step: float) -> list[Array]:
 
 def find_late(strokes: list[Array]) -> Array:
     """Dots outside the band of the small letters, and short strokes that go back over what is already written."""
-    late, furthest = np.zeros(len(strokes), bool), -np.inf
+    late = np.zeros(len(strokes), bool)
+    furthest = -np.inf
     for index, (stroke, (left, top, right, bottom)) in enumerate(zip(strokes, boxes_of(strokes), strict=True)):
-        length, outside = length_of(stroke), bottom < -0.45 or top > 0.6
+        length = length_of(stroke)
+        outside = bottom < -0.45 or top > 0.6
         bar = right - left > 1.5 * (bottom - top) and bottom < 0.3 and left < furthest - 0.1
-        late[index] = length < LATE_LENGTH and (
-            bar or right < furthest - SET_BACK or (outside and length < 2 * DOT_LENGTH)
-        )
-        furthest = furthest if late[index] else max(furthest, right)
+        set_back = right < furthest - SET_BACK
+        dot = outside and length < 2 * DOT_LENGTH
+        late[index] = length < LATE_LENGTH and (bar or set_back or dot)
+        if not late[index]:
+            furthest = max(furthest, right)
     return late & ~late.all()

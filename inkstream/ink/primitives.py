@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from inkstream.arrays import Array, compiled
 from inkstream.ink.normalize import PenWord
+from inkstream.ink.path import BAR_WIDTH
 from inkstream.ink.strokes import length_of, resample
 
 LOOP, CUSP, HUMP, LIFT = range(4)
@@ -19,7 +20,8 @@ WOBBLE = 0.03  # a point this far off its neighbours' tangent is badly sampled
 FILTER_ANGLE = np.pi / 4
 CUSP_ANGLE = 5 * np.pi / 8
 LOOP_SEGMENTS = 10  # of the filtered trace that a loop may take; the paper's 5 are twice as long
-MIN_LOOP, MIN_HUMP = 0.4, 0.12
+MIN_LOOP = 0.4
+MIN_HUMP = 0.12
 MIN_TURN = 0.35  # radians, below which a bend does not count as a change of curvature
 
 
@@ -32,12 +34,14 @@ class Primitive:
     @property
     def symbol(self) -> int:
         """One of the paper's six."""
-        return 2 * min(self.kind, HUMP) + (self.turn < 0)
+        anticlockwise = 2 * min(self.kind, HUMP)
+        return anticlockwise + 1 if self.turn < 0 else anticlockwise
 
 
 def tangents(points: Array) -> Array:
     """Each point's direction, from its two neighbours on each side and not from itself."""
-    index, last = np.arange(len(points)), len(points) - 1
+    index = np.arange(len(points))
+    last = len(points) - 1
     chords = [points[np.minimum(index + by, last)] - points[np.maximum(index - by, 0)] for by in (1, 2)]
     mean = sum(chord / np.maximum(np.hypot(*chord.T), 1e-9)[:, None] for chord in chords)
     return np.asarray(mean / np.maximum(np.hypot(*np.asarray(mean).T), 1e-9)[:, None])
@@ -62,7 +66,8 @@ def headings(points: Array) -> Array:
 @compiled
 def filter_angles(heading: Array, angle: float) -> Array:
     """Both ends, and each point where the direction has changed by `angle` since the last one kept (4.3)."""
-    kept, reference = [0], heading[0]
+    kept = [0]
+    reference = heading[0]
     for point in range(1, len(heading)):
         if abs(heading[point] - reference) > angle:
             kept.append(point)
@@ -74,28 +79,31 @@ def filter_angles(heading: Array, angle: float) -> Array:
 @compiled
 def _crossings(points: Array, anchors: Array) -> list[tuple[int, int]]:
     """Stretches that close on themselves within a few segments of the filtered trace, none overlapping."""
-    found, free, segment = [(0, 0)], 0, np.searchsorted(anchors, np.arange(len(points)))
+    closed = [(0, 0)]
+    free = 0
+    segment = np.searchsorted(anchors, np.arange(len(points)))
     for late in range(3, len(points) - 1):
         for early in range(late - 3, free - 1, -1):
             if segment[late] - segment[early] > LOOP_SEGMENTS:
                 break
-            ax, ay, bx, by = points[early, 0], points[early, 1], points[late, 0], points[late, 1]
-            ux, uy, vx, vy = (
-                points[early + 1, 0] - ax,
-                points[early + 1, 1] - ay,
-                points[late + 1, 0] - bx,
-                points[late + 1, 1] - by,
-            )
+            ax = points[early, 0]
+            ay = points[early, 1]
+            bx = points[late, 0]
+            by = points[late, 1]
+            ux = points[early + 1, 0] - ax
+            uy = points[early + 1, 1] - ay
+            vx = points[late + 1, 0] - bx
+            vy = points[late + 1, 1] - by
             cross = ux * vy - uy * vx
             if (
                 cross != 0
                 and 0 <= ((bx - ax) * vy - (by - ay) * vx) / cross <= 1
                 and 0 <= ((bx - ax) * uy - (by - ay) * ux) / cross <= 1
             ):
-                found.append((early, late + 1))
+                closed.append((early, late + 1))
                 free = late + 1
                 break
-    return found[1:]
+    return closed[1:]
 
 
 def _area(points: Array) -> float:
@@ -107,60 +115,84 @@ def _area(points: Array) -> float:
 @compiled
 def _reversals(values: Array, threshold: float) -> list[int]:
     """The places where a series turns back by more than `threshold`."""
-    turns, low, high, rising = [0], 0, 0, 0
+    turns = [0]
+    low = 0
+    high = 0
+    rising = 0
     for index in range(len(values)):
-        low, high = index if values[index] < values[low] else low, index if values[index] > values[high] else high
+        if values[index] < values[low]:
+            low = index
+        if values[index] > values[high]:
+            high = index
         if rising >= 0 and values[high] - values[index] > threshold:
             if rising:
                 turns.append(high)
-            rising, low = -1, index
+            rising = -1
+            low = index
         elif rising <= 0 and values[index] - values[low] > threshold:
             if rising:
                 turns.append(low)
-            rising, high = 1, index
+            rising = 1
+            high = index
     return turns[1:]
 
 
 def stroke_primitives(stroke: Array, max_turn: float = np.inf) -> list[Primitive]:
     """Loops come first, then cusps; inflections divide the rest into humps, which turn by `max_turn` at most."""
     points = ndimage.gaussian_filter1d(smooth_trace(resample(stroke, SPACING)), 0.7, axis=0, mode="nearest")
-    heading, last = headings(points), len(points) - 1
+    heading = headings(points)
+    last = len(points) - 1
     turned = np.append(heading[0], heading)  # at each point
-    spans = [
-        (start, stop, LOOP)
-        for start, stop in _crossings(points, filter_angles(heading, FILTER_ANGLE))
-        if (stop - start) * SPACING > MIN_LOOP
-        and abs(_area(points[start : stop + 1])) > 0.03 * (stop - start) * SPACING
-    ]
-    sharpness = np.abs(
-        turned[np.minimum(np.arange(last + 1) + 2, last)] - turned[np.maximum(np.arange(last + 1) - 1, 0)]
-    )
-    for tip in np.argsort(-sharpness, kind="stable")[: np.count_nonzero(sharpness > CUSP_ANGLE)].tolist():
+    spans = []
+    for start, stop in _crossings(points, filter_angles(heading, FILTER_ANGLE)):
+        length = (stop - start) * SPACING
+        if length > MIN_LOOP and abs(_area(points[start : stop + 1])) > 0.03 * length:
+            spans.append((start, stop, LOOP))
+
+    index = np.arange(last + 1)
+    sharpness = np.abs(turned[np.minimum(index + 2, last)] - turned[np.maximum(index - 1, 0)])
+    tips = np.argsort(-sharpness, kind="stable")[: np.count_nonzero(sharpness > CUSP_ANGLE)]
+    for tip in tips.tolist():
         if 2 <= tip <= last - 2 and all(tip + 2 <= start or stop <= tip - 2 for start, stop, _ in spans):
             spans.append((tip - 2, tip + 2, CUSP))
-    for start, stop in zip(
-        [0, *(b for _, b, _ in sorted(spans))], [*(a for a, *_ in sorted(spans)), last], strict=True
-    ):
+
+    spans.sort()
+    gap_starts = [0, *(stop for _, stop, _ in spans)]
+    gap_stops = [*(start for start, _, _ in spans), last]
+    for start, stop in zip(gap_starts, gap_stops, strict=True):
         if (stop - start) * SPACING >= MIN_HUMP or (start, stop) == (0, last):
-            for a, b in pairwise([start, *(start + at for at in _reversals(turned[start : stop + 1], MIN_TURN)), stop]):
-                bend = np.cumsum(np.abs(np.diff(turned[a : b + 1])))
-                pieces = max(int(np.ceil(bend[-1] / max_turn)), 1)
-                cuts = sorted({a, b, *(a + np.searchsorted(bend, bend[-1] * np.arange(1, pieces) / pieces)).tolist()})
-                spans += [(c, d, HUMP) for c, d in pairwise(cuts)]
-    return [Primitive(kind, float(turned[b] - turned[a]), points[a : b + 1]) for a, b, kind in sorted(spans)]
+            spans += _humps(turned, start, stop, max_turn)
+    return [
+        Primitive(kind, float(turned[stop] - turned[start]), points[start : stop + 1])
+        for start, stop, kind in sorted(spans)
+    ]
+
+
+def _humps(turned: Array, start: int, stop: int, max_turn: float) -> list[tuple[int, int, int]]:
+    """The spans into which a stretch without loops and cusps falls."""
+    inflections = [start + place for place in _reversals(turned[start : stop + 1], MIN_TURN)]
+    spans = []
+    for first, last in pairwise([start, *inflections, stop]):
+        bend = np.cumsum(np.abs(np.diff(turned[first : last + 1])))
+        pieces = max(int(np.ceil(bend[-1] / max_turn)), 1)
+        inner = first + np.searchsorted(bend, bend[-1] * np.arange(1, pieces) / pieces)
+        cuts = sorted({first, last, *inner.tolist()})
+        spans += [(before, after, HUMP) for before, after in pairwise(cuts)]
+    return spans
 
 
 def find_primitives(word: PenWord, detailed: bool) -> list[Primitive]:
     """`detailed` adds pen lifts, and divides humps that turn by more than a right angle or so."""
-    found = []
+    primitives = []
     for index, stroke in enumerate(word.strokes):
         if index and detailed:
-            found.append(Primitive(LIFT, 0.0, np.array([word.strokes[index - 1][-1], stroke[0]])))
-        found += stroke_primitives(stroke, 0.6 * np.pi if detailed else np.inf)
-    return found
+            primitives.append(Primitive(LIFT, 0.0, np.array([word.strokes[index - 1][-1], stroke[0]])))
+        primitives += stroke_primitives(stroke, 0.6 * np.pi if detailed else np.inf)
+    return primitives
 
 
-SIZES, HEIGHTS = (0.2, 0.45, 0.8, 1.3, 2.0), (-1.4, -0.8, -0.3, 0.2, 0.7, 1.2)
+SIZES = (0.2, 0.45, 0.8, 1.3, 2.0)
+HEIGHTS = (-1.4, -0.8, -0.3, 0.2, 0.7, 1.2)
 # The number of symbols of each attribute: kind and turn, orientation, top, bottom, size, bend, late strokes.
 ATTRIBUTES = (7, 12, len(HEIGHTS) + 1, len(HEIGHTS) + 1, len(SIZES) + 1, 4, 3)
 
@@ -169,13 +201,15 @@ def symbols_of(word: PenWord, primitives: list[Primitive], detailed: bool) -> Ar
     """``[primitive, attribute]``. Without detail there is one attribute, the paper's."""
     if not detailed:
         return np.array([[primitive.symbol] for primitive in primitives])
-    marks, rows = [(stroke[:, 0].mean(), 1 + (np.ptp(stroke[:, 0]) > 0.7)) for stroke in word.late], []
+    marks = [(stroke[:, 0].mean(), 2 if np.ptp(stroke[:, 0]) > BAR_WIDTH else 1) for stroke in word.late]
+    rows = []
     for primitive in primitives:
         points = primitive.points
         # A loop or a cusp points towards its tip; anything else from its start to its end.
-        dx, dy = (
-            points[len(points) // 2] - (points[0] + points[-1]) / 2 if primitive.kind < HUMP else points[-1] - points[0]
-        )
+        if primitive.kind < HUMP:
+            dx, dy = points[len(points) // 2] - (points[0] + points[-1]) / 2
+        else:
+            dx, dy = points[-1] - points[0]
         rows.append(
             [
                 6 if primitive.kind == LIFT else primitive.symbol,

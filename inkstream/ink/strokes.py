@@ -10,9 +10,11 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
 
-MAX_POINTS, MAX_STROKES = 200_000, 5_000  # of one sample
+MAX_POINTS = 200_000  # of one sample
+MAX_STROKES = 5_000  # of one sample
 MAX_COORDINATE = 1e12
-MIN_EVIDENCE, CERTAINTY = 30, 4.0  # strokes, and standard errors, that it takes to overrule a format's y direction
+MIN_EVIDENCE = 30  # strokes that it takes to overrule a format's y direction
+CERTAINTY = 4.0  # and standard errors
 MIN_BIAS = 0.06  # a round, joined hand pulls hardly more down than up
 
 
@@ -23,7 +25,8 @@ class Ink:
     @classmethod
     def of(cls, strokes: Iterable[Any]) -> Self:
         """Empty strokes and repeated points are dropped, and channels after x and y ignored."""
-        kept, points = list[Array](), 0
+        kept = list[Array]()
+        points = 0
         for stroke in strokes:
             try:
                 stroke = np.asarray(stroke, np.float64)
@@ -33,14 +36,16 @@ class Ink:
                 continue
             if stroke.ndim != 2 or stroke.shape[1] < 2:
                 raise SampleError("a stroke is not a list of points with x and y")
-            stroke, points = stroke[:, :2], points + len(stroke)
+            points += len(stroke)
+            stroke = stroke[:, :2]
             if points > MAX_POINTS or len(kept) >= MAX_STROKES:
                 raise SampleError(
                     f"more than the limit of {MAX_POINTS:,} points or {MAX_STROKES:,} strokes in one sample"
                 )
             if not (np.abs(stroke) < MAX_COORDINATE).all():
                 raise SampleError("a coordinate is not a finite number")
-            kept.append(stroke[np.append(True, (stroke[1:] != stroke[:-1]).any(axis=1))])
+            moved = (stroke[1:] != stroke[:-1]).any(axis=1)
+            kept.append(stroke[np.append(True, moved)])
         if not kept:
             raise SampleError("the sample has no strokes")
         if np.ptp(np.concatenate(kept), axis=0).max() < 1e-9:

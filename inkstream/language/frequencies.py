@@ -17,7 +17,9 @@ MIN_TELLING = 30  # words that it takes to tell a language
 MAX_TELLING = 2_000
 
 # The lists hold bare words. These shares of them get what running text has besides.
-CAPITALIZED, IN_CAPITALS, NUMBERS = 0.1, 0.01, 0.03
+CAPITALIZED = 0.1
+IN_CAPITALS = 0.01
+NUMBERS = 0.03
 BETWEEN_WORDS = {" ": 86, ", ": 6, ". ": 4, "-": 1.4, "'": 0.3, " (": 0.4, ") ": 0.4, " : ": 0.3, "; ": 0.2}
 BETWEEN_WORDS |= {"? ": 0.1, "! ": 0.1, ' "': 0.2, '" ': 0.2, " - ": 0.2, "/": 0.1}
 ELIDED = {"fr": "c d j l m n qu s t jusqu lorsqu aujourd", "it": "all c d dall dell l nell sull", "ca": "d l m n s t"}
@@ -45,7 +47,8 @@ def word_frequencies(code: str, size: str = "best") -> dict[str, float]:
     for centibels, words in enumerate(read_cBpack(available_languages(size)[language_code(code)])):
         frequency = 10 ** (-centibels / 100)
         for word in words:
-            for part in [word] if word.isalpha() else WORD.findall(word):
+            parts = [word] if word.isalpha() else WORD.findall(word)
+            for part in parts:
                 frequencies[part] = frequencies.get(part, 0) + frequency
         if len(frequencies) >= MAX_WORDS:
             break

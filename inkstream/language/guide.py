@@ -8,7 +8,7 @@ between them, and whether a letter is a capital.
 import contextlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,9 @@ from inkstream.scripts.arabic import letters_of
 SYNTHETIC_WORDS = 12_000  # of made-up text in a language, less as many as the real texts have
 MIN_SYNTHETIC_WORDS = 2_000
 TEXTS_SHARE = 0.5  # the most that the texts' words weigh against a language's list, which is when all of them recur
-BETWEEN_WORDS, OFF_TREE = 0, -1  # nodes of the word tree
+BETWEEN_WORDS = 0  # the root of the word tree
+ROOT: Any = np.int64(0)  # of the n-gram; for a plain 0, numba would compile what takes it a second time
+OFF_TREE = -1  # in place of a node, inside an unknown word
 
 
 class Guide(NamedTuple):
@@ -85,7 +87,7 @@ def spell_texts(texts: Sequence[str], alphabet: Alphabet) -> Iterator[list[int]]
 
 @compiled
 def first_state(guide: Guide) -> State:
-    context = context_after(guide.ngram, np.int64(0), guide.edge)
+    context = context_after(guide.ngram, ROOT, guide.edge)
     context = context_after(guide.ngram, context, guide.space)
     return State(context, BETWEEN_WORDS, guide.word_share)
 
@@ -126,7 +128,7 @@ def step(guide: Guide, state: State, chances: Array, symbol: int) -> tuple[float
         return spelt + drawn * words.ending[state.prefix], between_words
     prefix = state.prefix
     for place in range(words.first_letter[symbol], words.first_letter[symbol + 1]):
-        prefix = child_of(words.letter, words.first_child, prefix, np.int64(words.letters[place]))
+        prefix = child_of(words.letter, words.first_child, prefix, words.letters[place])
         if prefix == OFF_TREE:
             return spelt, off_tree
     drawn *= words.mass[prefix]

@@ -7,7 +7,7 @@ import numpy as np
 
 from inkstream.arrays import Array, compiled, offsets
 from inkstream.hmm.ctc import BLANK
-from inkstream.language.guide import Guide, State, first_state, log_ending, predict, room_for_chances, step
+from inkstream.language.guide import ROOT, Guide, State, first_state, log_ending, predict, room_for_chances, step
 
 FAINTEST = 1e-4  # the least probability with which a letter is tried at a frame
 MAX_TRIED = 12  # letters at a frame
@@ -71,7 +71,7 @@ def _search(
 
     The masses include the language model's factors, and are scaled at each frame so that the best prefix has 1.
     """
-    _record(links, values, np.int64(0), np.int64(-1), first_state(guide))
+    _record(links, values, ROOT, ROOT - 1, first_state(guide))  # it has no unit
     values[0, BLANK_END] = 1
     values[0, LETTER_END] = 0
     prefixes = 1
@@ -86,7 +86,8 @@ def _search(
         most = 0.0
         least = np.inf
         for place in range(living):
-            prefix = reached[place] = alive[place]
+            prefix = alive[place]
+            reached[place] = prefix
             links[prefix, SEEN_AT] = t
             values[prefix, NEXT_BLANK_END] = (values[prefix, BLANK_END] + values[prefix, LETTER_END]) * frame[BLANK]
             values[prefix, NEXT_LETTER_END] = values[prefix, LETTER_END] * frame[1 + links[prefix, UNIT]]

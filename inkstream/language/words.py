@@ -40,7 +40,7 @@ def build_word_tree(frequencies: Mapping[str, float], symbols: Sequence[str]) ->
 
     parents = [np.zeros(1, np.int64)]
     letters = [np.zeros(1, np.int64)]
-    masses = [np.ones(1)]
+    masses: list[Array] = [np.ones(1)]
     node_of = np.zeros(len(words), np.int64)
     nodes = 1
     for depth in range(lengths.max(initial=0)):

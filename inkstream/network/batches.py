@@ -1,5 +1,6 @@
 """Batches of words of similar width, freshly distorted each time."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -28,7 +29,8 @@ class Batch(NamedTuple):
 
 def group(examples: Sequence[Example], size: int, rng: np.random.Generator | None) -> list[list[Example]]:
     widths = np.array([example.levels.shape[1] for example in examples], float)
-    order = np.argsort(widths * np.exp(rng.normal(0, 0.06, len(widths))) if rng else widths, kind="stable")
+    jitter = np.exp(rng.normal(0, 0.06, len(widths))) if rng else 1
+    order = np.argsort(widths * jitter, kind="stable")
     words = np.cumsum(np.maximum(widths[order] / WORD_COLUMNS, 1))
     count = int(np.ceil(words[-1] / size))
     parts = np.split(order, np.searchsorted(words, words[-1] * np.arange(1, count) / count, side="right"))
@@ -41,16 +43,19 @@ def make_batch(
 ) -> Batch:
     """Stack words, and distort them as a `config` says."""
     strength = config.distortion if config else 0
-    height, widest = len(examples[0].levels), max(example.levels.shape[1] for example in examples)
-    levels, classes = np.zeros((len(examples), 1, height, widest + 2 * MARGIN + 1), examples[0].levels.dtype), []
+    height = len(examples[0].levels)
+    widest = max(example.levels.shape[1] for example in examples)
+    levels = np.zeros((len(examples), 1, height, widest + 2 * MARGIN + 1), examples[0].levels.dtype)
+    classes = []
     for canvas, example in zip(levels, examples, strict=True):
         width = example.levels.shape[1]
         canvas[0, :, MARGIN : MARGIN + width] = example.levels
-        classes.append(
-            np.pad(np.pad(example.column_classes(), MARGIN), (0, widest - width + 1), constant_values=PADDING)
-        )
-    images, halves = torch.from_numpy(levels).to(device).float(), torch.from_numpy(np.stack(classes)).to(device)
-    images /= 1 if height == PEN_CHANNELS else 255
+        with_margins = np.pad(example.column_classes(), MARGIN)
+        classes.append(np.pad(with_margins, (0, widest - width + 1), constant_values=PADDING))
+    images = torch.from_numpy(levels).to(device).float()
+    halves = torch.from_numpy(np.stack(classes)).to(device)
+    if height != PEN_CHANNELS:
+        images /= 255
     if strength and height == PEN_CHANNELS:
         images, halves = _bend(images, halves, strength)
     elif strength:
@@ -63,9 +68,12 @@ def make_batch(
     spare = -images.shape[3] % WIDTH_MULTIPLE
     images = functional.pad(images, (0, spare))
     halves = functional.pad(halves, (0, spare), value=PADDING)[:, ::frame_step]
-    return Batch(
-        images, halves.masked_fill(halves == PADDING, 0), spellings, lengths, (halves != PADDING).sum(dim=1).cpu()
-    )
+    padding = halves == PADDING
+    return Batch(images, halves.masked_fill(padding, 0), spellings, lengths, (~padding).sum(dim=1).cpu())
+
+
+def _rounded_up(width: float) -> int:
+    return math.ceil(int(width) / WIDTH_MULTIPLE) * WIDTH_MULTIPLE
 
 
 def _warp(images: Tensor, classes: Tensor, strength: float) -> tuple[Tensor, Tensor]:
@@ -79,14 +87,16 @@ def _warp(images: Tensor, classes: Tensor, strength: float) -> tuple[Tensor, Ten
         return functional.interpolate(field, (rows, columns), mode="bilinear", align_corners=True)
 
     widen = float(torch.exp(torch.randn(()).clamp(-2, 2) * 0.1 * strength))  # shared, so that little is padding
-    columns = -(-int(width * widen) // WIDTH_MULTIPLE) * WIDTH_MULTIPLE
+    columns = _rounded_up(width * widen)
     x = (torch.arange(columns, device=images.device) + noise(1.5)) / widen * (1 + noise(0.05).abs())
     y = torch.arange(height, device=images.device)[:, None] - (height - 1) / 2
     waves = smooth(noise(1, 1, 2 + columns // height, fields=3), 1)
     ripple = smooth(noise(0.022 * height, 5, 2 + 4 * columns // height, fields=2), height)
     x = x + (noise(0.16) + 0.07 * waves[:, :1]) * y + ripple[:, :1]
     y = y * torch.exp(noise(0.1) + 0.06 * waves[:, 1:2]) + noise(0.025 * height) + 0.02 * height * waves[:, 2:]
-    grid = torch.stack([(x / (width - 1) * 2 - 1)[:, 0], ((y + ripple[:, 1:]) / (height - 1) * 2)[:, 0]], dim=-1)
+    grid_x = x / (width - 1) * 2 - 1
+    grid_y = (y + ripple[:, 1:]) / (height - 1) * 2
+    grid = torch.stack([grid_x[:, 0], grid_y[:, 0]], dim=-1)
     origin = x[:, 0, height // 2].round().long().clamp_(0, width - 1)
     return functional.grid_sample(images, grid, align_corners=True), classes.gather(1, origin)
 
@@ -99,9 +109,8 @@ def _reink(images: Tensor, strength: float) -> Tensor:
     blurred = (blurred[..., :-2] + blurred[..., 1:-1] + blurred[..., 2:]) / 9
     pen = torch.randn(count, 1, 1, 1, device=images.device).clamp_(-2, 2) * strength
     images = (images + 0.7 * pen.clamp(min=0) * blurred + 0.4 * pen.clamp(max=0) * (1 - blurred)).clamp_(0, 1)
-    fading = 1 - (torch.randn(count, 1, 4, 2 + 4 * width // height, device=images.device) * 0.3 * strength).clamp_(
-        0, 0.9
-    )
+    knots = torch.randn(count, 1, 4, 2 + 4 * width // height, device=images.device)
+    fading = 1 - (knots * 0.3 * strength).clamp_(0, 0.9)
     return images * functional.interpolate(fading, (height, width), mode="bilinear")
 
 
@@ -109,20 +118,25 @@ def _bend(paths: Tensor, classes: Tensor, strength: float) -> tuple[Tensor, Tens
     """For pen words: shear, turn and scale the steps, let the heights drift, and vary the pace along the path."""
     count, _, _, width = paths.shape
     widen = float(torch.exp(torch.randn(()).clamp(-2, 2) * 0.15 * strength))
-    columns = -(-int(width * widen) // WIDTH_MULTIPLE) * WIDTH_MULTIPLE
+    columns = _rounded_up(width * widen)
 
     def waves(deviation: float, period: int) -> Tensor:
         knots = torch.randn(count, 1, 2 + columns // period, device=paths.device).clamp_(-2, 2) * (deviation * strength)
         return functional.interpolate(knots, columns, mode="linear", align_corners=True)[:, 0]
 
     origin = (torch.arange(columns, device=paths.device) / widen + waves(2.5, 24)).round().long().clamp_(0, width - 1)
-    dx, dy, y, down, lifted, *marks = paths[:, 0].gather(2, origin[:, None].expand(-1, PEN_CHANNELS, -1)).unbind(1)
-    dx, dy = dx * torch.exp(waves(0.25, 60)) + dy * waves(0.3, 60), dy + dx * waves(0.15, 30)
-    turn, present = waves(0.15, 6), down + lifted
-    size = torch.hypot(dx, dy).clamp(min=0.5)
-    dx, dy = (dx - turn * dy) / size, (dy + turn * dx) / size
+    repaced = paths[:, 0].gather(2, origin[:, None].expand(-1, PEN_CHANNELS, -1))
+    dx, dy, y, down, lifted, *marks = repaced.unbind(1)
+    sheared_x = dx * torch.exp(waves(0.25, 60)) + dy * waves(0.3, 60)
+    sheared_y = dy + dx * waves(0.15, 30)
+    turn = waves(0.15, 6)
+    present = down + lifted
+    size = torch.hypot(sheared_x, sheared_y).clamp(min=0.5)
+    dx = (sheared_x - turn * sheared_y) / size
+    dy = (sheared_y + turn * sheared_x) / size
     y = y * torch.exp(waves(0.2, 80)) + waves(0.2, 80) * present
     # Some hands join letters that others keep apart, and some leave out dots.
-    joined, dotted = lifted * (waves(1, 30) > 0.9), waves(1, 60) < 1
+    joined = lifted * (waves(1, 30) > 0.9)
+    dotted = waves(1, 60) < 1
     bent = torch.stack([dx, dy, y, down + joined, lifted - joined, *(mark * dotted for mark in marks)], dim=1)
     return bent[:, None], classes.gather(1, origin)

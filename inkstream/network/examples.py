@@ -23,9 +23,8 @@ class Example:
         """What the `halves` head should say in each column."""
         classes = np.full(self.levels.shape[1], UNKNOWN)
         if self.edges is not None:
-            cuts = np.interp(np.arange(0, len(self.edges) - 0.5, 0.5), np.arange(len(self.edges)), self.edges).astype(
-                int
-            )
+            places = np.arange(len(self.edges))
+            cuts = np.interp(np.arange(0, len(places) - 0.5, 0.5), places, self.edges).astype(int)
             halves = (1 + 2 * self.spelling[:, None] + [0, 1]).ravel()
             classes[cuts[0] : cuts[-1]] = np.repeat(halves, np.diff(cuts))
         return classes
@@ -46,8 +45,11 @@ class LetterBank:
         self.units = {unit for unit, _ in self._letters}
 
     def splice(self, spelling: Array, rng: np.random.Generator) -> Example:
-        writer, pieces = self._writers[rng.integers(len(self._writers))], []
+        writer = self._writers[rng.integers(len(self._writers))]
+        pieces = []
         for unit in spelling.tolist():
-            choices = (rng.random() < SAME_WRITER and self._letters.get((unit, writer))) or self._letters[unit, None]
+            choices = self._letters[unit, None]
+            if rng.random() < SAME_WRITER and (unit, writer) in self._letters:
+                choices = self._letters[unit, writer]
             pieces.append(choices[rng.integers(len(choices))])
         return Example(np.hstack(pieces), spelling, offsets([piece.shape[1] for piece in pieces]), writer)

@@ -9,12 +9,14 @@ from torch.nn.utils import fuse_conv_bn_eval
 
 from inkstream.network.layers import Block, Network
 
-OPSET, IR_VERSION = 17, 8
+OPSET = 17
+IR_VERSION = 8
 
 
 def to_onnx(network: Network, height: int) -> bytes:
     """The graph takes ``image [1, 1, height, width]`` and gives each head's log probabilities ``[frame, class]``."""
-    nodes, constants = list[Any](), list[Any]()
+    nodes = list[Any]()
+    constants = list[Any]()
 
     def constant(tensor: Tensor) -> str:
         constants.append(numpy_helper.from_array(tensor.detach().cpu().contiguous().numpy(), f"w{len(constants)}"))

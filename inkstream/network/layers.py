@@ -41,12 +41,14 @@ def plan(height: int, channels: int) -> list[Layer]:
 class Block(nn.Module):
     def __init__(self, inputs: int, layer: Layer, dropout: float):
         super().__init__()
-        padding = (layer.kernel[0] // 2 * layer.padded_rows, layer.kernel[1] // 2 * layer.dilation)
+        rows, columns = layer.kernel
+        padding = (rows // 2 if layer.padded_rows else 0, columns // 2 * layer.dilation)
         self.convolution = nn.Conv2d(
             inputs, layer.channels, layer.kernel, layer.stride, padding, (1, layer.dilation), bias=False
         )
         self.norm = nn.BatchNorm2d(layer.channels)
-        self.residual, self.dropout = layer.residual, dropout
+        self.residual = layer.residual
+        self.dropout = dropout
 
     def forward(self, x: Tensor) -> Tensor:
         y = torch.relu_(self.norm(self.convolution(x)))

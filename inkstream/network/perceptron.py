@@ -20,24 +20,24 @@ class Perceptron:
     @classmethod
     def of(cls, trained: Any, mean: Array, deviation: Array, classes: int) -> Self:
         """From an ``MLPClassifier`` that was fitted to standardized inputs, with numbers below `classes` as labels."""
-        weights, biases = (
-            [np.array(w, float) for w in trained.coefs_],
-            [np.array(b, float) for b in trained.intercepts_],
-        )
+        weights = [np.array(w, float) for w in trained.coefs_]
+        biases = [np.array(b, float) for b in trained.intercepts_]
         weights[0] = weights[0] / deviation[:, None]
         biases[0] = biases[0] - mean @ weights[0]
         if weights[-1].shape[1] < len(trained.classes_):  # of two classes, only the second has an output
-            weights[-1], biases[-1] = np.pad(weights[-1], ((0, 0), (1, 0))), np.pad(biases[-1], (1, 0))
-        last, bias = np.zeros((len(weights[-1]), classes)), np.full(classes, ABSENT)
-        last[:, trained.classes_], bias[trained.classes_] = weights[-1], biases[-1]
-        layers = zip([*weights[:-1], last], [*biases[:-1], bias], strict=True)
-        return cls(
-            {
-                f"{name}{i}": a.astype(np.float32)
-                for i, layer in enumerate(layers)
-                for name, a in zip(("weights", "bias"), layer, strict=True)
-            }
-        )
+            weights[-1] = np.pad(weights[-1], ((0, 0), (1, 0)))
+            biases[-1] = np.pad(biases[-1], (1, 0))
+        last = np.zeros((len(weights[-1]), classes))
+        bias = np.full(classes, ABSENT)
+        last[:, trained.classes_] = weights[-1]
+        bias[trained.classes_] = biases[-1]
+        weights[-1] = last
+        biases[-1] = bias
+        arrays = {}
+        for layer in range(len(weights)):
+            arrays[f"weights{layer}"] = weights[layer].astype(np.float32)
+            arrays[f"bias{layer}"] = biases[layer].astype(np.float32)
+        return cls(arrays)
 
     @classmethod
     def fit(
@@ -58,7 +58,9 @@ class Perceptron:
     def log_probabilities(self, inputs: Array) -> Array:
         x = inputs.astype(np.float32)
         for layer in range(len(self.arrays) // 2):
-            x = (np.maximum(x, 0) if layer else x) @ self.arrays[f"weights{layer}"] + self.arrays[f"bias{layer}"]
+            if layer:
+                x = np.maximum(x, 0)
+            x = x @ self.arrays[f"weights{layer}"] + self.arrays[f"bias{layer}"]
         x = x - x.max(axis=1, keepdims=True)
         return x - np.log(np.exp(x).sum(axis=1, keepdims=True))
 

@@ -92,10 +92,12 @@ def fit(
         _set_training(network, schedule.keep_statistics)
         losses: list[float] = []
         for index, members in enumerate(groups):
-            done = max((epoch + (index + 0.5) / len(groups)) / schedule.epochs, (time.monotonic() - began) / budget)
+            by_steps = (epoch + (index + 0.5) / len(groups)) / schedule.epochs
+            by_clock = (time.monotonic() - began) / budget
+            done = max(by_steps, by_clock)
             if done >= 1 and losses:
                 break
-            optimizer.param_groups[0]["lr"] = schedule.rate * max(min(done / WARM_UP, (1 - done) / (1 - WARM_UP)), 0)
+            optimizer.param_groups[0]["lr"] = schedule.rate * _share_of_rate(done)
             loss = _loss(network, make_batch(members, config, network.frame_step, network.device), schedule.max_cost)
             if watch.is_hopeless(loss.item()):
                 raise DivergedError
@@ -118,6 +120,13 @@ def fit(
     return progress.best
 
 
+def _share_of_rate(done: float) -> float:
+    """It rises to 1 in the warm-up, and falls to 0 by the end."""
+    rising = done / WARM_UP
+    falling = (1 - done) / (1 - WARM_UP)
+    return max(min(rising, falling), 0)
+
+
 def _set_training(network: Trainable, keep_statistics: bool) -> None:
     for module in network.train().modules():
         if keep_statistics and isinstance(module, torch.nn.BatchNorm2d):
@@ -130,7 +139,8 @@ def _loss(network: Trainable, batch: Batch, max_cost: float) -> Tensor:
     costs = functional.ctc_loss(
         log_probabilities, batch.spellings, batch.frames, batch.lengths, reduction="none", zero_infinity=True
     )
-    costs = costs * (max_cost * batch.lengths.to(costs.device) / costs.detach().clamp(min=1e-3)).clamp(max=1)
+    ceilings = max_cost * batch.lengths.to(costs.device)
+    costs = costs * (ceilings / costs.detach().clamp(min=1e-3)).clamp(max=1)
     loss = costs.mean() / batch.lengths.float().mean()
     if halves is None:
         return loss

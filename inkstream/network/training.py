@@ -16,7 +16,8 @@ from inkstream.settings.sections import NetworkConfig
 MIN_EPOCH_WORDS = 1_000  # a small corpus is gone through several times an epoch
 MAX_EPOCH_WORDS = 10_000  # and a large one in parts, so that checkpoints and curves keep coming
 MAX_SHOWINGS = 150  # of each real word, however large `network.columns` is
-TUNING_SHOWINGS, TUNING_RATE = 40, 0.15  # fine-tuning is shorter and gentler, unless there are new letters
+TUNING_SHOWINGS = 40  # fine-tuning is shorter, unless there are new letters
+TUNING_RATE = 0.15  # and gentler: its share of the usual rate
 KEPT_SHARE = 0.25  # of the old weights, when a few words add a few letters; or the letters that they lack are forgotten
 MIN_VALID = 50  # with fewer words the best epoch would be a matter of chance, and the last is kept
 VARIED = 3_000  # distinct labels, which show letters in so many surroundings that half as many spliced words do

@@ -9,18 +9,21 @@ from inkstream.pictures.panels import stacked
 from inkstream.pictures.samples import COLOURS, draw_strokes
 from inkstream.systems.lattice.reader import LatticeReader, Parsed
 
-MAX_LINES, MAX_ROWS = 6, 7
+MAX_LINES = 6
+MAX_ROWS = 7
 
 
 def draw(reader: LatticeReader, sample: Ink, text: str) -> Figure:
     lines = reader.observe(sample)[:MAX_LINES]
-    titles = [
-        ("guide lines, characters and anchors", f"the likeliest of {len(p.lattice.words)} word hypotheses")
-        for p in lines
-    ]
-    figure, panels = stacked([title for pair in titles for title in pair], 0.2, text)
+    titles = []
+    for parsed in lines:
+        titles.append("guide lines, characters and anchors")
+        titles.append(f"the likeliest of {len(parsed.lattice.words)} word hypotheses")
+    figure, panels = stacked(titles, 0.2, text)
     for parsed, ink, lattice in zip(lines, panels[::2], panels[1::2], strict=True):
-        chosen, boxes = {word: text for text, word in reader.paths(parsed, 1)[0][1]}, parsed.line.boxes
+        _, best_words = reader.paths(parsed, 1)[0]
+        chosen = {word: reading for reading, word in best_words}
+        boxes = parsed.line.boxes
         for index, (start, stop) in enumerate(span for word in chosen for span in word):
             draw_strokes(ink, parsed.line.strokes[start:stop], COLOURS[index % len(COLOURS)])
         ink.axhspan(-1, 0, color=COLOURS[0], alpha=0.08, linewidth=0)
@@ -33,12 +36,15 @@ def draw(reader: LatticeReader, sample: Ink, text: str) -> Figure:
 
 def _draw_words(axes: Axes, reader: LatticeReader, parsed: Parsed, chosen: dict) -> None:
     """The best path lies on top, in green. A dot stands between two characters."""
-    boxes, taken = parsed.line.boxes, np.zeros((MAX_ROWS, len(parsed.line.strokes)), bool)
+    boxes = parsed.line.boxes
+    taken = np.zeros((MAX_ROWS, len(parsed.line.strokes)), bool)
     for word in sorted(parsed.lattice.words, key=lambda word: (word not in chosen, -parsed.lattice.score_of(word))):
-        own = slice(word[0][0], word[-1][1])
-        for row in np.flatnonzero(~taken[:, own].any(axis=1))[:1]:
-            taken[row, own], colour = True, COLOURS[2] if word in chosen else "#8b95a1"
-            left, right = boxes[own, 0].min(), boxes[own, 2].max()
+        strokes = slice(word[0][0], word[-1][1])
+        for row in np.flatnonzero(~taken[:, strokes].any(axis=1))[:1]:
+            taken[row, strokes] = True
+            colour = COLOURS[2] if word in chosen else "#8b95a1"
+            left = boxes[strokes, 0].min()
+            right = boxes[strokes, 2].max()
             letters = "".join(reader.alphabet.units[best] for best in parsed.scores(word).argmax(axis=1))
             axes.plot(
                 [left, *(boxes[start, 0] for start, _ in word[1:]), right],

@@ -38,8 +38,10 @@ def draw_letters(axes: Axes, word: PenWord, spans: Sequence[tuple[str, float, fl
     draw_strokes(axes, (*word.strokes, *word.late), "#d5dae0")
     middles = []
     for index, (_, start, stop) in enumerate(spans):
-        own = word.path[min(int(start), len(word.path) - 1) : int(stop) + 1]
-        axes.plot(own[:, 0], np.where(own[:, 2], np.nan, own[:, 1]), color=COLOURS[index % len(COLOURS)], linewidth=2)
-        middles.append(own[:, 0].mean())
+        points = word.path[min(int(start), len(word.path) - 1) : int(stop) + 1]
+        axes.plot(
+            points[:, 0], np.where(points[:, 2], np.nan, points[:, 1]), color=COLOURS[index % len(COLOURS)], linewidth=2
+        )
+        middles.append(points[:, 0].mean())
     axes.set_xticks(middles, [span[0] for span in spans], parse_math=False)
     axes.tick_params(length=0, labelsize=12)

@@ -20,10 +20,13 @@ def draw(reader: PrimitiveReader, sample: Ink, text: str) -> Figure:
     draw_strokes(primitives, trace.sample.late, "#d5dae0")
     shown = {}
     for primitive in trace.primitives:
-        lift = primitive.kind == LIFT
-        name = KINDS[primitive.kind] + ("" if lift else " −" if primitive.turn < 0 else " +")
-        style = {"color": "grey" if lift else COLOURS[primitive.symbol], "linestyle": ":" if lift else "-"}
-        (shown[name],) = primitives.plot(*primitive.points.T, linewidth=2, **style)
+        name = KINDS[primitive.kind]
+        if primitive.kind == LIFT:
+            style = {"color": "grey", "linestyle": ":"}
+        else:
+            name += " −" if primitive.turn < 0 else " +"
+            style = {"color": COLOURS[primitive.symbol]}
+        shown[name] = primitives.plot(*primitive.points.T, linewidth=2, **style)[0]
     figure.legend(
         [shown[name] for name in sorted(shown)],
         sorted(shown),

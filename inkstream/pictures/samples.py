@@ -26,7 +26,8 @@ def thumbnail(source: Source) -> bytes:
     sample = source.load()
     image = _drawn(sample) if isinstance(sample, Ink) else Image.fromarray(sample.grey)
     image.thumbnail(THUMBNAIL)
-    image.save(png := io.BytesIO(), "PNG")
+    png = io.BytesIO()
+    image.save(png, "PNG")
     return png.getvalue()
 
 
@@ -36,7 +37,8 @@ def _drawn(ink: Ink) -> Image.Image:
     image = Image.new("L", tuple((np.ptp(points, axis=0) * scale).astype(int) + 20), 255)
     for stroke in ink.strokes:
         path = (stroke - points.min(axis=0)) * scale + 10
-        ImageDraw.Draw(image).line(np.vstack([path, path[-1] + 2]).ravel().tolist(), 0, 5, "curve")
+        path = np.vstack([path, path[-1] + 2])  # so that a dot shows
+        ImageDraw.Draw(image).line(path.ravel().tolist(), fill=0, width=5, joint="curve")
     return image
 
 

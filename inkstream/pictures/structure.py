@@ -22,10 +22,8 @@ RULE_COLOURS = dict(
 
 def draw(reader: GraphemeReader, sample: Scan, text: str) -> Figure:
     pieces = reader.observe(sample)
-    structure, titles = (
-        pieces.structure,
-        ["scan", "marks and base band", f"{len(pieces.graphemes)} graphemes", "letter boundaries"],
-    )
+    structure = pieces.structure
+    titles = ["scan", "marks and base band", f"{len(pieces.graphemes)} graphemes", "letter boundaries"]
     figure, (scan, marks, graphemes, letters) = stacked(titles, len(structure.bodies) / structure.bodies.shape[1], text)
     draw_sample(scan, sample)
     show(marks, painted(structure.bodies.shape, [(structure.word.mask, "#d62728"), (structure.bodies, "black")]), True)
@@ -44,10 +42,14 @@ def draw_band(axes: Axes, structure: Structure) -> None:
 
 
 def draw_graphemes(axes: Axes, pieces: Pieces) -> None:
-    labels, columns = pieces.structure.parts.labels, np.arange(pieces.structure.bodies.shape[1])
+    labels = pieces.structure.parts.labels
+    columns = np.arange(pieces.structure.bodies.shape[1])
     layers = [
-        ((labels == own.part + 1) & (columns >= own.start) & (columns < own.stop), COLOURS[index % len(COLOURS)])
-        for index, own in enumerate(pieces.graphemes)
+        (
+            (labels == grapheme.part + 1) & (columns >= grapheme.start) & (columns < grapheme.stop),
+            COLOURS[index % len(COLOURS)],
+        )
+        for index, grapheme in enumerate(pieces.graphemes)
     ]
     show(axes, painted(labels.shape, [(labels > 0, PALE), *layers]), True)
 
@@ -59,8 +61,9 @@ def draw_cuts(structure: Structure, baseline: int, cuts: Sequence[Cut]) -> Figur
         show(axes, painted(shape, [(structure.word.mask, PALE), (structure.bodies, "#39424e")]), True)
     tried.axhline(baseline, color=PALE, linewidth=1, zorder=1)
     for rule, colour in [*RULE_COLOURS.items(), (None, "#2a9d3f")]:
-        if own := [cut for cut in cuts if cut.rule == rule]:
-            rows, columns = np.array([cut.row for cut in own]), [cut.column for cut in own]
+        if of_rule := [cut for cut in cuts if cut.rule == rule]:
+            rows = np.array([cut.row for cut in of_rule])
+            columns = [cut.column for cut in of_rule]
             tried.vlines(columns, rows - 7, rows + 7, colour, label=f"{rule}: {RULES[rule]}" if rule else "kept")
     kept.vlines([cut.column for cut in cuts if not cut.rule], 0, shape[0] - 1, "#2a9d3f")
     if cuts:

@@ -14,16 +14,17 @@ from inkstream.reading.reader import Reader
 
 
 def draw(reader: Reader, sample: Scan, text: str) -> Figure:
-    mirrored, length = reader.alphabet.right_to_left, reader.config.holistic.dct
+    mirrored = reader.alphabet.right_to_left
+    length = reader.config.holistic.dct
     word = clean(sample, reader.config.clean, mirrored)
     skeleton = standard_skeleton(word)
-    kept, (rows, columns) = np.zeros(skeleton.shape), zigzag(*skeleton.shape)
+    kept = np.zeros(skeleton.shape)
+    rows, columns = zigzag(*skeleton.shape)
     kept[rows[:length], columns[:length]] = dct_features(skeleton, length)
     titles = ["scan", "level and upright", "stretched and thinned", f"what {length} DCT coefficients keep"]
     figure, (scan, *others) = stacked(titles, 0.25, text)
     draw_sample(scan, sample)
-    for axes, ink in zip(
-        others, (word.levels, ndimage.binary_dilation(skeleton), idctn(kept, norm="ortho")), strict=True
-    ):
+    stages = (word.levels, ndimage.binary_dilation(skeleton), idctn(kept, norm="ortho"))
+    for axes, ink in zip(others, stages, strict=True):
         show(axes, ink, mirrored)
     return figure

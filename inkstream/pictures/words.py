@@ -20,9 +20,11 @@ PALE = "#d5dae0"
 
 
 def draw(reader: LetterReader, sample: Scan, text: str) -> Figure:
-    observation, mirrored = reader.observe(sample), reader.alphabet.right_to_left
+    observation = reader.observe(sample)
+    mirrored = reader.alphabet.right_to_left
     word = observation.sample
-    strokes, points = trace_strokes(word, reader.config.skeleton), outer_contours(word.mask)
+    strokes = trace_strokes(word, reader.config.skeleton)
+    points = outer_contours(word.mask)
     titles = [
         "scan",
         "binarized, without ruling lines and specks",
@@ -36,14 +38,15 @@ def draw(reader: LetterReader, sample: Scan, text: str) -> Figure:
     )
     draw_sample(scan, sample)
     grey, levelling = levelled(sample, reader.config.clean)
-    show(binary, isolate_writing(grey, reader.config.clean, outlined=levelling is not None)[1])
+    show(binary, isolate_writing(grey, reader.config.clean, outlined=levelling is not None).mask)
     show(normal, word.levels, mirrored)
     for row in (word.core[0] - 0.5, word.core[1] + 0.5):
         normal.axhline(row, color=COLOURS[1], linewidth=1)
     show(skeleton, painted(word.mask.shape, [(strokes.mask, PALE), (strokes.skeleton, "black")]), mirrored)
-    halves = [
-        ((half[:, 0], half[:, 1]), COLOURS[lower]) for lower in (0, 1) for half in [points[points[:, 3] == lower]]
-    ]
+    halves = []
+    for lower in (0, 1):
+        half = points[points[:, 3] == lower]
+        halves.append(((half[:, 0], half[:, 1]), COLOURS[lower]))
     show(contours, painted(word.mask.shape, [(word.mask, PALE), *halves]), mirrored)
     show(letters, word.levels, mirrored)
     mark_spans(letters, letter_spans(reader, observation, text))
@@ -66,6 +69,7 @@ def draw_boxes(sample: Any, alignment: Mapping[str, Any]) -> Figure:
         for index, (left, top, right, bottom) in enumerate(part["box"] for part in parts):
             colour = COLOURS[index % len(COLOURS)]
             axes.add_patch(Rectangle((left - 0.5, top - 0.5), right - left, bottom - top, fill=False, color=colour))
-        axes.set_xticks([(p["box"][0] + p["box"][2]) / 2 for p in parts], [p["text"] for p in parts], parse_math=False)
+        middles = [(part["box"][0] + part["box"][2]) / 2 for part in parts]
+        axes.set_xticks(middles, [part["text"] for part in parts], parse_math=False)
         axes.tick_params(length=0, labelsize=12)
     return figure

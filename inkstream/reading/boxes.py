@@ -20,9 +20,13 @@ from inkstream.scripts.direction import logical_order, logical_places
 
 def letter_spans(reader: LetterReader, observation: Observation, text: str) -> list[tuple[str, float, float]]:
     """Each letter in reading order, with the columns where it begins and ends."""
-    edges, names = reader.letter_edges(observation, text), reader.alphabet.names_of(text)
+    edges = reader.letter_edges(observation, text)
+    names = reader.alphabet.names_of(text)
     edges = edges[offsets([len(reader.alphabet.models_of(name)) for name in names])]
-    return [(arabic.letters_of(name), float(a), float(b)) for name, a, b in zip(names, edges, edges[1:], strict=False)]
+    return [
+        (arabic.letters_of(name), float(start), float(stop))
+        for name, start, stop in zip(names, edges, edges[1:], strict=False)
+    ]
 
 
 def box_of(cleaned: Any, source: Any, start: float, stop: float) -> Array:
@@ -40,21 +44,24 @@ def align_text(reader: Reader, sample: Any, text: str) -> dict[str, Any]:
     """Letters and words in logical order, each with its box ``[left, top, right, bottom]``."""
     if not isinstance(reader, LetterReader):
         raise ConfigError(f"the system {reader.config.system} has no letter models to align; use multistream or neural")
-    text, observation = normalize_label(text), reader.observe(sample)
+    text = normalize_label(text)
+    observation = reader.observe(sample)
     letters = []
     for letter, start, stop in letter_spans(reader, observation, text):
         letters.append({"text": letter, "box": box_of(observation.sample, sample, start, stop).tolist()})
     letters = [letters[index] for index in _logical_order([letter["text"] for letter in letters], reader.alphabet)]
     groups = [list(group) for space, group in groupby(letters, lambda letter: letter["text"] == " ") if not space]
-    words = [
-        {"text": "".join(part["text"] for part in group), "box": _union([p["box"] for p in group])} for group in groups
-    ]
+    words = []
+    for group in groups:
+        word = "".join(letter["text"] for letter in group)
+        words.append({"text": word, "box": _union([letter["box"] for letter in group])})
     return {"text": text, "score": float(reader.score(observation, [text])[0]), "words": words, "letters": letters}
 
 
 def _logical_order(letters: Sequence[Any], alphabet: Alphabet) -> Sequence[int]:
     written = "".join(letter[0] for letter in letters)
-    return logical_places(written, written if alphabet.as_typed else logical_order(written, alphabet.right_to_left))
+    logical = written if alphabet.as_typed else logical_order(written, alphabet.right_to_left)
+    return logical_places(written, logical)
 
 
 def _union(boxes: Sequence[Any]) -> list[int]:

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
 
@@ -104,32 +105,33 @@ class LetterReader(Reader):
         return [self.lexicon.words[place] for place in np.flatnonzero(unknown)]
 
     def rank(self, observation: Observation, count: int) -> Ranking:
-        evidence, config = observation.evidence, self.config.search
+        evidence = observation.evidence
+        config = self.config.search
         free = self.free_reading(evidence)
         if self.lexicon is None:
             candidates = self._walk(self._ngram(), evidence, config.max_active, count)
         elif self._lines:
             candidates = self._sequences(evidence, count)
         else:
-            decoder, vocabulary = self._decoder()
-            several = self.alphabet.has_ligatures  # spellings of one word
-            scores: dict[str, float] = {}
-            for index, score in decoder.best(
-                evidence, 2 * count if several else count, free.score if free else -np.inf
-            ):
-                scores.setdefault(self.lexicon.words[vocabulary.word[index]], score)
-            candidates = [Candidate(text, score) for text, score in scores.items()][:count]
-        if candidates and free and self.mode == "lexicon" and self.letters.rescoring:
-            # The free reading is in lockstep, so it is granted what the best word has gained from asynchrony.
-            lockstep = align(self.letters.first_pass, evidence, self.alphabet.encode(candidates[0].text)).score
-            free = (
-                Candidate(free.text, free.score + max(candidates[0].score - lockstep, 0))
-                if lockstep > -np.inf
-                else free
-            )
+            candidates = self._words(evidence, count, free)
         if not candidates:
             raise SampleError(f"too narrow for any word: it has {len(evidence.scores)} frames")
+        if free and self.mode == "lexicon" and self.letters.rescoring:
+            # The free reading is in lockstep, so it is granted what the best word has gained from asynchrony.
+            lockstep = align(self.letters.first_pass, evidence, self.alphabet.encode(candidates[0].text)).score
+            if lockstep > -np.inf:
+                free = Candidate(free.text, free.score + max(candidates[0].score - lockstep, 0))
         return Ranking(candidates, free)
+
+    def _words(self, evidence: Evidence, count: int, free: Candidate | None) -> list[Candidate]:
+        """The best words of the lexicon."""
+        assert self.lexicon is not None
+        decoder, vocabulary = self._decoder()
+        spellings = 2 * count if self.alphabet.has_ligatures else count  # a word may then have several
+        scores: dict[str, float] = {}
+        for index, score in decoder.best(evidence, spellings, free.score if free else -np.inf):
+            scores.setdefault(self.lexicon.words[vocabulary.word[index]], score)
+        return [Candidate(text, score) for text, score in scores.items()][:count]
 
     def shortlist(self, observation: Observation) -> Ranking:
         struck_out = isinstance(observation.sample, Word) and observation.sample.struck_out
@@ -142,8 +144,8 @@ class LetterReader(Reader):
     def score(self, observation: Observation, texts: Sequence[str]) -> Array:
         scores = np.full(len(texts), -np.inf)
         if vocabulary := compile_words(texts, self.alphabet, self.repeats):
-            found = score_tree(self.letters, vocabulary.tree, observation.evidence)
-            np.maximum.at(scores, vocabulary.word, found[vocabulary.tree.end] - vocabulary.cost)
+            by_node = score_tree(self.letters, vocabulary.tree, observation.evidence)
+            np.maximum.at(scores, vocabulary.word, by_node[vocabulary.tree.end] - vocabulary.cost)
         return scores
 
     def priors(self, texts: Sequence[str]) -> Array:
@@ -163,9 +165,8 @@ class LetterReader(Reader):
 
     def letter_edges(self, observation: Observation, text: str) -> Array:
         """Where each unit of a text begins, and where the last one ends, in columns of the cleaned word."""
-        edges = self.align_frames(observation, text).edges() * (
-            1 if self.model.input == "ink" else self.config.frames.step
-        )
+        step = 1 if self.model.input == "ink" else self.config.frames.step
+        edges = self.align_frames(observation, text).edges() * step
         return np.minimum(edges, observation.sample.levels.shape[1])
 
     @cached_property
@@ -188,31 +189,31 @@ class LetterReader(Reader):
     def _sequences(self, evidence: Evidence, count: int) -> list[Candidate]:
         """The best strings of lexicon words, in lockstep."""
         assert self.lexicon is not None
-        (decoder, vocabulary), config = self._decoder(), self.config.search
+        decoder, vocabulary = self._decoder()
+        config = self.config.search
         if "loop" not in self._prepared:
             cost = self.config.language.weight * np.log(len(self.lexicon.words))
-            self._prepared["loop"] = word_loop(
-                decoder.network, self.alphabet.units.index(" ") + self.open_variant * len(self.alphabet), cost
-            )
-        network, found = self._prepared["loop"], dict[str, float]()
+            space = self.alphabet.units.index(" ") + self.open_variant * len(self.alphabet)
+            self._prepared["loop"] = word_loop(decoder.network, space, cost)
+        network = self._prepared["loop"]
+        scores = dict[str, float]()
         paths = search(
             network, self.letters.first_pass, evidence, WIDENING * config.beam, WIDENING * config.max_active, trace=True
         )
         for index in np.argsort(-paths.scores, kind="stable")[:count]:
             nodes = paths.nodes_of(index)
-            ends = [
-                node
-                for node, following in zip(nodes, [*nodes[1:], -1], strict=True)
-                if following in (-1, len(network.unit) - 1)
-            ]
+            space_node = len(network.unit) - 1
+            ends = [node for node, following in pairwise([*nodes, space_node]) if following == space_node]
             words = [self.lexicon.words[vocabulary.word[decoder.spelling_at(end)]] for end in ends]
-            found.setdefault(" ".join(words), float(paths.scores[index]))
-        return [Candidate(text, score) for text, score in found.items()]
+            scores.setdefault(" ".join(words), float(paths.scores[index]))
+        return [Candidate(text, score) for text, score in scores.items()]
 
     def _ngram(self) -> Network:
         if "ngram" not in self._prepared:
             config = self.config.language
-            texts = [*self._texts, *(synthetic_lines(config.code, SYNTHETIC_WORDS) if config.code else ())]
+            texts = list(self._texts)
+            if config.code:
+                texts += synthetic_lines(config.code, SYNTHETIC_WORDS)
             self._prepared["ngram"] = ngram_network(
                 spell_texts(texts, self.alphabet),
                 len(self.alphabet),
@@ -228,14 +229,15 @@ class LetterReader(Reader):
         if self.open_variant:
             network = network._replace(unit=network.unit + np.int32(self.open_variant * len(self.alphabet)))
         paths = search(network, self.letters.first_pass, evidence, self.config.search.beam, max_active, trace=True)
-        found: dict[str, float] = {}
+        scores: dict[str, float] = {}
         for index in np.argsort(-paths.scores, kind="stable"):
-            text = normalize_label(self.alphabet.decode(network.unit[paths.nodes_of(index)] % len(self.alphabet)))
+            units = network.unit[paths.nodes_of(index)] % len(self.alphabet)
+            text = normalize_label(self.alphabet.decode(units))
             if text:
-                found.setdefault(text, float(paths.scores[index]))
-            if len(found) == count:
+                scores.setdefault(text, float(paths.scores[index]))
+            if len(scores) == count:
                 break
-        return [Candidate(text, score) for text, score in found.items()]
+        return [Candidate(text, score) for text, score in scores.items()]
 
 
 def _lines_of(texts: str | Path | Sequence[str]) -> list[str]:

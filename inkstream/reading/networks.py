@@ -147,9 +147,11 @@ class NetworkReader(LetterReader):
         words = list(dict.fromkeys(candidate.text for ranking in rankings for candidate in ranking.candidates))
         strings = list(dict.fromkeys(ranking.free.text for ranking in rankings if ranking.free))
         scores = self.score(observation, [*words, *strings])
-        found = map(Candidate, words, (scores[: len(words)] + self.priors(words)).tolist())
-        free = max(map(Candidate, strings, scores[len(words) :].tolist()), key=lambda own: own.score, default=None)
-        return Ranking(sorted(found, key=lambda own: -own.score)[:count], free)
+        candidates = list(map(Candidate, words, (scores[: len(words)] + self.priors(words)).tolist()))
+        candidates.sort(key=lambda candidate: -candidate.score)
+        free_readings = map(Candidate, strings, scores[len(words) :].tolist())
+        free = max(free_readings, key=lambda candidate: candidate.score, default=None)
+        return Ranking(candidates[:count], free)
 
     def score(self, observation: Observation, texts: Sequence[str]) -> Array:
         """The logarithm of each text's mean probability over the views."""

@@ -31,7 +31,9 @@ def seen_words(
     it begins, followed by the end. `surprises` holds what the language model charges for each unit and for the end.
     """
     entropies = -(np.exp(scores) * scores).sum(axis=1)
-    texts, boxes, sums = [], [], []
+    texts = []
+    boxes = []
+    sums = []
     for first, stop in _word_places(units, alphabet):
         # The spaces on both sides belong to a word's evidence, as a wrong one makes the word wrong.
         before = max(first - 1, 0)

@@ -23,7 +23,8 @@ from inkstream.results import Result
 from inkstream.settings.systems import reader_module, system_named
 
 SHORTLIST = 5  # candidates that every reading is decided among
-DOUBTFUL, CLEARLY = 0.99, 0.3  # confidences
+DOUBTFUL = 0.99  # the confidence below which ink is tried the other way up
+CLEARLY = 0.3  # the gain in confidence that is clearly better
 SAFER = 10  # times smaller a chance of error, which is clearly better too
 
 
@@ -46,7 +47,9 @@ class Reader(ABC):
     def __init__(self, model: Model, cache: Path | None = None):
         """Large lexicons are kept compiled in the folder `cache`."""
         self.cache = cache
-        self.model, self.config, self.alphabet = model, model.config, model.alphabet
+        self.model = model
+        self.config = model.config
+        self.alphabet = model.alphabet
         self.lexicon: Lexicon | None = None if model.text else model.lexicon  # None when reading openly
         self._texts: Sequence[str] = model.labels  # what the n-gram is made from
         self._lines = False
@@ -78,7 +81,8 @@ class Reader(ABC):
             return ranking
         listed = {candidate.text for candidate in ranking.candidates}
         last = ranking.candidates[-1].score
-        more = [c for c in self.rank(observation, count).candidates if c.text not in listed and c.score <= last]
+        wider = self.rank(observation, count).candidates
+        more = [candidate for candidate in wider if candidate.text not in listed and candidate.score <= last]
         return ranking._replace(candidates=[*ranking.candidates, *more][:count])
 
     def shortlist(self, observation: Any) -> Ranking:
@@ -106,7 +110,8 @@ class Reader(ABC):
     def with_lexicon(self, lexicon: LexiconSource) -> Self:
         """The same reader for other words: a file, a list, or a mapping to frequencies."""
         reader = copy.copy(self)
-        reader.lexicon, reader._prepared = Lexicon.of(lexicon), {}
+        reader.lexicon = Lexicon.of(lexicon)
+        reader._prepared = {}
         return reader
 
     def without_lexicon(self, texts: str | Path | Sequence[str] | None = None, language: str | None = None) -> Self:
@@ -125,7 +130,9 @@ class Reader(ABC):
 
     @property
     def mode(self) -> str:
-        return "open" if self.lexicon is None else "lines" if self._lines else "lexicon"
+        if self.lexicon is None:
+            return "open"
+        return "lines" if self._lines else "lexicon"
 
     def unknown_words(self) -> list[str]:
         """The lexicon's words that this reader can never answer."""
@@ -142,7 +149,8 @@ class Reader(ABC):
         return np.zeros(len(texts))
 
     def lexicon_warnings(self) -> list[str]:
-        if not (self.lexicon and (unknown := self.unknown_words())):
+        unknown = self.unknown_words()
+        if not (self.lexicon and unknown):
             return []
         examples = ", ".join(unknown[:5]) + (", …" if len(unknown) > 5 else "")
         return [

@@ -59,12 +59,17 @@ class Model:
         return hashlib.sha256(to_files(self)[DESCRIPTION]).hexdigest()[:24]
 
     def arrays_under(self, prefix: str) -> dict[str, Array]:
-        return {name.removeprefix(f"{prefix}/"): a for name, a in self.arrays.items() if name.startswith(f"{prefix}/")}
+        return {
+            name.removeprefix(f"{prefix}/"): array
+            for name, array in self.arrays.items()
+            if name.startswith(f"{prefix}/")
+        }
 
 
 def check_destination(folder: Path) -> None:
     """Refuse a place where saving would fail, or would replace something that is not a model."""
-    if folder.exists() and not (folder.is_dir() and (_own_files(folder) or not any(folder.iterdir()))):
+    is_empty = folder.is_dir() and not any(folder.iterdir())
+    if folder.exists() and not (is_empty or _own_files(folder)):
         raise ModelError(f"{folder}: exists and is not a model; choose another place for the model")
     if folder.resolve() in (Path.cwd(), *Path.cwd().parents):
         raise ModelError(f"{folder}: holds the working folder; give the model a folder of its own")
@@ -107,10 +112,12 @@ def from_files(files: Mapping[str, bytes]) -> Model:
     description = json.loads(files.pop(DESCRIPTION))
     with np.load(io.BytesIO(files.pop("arrays.npz")), allow_pickle=False) as packed:
         arrays = dict(packed)
-    lexicon, labels = Lexicon.from_text(files.pop("lexicon.txt").decode()), files.pop("labels.txt").decode()
+    lexicon = Lexicon.from_text(files.pop("lexicon.txt").decode())
+    labels = files.pop("labels.txt").decode()
     as_typed = description.get("as_typed", description["script"] == "latin")
     alphabet = Alphabet(description["script"], tuple(description["units"]), as_typed)
-    config, calibration = make_config(UNSTATED | flatten(description["config"])), description["calibration"]
+    config = make_config(UNSTATED | flatten(description["config"]))
+    calibration = description["calibration"]
     for weights in calibration.values():
         require(np.array(weights), "calibration", [None], -1e9, 1e9)
     texts = tuple(labels.split("\n")[:-1])
@@ -159,9 +166,8 @@ def load_model(folder: Path) -> Model:
 def _description(folder: Path) -> dict[str, Any]:
     path = folder / DESCRIPTION
     if not path.is_file():
-        raise ModelError(
-            f"{folder}: not a model, as " + (f"it has no {DESCRIPTION}" if folder.exists() else "it is missing")
-        )
+        cause = f"it has no {DESCRIPTION}" if folder.exists() else "it is missing"
+        raise ModelError(f"{folder}: not a model, as {cause}")
     try:
         description = json.loads(path.read_bytes())
         newer = description["format"] > FORMAT

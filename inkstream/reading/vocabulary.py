@@ -34,7 +34,9 @@ def mark_repeats(spelling: Sequence[int], units: int) -> list[int]:
 
 def compile_words(words: Sequence[str], alphabet: Alphabet, repeats: bool) -> Vocabulary | None:
     """None if no word can be spelt."""
-    spellings, places, costs = [], [], []
+    spellings = []
+    places = []
+    costs = []
     for place, word in enumerate(words):
         try:
             ways = alphabet.spellings(word)

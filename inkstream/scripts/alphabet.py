@@ -89,7 +89,8 @@ class Alphabet:
 
     def spell(self, text: str) -> tuple[list[int], int]:
         """A text's unit numbers, and how many of its shapes had to borrow the model of another shape of the letter."""
-        names, numbers = self.names_of(text), self._numbers
+        names = self.names_of(text)
+        numbers = self._numbers
         if not names:
             raise SampleError(f"{text!r} has no letters")
         try:
@@ -103,24 +104,33 @@ class Alphabet:
 
     def spellings(self, text: str) -> list[tuple[list[int], int]]:
         """The result of `spell`, then the same with the vertical ligatures that have models, alone and together."""
-        found = [self.spell(text)]
+        plain, borrowed = self.spell(text)
+        spellings = [(plain, borrowed)]
         if not self.has_ligatures:
-            return found
+            return spellings
         ways: list[tuple[list[str], list[str]]] = [([], self.names_of(text))]
-        while ways and len(found) < MAX_SPELLINGS:
+        while ways and len(spellings) < MAX_SPELLINGS:
             done, rest = ways.pop(0)
-            for start, stop in ((a, a + size) for a in range(len(rest)) for size in (2, 3) if a + size <= len(rest)):
-                if all(name.endswith((":initial", ":medial")) for name in rest[start : stop - 1]):
-                    head = [*done, *rest[:start], reduce(arabic.ligature, rest[start:stop])]
-                    if head[-1] in self._numbers:
-                        ways.append((head, rest[stop:]))
-                        found.append(([n for name in (*head, *rest[stop:]) for n in self.models_of(name)], found[0][1]))
-        return found
+            for start, stop, ligature in self._ligatures_in(rest):
+                head = [*done, *rest[:start], ligature]
+                ways.append((head, rest[stop:]))
+                units = [number for name in (*head, *rest[stop:]) for number in self.models_of(name)]
+                spellings.append((units, borrowed))
+        return spellings
+
+    def _ligatures_in(self, names: list[str]) -> Iterator[tuple[int, int, str]]:
+        """The start, the stop and the name of each run of two or three joined shapes that has a model as one."""
+        for start in range(len(names)):
+            for stop in range(start + 2, min(start + 3, len(names)) + 1):
+                if all(name.endswith((":initial", ":medial")) for name in names[start : stop - 1]):
+                    ligature = reduce(arabic.ligature, names[start:stop])
+                    if ligature in self._numbers:
+                        yield start, stop, ligature
 
     @cached_property
     def has_ligatures(self) -> bool:
         letters = [arabic.letters_of(unit).replace(arabic.SHADDA, "") for unit in self.units]
-        return any(len(own) > 1 and own[-1] not in arabic.ALIFS for own in letters)
+        return any(len(run) > 1 and run[-1] not in arabic.ALIFS for run in letters)
 
     def decode(self, numbers: Iterable[int]) -> str:
         """Text in logical order."""

@@ -7,6 +7,7 @@ Digits, spaces and punctuation are named by themselves. Vowel marks have no shap
 import unicodedata
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 
 from inkstream.scripts.direction import written_order
 
@@ -38,9 +39,8 @@ def joining_type(character: str) -> str:
 def is_letter(character: str) -> bool:
     """Of Arabic, or of another script that joins its letters from right to left."""
     kind = unicodedata.bidirectional(character)
-    return unicodedata.category(character) == "Lo" and (
-        kind == "AL" or (kind == "R" and joining_type(character) != "U")
-    )
+    joins_leftwards = kind == "AL" or (kind == "R" and joining_type(character) != "U")
+    return unicodedata.category(character) == "Lo" and joins_leftwards
 
 
 def shapes(text: str) -> list[str]:
@@ -54,7 +54,7 @@ def shapes(text: str) -> list[str]:
             clusters[-1] += character
         else:
             clusters.append(character)
-    joins = [False, *(_joins(first, second) for first, second in zip(clusters, clusters[1:], strict=False)), False]
+    joins = [False, *(_joins(first, second) for first, second in pairwise(clusters)), False]
     return [
         f"{cluster}:{POSITIONS[joins[index], joins[index + 1]]}" if is_letter(cluster[0]) else cluster
         for index, cluster in enumerate(clusters)

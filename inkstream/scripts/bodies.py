@@ -5,10 +5,12 @@ Dots are dropped, and most final forms are the initial or medial body followed b
 
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import pairwise, product
 
 from inkstream.scripts import arabic
 
-BOWL, HOOK, FLAT, STEM = TAILS = ("bowl", "hook", "flat", "stem")
+TAILS = ("bowl", "hook", "flat", "stem")
+BOWL, HOOK, FLAT, STEM = TAILS
 LETTERS = "اأإآبتثجحخدذرزسشصضطظعغفقكلمنهةوؤيىئء"
 
 _PLAIN = str.maketrans("أإآٱتثپجخچذزژشضظغڤةؤىئیکگ", "اااابببحححدررسصطعفهويييكك")
@@ -29,8 +31,10 @@ def bodies_of(shape: str) -> list[str]:
     letters, _, position = shape.rpartition(":")
     if not letters:
         return [] if shape == " " else [shape]
-    letters, ends = letters.replace(arabic.SHADDA, "").translate(_PLAIN), position in ("final", "isolated")
-    last, joined_back = letters[-1], position in ("medial", "final")
+    letters = letters.replace(arabic.SHADDA, "").translate(_PLAIN)
+    ends = position in ("final", "isolated")
+    last = letters[-1]
+    joined_back = position in ("medial", "final")
     tail = [_TAIL[last]] if ends and last in _TAIL else []
     if len(letters) > 1:
         return ["".join(_JOINED_BODY.get(letter, letter) for letter in letters), *tail]
@@ -38,14 +42,18 @@ def bodies_of(shape: str) -> list[str]:
         return [f"ه:{position}"]
     if ends and last in "يك":
         return [f"{last}:final"]
-    return [f"{last}:joined" if last in "عا" and joined_back else _JOINED_BODY.get(last, last), *tail]
+    if last in "عا" and joined_back:
+        return [f"{last}:joined", *tail]
+    return [_JOINED_BODY.get(last, last), *tail]
 
 
 def stacked_shapes(text: str) -> list[str]:
     """The vertical ligatures that a text may be written with."""
     names = arabic.shapes(text)
-    pairs = [(a, b) for a, b in zip(names, names[1:], strict=False) if a.endswith((":initial", ":medial"))]
-    return [arabic.ligature(a, b) for a, b in pairs if (bodies_of(a)[0], bodies_of(b)[0]) in STACKED]
+    pairs = [(upper, lower) for upper, lower in pairwise(names) if upper.endswith((":initial", ":medial"))]
+    return [
+        arabic.ligature(upper, lower) for upper, lower in pairs if (bodies_of(upper)[0], bodies_of(lower)[0]) in STACKED
+    ]
 
 
 def all_shapes() -> list[str]:
@@ -56,17 +64,17 @@ def all_shapes() -> list[str]:
         for before in ("", "ب")
         for after in ("", "ب")
     ]
-    stacked = [f"{before}{a}{b}{after}" for a in LETTERS for b in "جحخم" for before in ("", "س") for after in ("", "س")]
-    return sorted(
-        {shape for text in contexts for shape in arabic.shapes(text)} | {s for t in stacked for s in stacked_shapes(t)}
-    )
+    singles = {shape for text in contexts for shape in arabic.shapes(text)}
+    pairs = ["".join(parts) for parts in product(("", "س"), LETTERS, "جحخم", ("", "س"))]
+    ligatures = {shape for text in pairs for shape in stacked_shapes(text)}
+    return sorted(singles | ligatures)
 
 
 def marks_of(letters: str) -> tuple[int, int]:
     """Dots above and below."""
-    return sum(_ABOVE.get(letter, HAMZA * (letter == arabic.SHADDA)) for letter in letters), sum(
-        _BELOW.get(letter, 0) for letter in letters
-    )
+    above = sum(_ABOVE.get(letter, 0) for letter in letters) + HAMZA * letters.count(arabic.SHADDA)
+    below = sum(_BELOW.get(letter, 0) for letter in letters)
+    return above, below
 
 
 def identical_words(words: Iterable[str]) -> list[list[str]]:

@@ -2,7 +2,8 @@
 
 import unicodedata
 
-START, END = "^", "$"
+START = "^"
+END = "$"
 
 # The primitives of each letter as it is taught: Loop, Cusp or Hump, turning anticlockwise (+) or clockwise (-).
 SCHOOL_FORMS = {

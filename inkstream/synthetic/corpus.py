@@ -84,8 +84,10 @@ LINES = ("Pay forty five only", "two hundred and six", "twelve thousand, eighty"
 
 def draw_word(text: str, writer: int, seed: int = 0) -> tuple[Array, Array]:
     """A grey image, and the points in it at which Arabic letters join."""
-    hand, rng = Hand.of(writer), np.random.default_rng([writer, seed, *text.encode()])
-    shape, warp = arabic_shape(text) if detect_script([text]) == "arabic" else latin_shape(text), hand.warp(rng)
+    hand = Hand.of(writer)
+    rng = np.random.default_rng([writer, seed, *text.encode()])
+    shape = arabic_shape(text) if detect_script([text]) == "arabic" else latin_shape(text)
+    warp = hand.warp(rng)
     ends = np.cumsum([len(stroke) for stroke in shape.strokes])
     grey, to_pixels = hand.draw(np.split(warp(np.concatenate(shape.strokes)), ends[:-1]), rng)
     return grey, to_pixels(warp(shape.joints))
@@ -94,12 +96,15 @@ def draw_word(text: str, writer: int, seed: int = 0) -> tuple[Array, Array]:
 def split_of(writer: int, writers: int) -> str:
     """The last two writers are held out, or four where there are ten or more."""
     held = 2 if writers >= 10 else 1
-    return "train" if writer < writers - 2 * held else "valid" if writer < writers - held else "test"
+    if writer < writers - 2 * held:
+        return "train"
+    return "valid" if writer < writers - held else "test"
 
 
 def write_corpus(folder: Path, words: Sequence[str], writers: int) -> Path:
     """Every writer writes every word once. Gives the manifest."""
-    table = csv.writer(text := io.StringIO(), lineterminator="\n")
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
     table.writerow(["image", "text", "writer", "split"])
     for writer in range(writers):
         for number, word in enumerate(words):
@@ -113,9 +118,11 @@ def write_corpus(folder: Path, words: Sequence[str], writers: int) -> Path:
 
 def write_ink(text: str, writer: int, joined: bool = True, seed: int = 0) -> tuple[list[Array], list[int]]:
     """Pen strokes with y pointing down, and for each the place of its letter in the text."""
-    hand, shape = Hand.of(writer), latin_shape(text, joined)
+    hand = Hand.of(writer)
+    shape = latin_shape(text, joined)
     warp = hand.warp(np.random.default_rng([writer, seed, *text.encode()]))
-    strokes, letters = [shape.strokes[0]], shape.letters[:1]
+    strokes = [shape.strokes[0]]
+    letters = shape.letters[:1]
     for stroke, letter in zip(shape.strokes[1:], shape.letters[1:], strict=True):
         if joined and np.hypot(*(stroke[0] - strokes[-1][-1])) < 0.3:  # the pen stays down
             strokes[-1] = np.vstack([strokes[-1], stroke])
@@ -128,13 +135,15 @@ def write_ink(text: str, writer: int, joined: bool = True, seed: int = 0) -> tup
 def write_ink_corpus(folder: Path, texts: Sequence[str], writers: int, joined: bool = True) -> Path:
     """A UNIPEN file for each writer. Printed text also states each character's strokes."""
     for writer in range(writers):
-        lines, first = [".VERSION 1.0", ".COORD X Y", ".HIERARCHY TEXT CHARACTER", f".WRITER_ID synthetic-{writer}"], 0
+        lines = [".VERSION 1.0", ".COORD X Y", ".HIERARCHY TEXT CHARACTER", f".WRITER_ID synthetic-{writer}"]
+        first = 0
         for text in texts:
             strokes, letters = write_ink(text, writer, joined)
             lines.append(f'.SEGMENT TEXT {first}-{first + len(strokes) - 1} OK "{text}"')
-            for place in () if joined else sorted(set(letters)):
-                own = ",".join(str(first + index) for index, letter in enumerate(letters) if letter == place)
-                lines.append(f'.SEGMENT CHARACTER {own} OK "{text[place]}"')
+            if not joined:
+                for place in sorted(set(letters)):
+                    numbers = ",".join(str(first + index) for index, letter in enumerate(letters) if letter == place)
+                    lines.append(f'.SEGMENT CHARACTER {numbers} OK "{text[place]}"')
             for stroke in strokes:
                 lines += [".PEN_DOWN", *(f"{x:.0f} {-y:.0f}" for x, y in stroke), ".PEN_UP"]
             first += len(strokes)

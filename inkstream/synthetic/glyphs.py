@@ -3,6 +3,7 @@
 import unicodedata
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,10 @@ from skimage.morphology import skeletonize
 from inkstream.arrays import Array
 from inkstream.scripts import arabic
 
-HERSHEY_X_HEIGHT, HERSHEY_BASELINE = {"cursive": 9, "futural": 14}, 9
-FONT_SIZE, ARABIC_X_HEIGHT = 96, 30  # pixels
+HERSHEY_X_HEIGHT = {"cursive": 9, "futural": 14}
+HERSHEY_BASELINE = 9
+FONT_SIZE = 96  # pixels
+ARABIC_X_HEIGHT = 30  # pixels
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,14 @@ def _hershey(font: str) -> Any:
 
 def latin_shape(text: str, joined: bool = True) -> Shape:
     font = "cursive" if joined else "futural"
-    strokes, letters, x = [], [], 0.0
+    strokes = []
+    letters = []
+    x = 0.0
     for place, letter in enumerate(text):
         glyph = _hershey(font)[letter]
         for stroke in glyph.strokes:
-            points = (
-                np.array(stroke, float) + np.array([x - glyph.left_offset, -HERSHEY_BASELINE])
-            ) / HERSHEY_X_HEIGHT[font]
+            origin = np.array([x - glyph.left_offset, -HERSHEY_BASELINE])
+            points = (np.array(stroke, float) + origin) / HERSHEY_X_HEIGHT[font]
             strokes.append(_subdivided(points))
             letters.append(place)
         x += glyph.char_width
@@ -50,10 +54,10 @@ def latin_shape(text: str, joined: bool = True) -> Shape:
 
 def _subdivided(points: Array) -> Array:
     """With a point every tenth of an x-height, so that long lines bend too."""
-    parts = [
-        np.linspace(a, b, max(int(np.hypot(*(b - a)) * 10), 1), endpoint=False)
-        for a, b in zip(points, points[1:], strict=False)
-    ]
+    parts = []
+    for start, end in pairwise(points):
+        count = max(int(np.hypot(*(end - start)) * 10), 1)
+        parts.append(np.linspace(start, end, count, endpoint=False))
     return np.vstack([*parts, points[-1:]])
 
 
@@ -78,10 +82,12 @@ def _dejavu() -> ImageFont.FreeTypeFont:
 @cache
 def arabic_shape(text: str) -> Shape:
     """Each pixel of the skeleton is a stroke of one point."""
-    names, font = arabic.shapes(text), _dejavu()
+    names = arabic.shapes(text)
+    font = _dejavu()
     glyphs = [_presentation_forms().get(name, name) for name in names]
     widths = np.array([font.getlength(glyph) for glyph in glyphs])
-    lefts, baseline = FONT_SIZE + widths.sum() - np.cumsum(widths), 1.3 * FONT_SIZE
+    lefts = FONT_SIZE + widths.sum() - np.cumsum(widths)
+    baseline = 1.3 * FONT_SIZE
     canvas = Image.new("L", (int(widths.sum()) + 2 * FONT_SIZE, 2 * FONT_SIZE))
     for glyph, left in zip(glyphs, lefts, strict=True):
         ImageDraw.Draw(canvas).text((round(left), baseline), glyph, 255, font, "ls")

@@ -23,14 +23,18 @@ class Hand:
 
     @classmethod
     def of(cls, writer: int) -> Self:
-        low, high = [14, 0.85, -0.2, 0.11, 0.03], [20, 1.2, 0.3, 0.19, 0.07]
+        low = [14, 0.85, -0.2, 0.11, 0.03]
+        high = [20, 1.2, 0.3, 0.19, 0.07]
         return cls(*np.random.default_rng(writer).uniform(low, high))
 
     def warp(self, rng: np.random.Generator) -> Callable[[Array], Array]:
         """The distortion of one word, for points ``[point, (x, y)]``."""
-        slope, slant = rng.normal(0, 0.02), self.slant + rng.normal(0, 0.05)
+        slope = rng.normal(0, 0.02)
+        slant = self.slant + rng.normal(0, 0.05)
         matrix = np.array([[self.width * rng.uniform(0.92, 1.08), slope], [-slant, 1]])
-        waves, phases, sizes = rng.normal(0, 1.3, (2, 4)), rng.uniform(0, 7, 4), rng.normal(0, self.tremor, (4, 2))
+        waves = rng.normal(0, 1.3, (2, 4))
+        phases = rng.uniform(0, 7, 4)
+        sizes = rng.normal(0, self.tremor, (4, 2))
         return lambda points: (points + np.sin(points @ waves + phases) @ sizes) @ matrix
 
     def draw(self, strokes: Sequence[Array], rng: np.random.Generator) -> tuple[Array, Callable[[Array], Array]]:
@@ -39,7 +43,8 @@ class Hand:
         origin = points.min(axis=0) - MARGIN
         width, height = np.ceil((points.max(axis=0) + MARGIN - origin) * self.size).astype(int)
         canvas = Image.new("L", (width * OVERSAMPLING, height * OVERSAMPLING))
-        pen, radius = ImageDraw.Draw(canvas), self.pen * self.size * OVERSAMPLING / 2
+        pen = ImageDraw.Draw(canvas)
+        radius = self.pen * self.size * OVERSAMPLING / 2
         for stroke in strokes:
             path = [(x, y) for x, y in ((stroke - origin) * self.size * OVERSAMPLING).tolist()]
             if len(path) > 1:

@@ -15,7 +15,8 @@ from inkstream.synthetic.hand import Hand
 
 PAPER = 235  # grey level
 MARGIN = 20  # pixels
-ABOVE, BELOW = 2.7, 1.6  # x-heights from the baseline to the outline
+ABOVE = 2.7  # x-heights from the baseline up to the outline
+BELOW = 1.6  # and down to it
 KNOTS = 12  # points of a baseline
 
 

@@ -1,5 +1,6 @@
 """Ordinary paper, and ordinary mishaps, drawn over a grey image of a word. The result is synthetic in that part."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -24,7 +25,7 @@ class Sheet:
         strongest = np.abs(contrast).max()
         top, bottom, left, right = bounding_box(np.abs(contrast) >= 0.3 * strongest)
         word = Image.fromarray(np.ascontiguousarray(grey[top:bottom, left:right]))
-        factor = min(-(-MIN_HEIGHT // word.height), MAX_FACTOR)
+        factor = min(math.ceil(MIN_HEIGHT / word.height), MAX_FACTOR)
         word = word.resize((factor * word.width, factor * word.height), Image.Resampling.BICUBIC)
         self.unit = max(word.height, MIN_HEIGHT)
         self.margin = round(margin * self.unit)
@@ -120,7 +121,7 @@ def dithered(grey: Array, rng: np.random.Generator) -> Array:
 
 def scanner_edge(grey: Array, rng: np.random.Generator) -> Array:
     sheet = Sheet(grey, rng, 0.5)
-    turns = rng.integers(4)
+    turns = int(rng.integers(4))
     turned = np.rot90(sheet.grey, turns).copy()
     turned[: round(rng.uniform(0.1, 0.35) * sheet.unit)] = rng.integers(0, 30)
     turned[:, : round(rng.uniform(0, 0.35) * sheet.unit)] = rng.integers(0, 30)

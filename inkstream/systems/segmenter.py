@@ -23,16 +23,16 @@ from inkstream.settings.sections import CleanConfig
 FORMAT = 1
 CLEANING = CleanConfig(height=64, stretch=0)
 REGION = 32  # pixels a side
-MIN_REGIONS, MAX_REGIONS = 20, 3_000
+MIN_REGIONS = 20
+MAX_REGIONS = 3_000
 NU = 0.04
 DEVIATIONS = -4.5  # k of equation VII.1
 
 
 def describe_region(structure: Structure, start: int, stop: int) -> Array:
     """The HOG of the columns from one cut to the next, marks included."""
-    crop = Image.fromarray(structure.word.levels[:, start : max(stop, start + 1)]).resize(
-        (REGION, REGION), Image.Resampling.BILINEAR
-    )
+    columns = structure.word.levels[:, start : max(stop, start + 1)]
+    crop = Image.fromarray(columns).resize((REGION, REGION), Image.Resampling.BILINEAR)
     return hog(np.asarray(crop), 9, (8, 8), (4, 4), block_norm="L2")
 
 
@@ -91,9 +91,13 @@ class Segmentation:
     def of(cls, grey: Array, validator: Validator | None = None) -> Self:
         structure = take_apart(clean(grey, CLEANING, True))
         baseline = five_peak_baseline(structure.skeleton)
-        candidates, previous = find_cuts(structure, baseline), dict(enumerate(structure.parts.boxes[:, 2].tolist()))
-        for cut in (cut for cut in candidates if validator and not cut.rule):
-            assert validator
+        candidates = find_cuts(structure, baseline)
+        if validator is None:
+            return cls(structure, baseline, candidates)
+        previous = dict(enumerate(structure.parts.boxes[:, 2].tolist()))
+        for cut in candidates:
+            if cut.rule:
+                continue
             if validator.value(describe_region(structure, previous[cut.part], cut.column)) < validator.threshold:
                 cut.rule = "svm"
             else:
@@ -107,8 +111,10 @@ class Segmentation:
     @property
     def joining(self) -> Array:
         """The columns that hold one thin, level stroke."""
-        bodies, pen = self.structure.bodies, self.structure.pen
-        top, thickness = bodies.argmax(axis=0), bodies.sum(axis=0)
+        bodies = self.structure.bodies
+        pen = self.structure.pen
+        top = bodies.argmax(axis=0)
+        thickness = bodies.sum(axis=0)
         return (thickness > 0) & (thickness <= pen + 2) & (np.abs(np.gradient(top)) <= 1)
 
     def columns_at(self, scan_x: Sequence[float] | Array) -> list[int]:
@@ -121,16 +127,18 @@ class Segmentation:
         """The letter that ends at each of some true cuts."""
         starts = [*columns, *self.structure.parts.boxes[self.structure.pieces(), 2].tolist()]
         return [
-            describe_region(self.structure, max((s for s in starts if s < stop), default=0), stop) for stop in columns
+            describe_region(self.structure, max((start for start in starts if start < stop), default=0), stop)
+            for stop in columns
         ]
 
     def letters(self) -> list[Array]:
         """Each letter's body with the marks nearest to it, as a grey image the right way round."""
-        parts, spans = self.structure.parts, []
+        parts = self.structure.parts
+        spans = []
         for part in self.structure.pieces():
             edges = [
                 parts.boxes[part, 2],
-                *(c.column for c in self.candidates if c.part == part and not c.rule),
+                *(cut.column for cut in self.candidates if cut.part == part and not cut.rule),
                 parts.boxes[part, 3],
             ]
             spans += [(part, start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
@@ -138,9 +146,8 @@ class Segmentation:
         masks = [(parts.labels == part + 1) & (columns >= start) & (columns < stop) for part, start, stop in spans]
         for mark in np.flatnonzero(self.structure.is_mark):
             middle = parts.boxes[mark, 2:].mean()
-            masks[int(np.argmin([max(start - middle, middle - stop) for _, start, stop in spans]))] |= (
-                parts.labels == mark + 1
-            )
+            distances = [max(start - middle, middle - stop) for _, start, stop in spans]
+            masks[int(np.argmin(distances))] |= parts.labels == mark + 1
         crops = [np.where(mask, 255 - self.structure.word.levels, 255)[:, mask.any(axis=0)] for mask in masks]
         return [np.pad(crop[:, ::-1], ((0, 0), (2, 2)), constant_values=255).astype(np.uint8) for crop in crops]
 
@@ -148,8 +155,11 @@ class Segmentation:
         """Cuts in reading order, in the scan's coordinates."""
         places = np.array([(cut.column, cut.row) for cut in self.candidates]).reshape(-1, 2)
         points = np.round(self.structure.word.placement.to_source(*places.T), 1).T.tolist()
-        found = [({"x": x, "y": y}, cut.rule) for (x, y), cut in zip(points, self.candidates, strict=True)]
-        return {
-            "cuts": [at for at, rule in found if not rule],
-            "rejected": [at | {"rule": rule} for at, rule in found if rule],
-        }
+        cuts = []
+        rejected = []
+        for (x, y), cut in zip(points, self.candidates, strict=True):
+            if cut.rule:
+                rejected.append({"x": x, "y": y, "rule": cut.rule})
+            else:
+                cuts.append({"x": x, "y": y})
+        return {"cuts": cuts, "rejected": rejected}

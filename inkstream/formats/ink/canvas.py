@@ -27,7 +27,8 @@ def read_canvas(path: Path) -> InkFile:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise DataError(f"{path}: not valid JSON: {error}") from None
-    content = content.get("samples", content) if isinstance(content, dict) else content
+    if isinstance(content, dict):
+        content = content.get("samples", content)
     several = isinstance(content, list) and any(_field(entry, STROKE_KEYS) or _depth(entry) == 3 for entry in content)
     if not content:
         raise DataError(f"{path}: holds no pen strokes")
@@ -45,20 +46,30 @@ def _depth(value: Any) -> int:
     """Of a point, 1; of a stroke, 2; of a sample, 3."""
     depth = 0
     while isinstance(value, list) and value:
-        depth, value = depth + 1, value[0]
-    return depth + isinstance(value, dict)
+        depth += 1
+        value = value[0]
+    return depth + 1 if isinstance(value, dict) else depth
 
 
 def _field(value: Any, keys: tuple[str, ...]) -> Any:
-    return next((value[key] for key in keys if key in value), None) if isinstance(value, dict) else None
+    """What an object holds under the first of some keys that it has."""
+    if not isinstance(value, dict):
+        return None
+    return next((value[key] for key in keys if key in value), None)
+
+
+def _text_field(sample: Any, keys: tuple[str, ...]) -> str:
+    value = _field(sample, keys)
+    return "" if value is None else str(value)
 
 
 def _segment(sample: Any) -> Segment:
-    text, writer = ("" if (value := _field(sample, keys)) is None else str(value) for keys in (LABEL_KEYS, ("writer",)))
+    text = normalize_label(_text_field(sample, LABEL_KEYS))
+    writer = _text_field(sample, ("writer",))
     try:
-        return Segment(strokes_in(sample), normalize_label(text), writer)
+        return Segment(strokes_in(sample), text, writer)
     except SampleError as error:
-        return Segment((), normalize_label(text), writer, error=str(error))
+        return Segment((), text, writer, error=str(error))
 
 
 def strokes_in(sample: Any) -> list[Array]:
@@ -68,7 +79,9 @@ def strokes_in(sample: Any) -> list[Array]:
     try:
         if not isinstance(strokes, list | tuple | np.ndarray):
             raise TypeError
-        return [_stroke({"x": own[0], "y": own[1]} if by_channel else own) for own in strokes]
+        if by_channel:
+            strokes = [{"x": channels[0], "y": channels[1]} for channels in strokes]
+        return [_stroke(stroke) for stroke in strokes]
     except (TypeError, ValueError, KeyError, IndexError, OverflowError):
         raise SampleError("expected strokes, each a list of points such as [[x, y], …]") from None
 

@@ -10,7 +10,9 @@ from inkstream.arrays import Array
 from inkstream.errors import SampleError
 from inkstream.ink.strokes import MAX_POINTS
 
-EXPLICIT, DIFFERENCE, SECOND_DIFFERENCE = "!", "'", '"'
+EXPLICIT = "!"
+DIFFERENCE = "'"
+SECOND_DIFFERENCE = '"'
 
 _VALUE = re.compile(r"""\s*([!'"]?)\s*([-+]?\s*(?:#[0-9A-Fa-f]+|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|[TF*?])""")
 

@@ -15,7 +15,8 @@ from inkstream.formats.document import Format
 from inkstream.formats.ink.document import INK_SUFFIXES, MAX_FILE_POINTS, InkFile, NoStrokesError, Segment
 from inkstream.formats.text import normalize_label, read_text
 
-MAX_INCLUDES, MAX_INCLUDE_DEPTH = 256, 8
+MAX_INCLUDES = 256
+MAX_INCLUDE_DEPTH = 8
 MAX_CHANNELS = 7
 MAX_FILE_BYTES = 128 * 2**20
 LEVELS = ("PAGE", "TEXT", "PARAGRAPH", "SENTENCE", "LINE", "WORD", "CHARACTER", "DIGIT", "LETTER", "STROKE")

@@ -28,10 +28,12 @@ def split_of(writer: int) -> str:
 def convert(archive: zipfile.ZipFile, folder: Path, progress: Progress) -> Counter[str]:
     """Members are written under their bare names, so none can land outside the folder."""
     members = {PurePosixPath(name).name: name for name in sorted(archive.namelist(), key=len, reverse=True)}
-    listed, rows = list(csv.DictReader(io.StringIO(archive.read(members["data.csv"]).decode("utf-8-sig")))), []
+    listed = list(csv.DictReader(io.StringIO(archive.read(members["data.csv"]).decode("utf-8-sig"))))
+    rows = []
     (folder / "images").mkdir(parents=True)
     for row in progress(listed, len(listed), "checked"):
-        name, writer = PurePosixPath(row["file_name"].replace("\\", "/")).name, int(row["writer_id"])
+        name = PurePosixPath(row["file_name"].replace("\\", "/")).name
+        writer = int(row["writer_id"])
         load_grey(content := archive.read(members[name]))
         (folder / "images" / name).write_bytes(content)
         rows.append([f"images/{name}", normalize_label(row["text"]), f"w{writer:02}", split_of(writer)])

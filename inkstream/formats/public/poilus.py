@@ -13,7 +13,8 @@ from inkstream.formats.public.fetching import Progress, PublicCorpus
 
 COMMIT = "8ffa4a8cd40f691d68f188e2ed1c6458bf2d6ec9"
 PAGE_FILE = re.compile(r"(?:^|/)data/[^/]+/((\w[\w-]*)-\d+)\.xml$")  # the page's name, and in it the will's
-VALID_SHARE, TEST_SHARE = 0.1, 0.15  # of the wills
+VALID_SHARE = 0.1  # of the wills
+TEST_SHARE = 0.15  # of the wills
 
 
 def split_of(will: str) -> str:

@@ -26,10 +26,10 @@ class Block(NamedTuple):
 PLAIN = Block()
 GATED = Block(gated=True)
 BLOCKS = (
-    *(GATED, PLAIN, PLAIN),
-    *(Block(halves_rows=True), GATED, PLAIN, GATED, PLAIN, GATED, PLAIN),
-    *(Block(halves_rows=True), Block(gated=True, limit=24.0), Block(limit=24.0)),
-)
+    GATED, PLAIN, PLAIN,
+    Block(halves_rows=True), GATED, PLAIN, GATED, PLAIN, GATED, PLAIN,
+    Block(halves_rows=True), Block(gated=True, limit=24.0), Block(limit=24.0),
+)  # fmt: skip
 ATTENTIONS = 2
 
 

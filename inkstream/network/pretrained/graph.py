@@ -9,7 +9,8 @@ from onnx import TensorProto, helper, numpy_helper
 from inkstream.arrays import Array
 from inkstream.network.pretrained.architecture import HEAD, HEADS, HEIGHT, forward
 
-OPSET, IR_VERSION = 20, 9
+OPSET = 20
+IR_VERSION = 9
 
 
 class GraphBuilder:

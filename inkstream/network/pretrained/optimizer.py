@@ -67,10 +67,10 @@ class NaturalGradient(torch.optim.Optimizer):
             if steps >= WATCHED_STEPS:
                 pace = rate * min(steps / FULL_PACE, 1)
                 weight, bias = _direction(layer, state, max(1 / (1 + steps - WATCHED_STEPS), 1 - MEMORY))
-                layer.weight.sub_(
-                    state["weight_momentum"].lerp_(weight, 1 - MOMENTUM).view_as(layer.weight), alpha=pace
-                )
-                layer.bias.sub_(state["bias_momentum"].lerp_(bias, 1 - MOMENTUM), alpha=pace)
+                state["weight_momentum"].lerp_(weight, 1 - MOMENTUM)
+                state["bias_momentum"].lerp_(bias, 1 - MOMENTUM)
+                layer.weight.sub_(state["weight_momentum"].view_as(layer.weight), alpha=pace)
+                layer.bias.sub_(state["bias_momentum"], alpha=pace)
 
 
 def _estimate(state: dict[str, Tensor], inputs: Tensor, gradients: Tensor) -> None:

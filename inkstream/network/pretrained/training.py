@@ -74,13 +74,15 @@ def train_transfer(
 
 def grown(arrays: Mapping[str, Array], fresh: Mapping[str, Array]) -> dict[str, Array]:
     """Some arrays, with the rows that a `fresh` head has for further letters."""
-    head = (f"{HEAD}.weight", f"{HEAD}.bias")
-    if len(fresh[head[1]]) == len(arrays[head[1]]):
+    if len(fresh[f"{HEAD}.bias"]) == len(arrays[f"{HEAD}.bias"]):
         return dict(arrays)
-    return {**arrays, **{name: np.concatenate([arrays[name], fresh[name][len(arrays[name]) :]]) for name in head}}
+    larger = dict(arrays)
+    for name in (f"{HEAD}.weight", f"{HEAD}.bias"):
+        larger[name] = np.concatenate([arrays[name], fresh[name][len(arrays[name]) :]])
+    return larger
 
 
 def _part(examples: Sequence[Example], columns: int) -> Sequence[Example]:
     """Examples come in the order of their digests, so the first ones are a fair draw."""
     widths = np.cumsum([example.levels.shape[1] for example in examples])
-    return examples[: np.searchsorted(widths, columns) + 1]
+    return examples[: int(np.searchsorted(widths, columns)) + 1]

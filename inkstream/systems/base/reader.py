@@ -2,14 +2,15 @@
 
 import string
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
 from inkstream.arrays import Array
 from inkstream.config import make_config
-from inkstream.errors import ConfigError, DataError
+from inkstream.errors import ConfigError, DataError, InkstreamError
 from inkstream.formats.lexicon import Lexicon, LexiconSource
 from inkstream.language.frequencies import common_letters
 from inkstream.network.pretrained.published import published
@@ -37,20 +38,17 @@ class BaseReader(TransferReader):
         words = Lexicon.of(lexicon)
         origin = str(lexicon) if isinstance(lexicon, str | Path) else "the lexicon"
         text = "".join(words.words)
-        if refusal := _refusal([(letter, text.count(letter)) for letter in set(text) if letter.isalpha()]):
-            raise DataError(f"{origin}: {refusal}")
+        _require_known(Counter(text), origin, DataError)
         return TransferReader.with_lexicon(self._knowing(text), words)
 
     def without_lexicon(self, texts: str | Path | Sequence[str] | None = None, language: str | None = None) -> Self:
         language = language or self.config.language.code
         lines = self.guiding_texts(texts, language)
         text = "".join(lines)
-        if refusal := _refusal([(letter, text.count(letter)) for letter in set(text) if letter.isalpha()]):
-            raise DataError(f"{texts if isinstance(texts, str | Path) else 'texts'}: {refusal}")
+        _require_known(Counter(text), str(texts) if isinstance(texts, str | Path) else "texts", DataError)
         letters = ACCENTED
         if language:
-            if refusal := _refusal(list(common_letters(language).items())):
-                raise ConfigError(f"the language {language}: {refusal}")
+            _require_known(common_letters(language), f"the language {language}", ConfigError)
             letters = _with_capitals(common_letters(language))
         return TransferReader.without_lexicon(self._knowing(letters + text), texts, language)
 
@@ -74,10 +72,12 @@ def _with_capitals(letters: Iterable[str]) -> str:
     return "".join([*small, *folded, *(letter.upper() for letter in small)])
 
 
-def _refusal(counts: Sequence[tuple[str, float]]) -> str | None:
-    """Why `base` can't read what has these letters, each so often; None if it can."""
-    unknown = [(count, letter) for letter, count in counts if letter not in published().rows]
-    if sum(count for count, _ in unknown) <= (1 - MIN_KNOWN) * sum(count for _, count in counts):
-        return None
-    script = unicodedata.name(max(unknown)[1], "such").split()[0].title()
-    return f"base knows no {script}. {WAY_FORWARD}"
+def _require_known(counts: Mapping[str, float], origin: str, error: type[InkstreamError]) -> None:
+    """Refuse what has these characters, each so often, if `base` knows too few of its letters."""
+    letters = {letter: count for letter, count in counts.items() if letter.isalpha()}
+    unknown = {letter: count for letter, count in letters.items() if letter not in published().rows}
+    if sum(unknown.values()) <= (1 - MIN_KNOWN) * sum(letters.values()):
+        return
+    commonest = max(unknown, key=unknown.__getitem__)
+    script = unicodedata.name(commonest, "such").split()[0].title()
+    raise error(f"{origin}: base knows no {script}. {WAY_FORWARD}")

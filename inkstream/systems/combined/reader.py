@@ -25,12 +25,14 @@ def check_members(models: Sequence[Model], names: Sequence[str]) -> None:
     if len(models) < 2:
         raise ConfigError("a combination needs at least two models")
     for model, name in zip(models[1:], names[1:], strict=True):
-        for mine, first in (
-            (model.input, models[0].input),
-            (model.alphabet.script.title(), models[0].alphabet.script.title()),
-        ):
-            if mine != first:
-                raise ModelError(f"{name} reads {mine}, but {names[0]} reads {first}; they can't be combined")
+        if model.input != models[0].input:
+            raise ModelError(
+                f"{name} reads {model.input}, but {names[0]} reads {models[0].input}; they can't be combined"
+            )
+        script = model.alphabet.script.title()
+        first_script = models[0].alphabet.script.title()
+        if script != first_script:
+            raise ModelError(f"{name} reads {script}, but {names[0]} reads {first_script}; they can't be combined")
 
 
 def member_files(models: Sequence[Model]) -> dict[str, bytes]:
@@ -67,7 +69,8 @@ class Hearing:
 
     def union(self, count: int = SHORTLIST) -> list[str]:
         """A member that can't read the sample is passed over, unless all are."""
-        texts, failures = [], []
+        texts = []
+        failures = []
         for member in range(len(self.members)):
             try:
                 texts += [candidate.text for candidate in self.ranking(member, count).candidates]
@@ -89,25 +92,29 @@ class Hearing:
         """
         scores = np.full((len(self.members), len(texts)), -np.inf)
         for member, reader in enumerate(self.members):
-            known = {c.text: c.score for c in self.rankings[member].candidates} if member in self.rankings else {}
+            ranked = self.rankings[member].candidates if member in self.rankings else []
+            known = {candidate.text: candidate.score for candidate in ranked}
             if missing := [text for text in texts if text not in known]:
                 try:
-                    known |= zip(
-                        missing, reader.score(self.observation(member), missing) + reader.priors(missing), strict=True
-                    )
+                    rescored = reader.score(self.observation(member), missing) + reader.priors(missing)
                 except SampleError:
                     continue
+                known.update(zip(missing, rescored, strict=True))
             scores[member] = [known[text] for text in texts]
             scores[member, [text in reader.unknown for text in texts]] = scores[member].max()
         return scores
 
     def confidence_in(self, text: str) -> float:
         """That of the surest member who would answer so. It knows whether any word fits, which a rule's shares hide."""
-        sure = [
-            (own.candidates[0].text == text, own.confidence(self.members[m].calibration))
-            for m, own in self.rankings.items()
-        ]
-        return max((value for agrees, value in sure if agrees), default=min(value for _, value in sure) / 2)
+        agreeing = []
+        others = []
+        for member, ranking in self.rankings.items():
+            confidence = ranking.confidence(self.members[member].calibration)
+            if ranking.candidates[0].text == text:
+                agreeing.append(confidence)
+            else:
+                others.append(confidence)
+        return max(agreeing) if agreeing else min(others) / 2
 
 
 class CombinedReader(Reader):
@@ -118,12 +125,11 @@ class CombinedReader(Reader):
 
     def __init__(self, model: Model, cache: Path | None = None):
         super().__init__(model, cache)
-        folders = [f"members/{place}/" for place in range(int(model.arrays["members"]))]
-        files = [
-            {name.removeprefix(own): data for name, data in model.files.items() if name.startswith(own)}
-            for own in folders
-        ]
-        self.members = [reader_of(from_files(own), cache).with_lexicon(model.lexicon) for own in files]
+        self.members: list[Reader] = []
+        for place in range(int(model.arrays["members"])):
+            folder = f"members/{place}/"
+            files = {name.removeprefix(folder): data for name, data in model.files.items() if name.startswith(folder)}
+            self.members.append(reader_of(from_files(files), cache).with_lexicon(model.lexicon))
         self._committee = Committee.from_arrays(model.arrays_under("committee"))
 
     def check_arrays(self) -> None:
@@ -164,12 +170,13 @@ class CombinedReader(Reader):
         texts = observation.union(max(count, SHORTLIST))
         scores = self.score(observation, texts)
         order = np.argsort(-scores, kind="stable")[:count]
-        share = np.exp(Committee("product", self._committee.scales, {}).score(observation.scores(texts))[order[0]])
+        product = Committee("product", self._committee.scales, {})
+        share = np.exp(product.score(observation.scores(texts))[order[0]])
         certainty = float(share * observation.confidence_in(texts[order[0]]))
         return Ranking([Candidate(texts[index], float(scores[index])) for index in order], None, certainty)
 
     def score(self, observation: Hearing, texts: Sequence[str]) -> Array:
         if not self._classes:
             return self._committee.score(observation.scores(texts))
-        found = dict(zip(self._classes, self._committee.score(observation.scores(self._classes)), strict=True))
-        return np.array([found.get(text, -np.inf) for text in texts])
+        by_class = dict(zip(self._classes, self._committee.score(observation.scores(self._classes)), strict=True))
+        return np.array([by_class.get(text, -np.inf) for text in texts])

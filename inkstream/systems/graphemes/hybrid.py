@@ -13,7 +13,9 @@ from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.bodies import bodies_of
 
 STATES = 6
-ENTRIES, EXITS, ARCS = [0, 1, 3], [0, 2, 5], [(1, 2), (3, 4), (4, 5)]
+ENTRIES = [0, 1, 3]
+EXITS = [0, 2, 5]
+ARCS = [(1, 2), (3, 4), (4, 5)]
 UNCUT_TAIL = 0.2  # the chance that a tail gets no grapheme of its own
 PRIOR_WEIGHT = 0.5  # 1 would turn posteriors into likelihoods, but overrates states that are rare
 FLOOR = -14.0  # of a posterior, so that one odd grapheme doesn't rule a word out
@@ -31,13 +33,18 @@ def body_graphs(alphabet: Alphabet, spans: Array) -> Graphs:
 
 def _shape_graph(bodies: Sequence[int], spans: Array) -> UnitGraph:
     entry, exit = np.full((2, STATES * len(bodies)), -np.inf)
-    entry[ENTRIES], exit[np.add(EXITS, len(exit) - STATES)] = spans[bodies[0]], 0
-    arcs = [(a + STATES * place, b + STATES * place, 0.0) for place in range(len(bodies)) for a, b in ARCS]
+    entry[ENTRIES] = spans[bodies[0]]
+    exit[np.add(EXITS, len(exit) - STATES)] = 0
+    arcs = [
+        (source + STATES * place, target + STATES * place, 0.0)
+        for place in range(len(bodies))
+        for source, target in ARCS
+    ]
     if len(bodies) > 1:
         exit[EXITS] = np.log(UNCUT_TAIL)
-        arcs += [
-            (a, STATES + b, np.log(1 - UNCUT_TAIL) + spans[bodies[1], i]) for a in EXITS for i, b in enumerate(ENTRIES)
-        ]
+        for source in EXITS:
+            for span, target in enumerate(ENTRIES):
+                arcs.append((source, STATES + target, np.log(1 - UNCUT_TAIL) + spans[bodies[1], span]))
     columns = (STATES * np.array(bodies)[:, None] + np.arange(STATES)).reshape(-1, 1)
     return UnitGraph.of_arcs(arcs, entry, exit, columns)
 
@@ -54,9 +61,8 @@ class Hybrid:
     spans: Array
 
     def score(self, inputs: Array) -> Array:
-        return (np.maximum(self.network.log_probabilities(inputs), FLOOR) - PRIOR_WEIGHT * self.priors).astype(
-            np.float32
-        )
+        posteriors = np.maximum(self.network.log_probabilities(inputs), FLOOR)
+        return (posteriors - PRIOR_WEIGHT * self.priors).astype(np.float32)
 
     def to_arrays(self) -> dict[str, Array]:
         return {"priors": self.priors, "spans": self.spans, **self.network.arrays}

@@ -9,9 +9,12 @@ from inkstream.image.structure import Structure
 from inkstream.scripts.bodies import marks_of
 
 # Costs, in the units of a log probability.
-MISSING, STRAY, MISCOUNT = 2.0, 2.0, 0.7
+MISSING = 2.0
+STRAY = 2.0
+MISCOUNT = 0.7
 DISPLACED = 12.0  # for each height of the word between a mark and its letter
-DASH, PEAK = 2.3, 2.3  # pen widths from which a mark is two dots run together, and, if as high too, three
+DASH = 2.3  # pen widths from which a mark is two dots run together
+PEAK = 2.3  # and three, if it is so high too
 
 
 class Mark(NamedTuple):
@@ -24,30 +27,38 @@ def find_marks(structure: Structure) -> list[Mark]:
     """In reading order. A mark is above if the body in its columns, or failing that the baseline, lies below it."""
     marks = []
     for top, bottom, left, right in structure.parts.boxes[structure.is_mark].tolist():
-        row, column, width, height = (top + bottom - 1) / 2, (left + right) / 2, right - left, bottom - top
+        row = (top + bottom - 1) / 2
+        column = (left + right) / 2
+        width = right - left
+        height = bottom - top
         rows = np.nonzero(structure.bodies[:, left:right])[0]
         level = structure.band.baseline[int(column)] - structure.band.height / 3
         above = row < level or (len(rows) > 0 and row < rows.min())
-        wide, high = width > DASH * structure.pen, height > PEAK * structure.pen
-        marks.append(Mark(column, bool(above), 1 + wide + (wide and high)))
+        dots = 1
+        if width > DASH * structure.pen:
+            dots = 3 if height > PEAK * structure.pen else 2
+        marks.append(Mark(column, bool(above), dots))
     return sorted(marks)
 
 
 def marks_cost(marks: Sequence[Mark], spans: Sequence[tuple[str, float, float]], size: int) -> float:
     """The cheapest way to hand the marks on each side, in order, to the letters that want some."""
     total = 0.0
-    for side in (0, 1):
-        found = [mark for mark in marks if mark.above != side]
-        costs = STRAY * np.arange(len(found) + 1)  # with so many marks dealt with
-        for wanted, start, stop in ((marks_of(letters)[side], a, b) for letters, a, b in spans):
+    for side, above in enumerate((True, False)):
+        on_side = [mark for mark in marks if mark.above == above]
+        costs = STRAY * np.arange(len(on_side) + 1)  # with so many marks dealt with
+        for letters, start, stop in spans:
+            wanted = marks_of(letters)[side]
             if not wanted:
                 continue
-            before, costs = costs, costs + MISSING
-            for end in range(1, len(found) + 1):
-                for taken in (found[begin:end] for begin in range(max(end - 3, 0), end)):
+            before = costs
+            costs = costs + MISSING
+            for end in range(1, len(on_side) + 1):
+                for begin in range(max(end - 3, 0), end):
+                    taken = on_side[begin:end]
                     away = sum(max(start - mark.column, mark.column - stop, 0) for mark in taken) / size
                     miscount = min(MISCOUNT * abs(sum(mark.dots for mark in taken) - wanted), MISSING)
-                    costs[end] = min(costs[end], before[end - len(taken)] + DISPLACED * away + miscount)
+                    costs[end] = min(costs[end], before[begin] + DISPLACED * away + miscount)
                 costs[end] = min(costs[end], costs[end - 1] + STRAY)
         total += float(costs[-1])
     return total

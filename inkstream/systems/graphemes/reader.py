@@ -76,18 +76,21 @@ class GraphemeReader(LetterReader):
             ranking = super().rank(observation, max(count, RESCORED))
         except SampleError:
             assert self.lexicon is not None
-            observation = self._recut(
-                observation, sorted(set(map(len, self.alphabet.encode_known(self.lexicon.words))))
-            )
+            lengths = {len(spelling) for spelling in self.alphabet.encode_known(self.lexicon.words)}
+            observation = self._recut(observation, sorted(lengths))
             ranking = super().rank(observation, max(count, RESCORED))
-        candidates = [Candidate(c.text, c.score - self._marks_cost(observation, c.text)) for c in ranking.candidates]
+        candidates = [
+            Candidate(candidate.text, candidate.score - self._marks_cost(observation, candidate.text))
+            for candidate in ranking.candidates
+        ]
         return Ranking(sorted(candidates, key=lambda candidate: -candidate.score)[:count], ranking.free)
 
     def score(self, observation: Observation, texts: Sequence[str]) -> Array:
         assert isinstance(observation, Pieces)
         scores = super().score(observation, texts)
         return scores - [
-            self._marks_cost(observation, t) if np.isfinite(s) else 0 for t, s in zip(texts, scores, strict=True)
+            self._marks_cost(observation, text) if np.isfinite(score) else 0
+            for text, score in zip(texts, scores, strict=True)
         ]
 
     def _marks_cost(self, pieces: Pieces, text: str) -> float:
@@ -100,10 +103,13 @@ class GraphemeReader(LetterReader):
         path, units = max(paths, key=lambda pair: pair[0].score)
         if path.score == -np.inf:
             return 0.0
-        edges, spans = path.edges(), []
+        edges = path.edges()
+        spans = []
         for unit, first, stop in zip(units, edges, edges[1:], strict=False):
-            own = pieces.graphemes[first:stop]
-            spans.append((letters_of(self.alphabet.units[unit]), min(g.start for g in own), max(g.stop for g in own)))
+            graphemes = pieces.graphemes[first:stop]
+            left = min(grapheme.start for grapheme in graphemes)
+            right = max(grapheme.stop for grapheme in graphemes)
+            spans.append((letters_of(self.alphabet.units[unit]), left, right))
         return self.config.graphemes.marks * marks_cost(pieces.marks, spans, len(pieces.structure.bodies))
 
     def letter_edges(self, observation: Observation, text: str) -> Array:

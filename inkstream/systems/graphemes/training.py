@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 from sklearn.cluster import MiniBatchKMeans
 from sklearn.neural_network import MLPClassifier
 
@@ -27,9 +27,8 @@ def body_alphabet(texts: Iterable[str], written: Iterable[str] = ()) -> Alphabet
     """All shapes whose bodies occur in some texts, be their dots what they may."""
     seen = {shape for text in texts for shape in (*shapes(text), *stacked_shapes(text))} | set(written)
     known = {body for shape in seen for body in bodies_of(shape)}
-    return Alphabet(
-        "arabic", tuple(sorted({s for s in (*seen, *all_shapes()) if s != " " and known.issuperset(bodies_of(s))}))
-    )
+    readable = {shape for shape in (*seen, *all_shapes()) if known.issuperset(bodies_of(shape))}
+    return Alphabet("arabic", tuple(sorted(readable - {" "})))
 
 
 def train_hybrid(
@@ -40,23 +39,25 @@ def train_hybrid(
     on_pass: Callable[[float], None],
 ) -> tuple[Hybrid, Array]:
     """The model, and which words have a number of graphemes that their label allows."""
-    bodies, first = len(bodies_in(alphabet)), offsets([len(word) for word in words])
-    frames, spans = np.concatenate(words).astype(np.float32), np.full((bodies, 3), -np.log(3))
+    bodies = len(bodies_in(alphabet))
+    first = offsets([len(word) for word in words])
+    frames = np.concatenate(words).astype(np.float32)
+    spans = np.full((bodies, 3), -np.log(3))
 
     def expect(scores_of: Callable[[slice], Array]) -> tuple[Array, Array]:
         """Re-estimate the transitions. Gives each grapheme's state posteriors, and which words had a path."""
         nonlocal spans
-        graphs, posteriors = body_graphs(alphabet, spans), np.zeros((len(frames), STATES * bodies), np.float16)
+        graphs = body_graphs(alphabet, spans)
+        posteriors = np.zeros((len(frames), STATES * bodies), np.float16)
         totals = np.zeros(len(words))
         for index, choices in enumerate(spellings):
             rows = slice(first[index], first[index + 1])
             scores = scores_of(rows)
-            likelihoods, found = zip(*(column_posteriors(graphs, scores, units) for units in choices), strict=True)
-            totals[index] = np.logaddexp.reduce(likelihoods)
-            if totals[index] > -np.inf:
-                posteriors[rows] = sum(
-                    np.exp(own - totals[index]) * p for own, p in zip(likelihoods, found, strict=True)
-                )
+            by_spelling = [column_posteriors(graphs, scores, units) for units in choices]
+            total = np.logaddexp.reduce([likelihood for likelihood, _ in by_spelling])
+            if total > -np.inf:
+                posteriors[rows] = sum(np.exp(likelihood - total) * shares for likelihood, shares in by_spelling)
+            totals[index] = total
         fits = np.isfinite(totals)
         if not fits.any():
             raise DataError("no training image has a number of graphemes that its label allows")
@@ -66,13 +67,14 @@ def train_hybrid(
         return posteriors, fits
 
     mean, deviation = standardization(frames)
-    clusters = MiniBatchKMeans(min(config.clusters, len(frames)), random_state=0).fit_predict(
-        (frames - mean) / deviation
-    )
+    k_means = MiniBatchKMeans(min(config.clusters, len(frames)), random_state=0)
+    clusters = k_means.fit_predict((frames - mean) / deviation)
     laws = np.zeros((clusters.max() + 1, STATES * bodies), np.float32)
     for _ in range(CLUSTER_PASSES):
         posteriors, fits = expect(lambda rows: laws[clusters[rows]])
-        counts = np.log([posteriors[clusters == own].sum(axis=0, dtype=np.float64) + 0.05 for own in range(len(laws))])
+        counts = np.log(
+            [posteriors[clusters == cluster].sum(axis=0, dtype=np.float64) + 0.05 for cluster in range(len(laws))]
+        )
         laws[:] = counts - logsumexp(counts, axis=0)
 
     inputs = np.concatenate([with_neighbours(word, config.context) for word in words])
@@ -80,12 +82,12 @@ def train_hybrid(
     network = MLPClassifier((config.hidden,), alpha=0.05, random_state=0)
     for _ in range(config.rounds):
         rows = np.flatnonzero(posteriors.any(axis=1))
-        targets, standard = posteriors[rows].argmax(axis=1), ((inputs[rows] - mean) / deviation).astype(np.float32)
+        targets = posteriors[rows].argmax(axis=1)
+        standard = ((inputs[rows] - mean) / deviation).astype(np.float32)
         for _ in range(max(2, min(MIN_ROUND // len(rows), 50))):
             network.partial_fit(standard, targets, classes=np.arange(STATES * bodies))
-        priors = np.log(
-            softmax(np.log(np.bincount(targets, minlength=STATES * bodies) + len(rows) / (STATES * bodies)))
-        )
+        smoothed = np.bincount(targets, minlength=STATES * bodies) + len(rows) / (STATES * bodies)
+        priors = np.log(smoothed / smoothed.sum())
         hybrid = Hybrid(Perceptron.of(network, mean, deviation, STATES * bodies), priors, spans)
         posteriors, fits = expect(lambda rows, hybrid=hybrid: hybrid.score(inputs[rows]))  # type: ignore[misc]
     return Hybrid(hybrid.network, priors, spans), fits

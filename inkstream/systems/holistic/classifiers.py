@@ -19,14 +19,16 @@ def squared_distances(a: Array, b: Array) -> Array:
 def memberships(distances: Array, labels: Array, classes: int, k: int) -> Array:
     """Fuzzy k-NN, equation IV.1 with m = 2: each of the k nearest votes with the inverse of its squared distance."""
     nearest = np.argpartition(distances, min(k, distances.shape[1]) - 1, axis=1)[:, :k]
-    votes, shares = 1 / (np.take_along_axis(distances, nearest, axis=1) + 1e-9), np.zeros((len(distances), classes))
+    votes = 1 / (np.take_along_axis(distances, nearest, axis=1) + 1e-9)
+    shares = np.zeros((len(distances), classes))
     np.add.at(shares, (np.arange(len(distances))[:, None], labels[nearest]), votes / votes.sum(axis=1, keepdims=True))
     return shares
 
 
 def knn_scores(member: Arrays, x: Array, classes: int) -> Array:
     """Classes outside the k nearest are ranked by their own nearest sample. The stored samples are sorted by class."""
-    distances, labels = squared_distances(x, member["vectors"]), member["labels"]
+    distances = squared_distances(x, member["vectors"])
+    labels = member["labels"]
     present, first = np.unique(labels, return_index=True)
     closest = np.full((len(x), classes), np.inf)
     closest[:, present] = np.minimum.reduceat(distances, first, axis=1) + 1e-9
@@ -38,8 +40,8 @@ def svm_scores(member: Arrays, x: Array, classes: int) -> Array:
     """A class scores the sum of the log probabilities of winning each of its one-against-one contests."""
     kernel = np.exp(-float(member["gamma"]) * squared_distances(x, member["vectors"]))
     scores = np.full((len(x), classes), -1e4)
-    for row, own in zip(scores, kernel, strict=True):
-        row[member["classes"]] = _contests(pair_decisions(member, own), len(member["classes"]))
+    for row, similarities in zip(scores, kernel, strict=True):
+        row[member["classes"]] = _contests(pair_decisions(member, similarities), len(member["classes"]))
     return scores
 
 
@@ -52,13 +54,15 @@ def pair_decisions(member: Arrays, kernel: Array) -> Array:
 def _decide(kernel: Array, coefficients: Array, first: Array, intercepts: Array) -> Array:
     classes = len(first) - 1
     sums = np.zeros((classes, classes - 1), np.float32)  # what each class's vectors say in each of its contests
-    for own in range(classes):
-        total = sums[own]
-        for vector in range(first[own], first[own + 1]):
-            row, weight = coefficients[vector], kernel[vector]
+    for label in range(classes):
+        total = sums[label]
+        for vector in range(first[label], first[label + 1]):
+            row = coefficients[vector]
+            weight = kernel[vector]
             for other in range(classes - 1):
                 total[other] += weight * row[other]
-    decisions, pair = intercepts.copy(), 0
+    decisions = intercepts.copy()
+    pair = 0
     for a in range(classes):
         for b in range(a + 1, classes):
             decisions[pair] += sums[a, b - 1] + sums[b, a]
@@ -68,7 +72,8 @@ def _decide(kernel: Array, coefficients: Array, first: Array, intercepts: Array)
 
 @compiled
 def _contests(decisions: Array, classes: int) -> Array:
-    scores, pair = np.zeros(classes), 0
+    scores = np.zeros(classes)
+    pair = 0
     for a in range(classes):
         for b in range(a + 1, classes):
             margin = 4 * decisions[pair]

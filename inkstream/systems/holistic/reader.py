@@ -51,7 +51,9 @@ class HolisticReader(Reader):
     def _allowed(self) -> Array:
         assert self.lexicon is not None
         if "allowed" not in self._prepared:
-            self._prepared["allowed"] = np.array([self._classes[w] for w in self.lexicon.words if w in self._classes])
+            self._prepared["allowed"] = np.array(
+                [self._classes[word] for word in self.lexicon.words if word in self._classes]
+            )
         if not len(self._prepared["allowed"]):
             raise DataError(
                 f"no word of the lexicon, such as {self.lexicon.words[0]!r}, can be read, as {self.why_unknown}"
@@ -60,16 +62,16 @@ class HolisticReader(Reader):
 
     def member_scores(self, word: Word) -> tuple[Array, float]:
         """Scores ``[member, class]``, and how far the sample lies from all that the members have kept."""
-        skeleton, config = (
-            standard_skeleton(word),
-            self.config.holistic,
-        )
+        skeleton = standard_skeleton(word)
+        config = self.config.holistic
         names = {name.partition("-")[0] for name in self._members}
         features = {name: FEATURES[name](skeleton, config.size_of(name)).astype(np.float16)[None] for name in names}
-        scores, distances = [], []
+        scores = []
+        distances = []
         for name, member in self._members.items():
-            x = project(member, features[name.partition("-")[0]])
-            scores.append(member_scores(name.partition("-")[2], member, x, len(self._classes))[0])
+            feature, classifier = name.split("-")
+            x = project(member, features[feature])
+            scores.append(member_scores(classifier, member, x, len(self._classes))[0])
             distances.append(squared_distances(x, member["vectors"]).min())
         return np.array(scores), float(np.mean(distances))
 

@@ -15,8 +15,10 @@ from inkstream.systems.holistic.classifiers import Arrays, member_scores, projec
 
 FOLDS = 5
 NEIGHBOURS = (1, 3, 5, 7, 11, 15)
-PENALTIES, GAMMAS = (3.0, 30.0), (0.5, 1.0, 2.0)  # samples have a total variance of 1
-MAX_SEARCHED, MAX_SEARCHED_CLASSES = 4_000, 100  # the search keeps to whole classes within these
+PENALTIES = (3.0, 30.0)
+GAMMAS = (0.5, 1.0, 2.0)  # samples have a total variance of 1
+MAX_SEARCHED = 4_000  # samples; the search keeps to whole classes
+MAX_SEARCHED_CLASSES = 100
 
 Setting = dict[str, float]
 
@@ -27,8 +29,9 @@ def fit_knn(x: Array, labels: Array, k: float) -> Arrays:
 
 
 def fit_svm(x: Array, labels: Array, C: float, gamma: float) -> Arrays:
-    if len(np.unique(labels)) < 2:
-        x, labels = np.vstack([x, x[:1] + 10]), np.append(labels, int(labels[0] == 0))  # a fold with one class
+    if len(np.unique(labels)) < 2:  # a fold with one class gets a far sample of another
+        x = np.vstack([x, x[:1] + 10])
+        labels = np.append(labels, 1 if labels[0] == 0 else 0)
     with warnings.catch_warnings(action="ignore"):  # that there are many classes, which training says itself
         svm = SVC(C=C, gamma=gamma, decision_function_shape="ovo").fit(x, labels)
     sign = -1 if len(svm.classes_) == 2 else 1  # scikit-learn turns a two-class model round
@@ -47,7 +50,7 @@ FITTERS: dict[str, Callable[..., Arrays]] = {"knn": fit_knn, "svm": fit_svm}
 
 def settings_of(classifier: str, k: int) -> list[Setting]:
     if classifier == "knn":
-        return [{"k": own} for own in ((k,) if k else NEIGHBOURS)]
+        return [{"k": k}] if k else [{"k": count} for count in NEIGHBOURS]
     return [{"C": penalty, "gamma": gamma} for gamma, penalty in itertools.product(GAMMAS, PENALTIES)]
 
 
@@ -83,8 +86,10 @@ def fit_member(
     k: int,
     on_trial: Callable[[int, float], None],
 ) -> Fitted:
-    axes, fit = fit_axes(features, components), FITTERS[classifier]
-    x, settings = project(axes, features), settings_of(classifier, k)
+    axes = fit_axes(features, components)
+    fit = FITTERS[classifier]
+    x = project(axes, features)
+    settings = settings_of(classifier, k)
 
     def held_out(rows: Array, setting: Setting) -> Array:
         scores = np.empty((len(rows), classes), np.float32)
@@ -96,7 +101,8 @@ def fit_member(
 
     sizes = np.bincount(labels)
     commonest = np.argsort(-sizes, kind="stable")[:MAX_SEARCHED_CLASSES]
-    kept = commonest[: max(int(np.searchsorted(np.cumsum(sizes[commonest]), MAX_SEARCHED, "right")), 10)]
+    within_limit = int(np.searchsorted(np.cumsum(sizes[commonest]), MAX_SEARCHED, "right"))
+    kept = commonest[: max(within_limit, 10)]
     searched = np.flatnonzero(np.isin(labels, kept))[:MAX_SEARCHED]
     best = max(settings, key=lambda setting: np.mean(held_out(searched, setting).argmax(axis=1) == labels[searched]))
     return Fitted({**axes, **fit(x, labels, **best)}, best, held_out(np.arange(len(x)), best))

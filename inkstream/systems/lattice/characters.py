@@ -6,9 +6,11 @@ import numpy as np
 
 from inkstream.arrays import Array, vectorized
 
-POINTS, CHANNELS = 24, 5
+POINTS = 24
+CHANNELS = 5
 BAND = 5  # points by which two traces may be out of step
-DIRECTION, LIFT = 0.4, 0.35  # weights against position, for a character of size 1
+DIRECTION = 0.4  # its weight against position, for a character of size 1
+LIFT = 0.35  # that of a pen lift
 FAR = 3.0  # the distance to a class that has no prototype
 BLOCK = 256
 
@@ -28,9 +30,8 @@ def trace_of(strokes: Sequence[Array]) -> Array:
     path = np.column_stack([np.interp(wanted, along, points[:, 0]), np.interp(wanted, along, points[:, 1])])
     direction = np.gradient(path, axis=0)
     direction *= DIRECTION / np.maximum(np.hypot(*direction.T), 0.02)[:, None]
-    return np.column_stack([path, direction, LIFT * np.isin(np.searchsorted(along, wanted) - 1, lifts)]).astype(
-        np.float32
-    )
+    lifted = np.isin(np.searchsorted(along, wanted) - 1, lifts)
+    return np.column_stack([path, direction, LIFT * lifted]).astype(np.float32)
 
 
 def by_channel(traces: Array) -> Array:
@@ -45,14 +46,24 @@ def elastic_distances(trace: Array, prototypes: Array) -> Array:
 
     Whole indices and a separate `cell` are what lets the compiler use vector instructions; views of rows don't.
     """
-    found = np.empty((len(prototypes), BLOCK), np.float32)
-    rows, cell = np.empty((2, POINTS + 1, BLOCK), np.float32), np.empty(BLOCK, np.float32)
+    distances = np.empty((len(prototypes), BLOCK), np.float32)
+    rows = np.empty((2, POINTS + 1, BLOCK), np.float32)
+    cell = np.empty(BLOCK, np.float32)
     for block in range(len(prototypes)):
-        rows[0], rows[0, 0] = 1e9, 0
+        rows[0] = 1e9
+        rows[0, 0] = 0
         for i in range(POINTS):
-            before, now, first, stop = i % 2, 1 - i % 2, max(i - BAND, 0), min(i + BAND + 1, POINTS)
-            rows[now, first], rows[now, min(stop + 1, POINTS)] = 1e9, 1e9
-            x, y, dx, dy, up = trace[i, 0], trace[i, 1], trace[i, 2], trace[i, 3], trace[i, 4]
+            before = i % 2
+            now = 1 - i % 2
+            first = max(i - BAND, 0)
+            stop = min(i + BAND + 1, POINTS)
+            rows[now, first] = 1e9
+            rows[now, min(stop + 1, POINTS)] = 1e9
+            x = trace[i, 0]
+            y = trace[i, 1]
+            dx = trace[i, 2]
+            dy = trace[i, 3]
+            up = trace[i, 4]
             for j in range(first, stop):
                 for p in range(BLOCK):
                     square = (
@@ -65,15 +76,15 @@ def elastic_distances(trace: Array, prototypes: Array) -> Array:
                     cell[p] = min(rows[before, j, p], rows[before, j + 1, p], rows[now, j, p]) + np.sqrt(square)
                 for p in range(BLOCK):
                     rows[now, j + 1, p] = cell[p]
-        found[block] = rows[POINTS % 2, POINTS]
-    return found.ravel() / np.float32(POINTS)
+        distances[block] = rows[POINTS % 2, POINTS]
+    return distances.ravel() / np.float32(POINTS)
 
 
 def class_distances(distances: Array, labels: Array, classes: int) -> Array:
     """From distances ``[character, prototype]`` to each class's nearest."""
     nearest = np.full((len(distances), classes), FAR, np.float32)
-    for own in np.unique(labels):
-        nearest[:, own] = np.minimum(distances[:, : len(labels)][:, labels == own].min(axis=1), FAR)
+    for label in np.unique(labels):
+        nearest[:, label] = np.minimum(distances[:, : len(labels)][:, labels == label].min(axis=1), FAR)
     return nearest
 
 
@@ -86,5 +97,9 @@ def choose_prototypes(traces: Array, count: int) -> Array:
     blocks = by_channel(traces)
     distances = np.array([elastic_distances(trace, blocks)[: len(traces)] for trace in traces])
     clusters = AgglomerativeClustering(count, metric="precomputed", linkage="complete").fit_predict(distances)
-    members = [np.flatnonzero(clusters == own) for own in range(count)]
-    return np.array([own[distances[np.ix_(own, own)].sum(axis=1).argmin()] for own in members])
+    medoids = []
+    for cluster in range(count):
+        members = np.flatnonzero(clusters == cluster)
+        spreads = distances[np.ix_(members, members)].sum(axis=1)
+        medoids.append(members[spreads.argmin()])
+    return np.array(medoids)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,17 +20,22 @@ SILHOUETTES = ("small", "ascender", "descender", "both", "high mark", "low mark"
 
 def silhouette_class(character: str) -> int:
     groups = ("bdhklt!?", "gjpqy", "f", "'\"-’", ".,")
-    named = next((place for place, group in enumerate(groups, 1) if character in group), None)
-    return named or int(character.isupper() or character.isdigit())
+    for place, group in enumerate(groups, 1):
+        if character in group:
+            return place
+    is_tall = character.isupper() or character.isdigit()
+    return SILHOUETTES.index("ascender" if is_tall else "small")
 
 
 def silhouette_inputs(line: Line, start: int, stop: int) -> Array:
     """A group of strokes against the guide lines, against the line's tall strokes, and against its neighbours."""
     boxes = line.boxes
-    (left, top), (right, bottom) = boxes[start:stop, :2].min(axis=0), boxes[start:stop, 2:].max(axis=0)
-    tall, near = min(np.sort(boxes[:, 1])[len(boxes) // 8], -0.5), boxes[max(start - 3, 0) : stop + 3]
+    left, top = boxes[start:stop, :2].min(axis=0)
+    right, bottom = boxes[start:stop, 2:].max(axis=0)
+    tall = min(np.sort(boxes[:, 1])[len(boxes) // 8], -0.5)
+    near = boxes[max(start - 3, 0) : stop + 3]
     near = near[near[:, 3] - near[:, 1] >= min(0.5, (near[:, 3] - near[:, 1]).max())]
-    found = [
+    measures = [
         top,
         bottom,
         np.log(right - left + 0.15),
@@ -39,34 +45,40 @@ def silhouette_inputs(line: Line, start: int, stop: int) -> Array:
         top - near[:, 1].max(),
         stop - start,
     ]
-    return np.clip(found, -4, 4)
+    return np.clip(measures, -4, 4)
 
 
 def gap_inputs(line: Line) -> Array:
     """32 measures of each pen lift: the two strokes' boxes and ends, the jump, and the gap against the line's others."""
-    boxes, strokes = line.boxes, line.strokes
-    (left, top, right, bottom), count = boxes.T, len(boxes)
-    starts, ends = np.array([s[0] for s in strokes]), np.array([s[-1] for s in strokes])
-    behind, ahead = np.maximum.accumulate(right)[:-1], np.minimum.accumulate(left[::-1])[::-1][1:]
-    white, jump = ahead - behind, starts[1:] - ends[:-1]
+    boxes = line.boxes
+    strokes = line.strokes
+    left, top, right, bottom = boxes.T
+    count = len(boxes)
+    starts = np.array([stroke[0] for stroke in strokes])
+    ends = np.array([stroke[-1] for stroke in strokes])
+    behind = np.maximum.accumulate(right)[:-1]
+    ahead = np.minimum.accumulate(left[::-1])[::-1][1:]
+    white = ahead - behind
+    jump = starts[1:] - ends[:-1]
     clear = np.sort(white[white > 0]) if (white > 0).any() else np.ones(1)
-    usual, wide = np.median(clear) + 0.1, clear[-max(len(clear) // 8, 1)] + 0.1
-    some = [stroke[:: len(stroke) // 16 + 1] for stroke in strokes]
-    nearest = np.array(
-        [np.sqrt(((a[:, None] - b) ** 2).sum(axis=2).min()) for a, b in zip(some, some[1:], strict=False)]
-    )
-    own = np.column_stack(
+    usual = np.median(clear) + 0.1
+    wide = clear[-max(len(clear) // 8, 1)] + 0.1
+    thinned = [stroke[:: len(stroke) // 16 + 1] for stroke in strokes]
+    nearest = np.array([_least_distance(first, second) for first, second in pairwise(thinned)])
+    by_stroke = np.column_stack(
         [
             top,
             bottom,
             right - left,
-            np.log([length_of(s) + 0.1 for s in strokes]),
+            np.log([length_of(stroke) + 0.1 for stroke in strokes]),
             starts[:, 1],
             ends[:, 1],
             ends[:, 0] - starts[:, 0],
         ]
     )
-    before, after, last = np.append(0, white[:-1]), np.append(white[1:], wide), np.arange(1, count) == count - 1
+    before = np.append(0, white[:-1])
+    after = np.append(white[1:], wide)
+    last = np.arange(1, count) == count - 1
     centres = np.diff(left + right) / 2
     measures = [
         white,
@@ -88,7 +100,12 @@ def gap_inputs(line: Line) -> Array:
         last,
         np.hypot(*jump.T),
     ]
-    return np.clip(np.column_stack([own[:-1], own[1:], jump, *measures]), -6, 6)
+    return np.clip(np.column_stack([by_stroke[:-1], by_stroke[1:], jump, *measures]), -6, 6)
+
+
+def _least_distance(first: Array, second: Array) -> float:
+    squares = ((first[:, None] - second) ** 2).sum(axis=2)
+    return float(np.sqrt(squares.min()))
 
 
 SPACE_INPUTS = [16, 17, 18, 22]  # those of `gap_inputs` that measure the white between strokes
@@ -125,9 +142,11 @@ class Experts:
 
     def shapes(self, line: Line, spans: Sequence[tuple[int, int]]) -> tuple[Array, Array]:
         """For groups of strokes, the distance to each class, and the measures of their silhouette."""
-        distances = np.array([elastic_distances(trace_of(line.strokes[a:b]), self._prototypes) for a, b in spans])
+        distances = np.array(
+            [elastic_distances(trace_of(line.strokes[start:stop]), self._prototypes) for start, stop in spans]
+        )
         nearest = class_distances(distances, self.arrays["labels"], len(self.characters))
-        return nearest, np.array([silhouette_inputs(line, a, b) for a, b in spans])
+        return nearest, np.array([silhouette_inputs(line, start, stop) for start, stop in spans])
 
     def fuse(self, distances: Array, measures: Array) -> Array:
         """Each character's log probability from both experts, each seen through its own confusion matrix."""
@@ -136,10 +155,7 @@ class Experts:
         shape = (shape + through_confusions(shape, self.arrays["shape_confusions"])) / 2
         silhouette = np.exp(self.network("silhouette").log_probabilities(measures))
         # P(answer | character), which holds how each letter really stands on the line, whatever it should do.
-        seen = (
-            self.arrays["silhouette_confusions"]
-            + 0.3
-            + 2 * np.eye(len(SILHOUETTES))[:, list(map(silhouette_class, self.characters))]
-        )
+        expected = np.eye(len(SILHOUETTES))[:, list(map(silhouette_class, self.characters))]
+        seen = self.arrays["silhouette_confusions"] + 0.3 + 2 * expected
         joint = shape * ((silhouette / seen.sum(axis=1)) @ (seen / seen.sum(axis=0)))
         return np.log(joint / joint.sum(axis=1, keepdims=True) + 1e-9)

@@ -23,8 +23,12 @@ from inkstream.systems.lattice.words import WORD, WordIndex
 MAX_STROKES = 2_000
 SEGMENTATION_WEIGHT = 1.5
 BEAM = 12.0
-MISFIT, USUAL_DISTANCE = 10.0, 0.2  # what a group of strokes pays for lying far from every prototype
-POOR_FIT, CLEARLY_BETTER = -2.0, 1.0  # scores for each character; ink that is upside down gets about -3
+MISFIT = 10.0  # what a group of strokes pays for lying far from every prototype
+USUAL_DISTANCE = 0.2  # from a character to its nearest prototype
+POOR_FIT = -2.0  # a score for each character; ink that is upside down gets about -3
+CLEARLY_BETTER = 1.0  # a gain in that score
+
+LETTERS_OF_WORD = re.compile(r"[^\W\d_]+(?:['’-][^\W\d_]+)*")
 
 Path = tuple[float, tuple[tuple[str, tuple[Span, ...]], ...]]  # a score, and words with their characters' strokes
 
@@ -48,10 +52,8 @@ class LatticeReader(Reader):
     @staticmethod
     def lexicon_entries(labels: Sequence[str]) -> Sequence[str]:
         """Words, in small letters."""
-        return (
-            sorted({word.lower() for label in labels for word in re.findall(r"[^\W\d_]+(?:['’-][^\W\d_]+)*", label)})
-            or labels
-        )
+        words = {word.lower() for label in labels for word in LETTERS_OF_WORD.findall(label)}
+        return sorted(words) or labels
 
     @cached_property
     def experts(self) -> Experts:
@@ -85,9 +87,8 @@ class LatticeReader(Reader):
         for line in find_lines(sample):
             lattice = build_lattice(*self.experts.gaps(line), self.config.lattice.hypotheses)
             distances, measures = self.experts.shapes(line, lattice.spans)
-            scores = self.experts.fuse(distances, measures) - MISFIT * (
-                distances.min(axis=1, keepdims=True) - USUAL_DISTANCE
-            )
+            misfit = MISFIT * (distances.min(axis=1, keepdims=True) - USUAL_DISTANCE)
+            scores = self.experts.fuse(distances, measures) - misfit
             parsed.append(Parsed(line, lattice, dict(zip(lattice.spans, scores, strict=True))))
         return parsed
 
@@ -98,16 +99,18 @@ class LatticeReader(Reader):
         peaks = {span: float(scores.max()) for span, scores in parsed.characters.items()}
         bounds = {word: cut + sum(map(peaks.__getitem__, word)) - WORD for word, cut in cuts.items()}
         for word in sorted(cuts, key=lambda word: (word[0][0], -bounds[word])):
-            before, rivals = best.get(word[0][0]), best.get(word[-1][1], [])
-            # No lexicon word can beat the likeliest characters, so a hopeless string is not looked up.
-            if not before or (
-                len(rivals) == count and before[0][0] + bounds[word] < max(rivals[-1][0], rivals[0][0] - BEAM)
-            ):
+            before = best.get(word[0][0])
+            rivals = best.get(word[-1][1], [])
+            if not before:
                 continue
-            found = self._index().candidates(parsed.scores(word))
-            longer = [
-                (score + cuts[word] + c.score, (*words, (c.text, word))) for score, words in before for c in found
-            ]
+            # No lexicon word can beat the likeliest characters, so a hopeless string is not looked up.
+            hope = before[0][0] + bounds[word]
+            if len(rivals) == count and hope < max(rivals[-1][0], rivals[0][0] - BEAM):
+                continue
+            longer = []
+            for candidate in self._index().candidates(parsed.scores(word)):
+                for score, words in before:
+                    longer.append((score + cuts[word] + candidate.score, (*words, (candidate.text, word))))
             distinct = {tuple(text for text, _ in path[1]): path for path in sorted([*rivals, *longer])}
             best[word[-1][1]] = sorted(distinct.values(), reverse=True)[:count]
         return best[len(parsed.line.strokes)]
@@ -117,15 +120,16 @@ class LatticeReader(Reader):
         free: list[Candidate] = []
         for parsed in observation:
             paths = self.paths(parsed, count)
-            texts = sorted(
-                ((a + b, (*lines, *(w for w, _ in words))) for a, lines in texts for b, words in paths), reverse=True
-            )[:count]
+            longer = []
+            for score_so_far, words_so_far in texts:
+                for score, words in paths:
+                    longer.append((score_so_far + score, (*words_so_far, *(text for text, _ in words))))
+            texts = sorted(longer, reverse=True)[:count]
             for _, word in paths[0][1]:
                 scores = parsed.scores(word)
                 total = scores.max(axis=1).sum() + SEGMENTATION_WEIGHT * parsed.lattice.score_of(word) - WORD
-                free.append(
-                    Candidate("".join(self.alphabet.units[best] for best in scores.argmax(axis=1)), float(total))
-                )
+                letters = "".join(self.alphabet.units[best] for best in scores.argmax(axis=1))
+                free.append(Candidate(letters, float(total)))
         unchecked = Candidate(" ".join(word.text for word in free), sum(word.score for word in free))
         return Ranking([Candidate(" ".join(words), score) for score, words in texts], unchecked)
 
@@ -149,5 +153,5 @@ class LatticeReader(Reader):
 
     def score(self, observation: list[Parsed], texts: Sequence[str]) -> Array:
         """Of those texts that the lattice holds among its 50 best."""
-        found = {candidate.text: candidate.score for candidate in self.rank(observation, 50).candidates}
-        return np.array([found.get(text, -np.inf) for text in texts])
+        scores = {candidate.text: candidate.score for candidate in self.rank(observation, 50).candidates}
+        return np.array([scores.get(text, -np.inf) for text in texts])

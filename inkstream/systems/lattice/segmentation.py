@@ -37,18 +37,15 @@ class Lattice:
 
 def build_lattice(classes: Array, spaces: Array, hypotheses: int) -> Lattice:
     """Between two anchors, the words of the likeliest segmentations. The line's `hypotheses` are shared out by length."""
-    join, cut = (
-        classes[:, experts.WITHIN] + classes[:, experts.DIACRITIC],
-        classes[:, experts.LETTERS] + classes[:, experts.PUNCTUATION],
-    )
+    join = classes[:, experts.WITHIN] + classes[:, experts.DIACRITIC]
+    cut = classes[:, experts.LETTERS] + classes[:, experts.PUNCTUATION]
     space = (2 * classes[:, experts.WORDS] + spaces * (1 - join)) / 3
     shares = np.column_stack([join, cut + classes[:, experts.WORDS] - space, space]).clip(1e-6)
     anchors = np.flatnonzero((spaces > ANCHOR) & (classes[:, experts.WORDS] > 0.9)).tolist()
     words: dict[tuple[Span, ...], None] = {}
     for before, after in pairwise([-1, *anchors, len(shares)]):
-        for choices in islice(
-            best_first(shares[before + 1 : after]), max(hypotheses * (after - before) // (len(shares) + 1), 1)
-        ):
+        allowed = max(hypotheses * (after - before) // (len(shares) + 1), 1)
+        for choices in islice(best_first(shares[before + 1 : after]), allowed):
             words |= dict.fromkeys(_words(before + 1, choices))
     return Lattice(np.log(shares), anchors, list(words))
 
@@ -68,7 +65,8 @@ def best_first(shares: Array) -> Iterator[list[int]]:
 
 
 def _words(first: int, choices: list[int]) -> Iterator[tuple[Span, ...]]:
-    word, start = [], first
+    word = []
+    start = first
     for stop, choice in enumerate([*choices, SPACE], first + 1):
         if choice != JOIN or stop - start == MAX_STROKES:
             word.append((start, stop))

@@ -46,39 +46,47 @@ def lesson_of(
     word_of = [number for number, word in enumerate(text.split()) for _ in word]
     spelt = "".join(text.split()) == "".join(letter for letter, _ in characters)
     if rng:
-        matrix = np.array([[np.exp(rng.normal(0, 0.15)), rng.normal(0, 0.015)], [rng.normal(0, 0.15), 1]])
-        spacing, centres = (
-            rng.normal(0, 0.12),
-            [np.mean([ink.strokes[p][:, 0].mean() for p in places or [0]]) for _, places in characters],
-        )
-        shifts = [
-            spacing * (centres[owner[place]] if place in owner else s[:, 0].mean())
-            for place, s in enumerate(ink.strokes)
-        ]
-        ink = Ink(
-            tuple((stroke + np.array([shift, 0])) @ matrix for stroke, shift in zip(ink.strokes, shifts, strict=True))
-        )
+        ink = _distorted(ink, characters, owner, rng)
     lesson = Lesson(writer, [], [], [], [], [])
     for line in find_lines(ink):
         owners = [owner.get(place, -1) for place in line.places]
         for number in sorted(set(owners) - {-1}):
-            own = [index for index, other in enumerate(owners) if other == number]
-            if own[-1] - own[0] + 1 == len(own):
+            strokes = [index for index, other in enumerate(owners) if other == number]
+            if strokes[-1] - strokes[0] + 1 == len(strokes):
                 lesson.letters.append(characters[number][0])
-                lesson.traces.append(trace_of([line.strokes[index] for index in own]))
-                lesson.measures.append(silhouette_inputs(line, own[0], own[-1] + 1))
-        for index, inputs in enumerate(gap_inputs(line) if spelt and len(owners) > 1 else ()):
-            if (a := owners[index]) >= 0 and (b := owners[index + 1]) >= 0:
+                lesson.traces.append(trace_of([line.strokes[index] for index in strokes]))
+                lesson.measures.append(silhouette_inputs(line, strokes[0], strokes[-1] + 1))
+        if not spelt or len(owners) < 2:
+            continue
+        for index, inputs in enumerate(gap_inputs(line)):
+            before, after = owners[index : index + 2]
+            if before >= 0 and after >= 0:
+                same_word = word_of[before] == word_of[after]
                 lesson.gaps.append(inputs)
-                lesson.gap_classes.append(_gap_class(line, index, a == b, word_of[a] == word_of[b], characters[b][0]))
+                lesson.gap_classes.append(_gap_class(line, index, before == after, same_word, characters[after][0]))
     return lesson
+
+
+def _distorted(ink: Ink, characters: Characters, owner: Mapping[int, int], rng: np.random.Generator) -> Ink:
+    """The strokes of one character move together."""
+    matrix = np.array([[np.exp(rng.normal(0, 0.15)), rng.normal(0, 0.015)], [rng.normal(0, 0.15), 1]])
+    spacing = rng.normal(0, 0.12)
+    middles = np.array([stroke[:, 0].mean() for stroke in ink.strokes])
+    strokes = []
+    for place, stroke in enumerate(ink.strokes):
+        together = list(characters[owner[place]][1]) if place in owner else [place]
+        shift = spacing * middles[together].mean()
+        strokes.append((stroke + np.array([shift, 0])) @ matrix)
+    return Ink(tuple(strokes))
 
 
 def _gap_class(line: Line, index: int, same_letter: bool, same_word: bool, letter: str) -> int:
     if same_letter:
         dot = np.ptp(line.strokes[index + 1], axis=0).max() < 0.5 and line.boxes[index + 1, 3] < line.boxes[index, 1]
         return experts.DIACRITIC if dot else experts.WITHIN
-    return experts.WORDS if not same_word else experts.LETTERS if letter.isalnum() else experts.PUNCTUATION
+    if not same_word:
+        return experts.WORDS
+    return experts.LETTERS if letter.isalnum() else experts.PUNCTUATION
 
 
 def _joined(lessons: Iterable[Lesson], field: str) -> Array:
@@ -95,10 +103,11 @@ def _counts(answers: Array, truths: Array, shape: tuple[int, int]) -> Array:
 
 def gather_prototypes(lessons: Sequence[Lesson], characters: Sequence[str], count: int) -> tuple[Array, Array, Array]:
     """Traces, their classes and their writers."""
-    traces, labels = _joined(lessons, "traces"), _numbers(lessons, characters)
+    traces = _joined(lessons, "traces")
+    labels = _numbers(lessons, characters)
     writers = np.array([lesson.writer for lesson in lessons for _ in lesson.letters])
-    groups = [np.flatnonzero(labels == own)[:MAX_CLUSTERED] for own in np.unique(labels)]
-    chosen = np.concatenate([own[choose_prototypes(traces[own], count)] for own in groups])
+    groups = [np.flatnonzero(labels == label)[:MAX_CLUSTERED] for label in np.unique(labels)]
+    chosen = np.concatenate([group[choose_prototypes(traces[group], count)] for group in groups])
     return traces[chosen], labels[chosen], writers[chosen]
 
 
@@ -115,15 +124,19 @@ def train_experts(
     on_step()
     # The classifier's habits are counted with each writer's own prototypes hidden, as they will be for a new writer.
     tried = np.random.default_rng(0).permutation(sum(len(lesson.letters) for lesson in lessons))[:MAX_TRIED]
-    hands, blocks = np.array([lesson.writer for lesson in lessons for _ in lesson.letters])[tried], by_channel(traces)
+    hands = np.array([lesson.writer for lesson in lessons for _ in lesson.letters])[tried]
+    blocks = by_channel(traces)
     distances = np.array(
         [elastic_distances(trace, blocks)[: len(traces)] for trace in _joined(lessons, "traces")[tried]]
     )
-    distances[((hands[:, None] == writers) & (len(set(writers)) > 1)) | (distances < 1e-6)] = np.inf
-    distances, truths = class_distances(distances, labels, len(characters)), _numbers(lessons, characters)[tried]
+    if len(set(writers)) > 1:
+        distances[hands[:, None] == writers] = np.inf
+    distances[distances < 1e-6] = np.inf  # the character itself
+    distances = class_distances(distances, labels, len(characters))
+    truths = _numbers(lessons, characters)[tried]
     fits = {
-        own: np.maximum(log_softmax(-own * distances, axis=1)[range(len(truths)), truths], -12).mean()
-        for own in np.geomspace(5, 100, 20)
+        sharpness: np.maximum(log_softmax(-sharpness * distances, axis=1)[range(len(truths)), truths], -12).mean()
+        for sharpness in np.geomspace(5, 100, 20)
     }
     arrays = {
         "traces": traces.astype(np.float16),
@@ -134,12 +147,10 @@ def train_experts(
     on_step()
 
     every = [*lessons, *distorted]
-    gaps, classes, measures, letters = (
-        _joined(every, "gaps"),
-        _joined(every, "gap_classes"),
-        _joined(every, "measures"),
-        _numbers(every, characters),
-    )
+    gaps = _joined(every, "gaps")
+    classes = _joined(every, "gap_classes")
+    measures = _joined(every, "measures")
+    letters = _numbers(every, characters)
     outlines = np.array(list(map(silhouette_class, characters)))[letters]
     networks = {
         "gaps": Perceptron.fit(gaps, classes, len(experts.GAPS), (48,), 25),
@@ -175,29 +186,27 @@ def add_prototypes(
 
 def expert_accuracy(trained: Experts, lessons: Sequence[Lesson]) -> dict[str, float]:
     """Each expert alone, on characters that are cut right."""
-    letters, gaps, classes = _joined(lessons, "letters"), _joined(lessons, "gaps"), _joined(lessons, "gap_classes")
+    letters = _joined(lessons, "letters")
+    gaps = _joined(lessons, "gaps")
+    classes = _joined(lessons, "gap_classes")
     if not (len(letters) and len(gaps)):
         return {}
-    blocks, names, measures = (
-        by_channel(trained.arrays["traces"]),
-        np.array(trained.characters),
-        _joined(lessons, "measures"),
-    )
+    blocks = by_channel(trained.arrays["traces"])
+    names = np.array(trained.characters)
+    measures = _joined(lessons, "measures")
     distances = class_distances(
-        np.array([elastic_distances(t, blocks) for t in _joined(lessons, "traces")]),
+        np.array([elastic_distances(trace, blocks) for trace in _joined(lessons, "traces")]),
         trained.arrays["labels"],
         len(names),
     )
-    ranked, gap_ranks = (
-        names[np.argsort(distances, axis=1)[:, :2]],
-        np.argsort(-trained.network("gaps").log_probabilities(gaps), axis=1),
-    )
+    ranked = names[np.argsort(distances, axis=1)[:, :2]]
+    gap_ranks = np.argsort(-trained.network("gaps").log_probabilities(gaps), axis=1)
     fused = names[trained.fuse(distances, measures).argmax(axis=1)]
+    silhouettes = trained.network("silhouette").log_probabilities(measures).argmax(axis=1)
+    spaces = trained.network("spaces").log_probabilities(gaps[:, experts.SPACE_INPUTS]).argmax(axis=1)
     outcomes = {
-        "silhouette": trained.network("silhouette").log_probabilities(measures).argmax(axis=1)
-        == list(map(silhouette_class, letters)),
-        "spaces": trained.network("spaces").log_probabilities(gaps[:, experts.SPACE_INPUTS]).argmax(axis=1)
-        == (classes == experts.WORDS),
+        "silhouette": silhouettes == list(map(silhouette_class, letters)),
+        "spaces": spaces == (classes == experts.WORDS),
         "gaps_top1": gap_ranks[:, 0] == classes,
         "gaps_top2": (gap_ranks[:, :2] == classes[:, None]).any(axis=1),
         "characters_top1": ranked[:, 0] == letters,

@@ -27,7 +27,8 @@ class CursiveAlphabet(Alphabet):
     def spell(self, text: str) -> tuple[list[int], int]:
         letters, borrowed = super().spell(text)
         before = [0, *(CONTEXTS.index(ending_of(self.units[letter])) for letter in letters[:-1])]
-        variants = [2 * context + (place == len(letters) - 1) for place, context in enumerate(before)]
+        variants = [2 * context for context in before]
+        variants[-1] += 1  # with a lead-out
         return [letter + len(self) * variant for letter, variant in zip(letters, variants, strict=True)], borrowed
 
 
@@ -70,14 +71,13 @@ class Layout:
         )
 
     def _unit(self, letter: str, before: str, last: bool, logs: Array) -> UnitGraph:
-        opening, closing = (
-            self.models[f"{before}>", beginning_of(letter)],
-            self.models[f"{ending_of(letter)}>", END][: last * LIGATURE_STATES],
-        )
+        opening = self.models[f"{before}>", beginning_of(letter)]
+        closing = self.models[f"{ending_of(letter)}>", END] if last else np.zeros(0, int)
         forms = [self.models[letter, form] for form in range(self.allographs)]
         columns = np.concatenate([opening, *forms, closing])
         skip, visit, stay, leave = logs[:, columns]
-        head, size = len(opening), len(forms[0])
+        head = len(opening)
+        size = len(forms[0])
         # The score of going from after one place of a route to before another, where 0 is the entry.
         moves = np.full((len(columns) + 2, len(columns) + 2), -np.inf)
         for form in range(self.allographs):

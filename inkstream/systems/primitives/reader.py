@@ -51,7 +51,8 @@ class PrimitiveReader(LetterReader):
         return Letters(layout.graphs(self.model.arrays["passed"], self.model.arrays["repeated"]))
 
     def observe(self, sample: Any) -> Trace:
-        word, detailed = self.cleaned(sample), self.config.primitives.detailed
+        word = self.cleaned(sample)
+        detailed = self.config.primitives.detailed
         primitives = find_primitives(word, detailed)
         scores = self._laws.score_all(symbols_of(word, primitives, detailed))
         return Trace(tight(scores - scores.max(axis=1, keepdims=True)), word, primitives)
@@ -62,7 +63,8 @@ class PrimitiveReader(LetterReader):
 
     def letter_edges(self, observation: Observation, text: str) -> Array:
         assert isinstance(observation, Trace)
-        path, places = observation.sample.path[:, :2], [0]
+        path = observation.sample.path[:, :2]
+        places = [0]
         for primitive in observation.primitives[1:]:
             ahead = path[places[-1] :]
             distances = np.hypot(*(ahead - primitive.points[0]).T) + 0.01 * np.arange(len(ahead))

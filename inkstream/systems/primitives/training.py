@@ -16,6 +16,7 @@ from inkstream.systems.primitives.network import CursiveAlphabet, Layout
 from inkstream.systems.primitives.settings import PrimitiveConfig
 
 SYMBOLS = ("L+", "L-", "C+", "C-", "H+", "H-")
+LIGATURE_FORM = "H+ H-"
 PRIOR_COUNT = 3.0
 PRIMITIVES_PER_STATE = 0.9
 
@@ -24,10 +25,15 @@ def _first_laws(layout: Layout, sizes: Array, prior: bool) -> DiscreteLaws:
     """Prior laws favour each letter's school form, and a loop may shrink to a cusp of the same turn (section 3.4)."""
     laws = DiscreteLaws(sizes, np.zeros((sizes.sum(), layout.states), np.float32))
     counts = laws.statistics()
-    for (name, _), states in layout.models.items() if prior else ():
-        form = SCHOOL_FORMS.get(base_letter(name), "") if len(name) == 1 else "H+ H-"
-        for place, state in enumerate(states if form else ()):
-            symbol = SYMBOLS.index(form.split()[place * len(form.split()) // len(states)])
+    if not prior:
+        return laws.updated(counts)
+    for (name, _), states in layout.models.items():
+        is_letter = len(name) == 1
+        form = (SCHOOL_FORMS.get(base_letter(name), "") if is_letter else LIGATURE_FORM).split()
+        if not form:
+            continue
+        for place, state in enumerate(states):
+            symbol = SYMBOLS.index(form[place * len(form) // len(states)])
             counts[symbol, state] += PRIOR_COUNT
             counts[[(symbol + 2) % 6, 4 + symbol % 2], state] += PRIOR_COUNT / 3
     return laws.updated(counts)
@@ -40,25 +46,33 @@ def train_letters(
     config: PrimitiveConfig,
     on_pass: Callable[[float], None],
 ) -> dict[str, Array]:
-    lengths, letters = np.array([len(word) for word in words]), [spelling % len(alphabet) for spelling in spellings]
+    lengths = np.array([len(word) for word in words])
+    letters = [spelling % len(alphabet) for spelling in spellings]
     counts = fit_state_counts(letters, lengths, len(alphabet), PRIMITIVES_PER_STATE)
-    layout, rng = Layout(alphabet.units, counts, config.allographs), np.random.default_rng(0)
+    layout = Layout(alphabet.units, counts, config.allographs)
+    rng = np.random.default_rng(0)
     laws = _first_laws(layout, np.array(ATTRIBUTES if config.detailed else [len(SYMBOLS)]), config.start == "prior")
     ligature = np.arange(layout.states) >= counts.sum() * config.allographs
-    passed, repeated = np.where(ligature, 0.6, 0.2), np.full(layout.states, 0.1)
+    passed = np.where(ligature, 0.6, 0.2)
+    repeated = np.full(layout.states, 0.1)
     twins = np.concatenate(
-        [layout.models[name, 0] if isinstance(form, int) else own for (name, form), own in layout.models.items()]
+        [layout.models[name, 0] if isinstance(form, int) else states for (name, form), states in layout.models.items()]
     )
-    model_of = np.concatenate([np.full(len(own), own[0]) for own in layout.models.values()])  # by its first state
+    model_of = np.concatenate(
+        [np.full(len(states), states[0]) for states in layout.models.values()]
+    )  # by its first state
     for done in range(config.iterations):
-        graphs, statistics, total = layout.graphs(passed, repeated), laws.statistics(), 0.0
-        visits, uses, units = np.zeros(layout.states), np.zeros(layout.states), np.zeros(len(graphs.min_frames))
+        graphs = layout.graphs(passed, repeated)
+        statistics = laws.statistics()
+        total = 0.0
+        visits = np.zeros(layout.states)
+        uses = np.zeros(layout.states)
+        units = np.zeros(len(graphs.min_frames))
         for frames, spelling in zip(words, spellings, strict=True):
-            path = (
-                align(graphs, tight(laws.score_all(frames)), spelling)
-                if done
-                else _paced(graphs, laws, frames, spelling, counts)
-            )
+            if done:
+                path = align(graphs, tight(laws.score_all(frames)), spelling)
+            else:
+                path = _paced(graphs, laws, frames, spelling, counts)
             if path.score > -np.inf:
                 columns = graphs.columns[path.states, 0]
                 laws.count(statistics, frames, columns)
@@ -75,21 +89,34 @@ def train_letters(
         chances = np.where(ligature, offered, uses[model_of])
         emitted = statistics[: laws.sizes[0]].sum(axis=0)
         if done < config.iterations // 3:  # allographs stay alike until the letters have settled, and then drift apart
-            pooled = [np.bincount(twins, own, layout.states)[twins] for own in (*statistics, visits, chances, emitted)]
-            statistics, (visits, chances, emitted) = np.array(pooled[:-3]), pooled[-3:]
-            statistics *= np.exp(rng.normal(0, 0.3 * (done == config.iterations // 3 - 1), statistics.shape))
-        passed, repeated = (chances - visits + 0.5) / (chances + 2), (emitted - visits + 0.2) / (emitted + 2)
+            statistics = np.array([_pooled(by_state, twins) for by_state in statistics])
+            visits = _pooled(visits, twins)
+            chances = _pooled(chances, twins)
+            emitted = _pooled(emitted, twins)
+            noise = 0.3 if done == config.iterations // 3 - 1 else 0
+            statistics *= np.exp(rng.normal(0, noise, statistics.shape))
+        passed = (chances - visits + 0.5) / (chances + 2)
+        repeated = (emitted - visits + 0.2) / (emitted + 2)
         laws = laws.updated(statistics)
         on_pass(total / lengths.sum())
     return {"counts": counts, "sizes": laws.sizes, "table": laws.table, "passed": passed, "repeated": repeated}
 
 
+def _pooled(by_state: Array, twins: Array) -> Array:
+    """For each state, the sum over the same state of all its letter's allographs."""
+    return np.bincount(twins, by_state, len(twins))[twins]
+
+
 def _paced(graphs: Graphs, laws: DiscreteLaws, frames: Array, spelling: Array, counts: Array) -> Alignment:
     """The first alignment. Under flat laws all paths are alike, so each letter gets its even share of the primitives."""
-    widths, scores = np.cumsum([0, *counts[spelling % len(counts)]]), laws.score_all(frames)
+    widths = np.cumsum([0, *counts[spelling % len(counts)]])
+    scores = laws.score_all(frames)
     edges = np.rint(widths / widths[-1] * len(frames)).astype(int)
     if (np.diff(edges) < 1).any():
         return align(graphs, tight(scores), spelling)
-    parts = [align(graphs, tight(scores[a:b]), [unit]) for unit, a, b in zip(spelling, edges, edges[1:], strict=False)]
+    parts = [
+        align(graphs, tight(scores[start:stop]), [unit])
+        for unit, start, stop in zip(spelling, edges, edges[1:], strict=False)
+    ]
     letters = np.repeat(np.arange(len(spelling)), np.diff(edges))
     return Alignment(sum(part.score for part in parts), letters, np.concatenate([part.states for part in parts]))
