@@ -91,7 +91,8 @@ def to_train(
     if out is not None:
         check_destination(Path(out))
     model = open_model(start, environment) if start else None
-    if model and (successor := reader_class(model.config.system).trained_as):
+    successor = reader_class(model.config.system).trained_as if model else None
+    if model and successor:
         asked = make_config(settings, config, model.config).system
         if asked not in (model.config.system, successor):
             raise ConfigError(f"going on from {start} makes a model of the system {successor}, not {asked}")
@@ -99,11 +100,14 @@ def to_train(
         model = None
     stored = model.config if model else None
     listing = read_corpus(data, make_config(settings, config, stored).data)
-    chosen = make_config(settings, config, stored, kind_of(sample.source for sample in listing.samples))
+    kind = kind_of(sample.source for sample in listing.samples)
+    chosen = make_config(settings, config, stored, kind)
     if chosen.language.code not in ("", "auto"):
         chosen = chosen.updated({"language.code": language_code(chosen.language.code)})
-    training = Training(environment, listing, chosen, None if lexicon is None else Lexicon.of(lexicon), model)
-    _check_training(training, data, lexicon if isinstance(lexicon, str) else "the lexicon", start)
+    words = None if lexicon is None else Lexicon.of(lexicon)
+    lexicon_name = lexicon if isinstance(lexicon, str) else "the lexicon"
+    training = Training(environment, listing, chosen, words, model)
+    _check_training(training, data, lexicon_name, start)
     return training
 
 
@@ -122,7 +126,7 @@ def _check_training(training: Training, data: str, lexicon_name: str, start_name
         if not reader.tunable:
             raise ConfigError(f"{start_name}: the system {config.system} can't be fine-tuned; train it afresh")
         has_letters = any(map(str.isalpha, "".join(labels)))
-        if has_letters and (start.input, start.alphabet.right_to_left) != (kind, runs_right_to_left(script)):
+        if has_letters and (start.input != kind or start.alphabet.right_to_left != runs_right_to_left(script)):
             reads = f"{start.alphabet.script.title()} {start.input}"
             raise DataError(f"{start_name}: reads {reads}, but {data} is {script.title()} {kind}")
         if changed := [name for name in FIXED_BY_START if getattr(config, name) != getattr(start.config, name)]:
@@ -165,8 +169,8 @@ def to_evaluate(
 ) -> Evaluation:
     reader = open_reader(model, environment, lexicon, mode, ngram_text, settings)
     corpus = read_corpus(data, reader.config.data)
-    with_its_valid = corpus if split == "test" else as_trained(corpus, reader.model.files)
-    chosen = choose_split(with_its_valid, split, reader.config.data, data)
+    as_split_in_training = corpus if split == "test" else as_trained(corpus, reader.model.files)
+    chosen = choose_split(as_split_in_training, split, reader.config.data, data)
     reader.check_samples(chosen.samples, data)
     reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
     return Evaluation(environment, reader, corpus, chosen)
@@ -244,6 +248,7 @@ def to_combine(
         words = first.extended(word for other in others for word in other.words)
     valid = choose_split(listing, "valid", config.data, data).samples
     all_in_valid = set(words.words) <= {sample.text for sample in valid}
-    classes = words.words if all_in_valid and len(valid) >= MIN_CLASS_SAMPLES * len(words.words) else ()
-    rules_for(rule, bool(classes))
+    enough_samples = len(valid) >= MIN_CLASS_SAMPLES * len(words.words)
+    classes = words.words if all_in_valid and enough_samples else ()
+    rules_for(rule, bool(classes))  # refuses a rule that can't be used
     return Combination(environment, listing, config, words, [member.with_lexicon(words) for member in members], classes)

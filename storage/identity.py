@@ -62,9 +62,10 @@ def code_digest(module: str) -> str:
     while waiting:
         name = waiting.pop()
         if name not in digests and name not in IGNORED and not name.endswith(".settings"):
-            digests[name], imports = _inspect(name)
+            digest, imports = _inspect(name)
+            digests[name] = digest
             waiting += imports
-    return digest_of(sorted(item for item in digests.items() if item[1]))
+    return digest_of(sorted((name, digest) for name, digest in digests.items() if digest))
 
 
 @cache
@@ -72,11 +73,14 @@ def _inspect(module: str) -> tuple[str, list[str]]:
     """A module's digest and imports. Comments and layout don't count."""
     package = module.partition(".")[0]
     if package in LIBRARIES:
+        if module != package:
+            return "", [package]
         try:
-            return (metadata.version(LIBRARIES[package]), []) if module == package else ("", [package])
+            return metadata.version(LIBRARIES[package]), []
         except metadata.PackageNotFoundError:
             return "", []
-    if (path := _source(module)) is None:
+    path = _source(module)
+    if path is None:
         return "", []
     tree = ast.parse(path.read_bytes())
     return hashlib.sha256(ast.dump(tree).encode()).hexdigest(), list(_imports(tree))
@@ -87,8 +91,9 @@ def _source(module: str) -> Path | None:
     package, *parts = module.split(".")
     if package != "inkstream" or not parts:
         return None
-    beside = getattr(sys.modules.get(f"inkstream.{parts[0]}"), "__path__", None)
-    base = Path(beside[0], *parts[1:]) if beside else Path(inkstream.__path__[0], *parts)
+    subpackage = sys.modules.get(f"inkstream.{parts[0]}")
+    folders = getattr(subpackage, "__path__", None)
+    base = Path(folders[0], *parts[1:]) if folders else Path(inkstream.__path__[0], *parts)
     return next((path for path in (base.with_suffix(".py"), base / "__init__.py") if path.is_file()), None)
 
 

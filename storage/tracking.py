@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 FORMAT = 1  # of the names under which a run keeps its metrics and artifacts
+MAX_MESSAGE = 500  # characters
 TRAINING_VIEW = "workflowType=machine_learning"  # without it, MLflow's UI shows its pages for language models
 # The columns of MLflow's database that hold absolute paths, by table.
 PATH_COLUMNS = {
@@ -46,7 +47,8 @@ def mlflow_errors(environment: Environment) -> Iterator[None]:
     except (MlflowException, SQLAlchemyError) as error:
         unreachable = isinstance(error.__cause__ or error.__context__, Unreachable)
         cause = "the server can't be reached" if unreachable else str(error).partition("\n")[0]
-        raise StorageError(without_password(f"MLflow at {environment.tracking_uri}: {cause}")[:500]) from None
+        message = without_password(f"MLflow at {environment.tracking_uri}: {cause}")
+        raise StorageError(message[:MAX_MESSAGE]) from None
 
 
 def client(environment: Environment) -> "MlflowClient":
@@ -74,7 +76,8 @@ def _create_store(folder: Path) -> None:
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     with replacing(folder / "mlflow.db") as scratch:
-        SqlAlchemyStore(sqlite_uri(scratch), (folder / "artifacts").as_uri()).engine.dispose()
+        store = SqlAlchemyStore(sqlite_uri(scratch), (folder / "artifacts").as_uri())  # creates the tables
+        store.engine.dispose()
 
 
 def _follow_move(folder: Path, location: str) -> None:
@@ -102,7 +105,8 @@ def _experiment(environment: Environment, store: "MlflowClient") -> str:
 def runs_page(environment: Environment) -> str:
     """Where in MLflow's UI the experiment's runs are listed."""
     with mlflow_errors(environment):
-        return f"#/experiments/{_experiment(environment, client(environment))}/runs?{TRAINING_VIEW}"
+        experiment = _experiment(environment, client(environment))
+    return f"#/experiments/{experiment}/runs?{TRAINING_VIEW}"
 
 
 class Run:
@@ -152,7 +156,8 @@ class Run:
     def dataset(self, name: str, digest: str, source: str) -> None:
         from mlflow.entities import Dataset, DatasetInput
 
-        self.store.log_inputs(self.id, [DatasetInput(Dataset(name, digest, "local", json.dumps({"uri": source})))])
+        dataset = Dataset(name, digest, "local", json.dumps({"uri": source}))
+        self.store.log_inputs(self.id, [DatasetInput(dataset)])
 
     def folder(self, path: Path, name: str) -> None:
         self.store.log_artifacts(self.id, str(path), _key(name) or None)

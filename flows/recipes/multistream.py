@@ -15,7 +15,8 @@ MIN_TUNING = 30  # valid samples; with fewer, tuned weights stay equal
 
 def check(request: Training) -> None:
     ink = kind_of(sample.source for sample in request.listing.samples) == "ink"
-    for part in "+".join(request.config.streams).split("+"):
+    parts = [part for stream in request.config.streams for part in stream.split("+")]
+    for part in parts:
         if (part in INK_STREAMS) != ink:
             usable = ", ".join(name for name in STREAMS if (name in INK_STREAMS) == ink)
             raise ConfigError(

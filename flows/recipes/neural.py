@@ -37,16 +37,17 @@ def plan(course: Course) -> Entry:
     cuts = None
     ink = data.kind == "ink"
     known_letters = course.start is not None and course.start.alphabet == alphabet
-    few = course.start is not None and len(data.train) < MIN_SPLICING
-    text = config.data.labels == "text"  # running text shows its letters in surroundings enough, and needs no splicing
-    if len(data.train) >= MIN_CUTTING and not (few and known_letters) and not text:
+    tuning_on_few = course.start is not None and len(data.train) < MIN_SPLICING
+    # Running text shows its letters in surroundings enough, and needs no splicing.
+    running_text = config.data.labels == "text"
+    skip_cutting = running_text or (tuning_on_few and known_letters)
+    if len(data.train) >= MIN_CUTTING and not skip_cutting:
         frames = plan_frames(course, words, "pen" if ink else "gradient")
         stream = submit("train:cutter", train, frames, data.train, alphabet, PEN_CUTTER if ink else CUTTER)
-        cuts = submit(
-            "cut letters", cut_letters, stream, frames, data.train, alphabet, 1 if ink else config.frames.step
-        )
+        frame_step = 1 if ink else config.frames.step
+        cuts = submit("cut letters", cut_letters, stream, frames, data.train, alphabet, frame_step)
     lessons = ((words, data.train), (held, data.valid))
-    lexicon = course.lexicon.words if config.network.synthetic and cuts and not few else ()
+    lexicon = course.lexicon.words if config.network.synthetic and cuts and not tuning_on_few else ()
     return submit(
         "train:network", train_network, *lessons, cuts, lexicon, alphabet, config.network, course.start, keep=True
     )

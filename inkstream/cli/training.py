@@ -60,8 +60,10 @@ def _print_training(done: dict[str, Any]) -> None:
     print_figures(done["metrics"])
     valid = done["metrics"].get("valid", {})
     if "not_in_train" in valid:
-        openly = f" Without a lexicon, valid's CER is {valid['open_cer']:.1%}." if "open_cer" in valid else ""
-        print(f"The lexicon holds valid's own labels, of which train lacks {valid['not_in_train']:.1%}.{openly}")
+        note = f"The lexicon holds valid's own labels, of which train lacks {valid['not_in_train']:.1%}."
+        if "open_cer" in valid:
+            note += f" Without a lexicon, valid's CER is {valid['open_cer']:.1%}."
+        print(note)
 
 
 def evaluate(

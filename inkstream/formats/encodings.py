@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from itertools import islice, pairwise
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,7 +42,7 @@ def unicode_encoding(data: bytes) -> str | None:
 
 def guess_code_page(data: bytes) -> str:
     """The one under which the fewest words look wrong. Accented letters stand among plain ones; other scripts' don't."""
-    words = [match[0] for match, _ in zip(_WORD.finditer(data), range(TELLING_WORDS), strict=False)]
+    words = [match[0] for match in islice(_WORD.finditer(data), TELLING_WORDS)]
     unmixed = sum(len(word) for word in words if len(word) > 1 and min(word) >= 0x80)
     high_bytes = sum(byte >= 0x80 for word in words for byte in word)
     pages = OTHER_PAGES if 2 * unmixed >= high_bytes else LATIN_PAGES
@@ -52,5 +53,5 @@ def _looks_wrong(word: str) -> bool:
     signs = [sign for sign in word if unicodedata.category(sign)[0] not in "LM" and sign not in USUAL_SIGNS]
     letters = [letter for letter in word if letter.isalpha()]
     scripts = {unicodedata.name(letter, "?").split()[0] for letter in letters}
-    turns_capital = any(first.islower() and second.isupper() for first, second in zip(word, word[1:], strict=False))
+    turns_capital = any(first.islower() and second.isupper() for first, second in pairwise(word))
     return "\ufffd" in word or bool(signs and letters) or len(scripts) > 1 or turns_capital

@@ -24,8 +24,9 @@ def list_inputs(paths: Iterable[str | Path], kind: str, may_be_empty: bool = Fal
         if Path(path).is_dir():
             files, notes = _in_folder(Path(path), kind, shelf)
             if not files:
-                notes.insert(0, f"{path}: the folder holds no {'images' if kind == 'image' else 'ink files'}")
-            if not (files or may_be_empty):
+                missing = "images" if kind == "image" else "ink files"
+                notes.insert(0, f"{path}: the folder holds no {missing}")
+            if not files and not may_be_empty:
                 raise DataError("; ".join(notes))
             inputs.notes += notes
         else:
@@ -53,7 +54,7 @@ def _is_empty_ink(file: Source, kind: str) -> bool:
     suffix = file.file.suffix.lower()
     if kind != "ink" or suffix not in INK_SUFFIXES or suffix in ("", ".txt"):
         return False
-    return not file.file.is_file() or not file.file.stat().st_size
+    return not file.file.is_file() or file.file.stat().st_size == 0
 
 
 def _add_samples(inputs: Inputs, file: Source, kind: str) -> None:

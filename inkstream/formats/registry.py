@@ -13,7 +13,15 @@ from inkstream.formats.pages.page_xml import PAGE
 from inkstream.formats.text import sniff_text
 
 PAGE_FORMATS = (ALTO, PAGE)
-FORMATS = [IMAGE, ALTO, PAGE, INKML, CANVAS, UNIPEN, EMBEDDED_IMAGES]
+FORMATS = [
+    IMAGE,
+    ALTO,
+    PAGE,
+    INKML,
+    CANVAS,
+    UNIPEN,
+    EMBEDDED_IMAGES,
+]
 
 
 def format_of(path: Path) -> Format | None:

@@ -25,26 +25,30 @@ def product_graphs(topologies: Sequence[Topology], weights: Sequence[Array], asy
     """
     moves = np.concatenate([topology.moves for topology in topologies])
     weight = np.concatenate(weights)
-    weighted = np.where(np.isfinite(moves), np.nan_to_num(moves, neginf=0) * weight[:, None], -np.inf)
-    column = offsets([len(topology.moves) for topology in topologies])[:-1]
-    longest = tuple(2 if np.isfinite(topology.moves[:, SKIP]).any() else 1 for topology in topologies)
+    possible = np.isfinite(moves)
+    weighted = np.where(possible, moves, 0) * weight[:, None]
+    weighted[~possible] = -np.inf
+    first_columns = offsets([len(topology.moves) for topology in topologies])[:-1]
+    longest_moves = tuple(2 if np.isfinite(topology.moves[:, SKIP]).any() else 1 for topology in topologies)
     units = []
     for unit in range(len(topologies[0].counts)):
         counts = tuple(int(topology.counts[unit]) for topology in topologies)
-        states, source, target = _structure(counts, longest, asynchrony)
-        columns = states + column + [topology.first[unit] for topology in topologies]
-        arc_score = weighted[columns[source], states[target] - states[source]].sum(axis=1)
+        states, source, target = _structure(counts, longest_moves, asynchrony)
+        columns = states + first_columns + [topology.first[unit] for topology in topologies]
+        arc_moves = states[target] - states[source]
+        arc_score = weighted[columns[source], arc_moves].sum(axis=1)
         to_go = np.array(counts) - states
-        exit_score = np.where(to_go <= SKIP, weighted[columns, np.minimum(to_go, SKIP)], -np.inf).sum(axis=1)
+        stream_exits = weighted[columns, np.minimum(to_go, SKIP)]
+        exit_score = np.where(to_go <= SKIP, stream_exits, -np.inf).sum(axis=1)
         units.append(UnitGraph(source, target, arc_score, exit_score, columns, weight[columns]))
     return join(units)
 
 
 def stream_graphs(topologies: Sequence[Topology], weights: Sequence[Array]) -> list[Graphs]:
     """Each stream alone, weighted, and reading its own columns of the same scores."""
-    column = offsets([len(topology.moves) for topology in topologies]).astype(np.uint32)
+    starts = offsets([len(topology.moves) for topology in topologies]).astype(np.uint32)
     alone = [product_graphs([topology], [weight], 0) for topology, weight in zip(topologies, weights, strict=True)]
-    return [graphs._replace(columns=graphs.columns + start) for graphs, start in zip(alone, column, strict=False)]
+    return [graphs._replace(columns=graphs.columns + start) for graphs, start in zip(alone, starts, strict=False)]
 
 
 def within_limit(state: Sequence[int], counts: Sequence[int], asynchrony: float) -> bool:

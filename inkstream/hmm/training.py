@@ -14,6 +14,7 @@ from inkstream.hmm.trellis import NEGLIGIBLE, Trellis
 
 BATCH_FRAMES = 60_000
 FIRST_BAND = 0.2  # share of a word's length that a state may at first lie off an even pace
+MIN_POSTERIOR = 0.01  # for a state to be taken as a frame's likeliest
 
 # Like `starmap`, perhaps on a cluster.
 Spread = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterable[Any]]
@@ -30,7 +31,8 @@ class Expectation:
 
     @property
     def likelihood_per_frame(self) -> float:
-        return self.likelihood / max(int((self.states >= 0).sum()), 1)
+        aligned_frames = int(np.count_nonzero(self.states >= 0))
+        return self.likelihood / max(aligned_frames, 1)
 
     @property
     def occupancy(self) -> Array:
@@ -60,7 +62,12 @@ class Corpus:
 
     def expect(self, topology: Topology, model: Emissions, frames: Array) -> Expectation:
         """The E-step. Batches are added up in order, so the result is the same wherever they were worked on."""
-        total = Expectation(0.0, np.zeros(topology.moves.shape), model.statistics(), np.empty(len(frames), np.int16))
+        total = Expectation(
+            likelihood=0.0,
+            moves=np.zeros(topology.moves.shape),
+            statistics=model.statistics(),
+            states=np.empty(len(frames), np.int16),
+        )
         work = (
             (batch, topology, model, np.asarray(frames[rows]))
             for batch, rows in zip(self.batches, self._rows, strict=True)
@@ -76,21 +83,21 @@ class Corpus:
 
 def expect_batch(trellis: Trellis, topology: Topology, model: Emissions, frames: Array) -> tuple[Expectation, Trellis]:
     """What one batch adds to a pass, and its bands for the next."""
-    at = trellis.cell_frames()
+    cell_frames = trellis.cell_frames()
     cell_states = np.repeat(trellis.state.astype(np.int16), trellis.high - trellis.low)
     by_state = list(_groups(cell_states))
-    scores = np.empty(len(at), np.float32)
+    scores = np.empty(len(cell_frames), np.float32)
     for state, cells in by_state:
-        scores[cells] = model.score(state, frames.take(at[cells], axis=0))
+        scores[cells] = model.score(state, frames.take(cell_frames[cells], axis=0))
     likelihoods, posteriors, moves = trellis.forward_backward(scores, topology.moves)
     statistics = model.statistics()
     states = np.full(len(frames), -1, np.int16)
     for state, cells in by_state:
         cells = cells[posteriors[cells] > NEGLIGIBLE]
-        model.accumulate(statistics, state, frames.take(at[cells], axis=0), posteriors[cells])
-    likely = np.flatnonzero(posteriors > 0.01)
+        model.accumulate(statistics, state, frames.take(cell_frames[cells], axis=0), posteriors[cells])
+    likely = np.flatnonzero(posteriors > MIN_POSTERIOR)
     likely = likely[np.argsort(posteriors[likely])]
-    states[at[likely]] = cell_states[likely]  # the last, and so the likeliest, assignment stands
+    states[cell_frames[likely]] = cell_states[likely]  # the last, and so the likeliest, assignment stands
     likelihood = float(likelihoods[np.isfinite(likelihoods)].sum())
     return Expectation(likelihood, moves, statistics, states), trellis.narrowed(posteriors)
 
@@ -108,5 +115,6 @@ def fit_to_alignment(model: Emissions, frames: Array, states: Array) -> Array:
 def _groups(values: Array) -> Iterator[tuple[int, Array]]:
     """Each distinct value, with the places where it stands."""
     order = np.argsort(values, kind="stable")
-    for places in np.split(order, np.flatnonzero(np.diff(values[order])) + 1):
+    group_starts = np.flatnonzero(np.diff(values[order])) + 1
+    for places in np.split(order, group_starts):
         yield int(values[places[0]]), places

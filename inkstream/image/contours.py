@@ -13,7 +13,8 @@ STEP_Y = np.array([0, -1, -1, -1, 0, 1, 1, 1])
 def loops(mask: Array) -> Array:
     """The paper that ink encloses."""
     regions, _ = ndimage.label(~np.pad(mask, 1))
-    return (regions > 1)[1:-1, 1:-1]
+    enclosed = regions > 1  # 0 is the ink, and 1 the paper around it
+    return enclosed[1:-1, 1:-1]
 
 
 def outer_contours(mask: Array) -> Array:
@@ -44,14 +45,15 @@ def _follow(labels: Array, count: int) -> Array:
             y = y0
             x = x0
             direction = 1
-            first = -1
+            first_direction = -1
             lower = False
             while True:
                 direction = _next_step(labels, y, x, direction)
-                if direction < 0 or (y == y0 and x == x0 and direction == first):
+                closed = y == y0 and x == x0 and direction == first_direction
+                if direction < 0 or closed:
                     break
-                if first < 0:
-                    first = direction
+                if first_direction < 0:
+                    first_direction = direction
                 points[total] = (y - 1, x - 1, direction, int(lower))
                 total += 1
                 y += STEP_Y[direction]

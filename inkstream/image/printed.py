@@ -23,6 +23,9 @@ PARALLEL = 0.02  # the difference in slope within a family
 MIN_TEETH = 3
 MIN_STEP = 6  # pixels from one divider or tooth to the next
 MIN_DOTS = 8
+MIN_COVERED = 0.9  # the share of its way across the image on which a parallel to a ruling has ink
+MIN_OVERSHOOT = 0.15  # of the writing's height, by which a lone ruling passes it at each end
+SAME_PLACE = 2.5  # pixels within which a divider lies on one of the even steps
 RESIDUE = 0.04  # the share of the print's ink that its removal may leave behind
 
 
@@ -43,7 +46,8 @@ def remove_print(darkness: Array) -> Array:
                 rulings.append(line)
     if uprights:
         rulings += [line for line in level if line not in rulings and line.evenness >= VERY_EVEN]
-    if not (rulings or uprights) and ink is darkness:
+    had_dotted_lines = ink is not darkness
+    if not (rulings or uprights or had_dotted_lines):
         return darkness
 
     ink = ink.copy()
@@ -69,7 +73,11 @@ def _rulings(ink: Array, faint: float, lines: list[Line]) -> list[Line]:
 
 
 def _alike(first: Line, second: Line) -> bool:
-    return abs(first.slope - second.slope) < PARALLEL and 0.5 < first.level / second.level < 2
+    return abs(first.slope - second.slope) < PARALLEL and _about_as_dark(first, second)
+
+
+def _about_as_dark(first: Line, second: Line) -> bool:
+    return 0.5 < first.level / second.level < 2
 
 
 def _parallels(ink: Array, faint: float, model: Line) -> list[Line]:
@@ -78,7 +86,9 @@ def _parallels(ink: Array, faint: float, model: Line) -> list[Line]:
     reach = height + int(abs(model.slope) * width)
     covered = (strip_along(ink, model.offset, model.slope, reach) > faint).sum(axis=1)
     inside = strip_along(np.ones_like(ink), model.offset, model.slope, reach).sum(axis=1)
-    runs = ndimage.find_objects(ndimage.label((covered > 0.9 * inside) & (inside > MIN_LENGTH))[0])
+    ruled = (covered > MIN_COVERED * inside) & (inside > MIN_LENGTH)
+    labels, _ = ndimage.label(ruled)
+    runs = ndimage.find_objects(labels)
     offsets = [model.offset + (run.start + run.stop - 1) / 2 - reach for (run,) in runs]
     lines = [measure_line(ink, faint, offset, model.slope) for offset in offsets]
     return [line for line in lines if line and line.evenness >= EVEN / 3 and _alike(line, model)]
@@ -93,7 +103,8 @@ def _stands_apart(ink: Array, faint: float, line: Line) -> bool:
         return True
     left, right = ink_extent(writing, 0)
     top, bottom = ink_extent(writing, 1)
-    return line.evenness >= VERY_EVEN and min(left - line.start, line.stop - right) > 0.15 * (bottom - top)
+    overshoot = min(left - line.start, line.stop - right)
+    return line.evenness >= VERY_EVEN and overshoot > MIN_OVERSHOOT * (bottom - top)
 
 
 def _dividers(ink: Array, faint: float, level: list[Line]) -> list[Line]:
@@ -111,7 +122,7 @@ def _dividers(ink: Array, faint: float, level: list[Line]) -> list[Line]:
     square = (-model.slope - PARALLEL, -model.slope + PARALLEL)
     lines = straight_lines(np.ascontiguousarray(ink.T), faint, square, LONG * span, most=width // 4)
     lines = [line for line in lines if line.evenness >= EVEN / 2 and abs(line.slope + model.slope) < 3 * PARALLEL]
-    lines = [line for line in lines if 0.5 < line.level / model.level < 2 and _joins(line, level, height)]
+    lines = [line for line in lines if _about_as_dark(line, model) and _joins(line, level, height)]
     clear = [line for line in lines if line.evenness >= VERY_EVEN]
     if len(clear) < 2:
         return []
@@ -122,10 +133,11 @@ def _dividers(ink: Array, faint: float, level: list[Line]) -> list[Line]:
     if steps is None:
         framing = np.minimum(np.abs(places - model.start), np.abs(places - model.stop)) < REACH
         return clear if framing.any() or np.ptp(places) > width / 2 else []
-    hidden = [place for place in steps if np.abs(places - place).min() > 2.5 and places.min() < place < places.max()]
+    inner_steps = [place for place in steps if places.min() < place < places.max()]
+    hidden = [place for place in inner_steps if np.abs(places - place).min() > SAME_PLACE]
     for line in lines:
         if line not in clear:
-            hidden += [place for place in steps if abs(line.rows(height // 2) - place) < 2.5]
+            hidden += [place for place in steps if abs(line.rows(height // 2) - place) < SAME_PLACE]
     shift = float(best.rows(height // 2))
     return clear + [
         best._replace(offset=best.offset + place - shift, half_width=best.half_width + 0.3) for place in set(hidden)
@@ -173,7 +185,8 @@ def _teeth(ink: Array, faint: float, line: Line) -> list[Line]:
     for direction in (-1, 1):
         outwards = ndimage.maximum_filter1d(strip[reach + direction * first :: direction], 3, axis=1)
         runs = np.vstack([outwards, np.zeros(strip.shape[1], bool)]).argmin(axis=0)
-        feet = [foot for (foot,) in ndimage.find_objects(ndimage.label(runs >= 3)[0])]
+        labels, _ = ndimage.label(runs >= 3)
+        feet = [foot for (foot,) in ndimage.find_objects(labels)]
         feet = [foot for foot in feet if foot.stop - foot.start <= 2 * line.half_width + 6]
         if len(feet) < MIN_TEETH:
             continue
@@ -196,7 +209,9 @@ def _teeth(ink: Array, faint: float, line: Line) -> list[Line]:
         darkest = max(darkest, line.level)
         for column in steps:
             foot = float(line.rows(int(column)))
-            start, stop = sorted((round(foot - direction * first), round(foot + direction * (first + usual + 1))))
+            root = round(foot - direction * first)
+            tip = round(foot + direction * (first + usual + 1))
+            start, stop = sorted((root, tip))
             teeth.append(Line(column + line.slope * foot, -line.slope, start, stop, half_width, darkest, 1.0))
     return teeth
 
@@ -207,11 +222,14 @@ def _without_dotted_lines(ink: Array, faint: float) -> Array:
     if count < MIN_DOTS:
         return ink
     boxes = np.array([(ys.start, ys.stop, xs.start, xs.stop) for ys, xs in ndimage.find_objects(labels)])
-    heights = boxes[:, 1] - boxes[:, 0]
-    widths = boxes[:, 3] - boxes[:, 2]
-    y = (boxes[:, 0] + boxes[:, 1] - 1) / 2
-    x = (boxes[:, 2] + boxes[:, 3] - 1) / 2
-    small = (heights <= np.maximum(max(8, 0.07 * len(ink)), 1 + MAX_TILT * widths)) & (widths < ink.shape[1] / MIN_DOTS)
+    tops, bottoms, lefts, rights = boxes.T
+    heights = bottoms - tops
+    widths = rights - lefts
+    y = (tops + bottoms - 1) / 2
+    x = (lefts + rights - 1) / 2
+    tallest_dot = max(8, 0.07 * len(ink))
+    tallest_dash = 1 + MAX_TILT * widths
+    small = (heights <= np.maximum(tallest_dot, tallest_dash)) & (widths < ink.shape[1] / MIN_DOTS)
     cleaned = ink
     while np.count_nonzero(small) >= MIN_DOTS:
         members = np.flatnonzero(small)[_most_in_line(x[small], y[small], ink.shape[1])]
@@ -222,12 +240,11 @@ def _without_dotted_lines(ink: Array, faint: float) -> Array:
         step = max(np.median(steps), 1)
         even = (np.abs(steps - step) <= 1 + 0.05 * step) | (steps > 1.8 * step)  # writing hides some of the dots
         same = np.abs(widths[members] - np.median(widths[members])) <= 1
-        if (
-            even.mean() < 0.85
-            or np.mean(steps < 1.8 * step) < 0.6
-            or same.mean() < 0.7
-            or np.ptp(x[members]) < ink.shape[1] / 2
-        ):
+        evenly_spaced = even.mean() >= 0.85
+        mostly_unbroken = np.mean(steps < 1.8 * step) >= 0.6
+        of_one_size = same.mean() >= 0.7
+        long_enough = np.ptp(x[members]) >= ink.shape[1] / 2
+        if not (evenly_spaced and mostly_unbroken and of_one_size and long_enough):
             continue
         slope, offset = np.polyfit(x[members], y[members], 1)
         half_width = np.median(heights[members]) / 2 + 0.7
@@ -256,4 +273,6 @@ def _drop_crumbs(ink: Array, faint: float, lines: list[Line]) -> None:
     labels, count = ndimage.label(ink > faint, EIGHT_NEIGHBOURS)
     areas = np.bincount(labels.ravel(), minlength=count + 1)
     smallest = min((line.half_width for line in lines), default=0) ** 2
-    ink[(areas <= max(smallest, 2))[labels] | (labels == 0)] = 0
+    is_crumb = areas <= max(smallest, 2)
+    ink[is_crumb[labels]] = 0
+    ink[labels == 0] = 0

@@ -8,6 +8,7 @@ from inkstream.arrays import Array
 
 MARK_REACH = 0.5
 BAR_WIDTH = 0.7  # a narrower late stroke is a dot
+MAX_HEIGHT = 4  # up or down, at which the network's input is clipped
 DOT_ABOVE, DOT_BELOW, BAR = range(3)
 
 
@@ -37,6 +38,6 @@ def network_input(path: Array, late: Sequence[Array], step: float) -> Array:
     """``[channel, point]``: the step across and down, the height, pen down, pen lifted, and the three late marks."""
     steps = (shifted(path[:, :2], 1) - shifted(path[:, :2], -1)) / (2 * step)
     steps /= np.maximum(np.hypot(*steps.T), 0.5)[:, None]
-    heights = np.clip(path[:, 1], -4, 4)
+    heights = np.clip(path[:, 1], -MAX_HEIGHT, MAX_HEIGHT)
     lifted = path[:, 2]
     return np.column_stack([steps, heights, 1 - lifted, lifted, late_marks(path, late)]).T.astype(np.float16)

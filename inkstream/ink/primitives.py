@@ -21,7 +21,10 @@ FILTER_ANGLE = np.pi / 4
 CUSP_ANGLE = 5 * np.pi / 8
 LOOP_SEGMENTS = 10  # of the filtered trace that a loop may take; the paper's 5 are twice as long
 MIN_LOOP = 0.4
+MIN_LOOP_AREA = 0.03  # for each unit of the loop's length
 MIN_HUMP = 0.12
+MAX_HUMP_TURN = 0.6 * np.pi  # radians, where primitives are detailed
+SMOOTHING = 0.7  # the Gaussian's standard deviation, in points
 MIN_TURN = 0.35  # radians, below which a bend does not count as a change of curvature
 
 
@@ -43,17 +46,23 @@ def tangents(points: Array) -> Array:
     index = np.arange(len(points))
     last = len(points) - 1
     chords = [points[np.minimum(index + by, last)] - points[np.maximum(index - by, 0)] for by in (1, 2)]
-    mean = sum(chord / np.maximum(np.hypot(*chord.T), 1e-9)[:, None] for chord in chords)
-    return np.asarray(mean / np.maximum(np.hypot(*np.asarray(mean).T), 1e-9)[:, None])
+    return _unit_vectors(np.asarray(sum(_unit_vectors(chord) for chord in chords)))
+
+
+def _unit_vectors(vectors: Array) -> Array:
+    lengths = np.maximum(np.hypot(*vectors.T), 1e-9)
+    return np.asarray(vectors / lengths[:, None])
 
 
 def smooth_trace(points: Array) -> Array:
     """Move each badly sampled point onto the nearer of the lines that its tangent draws through its neighbours (4.2)."""
     normals = tangents(points)[1:-1, ::-1] * [1, -1]
-    offs = np.array([((neighbours - points[1:-1]) * normals).sum(axis=1) for neighbours in (points[:-2], points[2:])])
-    nearer = np.take_along_axis(offs, np.abs(offs).argmin(axis=0)[None], axis=0)[0]
+    to_previous = ((points[:-2] - points[1:-1]) * normals).sum(axis=1)
+    to_next = ((points[2:] - points[1:-1]) * normals).sum(axis=1)
+    nearer = np.where(np.abs(to_previous) <= np.abs(to_next), to_previous, to_next)
+    badly_sampled = np.maximum(np.abs(to_previous), np.abs(to_next)) > WOBBLE
     moved = points.copy()
-    moved[1:-1] += normals * np.where(np.abs(offs).max(axis=0) > WOBBLE, nearer, 0)[:, None]
+    moved[1:-1] += normals * np.where(badly_sampled, nearer, 0)[:, None]
     return moved
 
 
@@ -95,11 +104,11 @@ def _crossings(points: Array, anchors: Array) -> list[tuple[int, int]]:
             vx = points[late + 1, 0] - bx
             vy = points[late + 1, 1] - by
             cross = ux * vy - uy * vx
-            if (
-                cross != 0
-                and 0 <= ((bx - ax) * vy - (by - ay) * vx) / cross <= 1
-                and 0 <= ((bx - ax) * uy - (by - ay) * ux) / cross <= 1
-            ):
+            if cross == 0:  # parallel
+                continue
+            along_early = ((bx - ax) * vy - (by - ay) * vx) / cross
+            along_late = ((bx - ax) * uy - (by - ay) * ux) / cross
+            if 0 <= along_early <= 1 and 0 <= along_late <= 1:
                 closed.append((early, late + 1))
                 free = late + 1
                 break
@@ -118,40 +127,42 @@ def _reversals(values: Array, threshold: float) -> list[int]:
     turns = [0]
     low = 0
     high = 0
-    rising = 0
+    trend = 0  # 1 while rising, -1 while falling, 0 until that is known
     for index in range(len(values)):
         if values[index] < values[low]:
             low = index
         if values[index] > values[high]:
             high = index
-        if rising >= 0 and values[high] - values[index] > threshold:
-            if rising:
+        if trend >= 0 and values[high] - values[index] > threshold:
+            if trend > 0:
                 turns.append(high)
-            rising = -1
+            trend = -1
             low = index
-        elif rising <= 0 and values[index] - values[low] > threshold:
-            if rising:
+        elif trend <= 0 and values[index] - values[low] > threshold:
+            if trend < 0:
                 turns.append(low)
-            rising = 1
+            trend = 1
             high = index
     return turns[1:]
 
 
 def stroke_primitives(stroke: Array, max_turn: float = np.inf) -> list[Primitive]:
     """Loops come first, then cusps; inflections divide the rest into humps, which turn by `max_turn` at most."""
-    points = ndimage.gaussian_filter1d(smooth_trace(resample(stroke, SPACING)), 0.7, axis=0, mode="nearest")
+    points = smooth_trace(resample(stroke, SPACING))
+    points = ndimage.gaussian_filter1d(points, SMOOTHING, axis=0, mode="nearest")
     heading = headings(points)
     last = len(points) - 1
     turned = np.append(heading[0], heading)  # at each point
     spans = []
     for start, stop in _crossings(points, filter_angles(heading, FILTER_ANGLE)):
         length = (stop - start) * SPACING
-        if length > MIN_LOOP and abs(_area(points[start : stop + 1])) > 0.03 * length:
+        if length > MIN_LOOP and abs(_area(points[start : stop + 1])) > MIN_LOOP_AREA * length:
             spans.append((start, stop, LOOP))
 
     index = np.arange(last + 1)
     sharpness = np.abs(turned[np.minimum(index + 2, last)] - turned[np.maximum(index - 1, 0)])
-    tips = np.argsort(-sharpness, kind="stable")[: np.count_nonzero(sharpness > CUSP_ANGLE)]
+    sharpest_first = np.argsort(-sharpness, kind="stable")
+    tips = sharpest_first[sharpness[sharpest_first] > CUSP_ANGLE]
     for tip in tips.tolist():
         if 2 <= tip <= last - 2 and all(tip + 2 <= start or stop <= tip - 2 for start, stop, _ in spans):
             spans.append((tip - 2, tip + 2, CUSP))
@@ -185,39 +196,41 @@ def find_primitives(word: PenWord, detailed: bool) -> list[Primitive]:
     """`detailed` adds pen lifts, and divides humps that turn by more than a right angle or so."""
     primitives = []
     for index, stroke in enumerate(word.strokes):
-        if index and detailed:
-            primitives.append(Primitive(LIFT, 0.0, np.array([word.strokes[index - 1][-1], stroke[0]])))
-        primitives += stroke_primitives(stroke, 0.6 * np.pi if detailed else np.inf)
+        if detailed and index > 0:
+            previous = word.strokes[index - 1]
+            primitives.append(Primitive(LIFT, 0.0, np.array([previous[-1], stroke[0]])))
+        primitives += stroke_primitives(stroke, MAX_HUMP_TURN if detailed else np.inf)
     return primitives
 
 
 SIZES = (0.2, 0.45, 0.8, 1.3, 2.0)
 HEIGHTS = (-1.4, -0.8, -0.3, 0.2, 0.7, 1.2)
+BENDS = (0.5, 1.1, 1.6)  # radians
+LIFT_SYMBOL = 6  # after the paper's six
+NO_MARK, DOT_MARK, BAR_MARK = range(3)
+MARK_DISTANCE = 0.45  # across, within which a late stroke belongs to a primitive
 # The number of symbols of each attribute: kind and turn, orientation, top, bottom, size, bend, late strokes.
-ATTRIBUTES = (7, 12, len(HEIGHTS) + 1, len(HEIGHTS) + 1, len(SIZES) + 1, 4, 3)
+ATTRIBUTES = (7, 12, len(HEIGHTS) + 1, len(HEIGHTS) + 1, len(SIZES) + 1, len(BENDS) + 1, 3)
 
 
 def symbols_of(word: PenWord, primitives: list[Primitive], detailed: bool) -> Array:
     """``[primitive, attribute]``. Without detail there is one attribute, the paper's."""
     if not detailed:
         return np.array([[primitive.symbol] for primitive in primitives])
-    marks = [(stroke[:, 0].mean(), 2 if np.ptp(stroke[:, 0]) > BAR_WIDTH else 1) for stroke in word.late]
+    marks = [(stroke[:, 0].mean(), BAR_MARK if np.ptp(stroke[:, 0]) > BAR_WIDTH else DOT_MARK) for stroke in word.late]
     rows = []
     for primitive in primitives:
         points = primitive.points
         # A loop or a cusp points towards its tip; anything else from its start to its end.
-        if primitive.kind < HUMP:
+        if primitive.kind in (LOOP, CUSP):
             dx, dy = points[len(points) // 2] - (points[0] + points[-1]) / 2
         else:
             dx, dy = points[-1] - points[0]
-        rows.append(
-            [
-                6 if primitive.kind == LIFT else primitive.symbol,
-                round(np.arctan2(dy, dx) / np.pi * 6) % 12,
-                *np.searchsorted(HEIGHTS, [points[:, 1].min(), points[:, 1].max()]),
-                np.searchsorted(SIZES, length_of(points)),
-                np.searchsorted((0.5, 1.1, 1.6), abs(primitive.turn)),
-                next((kind for x, kind in marks if abs(x - points[:, 0].mean()) < 0.45), 0),
-            ]
-        )
+        symbol = LIFT_SYMBOL if primitive.kind == LIFT else primitive.symbol
+        orientation = round(np.arctan2(dy, dx) / np.pi * 6) % 12  # in steps of 30 degrees
+        top, bottom = np.searchsorted(HEIGHTS, [points[:, 1].min(), points[:, 1].max()])
+        size = np.searchsorted(SIZES, length_of(points))
+        bend = np.searchsorted(BENDS, abs(primitive.turn))
+        mark = next((kind for x, kind in marks if abs(x - points[:, 0].mean()) < MARK_DISTANCE), NO_MARK)
+        rows.append([symbol, orientation, top, bottom, size, bend, mark])
     return np.array(rows)

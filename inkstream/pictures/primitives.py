@@ -13,9 +13,8 @@ from inkstream.systems.primitives.reader import PrimitiveReader
 
 def draw(reader: PrimitiveReader, sample: Ink, text: str) -> Figure:
     trace = reader.observe(sample)
-    figure, (written, primitives, letters) = stacked(
-        ["as written", f"{len(trace.primitives)} primitives", "letters"], 0.3, text
-    )
+    titles = ["as written", f"{len(trace.primitives)} primitives", "letters"]
+    figure, (written, primitives, letters) = stacked(titles, 0.3, text)
     draw_sample(written, sample)
     draw_strokes(primitives, trace.sample.late, "#d5dae0")
     shown = {}
@@ -26,7 +25,8 @@ def draw(reader: PrimitiveReader, sample: Ink, text: str) -> Figure:
         else:
             name += " −" if primitive.turn < 0 else " +"
             style = {"color": COLOURS[primitive.symbol]}
-        shown[name] = primitives.plot(*primitive.points.T, linewidth=2, **style)[0]
+        (line,) = primitives.plot(*primitive.points.T, linewidth=2, **style)
+        shown[name] = line
     figure.legend(
         [shown[name] for name in sorted(shown)],
         sorted(shown),

@@ -12,9 +12,10 @@ LEFT_TO_RIGHT_KINDS = frozenset(("L", "EN", "AN"))  # and those that can turn ri
 def detect_script(texts: Iterable[str]) -> str:
     """Unicode's name, in small letters, for the script of most letters; or of most digits, where there are no letters."""
     characters = Counter("".join(texts))
-    telling = [character for character in characters if character.isalpha()] or filter(str.isdecimal, characters)
+    letters = [character for character in characters if character.isalpha()]
+    digits = [character for character in characters if character.isdecimal()]
     scripts: Counter[str] = Counter()
-    for character in telling:
+    for character in letters or digits:
         scripts[_script_of(character)] += characters[character]
     del scripts["common"]
     return max(sorted(scripts), key=scripts.__getitem__, default="latin")
@@ -55,7 +56,10 @@ def logical_order(written: str, right_to_left: bool) -> str:
 
     The algorithm nearly undoes itself, and is tried from both ends of the line. The one that keeps Rue 12 goes first.
     """
-    from_the_left = written_order(written[::-1], True)[::-1] if right_to_left else written_order(written, False)
+    if right_to_left:
+        from_the_left = written_order(written[::-1], right_to_left=True)[::-1]
+    else:
+        from_the_left = written_order(written, right_to_left=False)
     if written_order(from_the_left, right_to_left) == written:
         return from_the_left
     return written_order(written, right_to_left)
@@ -71,5 +75,5 @@ def logical_places(written: str, logical: str) -> list[int]:
         if written[start] == logical[start] or not reversed_to:
             places.append(start)
         else:
-            places += range(reversed_to[-1] - 1, start - 1, -1)
+            places += reversed(range(start, max(reversed_to)))
     return places

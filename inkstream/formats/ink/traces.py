@@ -13,6 +13,7 @@ from inkstream.ink.strokes import MAX_POINTS
 EXPLICIT = "!"
 DIFFERENCE = "'"
 SECOND_DIFFERENCE = '"'
+MAX_HEX_LENGTH = 200  # characters; a much longer number would overflow a float
 
 _VALUE = re.compile(r"""\s*([!'"]?)\s*([-+]?\s*(?:#[0-9A-Fa-f]+|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|[TF*?])""")
 
@@ -43,7 +44,7 @@ class Channel:
         if token == "*":  # as at the point before
             number = {EXPLICIT: self.value, DIFFERENCE: self.velocity, SECOND_DIFFERENCE: self.acceleration}[self.mark]
         elif "#" in token:
-            number = float.fromhex(token.replace("#", "")[:200])
+            number = float.fromhex(token.replace("#", "")[:MAX_HEX_LENGTH])
         else:
             number = float(token)
         if self.mark == EXPLICIT:
@@ -66,11 +67,15 @@ def decode_trace(text: str, format: TraceFormat = DEFAULT_FORMAT, prior: Decoded
     """The differences of a trace that continues a `prior` one go on from that one's last point."""
     if text.count(",") >= MAX_POINTS:
         raise SampleError(f"a trace has more than the limit of {MAX_POINTS:,} points")
-    channels = tuple(replace(channel, mark=EXPLICIT) for channel in prior.channels) if prior else (Channel(), Channel())
+    if prior:
+        channels = tuple(replace(channel, mark=EXPLICIT) for channel in prior.channels)
+    else:
+        channels = (Channel(), Channel())
     points = []
     for point in filter(str.strip, text.split(",")):
         values = _VALUE.findall(point)
-        if len(values) <= max(format.places) or _VALUE.sub("", point).strip():
+        leftover = _VALUE.sub("", point).strip()
+        if len(values) <= max(format.places) or leftover:
             raise SampleError(f"a trace has the point {point.strip()[:30]!r}, which does not fit its format")
         for channel, place in zip(channels, format.places, strict=True):
             mark, token = values[place]

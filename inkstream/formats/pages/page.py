@@ -20,6 +20,7 @@ from inkstream.results import Result
 
 PAGE_SUFFIXES = (".xml", ".txt", "")
 MAX_COORDINATE = 1e9
+MAX_DRAWN = 1e5  # pixels from a crop's corner, to which its outline is clipped for drawing
 MAX_NAME = 255  # characters of a file's name
 NO_POINTS = np.zeros((0, 2))
 
@@ -79,11 +80,17 @@ class Page(Document):
     def words_apart(self, line: Element) -> bool:
         """Whether a line has several words, each with an outline of its own. They are the samples then, and not the line."""
         outlines = [self.outline(word) for word in self.words(line)]
-        return len({outline.tobytes() for outline in outlines if len(outline)}) == len(outlines) > 1
+        distinct = {outline.tobytes() for outline in outlines if len(outline)}
+        return len(outlines) > 1 and len(distinct) == len(outlines)
 
     def _region_elements(self, root: Element) -> list[Element]:
-        lines = descendants(root, "TextLine")
-        return [element for line in lines for element in (self.words(line) if self.words_apart(line) else [line])]
+        elements: list[Element] = []
+        for line in descendants(root, "TextLine"):
+            if self.words_apart(line):
+                elements += self.words(line)
+            else:
+                elements.append(line)
+        return elements
 
     def save_copy(self, target: Path, results: Mapping[int, Result]) -> None:
         """With the readings of its regions, by their number from 0. A region that has none keeps its text."""
@@ -106,7 +113,8 @@ class Page(Document):
             raise SampleError("the region lies outside the page's image")
         crop = grey[top:bottom, left:right]
         canvas = Image.new("1", (right - left, bottom - top))
-        ImageDraw.Draw(canvas).polygon(np.clip(points - [left, top], -1e5, 1e5).ravel().tolist(), fill=1)
+        polygon = np.clip(points - [left, top], -MAX_DRAWN, MAX_DRAWN)
+        ImageDraw.Draw(canvas).polygon(polygon.ravel().tolist(), fill=1)
         inside = np.asarray(canvas)
         paper = np.uint8(np.median(crop[inside] if inside.any() else crop))
         baseline = None if region.baseline is None else region.baseline * scale - [left, top]
@@ -137,8 +145,10 @@ class Page(Document):
 
 
 def _misfit(grey: Array, size: Array) -> float:
+    """How far an image's aspect ratio is from the stated one, as the size of the log of their quotient."""
     height, width = grey.shape
-    return float(abs(np.log(width / height * size[1] / size[0])))
+    stated_width, stated_height = size
+    return float(abs(np.log(width / height * stated_height / stated_width)))
 
 
 def _find_image(path: Path, stated: str) -> Path:
@@ -161,7 +171,10 @@ def numbers_in(text: str) -> list[float]:
 
 def points_in(text: str, fewest: int) -> Array | None:
     values = numbers_in(text)
-    return np.reshape(values[: len(values) // 2 * 2], (-1, 2)) if len(values) >= 2 * fewest else None
+    count = len(values) // 2
+    if count < fewest:
+        return None
+    return np.reshape(values[: 2 * count], (-1, 2))
 
 
 def size_in(page: Element, width: str, height: str) -> Array | None:

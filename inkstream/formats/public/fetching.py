@@ -1,5 +1,6 @@
 """Downloading a corpus's archive, within limits, into a folder that appears whole or not at all."""
 
+import math
 import tempfile
 import urllib.request
 import zipfile
@@ -50,7 +51,8 @@ def _download(url: str, file: IO[bytes], progress: Progress) -> None:
     try:
         with urllib.request.urlopen(url, timeout=60) as response:
             stated = int(response.headers.get("Content-Length") or 0)
-            for chunk in progress(iter(lambda: response.read(2**20), b""), -(-stated // 2**20), "megabytes"):
+            chunks = iter(lambda: response.read(2**20), b"")
+            for chunk in progress(chunks, math.ceil(stated / 2**20), "megabytes"):
                 if max(stated, file.tell() + len(chunk)) > MAX_BYTES:
                     raise DataError(f"{url}: larger than the limit of {MAX_BYTES // 2**20} MB")
                 file.write(chunk)

@@ -45,7 +45,8 @@ class BaseReader(TransferReader):
         language = language or self.config.language.code
         lines = self.guiding_texts(texts, language)
         text = "".join(lines)
-        _require_known(Counter(text), str(texts) if isinstance(texts, str | Path) else "texts", DataError)
+        origin = str(texts) if isinstance(texts, str | Path) else "texts"
+        _require_known(Counter(text), origin, DataError)
         letters = ACCENTED
         if language:
             _require_known(common_letters(language), f"the language {language}", ConfigError)
@@ -62,7 +63,8 @@ def base_model() -> Model:
 
 def base_alphabet(characters: str) -> Alphabet:
     """The plain characters, and those of some others that the published network knows."""
-    return Alphabet("latin", tuple(sorted({*PLAIN_CHARACTERS, *characters} & published().rows.keys())))
+    known = {*PLAIN_CHARACTERS, *characters} & published().rows.keys()
+    return Alphabet("latin", tuple(sorted(known)))
 
 
 def _with_capitals(letters: Iterable[str]) -> str:

@@ -12,7 +12,9 @@ BAND = 5  # points by which two traces may be out of step
 DIRECTION = 0.4  # its weight against position, for a character of size 1
 LIFT = 0.35  # that of a pen lift
 FAR = 3.0  # the distance to a class that has no prototype
-BLOCK = 256
+BLOCK = 256  # prototypes that are compared at a time
+MIN_ASPECT = 0.35  # the share of a character's size that its width and its height count as, at least
+LIFT_LENGTH = 0.5  # the share of its length that a pen lift counts for along the pen's way
 
 
 def trace_of(strokes: Sequence[Array]) -> Array:
@@ -21,10 +23,12 @@ def trace_of(strokes: Sequence[Array]) -> Array:
     extent = np.ptp(points, axis=0)
     # Narrow letters are widened half way, which evens out hands without making an l look like an o.
     size = max(extent.max(), 0.25)
-    points = (points - points.min(axis=0) - extent / 2) / np.sqrt(np.maximum(extent, 0.35 * size) * size)
+    scale = np.sqrt(np.maximum(extent, MIN_ASPECT * size) * size)
+    centred = points - points.min(axis=0) - extent / 2
+    points = centred / scale
     steps = np.hypot(*np.diff(points, axis=0).T)
     lifts = np.cumsum([len(stroke) for stroke in strokes])[:-1] - 1
-    steps[lifts] *= 0.5
+    steps[lifts] *= LIFT_LENGTH
     along = np.append(0, np.cumsum(steps + 1e-9))
     wanted = np.linspace(0, along[-1], POINTS)
     path = np.column_stack([np.interp(wanted, along, points[:, 0]), np.interp(wanted, along, points[:, 1])])
@@ -36,7 +40,8 @@ def trace_of(strokes: Sequence[Array]) -> Array:
 
 def by_channel(traces: Array) -> Array:
     """Traces as `elastic_distances` takes its prototypes: ``[block, point, channel, prototype]``."""
-    padded = np.pad(traces.astype(np.float32), ((0, -len(traces) % BLOCK), (0, 0), (0, 0)))
+    padding = -len(traces) % BLOCK  # fills the last block
+    padded = np.pad(traces.astype(np.float32), ((0, padding), (0, 0), (0, 0)))
     return np.ascontiguousarray(padded.reshape(-1, BLOCK, POINTS, CHANNELS).transpose(0, 2, 3, 1))
 
 
@@ -84,7 +89,8 @@ def class_distances(distances: Array, labels: Array, classes: int) -> Array:
     """From distances ``[character, prototype]`` to each class's nearest."""
     nearest = np.full((len(distances), classes), FAR, np.float32)
     for label in np.unique(labels):
-        nearest[:, label] = np.minimum(distances[:, : len(labels)][:, labels == label].min(axis=1), FAR)
+        prototypes = np.flatnonzero(labels == label)
+        nearest[:, label] = np.minimum(distances[:, prototypes].min(axis=1), FAR)
     return nearest
 
 
