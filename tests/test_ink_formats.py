@@ -229,8 +229,14 @@ def traces(*texts):
         ),
         (f'<definitions><context xml:id="c">{TIMED}</context></definitions>' + traces("1 2,3 4"), [[[1, 2], [3, 4]]]),
         (traces("1 2,<!-- a note -->3 4"), [[[1, 2], [3, 4]]]),
+        (traces("? ?,5 5,6 6"), [[[5, 5], [6, 6]]]),
+        (
+            '<annotation type="truth">a</annotation><definitions><trace xml:id="a">1 1,2 2</trace></definitions>'
+            '<traceView traceDataRef="#a"/>' + traces("3 3,4 4"),
+            [[[1, 1], [2, 2]], [[3, 3], [4, 4]]],
+        ),
     ],
-    ids=["points", "one trace", "nested", "pen up", "continued", "unused format", "comment"],
+    ids=["points", "one trace", "nested", "pen up", "continued", "unused format", "comment", "unknown start", "defined apart"],
 )
 def test_inkml_views_continuations_and_formats(tmp_path, body, expected):
     (tmp_path / "a.inkml").write_text(f'<ink xmlns="http://www.w3.org/2003/InkML">{body}</ink>')

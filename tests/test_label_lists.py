@@ -89,6 +89,7 @@ def test_parquet_with_its_images_inside(cli, latin_model, tmp_path):
     ("encoding", "texts"),
     [
         ("cp1252", ["Köln", "Besançon", "à"]),
+        ("cp1252", ["mère", "3 m³", "¿qué año?"]),
         ("cp1250", ["Łęczna", "Toruń", "Białystok"]),
         ("cp1251", ["Тверь", "Омск"]),
         ("cp1256", ["ب", "من"]),
@@ -198,3 +199,58 @@ def test_train_warns_of_an_image_in_two_splits(cli, latin_run, latin, tmp_path):
     shutil.copy(data / "train/00-000.png", data / "test/08-000.png")
     done = cli("train", data, "--out", tmp_path / "m", *QUICK_FLAGS)
     assert "08-000.png: in test, but the same sample as" in done.err
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({"labels.csv": "image,annotation\none/0.png,Graz\n"}, "no header names"),
+        ({"labels.csv": "one/0.png,Graz,anna\n"}, "no header names"),
+        ({"labels.txt": "one/0 Graz\none/1 Linz\n"}, "no header names"),
+        ({"labels.json": '{"0.png": "Graz", "1.png": "Linz"}'}, "labels.json"),
+        ({"one/labels.csv": "0.png,Graz\n", "two/labels.csv": "2.png,Linz\n"}, "not at the top"),
+        ({name.replace(".png", ".txt"): "Graz" for name in NAMES}, r"must end in \.gt\.txt"),
+    ],
+)
+def test_labels_that_cannot_be_used_are_not_replaced_by_the_folders_names(folder, files, cause):
+    for name, content in files.items():
+        (folder / name).write_text(content)
+    with pytest.raises(DataError, match=cause):
+        read_corpus(folder)
+
+
+def test_a_list_that_only_repeats_the_folders_leaves_them_the_labels(folder):
+    (folder / "index.csv").write_text("picture,class\none/0.png,one\ntwo/2.png,two\n")
+    (folder / "order.txt").write_text("one/0.png\ntwo/2.png\n")
+    assert labels(folder) == ["one", "one", "two", "two"]
+
+
+def test_a_further_column_and_images_that_a_list_omits_are_named(folder):
+    (folder / "labels.txt").write_text("one/0.png\tGraz\none/1.png\tLinz\tanna\n")
+    listing = read_corpus(folder)
+    assert ([sample.text for sample in listing.samples], listing.problems[0].error[:7]) == (["Graz"], "3 cells")
+    assert listing.notes[0].endswith("one/1.png, two/2.png, two/a b.png")
+
+
+def test_embedded_images_keep_their_splits(tmp_path):
+    image = {"bytes": encoded("PNG"), "path": None}
+    (tmp_path / "data/test").mkdir(parents=True)
+    pq.write_table(pa.table({"image": [image], "text": ["a"]}), tmp_path / "data/test/0000.parquet")
+    pq.write_table(pa.table({"image": [image], "text": ["b"], "split": ["dev"]}), tmp_path / "rest.parquet")
+    assert {sample.text: sample.split for sample in read_corpus(tmp_path).samples} == {"a": "test", "b": "valid"}
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "cause"),
+    [
+        ("m.csv", 'image,text\na.png,"a" \nb.png,"Hi" he said\n', "begins with a quote"),
+        ("m.csv", 'image,text\na.png,a\nb.png,"open', "begins with a quote"),
+        ("m.csv", "image,text\na.png,a\nb.png,#NV\n", "spreadsheet error"),
+        ("m.jsonl", '{"image": "a.png", "text": "a"}\n{"image": "b.png", "text": "\\ud800"}', "binary data"),
+        ("m.jsonl", '{"image": "a.png", "text": "a"}\n{"image": "b.png", "text": true}', "truth value"),
+    ],
+)
+def test_a_cell_that_would_be_changed_is_named(tmp_path, name, rows, cause):
+    (tmp_path / name).write_text(rows)
+    listing = read_corpus(tmp_path / name)
+    assert ([sample.text for sample in listing.samples], cause in listing.problems[0].error) == (["a"], True)

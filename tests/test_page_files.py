@@ -5,6 +5,7 @@ import pytest
 from lxml import etree
 from PIL import Image
 
+from inkstream.errors import SampleError
 from inkstream.formats.corpus import read_corpus
 from inkstream.formats.inputs import list_inputs
 from inkstream.formats.sources import Source
@@ -140,3 +141,16 @@ def test_a_copy_is_valid_by_the_official_schema(write, tmp_path, corpora, old, s
     write(old).document().save_copy(tmp_path / "copy.xml", {0: Result("", "new-", 0.5)})
     official = xmlschema.XMLSchema(next((corpora / "schemas").glob(schema)), allow="local", validation="lax")
     assert list(official.iter_errors(tmp_path / "copy.xml")) == []
+
+
+def test_a_line_whose_words_have_no_text_is_the_sample(write):
+    words = '<Word id="a"><Coords points="1,1 9,1 9,9"/></Word><Word id="b"><Coords points="11,1 19,1 19,9"/></Word>'
+    assert write(page(f'<TextLine id="l">{COORDS}{words}{text("one two")}</TextLine>')).entry().text == "one two"
+
+
+def test_text_that_would_be_garbled_is_named(write):
+    line = f'<TextLine {BOX}><String CONTENT="Köln"/></TextLine>'
+    listing = read_corpus(write('<?xml version="1.0" encoding="ISO-8859-1"?>' + alto(line)).file)
+    assert "looks like UTF-8" in listing.notes[0]
+    with pytest.raises(SampleError, match="entity &nbsp;"):
+        write('<!DOCTYPE alto SYSTEM "alto.dtd">' + alto(line.replace("ö", "&nbsp;"))).entry()

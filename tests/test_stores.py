@@ -158,6 +158,7 @@ def test_a_mount_point_is_refused_before_training(latin, tmp_path, monkeypatch):
         ("format-1/graphemes", "priors", lambda array: array[:3]),
         ("format-1/primitives", "counts", lambda array: array + 1),
         ("format-1/lattice", "labels", lambda array: array + 99),
+        ("format-1/holistic", "hog-svm/intercepts", lambda array: array[:-1]),
         ("format-2/transfer", "letters.bias", lambda array: array[:-1]),
     ],
 )

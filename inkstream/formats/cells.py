@@ -4,9 +4,11 @@ import math
 import re
 from decimal import ROUND_HALF_UP, Decimal
 
-SPREADSHEET_ERRORS = frozenset(
-    ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
+# As Excel shows them in English, German, French and Spanish, and as LibreOffice does.
+SPREADSHEET_ERROR = re.compile(
+    r"#(N/A|N/D|NV|DIV/0!|(REF|VALUE|NUM|NULL|SPILL|CALC|BEZUG|WERT|ZAHL|VALEUR|NOMBRE|¡REF|¡VALOR)!|(NAME|NOM)\?)|Err:5\d\d"
 )
+_NO_TEXT = re.compile("[\0\ud800-\udfff]")
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")  # how a workbook holds a control character
 
 
@@ -19,7 +21,7 @@ class Unusable(str):
 def problem_of(cell: str) -> str | None:
     if isinstance(cell, Unusable):
         return str(cell)
-    return f"a cell holds the spreadsheet error {cell.strip()}" if cell.strip() in SPREADSHEET_ERRORS else None
+    return f"a cell holds the spreadsheet error {cell.strip()}" if SPREADSHEET_ERROR.fullmatch(cell.strip()) else None
 
 
 def shown(value: object) -> str:
@@ -30,7 +32,9 @@ def shown(value: object) -> str:
         except UnicodeDecodeError:
             return Unusable("a cell holds binary data, not text")
     if isinstance(value, str):
-        return Unusable("a cell holds binary data, not text") if "\0" in value else value
+        return Unusable("a cell holds binary data, not text") if _NO_TEXT.search(value) else value
+    if isinstance(value, bool):
+        return Unusable("a cell holds a truth value, which does not say how it was written")
     if isinstance(value, list | dict):
         return Unusable("a cell holds several values, not one text")
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
@@ -41,12 +45,11 @@ def shown(value: object) -> str:
 def shown_in_workbook(value: object, number_format: str) -> str:
     """7 under the format ``000`` is ``007``."""
     if isinstance(value, str):
-        return _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), value)
+        return shown(_ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), value))
     if value is None or number_format in ("", "General", "@"):
         return shown(float(f"{value:.15g}") if isinstance(value, float) else value)
-    if not (
-        isinstance(value, int | float) and abs(value) < 1e15 and re.fullmatch(r"(#,##)?0+(\.0{1,12})?", number_format)
-    ):
+    is_plain = re.fullmatch(r"(#,##)?0+(\.0{1,12})?", number_format)
+    if not (is_plain and isinstance(value, int | float) and abs(value) < 1e15):
         return Unusable("a date or a formatted number does not say how it was written; format the column as text")
     decimals = len(number_format.partition(".")[2])
     rounded = Decimal(str(value)).quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP)

@@ -16,6 +16,7 @@ from inkstream.formats.document import DIGEST_LENGTH
 from inkstream.formats.documents import is_document, read_document, read_documents
 from inkstream.formats.iam import is_iam, read_iam, read_iam_folder
 from inkstream.formats.ifnenit import read_ifnenit
+from inkstream.formats.lost_labels import refuse_lost_labels
 from inkstream.formats.manifest import may_be_list, read_manifest
 from inkstream.formats.samples import SPLITS, Listing, Sample, split_in_name, split_named
 from inkstream.formats.sources import Source
@@ -45,6 +46,11 @@ def read_corpus(path: str | Path, config: DataConfig | None = None) -> Listing:
     if not listing.samples:
         causes = [*listing.problems, *listing.notes][:5]
         raise DataError(f"{path}: holds no labelled samples" + "".join(f"\n  {cause}" for cause in causes))
+    if listing.named_by_folder:
+        refuse_lost_labels(path, listing.named_by_folder)
+    if 0 < len(listing.named_by_folder) < len(listing.samples):
+        example = listing.named_by_folder[0]
+        listing.notes.append(f"{path}: some labels are folders' names, as that of {example} is, and others are not")
     listing.notes += dict.fromkeys(str(guess.message) for guess in guesses if guess.category is InputWarning)
     return listing
 
@@ -68,7 +74,9 @@ def _read_own_manifest(folder: Path) -> Listing | None:
     names = {path.name.lower(): path for path in folder.iterdir()}
     for suffix in tables.SUFFIXES:
         if f"manifest{suffix}" in names:
-            return _read_file(names[f"manifest{suffix}"])
+            listing = _read_file(names[f"manifest{suffix}"])
+            listing.notes += folders.unlisted_images(folder, listing)
+            return listing
     return None
 
 
@@ -80,14 +88,15 @@ def _read_other_manifest(folder: Path) -> Listing | None:
         if path.suffix.lower() in tables.SUFFIXES or may_be_list(path):
             with contextlib.suppress(DataError):
                 manifests[path] = read_manifest(path)
-    if len(manifests) < 2:
-        return next(iter(manifests.values()), None)
-    if not all(split_in_name(path.stem) for path in manifests):
+    if not manifests:
+        return None
+    if len(manifests) > 1 and not all(split_in_name(path.stem) for path in manifests):
         names = ", ".join(path.name for path in manifests)
         raise DataError(f"{folder}: holds several manifests ({names}); name the one to use")
     listing = Listing()
     for path, part in manifests.items():
-        listing.extend(part.in_split(str(split_in_name(path.stem))))
+        listing.extend(part.in_split(str(split_in_name(path.stem))) if len(manifests) > 1 else part)
+    listing.notes += folders.unlisted_images(folder, listing)
     return listing
 
 
@@ -96,9 +105,8 @@ def _read_split_folders(folder: Path) -> Listing | None:
     parts = {path: _read_folder(path) for path, split in splits.items() if split}
     if not any(parts.values()):
         return None
-    by_folder = [part == folders.read_label_folders(path) for path, part in parts.items() if part]
-    only_by_folder = all(by_folder)
-    if only_by_folder and (listed := _read_other_manifest(folder)):  # a list says more than folders' names do
+    by_folder = [bool(part.named_by_folder) for part in parts.values() if part]
+    if all(by_folder) and (listed := _read_other_manifest(folder)):  # a list says more than folders' names do
         return listed
     beside = [path for path in sorted(folder.iterdir()) if not split_named(path.name) and path.name[0] != "."]
     unread = [path for path in beside if path.is_dir() or Source.named(path).format]

@@ -24,6 +24,7 @@ class Entry:
     writer: str = ""
     characters: Characters = ()
     problem: str | None = None  # why it can't be loaded
+    split: str = ""  # as the file calls it
 
 
 class Document(ABC):

@@ -8,7 +8,7 @@ from inkstream.formats.document import Characters
 from inkstream.formats.folders import files_in, passed_over
 from inkstream.formats.ink.document import NoStrokesError
 from inkstream.formats.pages.page import Page
-from inkstream.formats.samples import Listing, Problem, Sample, split_in_name
+from inkstream.formats.samples import Listing, Problem, Sample, split_in_name, split_named
 from inkstream.formats.sources import Shelf, Source, companions_of
 
 
@@ -27,8 +27,11 @@ def _listed(file: Source) -> Listing:
     document = file.document()
     listing = Listing(notes=[f"{file}: {note}" for note in document.notes])
     page = file.name if isinstance(document, Page) else ""
-    split = split_in_name(file.file.stem) if file.file.suffix.lower() == ".parquet" else None
+    of_file = None
+    if file.file.suffix.lower() == ".parquet":
+        of_file = split_in_name(file.file.stem) or split_named(file.file.parent.name)
     for source, entry in zip(file.regions(), document.entries, strict=True):
+        split = split_named(entry.split) or of_file
         if entry.problem and not entry.text:
             listing.problems.append(Problem(source.name, entry.problem, split or ""))
         else:

@@ -61,7 +61,9 @@ class EmbeddedImages(Document):
 def _entry(row: tables.Row) -> Entry:
     if row.problem:
         return Entry(problem=row.problem)
-    return Entry(normalize_label(row.cells.get("text", "")), row.cells.get("writer", ""))
+    return Entry(
+        normalize_label(row.cells.get("text", "")), row.cells.get("writer", ""), split=row.cells.get("split", "")
+    )
 
 
 def _image_column(schema: Any) -> tuple[str, str] | None:

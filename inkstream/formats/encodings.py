@@ -18,6 +18,7 @@ OTHER_PAGES = {"cp1256": "Arabic", "cp1251": "Cyrillic", "cp1255": "Hebrew", "cp
 CODE_PAGES = LATIN_PAGES | OTHER_PAGES
 TELLING_WORDS = 2_000
 USUAL_SIGNS = "’‘“”«»–—…°€§·´\u00a0،؛؟"  # that may stand beside a letter
+_SIGN_IN_PLACE = re.compile("^[¿¡]|(?<=m)[²³]$|[®™]$")  # elsewhere in a word, these are letters of another page
 _WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
 
 
@@ -50,6 +51,7 @@ def guess_code_page(data: bytes) -> str:
 
 
 def _looks_wrong(word: str) -> bool:
+    word = _SIGN_IN_PLACE.sub("", word)
     signs = [sign for sign in word if unicodedata.category(sign)[0] not in "LM" and sign not in USUAL_SIGNS]
     letters = [letter for letter in word if letter.isalpha()]
     scripts = {unicodedata.name(letter, "?").split()[0] for letter in letters}

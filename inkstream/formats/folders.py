@@ -56,6 +56,15 @@ def _other_than_images(folder: Path) -> list[str]:
     return passed_over(folder, [path for path in others if not path.name.endswith(TRUTH)], "images")
 
 
+def unlisted_images(folder: Path, listing: Listing) -> list[str]:
+    """A note on the images of a folder that its list gives no label."""
+    if any(sample.source.format is not images.IMAGE for sample in listing.samples):
+        return []  # the images may belong to pages
+    listed = {os.path.abspath(sample.source.file) for sample in listing.samples}
+    others = [path for path in files_in(folder, images.SUFFIXES) if os.path.abspath(path) not in listed]
+    return passed_over(folder, others, "images that its list gives a label")
+
+
 def read_pairs(folder: Path) -> Listing | None:
     truths = {path for path in files_in(folder, [".txt"]) if path.name.endswith(TRUTH)}
     if not truths:
@@ -83,7 +92,7 @@ def read_label_folders(folder: Path, fewest: int = 2) -> Listing | None:
     labels = [path.relative_to(folder).parts[0] if path.parent != folder else None for path in files]
     if len(set(labels) - {None}) < fewest:
         return None
-    listing = Listing(notes=_other_than_images(folder))
+    listing = Listing(notes=_other_than_images(folder), named_by_folder=files)
     for path, label in zip(files, labels, strict=True):
         if label is None:
             listing.problems.append(Problem(str(path), "is in no label's folder"))

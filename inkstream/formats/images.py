@@ -1,5 +1,6 @@
 """Image files of any common kind, and PDF files of one page, as 8-bit grey."""
 
+import contextlib
 import io
 import warnings
 from dataclasses import dataclass
@@ -115,7 +116,8 @@ def _decode(data: bytes) -> Stored:
     if image.format == "TIFF":
         _seek_the_page(image)
         if image.mode in ("RGB", "RGBA") and max(image.tag_v2.get(BITS_PER_SAMPLE, [8])) > 8:  # type: ignore[attr-defined]
-            return _from_deep_tiff(data)
+            with contextlib.suppress(ValueError, KeyError):  # tifffile lacks some compressions that Pillow has
+                return _from_deep_tiff(data)
     return _from_image(image)
 
 

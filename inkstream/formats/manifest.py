@@ -1,5 +1,6 @@
 """Manifests: a table with a row for each sample."""
 
+import os
 import re
 import unicodedata
 from pathlib import Path
@@ -63,7 +64,8 @@ def _listed(path: Path) -> list[tables.Row]:
     rows = []
     for number, match in matches.items():
         if match:
-            rows.append(tables.name_cells(number, [match[1], match[2] or ""], {"image": 0, "text": 1}, 2))
+            texts = (match[2] or "").split("\t")  # a further column is no part of the label
+            rows.append(tables.name_cells(number, [match[1], *texts], {"image": 0, "text": 1}, 2))
         else:
             rows.append(tables.Row(number, {}, "does not begin with the path of an image"))
     return rows
@@ -81,6 +83,6 @@ def _locate(folder: Path, name: str) -> str:
     name = name.replace("\\", "/").replace("\0", "")
     if not name.isascii():
         for form in (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)):
-            if (folder / form).exists():
+            if os.path.exists(folder / form):
                 return str(folder / form)
     return str(folder / name)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from inkstream.formats.document import Characters
 from inkstream.formats.sources import Source
@@ -64,6 +65,7 @@ class Listing:
     samples: list[Sample] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # worth a warning, but nothing is lost
+    named_by_folder: list[Path] = field(default_factory=list)  # the images whose folder is their label
 
     def add(self, sample: Sample, place: str | None = None) -> None:
         if any(unicodedata.category(character) not in ("Mn", "Cf") for character in sample.text):
@@ -76,9 +78,11 @@ class Listing:
             [replace(sample, split=split) for sample in self.samples],
             [replace(problem, split=split) for problem in self.problems],
             self.notes,
+            self.named_by_folder,
         )
 
     def extend(self, other: "Listing") -> None:
         self.samples += other.samples
         self.problems += other.problems
         self.notes += other.notes
+        self.named_by_folder += other.named_by_folder

@@ -110,17 +110,32 @@ def _delimited(path: Path, text: str, separator: str) -> Rows:
     quoted = separator != "\t" or _quotes_are_sound(text)
     quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, quoting=quoting)
+    lines = text.split("\n")
     rows = []
     line = 1
     try:
         for cells in reader:
             if reader.line_num > line and any(cell.endswith("\n") or _SWALLOWED_ROW.search(cell) for cell in cells):
                 cells = [Unusable("a quote is left open and takes in the following rows") for _ in cells]
+            elif quoted and _loses_quotes("\n".join(lines[line - 1 : reader.line_num]), separator):
+                cells = [Unusable("a cell begins with a quote, but does not end with one") for _ in cells]
             rows.append((line, cells))
             line = reader.line_num + 1
     except csv.Error:
         raise DataError(f"{path}, row {line}: a quote is left open, or a cell is far too long") from None
     return _filled(path, rows)
+
+
+def _loses_quotes(row: str, separator: str) -> bool:
+    """Whether a row has a cell such as ``"Hi" he said``, whose quotes the csv module would drop."""
+    if '"' not in row:
+        return False
+    tidy = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', row)
+    try:
+        list(csv.reader([tidy], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return True
+    return False
 
 
 def _quotes_are_sound(text: str) -> bool:

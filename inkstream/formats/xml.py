@@ -2,12 +2,13 @@
 
 import codecs
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 from lxml import etree
 
-from inkstream.errors import DataError
+from inkstream.errors import DataError, InputWarning
 from inkstream.files import replacing
 from inkstream.formats.text import read_bytes, read_text
 
@@ -16,6 +17,7 @@ MAX_DEPTH = 100
 MAX_ELEMENTS = 1_000_000
 PIECE = 400  # characters, in which libxml2's own limit on nesting, 256, cannot be reached from ours
 _COMMENT = re.compile(r"(?s)<!--.*?-->")
+_OWN_ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)\w+;")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)""")
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
@@ -34,6 +36,8 @@ def read_xml(path: Path) -> Element:
         raise DataError(f"{path}: more than the limit of {MAX_ELEMENTS:,} XML elements")
     if "<!ENTITY" in _COMMENT.sub("", text) or re.search(r"<!DOCTYPE[^>]*\[(?s:.*?)<!ENTITY", text):
         raise DataError(f"{path}: declares XML entities, which are not allowed")
+    if "<!DOCTYPE" in text and (entity := _OWN_ENTITY.search(_COMMENT.sub("", text))):
+        raise DataError(f"{path}: uses the XML entity {entity[0]}, which is not allowed")
     parser = etree.XMLPullParser(("start", "end"), resolve_entities=False, no_network=True, load_dtd=False)
     depth = 0
     try:
@@ -50,7 +54,8 @@ def read_xml(path: Path) -> Element:
 
 def _declared_encoding(path: Path) -> str | None:
     """None for Unicode's own, which a file's first bytes tell more surely: an editor may have saved it anew."""
-    declared = _DECLARED_ENCODING.match(read_bytes(path, MAX_XML_BYTES)[:200])
+    data = read_bytes(path, MAX_XML_BYTES)
+    declared = _DECLARED_ENCODING.match(data[:200])
     if not declared:
         return None
     try:
@@ -58,7 +63,12 @@ def _declared_encoding(path: Path) -> str | None:
         b"a".decode(encoding, "ignore")
     except (LookupError, UnicodeError):
         raise DataError(f"{path}: declares the unknown encoding {declared[1].decode()}") from None
-    return None if encoding.startswith(("utf", "ascii")) else encoding
+    if encoding.startswith(("utf", "ascii")):
+        return None
+    if not data.isascii() and "\ufffd" not in data.decode("utf-8", "replace"):
+        message = f"{path}: was read as {encoding}, which it declares, but looks like UTF-8; check its first line"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return encoding
 
 
 def write_xml(root: Element, path: Path) -> None:

@@ -56,6 +56,8 @@ class _Traces:
     def _format_in(self, context: Element | None, current: TraceFormat | None, depth: int = 0) -> TraceFormat | None:
         if context is None or depth > MAX_CONTEXT_DEPTH:
             return current
+        if _refers_to_default(context):
+            current = DEFAULT_FORMAT
         for attribute in ("contextRef", "inkSourceRef", "traceFormatRef"):
             current = self._format_in(self._referred(context, attribute), current, depth + 1)
         return _declared_format(context) or current
@@ -65,7 +67,8 @@ class _Traces:
             if name_of(element) in ("context", "traceFormat") and name_of(parent) != "definitions":
                 current = self._format_in(element, current)
             elif name_of(element) in ("trace", "traceGroup", "definitions"):
-                self._formats[element] = self._format_in(self._referred(element, "contextRef"), current)
+                inherited = DEFAULT_FORMAT if _refers_to_default(element) else current
+                self._formats[element] = self._format_in(self._referred(element, "contextRef"), inherited)
                 self._assign(element, self._formats[element])
 
     def _decode(self, trace: Element) -> Decoded:
@@ -90,6 +93,10 @@ class _Traces:
             return format
         unused = self._unused_format
         return unused if unused and 2 < unused.channels <= values_a_point(text_of(trace)) else DEFAULT_FORMAT
+
+    def shows_definitions(self, element: Element) -> bool:
+        targets = [self._referred(view, "traceDataRef") for view in descendants(element, "traceView")]
+        return any(target is not None and list(target.iterancestors("{*}definitions")) for target in targets)
 
     def strokes(self, elements: Sequence[Element]) -> list[Array]:
         """Where the pen was down. A trace that continues the one before it is the same stroke."""
@@ -118,6 +125,10 @@ class _Traces:
                 raise SampleError(f"it refers to the missing trace {element.get('traceDataRef')}")
             return _selected(self._tree(target, depth + 1), _indices(element, "from"), _indices(element, "to"))
         return [self._tree(child, depth + 1) for child in _ink_in(element)]
+
+
+def _refers_to_default(element: Element) -> bool:
+    return element.get("contextRef") == "#DefaultContext" or element.get("traceFormatRef") == "#DefaultTraceFormat"
 
 
 def _declared_format(context: Element) -> TraceFormat | None:
@@ -193,8 +204,12 @@ def read_inkml(path: Path) -> InkFile:
     loose = children(root, "trace")
     groups = [] if _annotation(root, LABELS) else _top_level(root)
     if not groups:
-        # Beside traces of its own, a file's views would only repeat them.
-        parts = [child for child in _ink_in(root) if descendants(child, "trace") or not loose]
+        # Beside traces of its own, a file's views would only repeat them, unless they show what is defined apart.
+        parts = [
+            child
+            for child in _ink_in(root)
+            if descendants(child, "trace") or not loose or traces.shows_definitions(child)
+        ]
         return InkFile([_segment(traces, root, parts, writer)], y_down=True)
     segments = [_segment(traces, group, [group], writer) for group in groups]
     viewed = any(descendants(group, "traceView") for group in groups)

@@ -67,10 +67,9 @@ def decode_trace(text: str, format: TraceFormat = DEFAULT_FORMAT, prior: Decoded
     """The differences of a trace that continues a `prior` one go on from that one's last point."""
     if text.count(",") >= MAX_POINTS:
         raise SampleError(f"a trace has more than the limit of {MAX_POINTS:,} points")
+    channels: tuple[Channel, ...] = (Channel(), Channel())
     if prior:
         channels = tuple(replace(channel, mark=EXPLICIT) for channel in prior.channels)
-    else:
-        channels = (Channel(), Channel())
     points = []
     for point in filter(str.strip, text.split(",")):
         values = _VALUE.findall(point)
@@ -80,7 +79,8 @@ def decode_trace(text: str, format: TraceFormat = DEFAULT_FORMAT, prior: Decoded
         for channel, place in zip(channels, format.places, strict=True):
             mark, token = values[place]
             channel.take(mark, "".join(token.split()))
-        points.append([channel.value for channel in channels])
+        if all(channel.started for channel in channels):  # before that, the pen's place is unknown
+            points.append([channel.value for channel in channels])
     return Decoded(np.array(points).reshape(-1, 2) * format.factors, channels)
 
 

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -79,7 +80,10 @@ class Page(Document):
 
     def words_apart(self, line: Element) -> bool:
         """Whether a line has several words, each with an outline of its own. They are the samples then, and not the line."""
-        outlines = [self.outline(word) for word in self.words(line)]
+        words = self.words(line)
+        if self.text(line).strip() and not any(self.text(word).strip() for word in words):
+            return False  # only the line is transcribed
+        outlines = [self.outline(word) for word in words]
         distinct = {outline.tobytes() for outline in outlines if len(outline)}
         return len(outlines) > 1 and len(distinct) == len(outlines)
 
@@ -156,7 +160,8 @@ def _find_image(path: Path, stated: str) -> Path:
     stated = stated.strip().replace("\\", "/").removeprefix("file://")
     name = stated.rpartition("/")[2]
     relative = [] if Path(stated).is_absolute() or stated.count("..") > 1 else [stated]
-    names = [*relative, name, *(path.stem + suffix for suffix in sorted(images.SUFFIXES))]
+    suffixes = [*sorted(images.SUFFIXES - {".pdf"}), ".pdf"]  # a PDF beside a scan is mostly made from it
+    names = [*relative, name, unquote(name), *(path.stem + suffix for suffix in suffixes)]
     for candidate in filter(None, names):
         for folder in (path.parent, path.parent / "images", path.parent / ".."):
             if len(candidate.encode()) < MAX_NAME and (folder / candidate).is_file():

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled, offsets
+from inkstream.arrays import Array, compiled, offsets, require
 
 NO_NEIGHBOUR = 0.01  # the membership of a class that no neighbour has, at most
 CHUNK = 500  # samples at a time
@@ -95,3 +95,19 @@ def member_scores(classifier: str, member: Arrays, x: Array, classes: int) -> Ar
     """Of projected samples."""
     parts = [SCORERS[classifier](member, x[start : start + CHUNK], classes) for start in range(0, len(x), CHUNK)]
     return np.concatenate(parts).astype(np.float32)
+
+
+def check_member(classifier: str, member: Arrays, classes: int) -> None:
+    """Raise `ValueError` unless a stored member's arrays fit each other, and so many classes."""
+    require(member["vectors"], "vectors", [None, member["axes"].shape[1]])
+    vectors = len(member["vectors"])
+    if classifier == "knn":
+        require(member["labels"], "labels", [vectors], 0, classes - 1)
+        return
+    present = len(member["classes"])
+    require(member["classes"], "classes", [present], 0, classes - 1)
+    require(member["sizes"], "sizes", [present], 0, vectors)
+    require(member["coefficients"], "coefficients", [vectors, present - 1])
+    require(member["intercepts"], "intercepts", [present * (present - 1) // 2])
+    if member["sizes"].sum() != vectors:
+        raise ValueError("the array sizes does not count the vectors")

@@ -15,7 +15,7 @@ from inkstream.image.clean import Word, clean
 from inkstream.image.scan import Scan
 from inkstream.reading.reader import Reader
 from inkstream.results import Candidate
-from inkstream.systems.holistic.classifiers import member_scores, project, squared_distances
+from inkstream.systems.holistic.classifiers import check_member, member_scores, project, squared_distances
 
 
 class Verdict(NamedTuple):
@@ -39,6 +39,10 @@ class HolisticReader(Reader):
     @cached_property
     def _committee(self) -> Committee:
         return Committee.from_arrays(self.model.arrays_under("committee"))
+
+    def check_arrays(self) -> None:
+        for name, member in self._members.items():
+            check_member(name.split("-")[1], member, len(self._classes))
 
     @property
     def picture(self) -> str:
