@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("INKSTREAM_WORKERS", "1")  # the tests themselves run side by side
 
 import pytest
 from hypothesis import settings

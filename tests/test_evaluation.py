@@ -59,10 +59,10 @@ def test_the_interval_of_a_gain_covers_the_truth():
 
 def test_calibration_recovers_known_probabilities():
     rng = np.random.default_rng(0)
-    cues = rng.normal(size=(4000, len(CUES)))
+    cues = rng.normal(size=(16_000, len(CUES)))
     cues[:, 0] = 3 + np.abs(cues[:, 0])  # a clear lead over the runner-up
     truth = 1 / (1 + np.exp(-(2 * cues[:, 0] - 7 - cues[:, 1])))
-    fitted = calibrate(cues, rng.random(4000) < truth, [])
+    fitted = calibrate(cues, rng.random(len(truth)) < truth, [])
     assert np.abs([confidence(row, fitted) for row in cues] - truth).mean() < 0.02
     assert confidence(np.zeros(len(CUES)), [30, *[0] * len(CUES)]) == pytest.approx(0.5)  # a tie
 

@@ -236,7 +236,17 @@ def traces(*texts):
             [[[1, 1], [2, 2]], [[3, 3], [4, 4]]],
         ),
     ],
-    ids=["points", "one trace", "nested", "pen up", "continued", "unused format", "comment", "unknown start", "defined apart"],
+    ids=[
+        "points",
+        "one trace",
+        "nested",
+        "pen up",
+        "continued",
+        "unused format",
+        "comment",
+        "unknown start",
+        "defined apart",
+    ],
 )
 def test_inkml_views_continuations_and_formats(tmp_path, body, expected):
     (tmp_path / "a.inkml").write_text(f'<ink xmlns="http://www.w3.org/2003/InkML">{body}</ink>')

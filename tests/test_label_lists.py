@@ -65,7 +65,7 @@ def test_of_two_text_columns_the_one_that_is_taken_is_named(folder):
     (folder / "manifest.csv").write_text("image,label,transcription\none/0.png,city,Graz\n")
     listing = read_corpus(folder)
     assert listing.samples[0].text == "Graz"
-    assert "the column 'transcription', and not from 'label'" in listing.notes[0]
+    assert "the column 'transcription', and not from 'label'" in listing.notes[-1]
 
 
 def test_parquet_with_its_images_inside(cli, latin_model, tmp_path):

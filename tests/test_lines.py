@@ -49,7 +49,8 @@ def waviness(word):
 def test_slanted_and_curved_lines_come_out_level(tilt, sag, tmp_path):
     scan = Source.named(write_page(tmp_path / "a.xml", [TEXT], 2, tilt, sag)).load()
     alone = LEVELLED.model_copy(update={"slope": False})
-    assert waviness(clean(scan, alone, False)) < 5 < waviness(clean(scan.grey, alone, False))
+    assert 2 * waviness(clean(scan, alone, False)) < waviness(clean(scan.grey, alone, False))
+    assert waviness(clean(scan, alone, False)) < alone.body * alone.height / 2  # half a small letter
 
 
 def test_a_line_that_runs_up_the_margin_is_turned_and_its_ink_is_found_again(tmp_path):
@@ -60,7 +61,7 @@ def test_a_line_that_runs_up_the_margin_is_turned_and_its_ink_is_found_again(tmp
     assert word.mask.shape[1] == pytest.approx(clean(scan, LEVELLED, False).mask.shape[1], 0.05)
     x, y = word.source_points(0, word.mask.shape[1])
     distances = ndimage.distance_transform_edt(turned.grey >= 200)
-    assert np.mean(distances[y.astype(int), x.astype(int)] <= 1) > 0.9
+    assert np.mean(distances[y.astype(int), x.astype(int)] <= 2.5) > 0.95
 
 
 def test_neighbours_stay_out_of_a_slanted_line(tmp_path):

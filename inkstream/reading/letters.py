@@ -214,8 +214,10 @@ class LetterReader(Reader):
             texts = list(self._texts)
             if config.code:
                 texts += synthetic_lines(config.code, SYNTHETIC_WORDS)
+            # Where letters have units for several contexts, the n-gram knows only the letters.
+            spellings = [[unit % len(self.alphabet) for unit in units] for units in spell_texts(texts, self.alphabet)]
             self._prepared["ngram"] = ngram_network(
-                spell_texts(texts, self.alphabet),
+                spellings,
                 len(self.alphabet),
                 config.order,
                 config.weight,
