@@ -111,16 +111,20 @@ def _dividers(ink: Array, faint: float, level: list[Line]) -> list[Line]:
     """Upright lines, as lines of the transposed image: those that join rulings, or are evenly spaced over all its height."""
     height, width = ink.shape
     if not level:
-        lines = straight_lines(np.ascontiguousarray(ink.T), faint, (-PARALLEL, PARALLEL), max(height - 8, MIN_LENGTH))
+        lines = straight_lines(
+            np.ascontiguousarray(ink.T), faint, (-PARALLEL, PARALLEL), max(height - 8, MIN_LENGTH), fewest=3
+        )
         lines = [line for line in lines if line.evenness >= VERY_EVEN]
         gaps = np.diff(sorted(line.offset for line in lines))
         evenly_spaced = len(lines) >= 3 and np.ptp(gaps[:-1]) < 3
         return lines if evenly_spaced and gaps.sum() > width / 2 else []
     middles = [float(line.rows(width // 2)) for line in level]
-    span = np.ptp(middles) if np.ptp(middles) > MIN_LENGTH / 2 else height
+    min_length = LONG * np.ptp(middles)
+    if np.ptp(middles) <= MIN_LENGTH / 2:  # beside one ruling, a divider spans the image
+        min_length = max(LONG * height, height - 12)
     model = max(level, key=lambda line: line.evenness)
     square = (-model.slope - PARALLEL, -model.slope + PARALLEL)
-    lines = straight_lines(np.ascontiguousarray(ink.T), faint, square, LONG * span, most=width // 4)
+    lines = straight_lines(np.ascontiguousarray(ink.T), faint, square, min_length, fewest=2, most=width // 4)
     lines = [line for line in lines if line.evenness >= EVEN / 2 and abs(line.slope + model.slope) < 3 * PARALLEL]
     lines = [line for line in lines if _about_as_dark(line, model) and _joins(line, level, height)]
     clear = [line for line in lines if line.evenness >= VERY_EVEN]

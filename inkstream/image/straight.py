@@ -8,6 +8,8 @@ from inkstream.arrays import Array, compiled
 
 VOTING_COLUMNS = 96  # columns that are looked at in the search
 MAX_GAP = 3  # pixels that a line may be broken for
+FITTING_GAIN = 4  # pixels by which a line may turn out longer once it is fitted
+MIN_VOTES = 0.8  # the share of a line's length at which the search must meet ink
 DARKER = 1.25  # times a line's level, from which ink on it is writing
 REACH = 7  # pixels on each side of a line, within which its ink must end
 
@@ -32,9 +34,12 @@ class Line(NamedTuple):
 
 
 def straight_lines(
-    ink: Array, faint: float, slope_range: tuple[float, float], min_length: float, most: int = 64
+    ink: Array, faint: float, slope_range: tuple[float, float], min_length: float, fewest: int = 1, most: int = 64
 ) -> list[Line]:
-    """Thin, unbroken lines of ink above the level `faint`, the best covered first (Hough's transform)."""
+    """Thin, unbroken lines of ink above the level `faint`, the best covered first (Hough's transform).
+
+    Where there can't be `fewest`, none is measured, which is most of the work.
+    """
     height, width = ink.shape
     mask = ink > faint
     stride = max(width // VOTING_COLUMNS, 1)
@@ -44,11 +49,15 @@ def straight_lines(
     along = columns * stride - width / 2
     votes = np.zeros((len(slopes), height), np.int32)
     _vote(votes, slopes, along, rows.astype(np.float64), 1)
+    needed_votes = MIN_VOTES * min_length / stride
+    promising = np.flatnonzero(votes.max(axis=0) >= needed_votes)
+    if len(promising) == 0 or 1 + np.count_nonzero(np.diff(promising) > 1) < fewest:
+        return []
     lines = []
     voting = np.ones(len(rows), bool)
     for _ in range(most):
         best = votes.max()
-        if best * stride < 0.8 * min_length:
+        if best < needed_votes:
             break
         # A thick line has many equal peaks. The middle one is the line's own.
         turn, row = np.unravel_index(votes.argmax(), votes.shape)
@@ -56,7 +65,7 @@ def straight_lines(
         near = (np.abs(turns - turn) <= 2 * REACH) & (np.abs(peak_rows - row) <= REACH // 2)
         slope = float(slopes[turns[near]].mean())
         middle = float(peak_rows[near].mean())
-        line = measure_line(ink, faint, middle - slope * width / 2, slope)
+        line = measure_line(ink, faint, middle - slope * width / 2, slope, min_length - FITTING_GAIN)
         spent = voting & (np.abs(rows - middle - slope * along) <= (line.half_width + 1 if line else 2))
         _vote(votes, slopes, along[spent], rows[spent].astype(np.float64), -1)
         voting &= ~spent
@@ -76,12 +85,12 @@ def _vote(votes: Array, slopes: Array, along: Array, rows: Array, change: int) -
                 votes[turn, int(row)] += change
 
 
-def measure_line(ink: Array, faint: float, offset: float, slope: float) -> Line | None:
-    """The longest stretch of a line near the given one, fitted to the ink. None if there is none, or it is not thin."""
+def measure_line(ink: Array, faint: float, offset: float, slope: float, min_length: float = 0) -> Line | None:
+    """The longest stretch of a line near the given one, fitted to the ink. None if there is none, or it is short or thick."""
     for fitted in (False, True):
         strip = strip_along(ink, offset, slope)
         start, stop = longest_run(strip[REACH - 1 : REACH + 2].max(axis=0) > faint, MAX_GAP)
-        if stop - start < 2 * MAX_GAP:
+        if stop - start < max(2 * MAX_GAP, min_length):
             return None
         strip = strip[:, start:stop]
         profile = np.median(strip, axis=1)
