@@ -6,7 +6,7 @@ python benchmarks/paper.py [SYSTEM:CORPUS[:SPLIT] ...]
 import sys
 
 import numpy as np
-from common import model, report, samples
+from common import corpus, model, report, samples
 
 from inkstream import SampleError, load
 from inkstream.arrays import Array
@@ -39,11 +39,17 @@ def measure(system: str, name: str, split: str = "test") -> None:
     scans = [sample.source.load().grey for sample in chosen]
     right = {}
     surely_wrong = {}
+    listed = corpus(name) / "wrong-labels.txt"  # images that show another word than their label
+    mislabelled = listed.read_text().split() if listed.exists() else []
+    sound = np.array([sample.source.file.name not in mislabelled for sample in chosen])
+    of_sound_labels = []
     for change in (as_it_is, *paper.LEGIBLE, paper.crossed_out, paper.upside_down):
         readings = [read(reader, change(scan, np.random.default_rng([seed, 1]))) for seed, scan in enumerate(scans)]
         hits = np.array([text == sample.text for (text, _), sample in zip(readings, chosen, strict=True)])
         right[change.__name__] = float(hits.mean())
-        surely_wrong[change.__name__] = float(np.mean(~hits & [confidence >= SURE for _, confidence in readings]))
+        sure_errors = ~hits & [confidence >= SURE for _, confidence in readings]
+        surely_wrong[change.__name__] = float(sure_errors.mean())
+        of_sound_labels.append(sure_errors[sound].mean())
     empty = [
         read(reader, change(np.full((60, 300), 240, np.uint8), np.random.default_rng([seed, 1])))[1]
         for change in paper.ON_EMPTY_FIELDS
@@ -55,6 +61,7 @@ def measure(system: str, name: str, split: str = "test") -> None:
         f"{system}:{name}",
         worst_legible_against_clean=min(right[change.__name__] for change in paper.LEGIBLE) / right["as_it_is"],
         surely_wrong_in_all=float(np.mean(list(surely_wrong.values()))),
+        without_wrong_labels=float(np.mean(of_sound_labels)),
         empty_fields=len(empty),
         of_them_half_sure=sum(confidence >= HALF_SURE for confidence in empty),
     )
