@@ -4,18 +4,22 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
 from inkstream.files import printable
+from inkstream.flows.filling import Outcome, fill_table, table_lock
 from inkstream.flows.prepared import prepared
-from inkstream.flows.request import to_read
-from inkstream.flows.scoring import Scoring
+from inkstream.flows.request import PageReading, to_read
+from inkstream.flows.scoring import Scoring, reading_code
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
 from inkstream.formats.samples import Sample
+from inkstream.formats.scans import ScanPage
 from inkstream.formats.sources import Source, split_name
-from inkstream.storage.identity import digest_of
-from inkstream.storage.results import known_results, result_row, update_results
+from inkstream.layout.pages import named
+from inkstream.reading.reader import Reader
+from inkstream.storage.cache import Entry
+from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS, Row, line_row, result_row
 from inkstream.tasks.dataset import Split, with_digests
+from inkstream.tasks.pages import load_lines, read_page
+from inkstream.tasks.pipeline import Pipeline
 
 
 @inkstream_flow
@@ -27,44 +31,70 @@ def read_batch(
     mode: str = "lexicon",
     ngram_text: str | None = None,
     settings: dict[str, Any] | None = None,
+    page: bool = False,
 ) -> dict[str, Any]:
-    """Read those of `inputs`, files or folders, that the Parquet or CSV `table` lacks or that have changed since."""
-    request = prepared(to_read, model, inputs, table, lexicon, mode, ngram_text, settings)
+    """Read those of `inputs`, files or folders, that the Parquet or CSV `table` lacks or that have changed since.
+
+    With `page` they are whole pages, and the table gets a row for each line.
+    """
+    request = prepared(to_read, model, inputs, table, lexicon, mode, ngram_text, settings, page)
     reader = request.reader
     path = Path(table)
-    cache = request.environment.cache
-    cache.mkdir(parents=True, exist_ok=True)
     with (
-        FileLock(cache / f"table-{digest_of(str(path.resolve()))}.lock"),
+        table_lock(request.environment, path),
         tracked_pipeline(request.environment, f"reading into {path.name}", "read") as pipeline,
     ):
-        known = known_results(path)
-        samples = with_digests([Sample(source, "") for source in dict.fromkeys(request.inputs.sources)])
-        new = Split(tuple(sample for sample in samples if (printable(sample.input), sample.digest) not in known))
-        scoring = Scoring.submit(pipeline, "read", reader.as_model(), new, [reader.mode])
-        pipeline.wait()
-        failed = []
-
-        def rows() -> Iterator[dict[str, Any]]:
-            for sample, reading in scoring.each(reader.mode):
-                if reading.error:
-                    failed.append({"input": sample.input, "error": reading.error})
-                yield result_row(reading.result(sample.input, reader.calibration), sample.digest)
-
-        stale = _stale({name for name, _ in known}, request.inputs.sources)
-        if new or stale or not path.exists():
-            update_results(path, stale | {printable(sample.input) for sample in new.samples}, rows())
-        counts = {"read": len(new), "known": len(samples) - len(new)}
+        if isinstance(request, PageReading):
+            notes = request.scans.notes
+            counts, failed = _read_pages(pipeline, reader, request.scans.pages(), path)
+        else:
+            notes = request.inputs.notes
+            counts, failed = _read_samples(pipeline, reader, request.inputs.sources, path)
         pipeline.run.params({"model": model, "model.digest": reader.model.digest, "table": table})
         pipeline.run.metrics(counts | {"failed": len(failed)})
         return {
             "table": table,
             **counts,
             "skipped": failed,
-            "warnings": [*request.inputs.notes, *(reader.lexicon_warnings() if lexicon else ())],
+            "warnings": [*notes, *(reader.lexicon_warnings() if lexicon else ())],
             "stages": pipeline.stages(),
             "mlflow_run_id": pipeline.run.id,
         }
+
+
+def _read_pages(pipeline: Pipeline, reader: Reader, pages: Sequence[ScanPage], path: Path) -> Outcome:
+    model = reader.as_model()
+    code = reading_code(model)
+
+    def submit(page: ScanPage) -> Entry:
+        return pipeline.submit("read", read_page, model, code, reader.mode, page.absolute(), page.digest)
+
+    def rows_of(page: ScanPage, entry: Entry, before: int) -> tuple[list[Row], list[str]]:
+        lines = load_lines(entry)
+        rows: list[Row] = [line_row(line, page.name, page.digest) for line in named(page, lines, before)]
+        return rows, [line.error for line in lines if line.error]
+
+    return fill_table(pipeline, PAGE_RESULTS, path, pages, submit, rows_of)
+
+
+def _read_samples(pipeline: Pipeline, reader: Reader, sources: Sequence[Source], path: Path) -> Outcome:
+    known = set(SAMPLE_RESULTS.known(path))
+    samples = with_digests([Sample(source, "") for source in dict.fromkeys(sources)])
+    new = Split(tuple(sample for sample in samples if (printable(sample.input), sample.digest) not in known))
+    scoring = Scoring.submit(pipeline, "read", reader.as_model(), new, [reader.mode])
+    pipeline.wait()
+    failed = []
+
+    def rows() -> Iterator[Row]:
+        for sample, reading in scoring.each(reader.mode):
+            if reading.error:
+                failed.append({"input": sample.input, "error": reading.error})
+            yield result_row(reading.result(sample.input, reader.calibration), sample.digest)
+
+    stale = _stale({name for name, _ in known}, sources)
+    if new or stale or not path.exists():
+        SAMPLE_RESULTS.update(path, stale | {printable(sample.input) for sample in new.samples}, rows())
+    return {"read": len(new), "known": len(samples) - len(new)}, failed
 
 
 def _stale(names: set[str], sources: Sequence[Source]) -> set[str]:

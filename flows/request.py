@@ -1,7 +1,7 @@
 """What each flow is asked to do. Making a request lists the data and checks the call, and needs no server."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -10,11 +10,14 @@ from typing import Any
 from inkstream.config import Config, make_config
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError
+from inkstream.flows.extras import require_pytorch
 from inkstream.flows.studies import choose_study
 from inkstream.formats.corpus import as_trained, choose_split, complete_splits, read_corpus
 from inkstream.formats.inputs import Inputs, list_inputs
 from inkstream.formats.lexicon import Lexicon
+from inkstream.formats.registry import PAGE_FORMATS
 from inkstream.formats.samples import Listing
+from inkstream.formats.scans import ScanFiles, list_scans
 from inkstream.formats.sources import kind_of
 from inkstream.fusion.committee import rules_for
 from inkstream.language.frequencies import language_code
@@ -23,7 +26,7 @@ from inkstream.reading.store import Model, check_destination
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.direction import detect_script, runs_right_to_left
 from inkstream.storage.opening import open_model, open_reader
-from inkstream.storage.results import known_results
+from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS
 from inkstream.systems.combined.reader import check_members
 
 FIXED_BY_START = ("system", "streams", "clean", "ink", "skeleton", "frames")  # a trained model would not fit others
@@ -57,6 +60,13 @@ class BatchReading:
 
 
 @dataclass(frozen=True)
+class PageReading:
+    environment: Environment
+    reader: Reader
+    scans: ScanFiles
+
+
+@dataclass(frozen=True)
 class Comparison:
     environment: Environment
     training: Training
@@ -87,6 +97,7 @@ def to_train(
     settings: Settings = None,
     start: str | None = None,
     register_as: str | None = None,
+    layout: bool = False,
 ) -> Training:
     if out is not None:
         check_destination(Path(out))
@@ -99,8 +110,10 @@ def to_train(
         settings = {**(settings or {}), "system": successor}
         model = None
     stored = model.config if model else None
-    listing = read_corpus(data, make_config(settings, config, stored).data)
+    listing = read_corpus(data, make_config(settings, config, stored).data, transcripts=out is not None)
     kind = kind_of(sample.source for sample in listing.samples)
+    if layout:
+        _check_layout(listing, data)
     chosen = make_config(settings, config, stored, kind)
     if chosen.language.code not in ("", "auto"):
         chosen = chosen.updated({"language.code": language_code(chosen.language.code)})
@@ -111,9 +124,15 @@ def to_train(
     return training
 
 
+def _check_layout(listing: Listing, data: str) -> None:
+    if not any(sample.source.format in PAGE_FORMATS for sample in listing.samples):
+        raise DataError(f"{data}: --layout learns from the lines of ALTO or PAGE files, and there are none")
+    require_pytorch("the line finder")
+
+
 def _check_training(training: Training, data: str, lexicon_name: str, start_name: str | None) -> None:
     config = training.config
-    samples = complete_splits(training.listing.samples, config.data)
+    samples = complete_splits(training.listing.expected_samples(), config.data)
     labels = [sample.text for sample in samples if sample.split == "train"]
     if not labels:
         raise DataError(f"{data}: has no samples in the train split")
@@ -166,12 +185,27 @@ def to_evaluate(
     settings: Settings = None,
     target_error: float = 0.01,
     report: str | None = None,
+    page: bool = False,
 ) -> Evaluation:
     reader = open_reader(model, environment, lexicon, mode, ngram_text, settings)
+    if page:
+        return _to_evaluate_pages(environment, reader, data, split)
     corpus = read_corpus(data, reader.config.data)
     as_split_in_training = corpus if split == "test" else as_trained(corpus, reader.model.files)
     chosen = choose_split(as_split_in_training, split, reader.config.data, data)
     reader.check_samples(chosen.samples, data)
+    reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
+    return Evaluation(environment, reader, corpus, chosen)
+
+
+def _to_evaluate_pages(environment: Environment, reader: Reader, data: str, split: str) -> Evaluation:
+    """Each chosen sample stands for its page."""
+    reader.for_pages()  # refuses a model of pen strokes
+    corpus = read_corpus(data, reader.config.data, transcripts=True)
+    expected = replace(corpus, samples=corpus.expected_samples())
+    chosen = choose_split(expected, split, reader.config.data, data)
+    if not any(sample.page for sample in chosen.samples):
+        raise DataError(f"{data}: holds no pages; --page needs ALTO or PAGE files, or scans beside .txt files")
     reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
     return Evaluation(environment, reader, corpus, chosen)
 
@@ -185,10 +219,15 @@ def to_read(
     mode: str = "lexicon",
     ngram_text: str | None = None,
     settings: Settings = None,
-) -> BatchReading:
+    page: bool = False,
+) -> BatchReading | PageReading:
     """A folder may be empty, as an inbox often is."""
     reader = open_reader(model, environment, lexicon, mode, ngram_text, settings)
-    known_results(Path(table))  # refuses a file that is no such table
+    if page:
+        reader.for_pages()  # refuses a model of pen strokes
+        PAGE_RESULTS.known(Path(table))  # refuses a file that is no such table
+        return PageReading(environment, reader, list_scans(inputs, may_be_empty=True))
+    SAMPLE_RESULTS.known(Path(table))
     return BatchReading(environment, reader, list_inputs(inputs, reader.model.input, may_be_empty=True))
 
 

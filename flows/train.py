@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.config import Config, flatten
+from inkstream.errors import DataError
 from inkstream.evaluation import metrics
 from inkstream.evaluation.check import doubles
 from inkstream.evaluation.predictions import fit_calibration
+from inkstream.flows.layout import Adaptation
 from inkstream.flows.prepared import prepared
 from inkstream.flows.promotion import pinned_by, promote
 from inkstream.flows.recipes import Course
@@ -18,11 +20,12 @@ from inkstream.flows.request import recipe_of, to_train
 from inkstream.flows.scoring import Scoring, list_skipped, reading_code, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.settling import settled
+from inkstream.flows.transcripts import with_aligned_lines
 from inkstream.formats.corpus import PINNED, Pinned, complete_splits
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.ranking import Calibration
 from inkstream.reading.reader import Reader, reader_class, reader_of
-from inkstream.reading.store import Model, save_model
+from inkstream.reading.store import FINDER, Model, save_model
 from inkstream.storage.cache import Entry
 from inkstream.storage.registry import log_model
 from inkstream.tasks.dataset import Dataset, Split, ingest, with_digests
@@ -43,27 +46,44 @@ def train(
     settings: dict[str, Any] | None = None,
     start: str | None = None,
     register_as: str | None = None,
+    layout: bool = False,
 ) -> dict[str, Any]:
     """Train a reader on the data set `data`, measure it on valid and test, and save it as the folder `out`."""
     began = time.perf_counter()
-    request = prepared(to_train, data, out, lexicon, config, settings, start, register_as)
-    samples = with_digests(request.listing.samples)
+    request = prepared(to_train, data, out, lexicon, config, settings, start, register_as, layout)
     pinned = pinned_by(request.environment, register_as)
-    samples = complete_splits(pinned.applied(samples) if pinned else samples, request.config.data)
-    dataset = Dataset(data, tuple(samples), tuple(request.listing.problems))
     title = f"{request.config.system} on {Path(data).resolve().name}"
     with tracked_pipeline(request.environment, title, "train") as pipeline:
+        listing = request.listing
+        if listing.transcripts:
+            listing = with_aligned_lines(pipeline, listing, request.start)
+        samples = with_digests(listing.samples)
+        samples = complete_splits(pinned.applied(samples) if pinned else samples, request.config.data)
+        dataset = Dataset(data, tuple(samples), tuple(listing.problems))
+        if not dataset.train:
+            causes = "".join(f"\n  {problem}" for problem in listing.problems[:5])
+            raise DataError(f"{data}: has no lines to train on, as none of the text surely matches one{causes}")
         log_dataset(pipeline, dataset)
         pipeline.submit("ingest", ingest, dataset)
+        finder = request.start.files.get(FINDER) if request.start else None
+        adaptation = Adaptation.submit(pipeline, samples, request.config.layout, finder) if layout else None
         draft = plan_model(pipeline, dataset, request.config, request.lexicon, request.start)
-        files = {PINNED: (pinned or Pinned.of(samples)).to_bytes()} if register_as else {}
+        layout_figures = None
+        if adaptation:
+            pipeline.wait()
+            finder, layout_figures = adaptation.outcome()
+            pipeline.run.metrics(flatten(layout_figures), "layout/")
+        files = {FINDER: finder} if finder else {}
+        if register_as:
+            files[PINNED] = (pinned or Pinned.of(samples)).to_bytes()
         model, summary = measure_and_save(
             pipeline, dataset, draft, Path(out), request.start, files, request.lexicon is None
         )
         model_id = log_model(pipeline.run, model)
         summary["registry"] = promote(pipeline, dataset, register_as, model, model_id) if register_as else None
+        summary["layout"] = layout_figures
         summary["stages"] = pipeline.stages()
-        summary["warnings"] = [*request.listing.notes, *doubles(samples), *summary["warnings"]]
+        summary["warnings"] = [*listing.notes, *doubles(samples), *summary["warnings"]]
         pipeline.run.metrics({"seconds/total": time.perf_counter() - began})
         return summary
 

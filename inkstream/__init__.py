@@ -5,7 +5,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from inkstream.errors import ConfigError, DataError, InkstreamError, ModelError, SampleError, StorageError
-from inkstream.results import Candidate, Result, Word
+from inkstream.results import Candidate, Line, Result, Word
 from inkstream.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ __all__ = [
     "ConfigError",
     "DataError",
     "InkstreamError",
+    "Line",
     "ModelError",
     "Result",
     "SampleError",
@@ -48,6 +49,7 @@ def train(
     start: _Path | None = None,
     register: str | None = None,
     language: str | None = None,
+    layout: bool = False,
 ) -> dict[str, Any]:
     """Train a model and save it as the folder `out`. Gives what ``inkstream train --json`` prints."""
     from inkstream.flows.launch import run_flow
@@ -66,18 +68,25 @@ def train(
         settings=chosen,
         start=_text(start),
         register_as=register,
+        layout=layout,
     )
 
 
 def evaluate(
-    model: _Path, data: _Path, *, split: str = "test", lexicon: _Path | None = None, language: str | None = None
+    model: _Path,
+    data: _Path,
+    *,
+    split: str = "test",
+    lexicon: _Path | None = None,
+    language: str | None = None,
+    page: bool = False,
 ) -> dict[str, Any]:
     """Measure a model on one split of a data set. Gives what ``inkstream evaluate --json`` prints."""
     from inkstream.flows.launch import run_flow
 
     settings = {"language.code": language} if language else {}
     return run_flow(
-        "evaluate", model=str(model), data=str(data), split=split, lexicon=_text(lexicon), settings=settings
+        "evaluate", model=str(model), data=str(data), split=split, lexicon=_text(lexicon), settings=settings, page=page
     )
 
 

@@ -20,6 +20,7 @@ from inkstream.settings.sections import (
     HmmConfig,
     InkConfig,
     LanguageConfig,
+    LayoutConfig,
     NetworkConfig,
     SearchConfig,
     Section,
@@ -49,6 +50,7 @@ class SharedSettings(Section):
     search: SearchConfig = Field(default_factory=SearchConfig)
     language: LanguageConfig = Field(default_factory=LanguageConfig)
     network: NetworkConfig = Field(default_factory=NetworkConfig)
+    layout: LayoutConfig = Field(default_factory=LayoutConfig)
 
 
 def _sections_of_systems() -> dict[str, Any]:

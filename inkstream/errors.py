@@ -9,6 +9,10 @@ class SampleError(InkstreamError):
     """One sample can't be used; a batch goes on without it."""
 
 
+class BlankError(SampleError):
+    """A sample holds no writing."""
+
+
 class DataError(InkstreamError):
     """A data set or a lexicon can't be used."""
 

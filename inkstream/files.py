@@ -56,6 +56,11 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(printable(text), encoding="utf-8", newline="\n")
 
 
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
 def large_array(shape: tuple[int, ...], dtype: Any, spill: Path | None) -> Any:
     """An empty array. One that grows with the corpus lives in a nameless file in the folder `spill`, so that memory need not."""
     import numpy as np

@@ -15,8 +15,10 @@ Outcome = TypeVar("Outcome")
 _function: Callable[[Any], Any]  # in a worker process
 
 
-def map_in_order(function: Callable[[Item], Outcome], items: Sequence[Item], workers: int) -> Iterator[Outcome]:
-    if workers < 2 or len(items) <= 2 * CHUNK:
+def map_in_order(
+    function: Callable[[Item], Outcome], items: Sequence[Item], workers: int, chunk: int = CHUNK
+) -> Iterator[Outcome]:
+    if workers < 2 or len(items) <= 2 * chunk:
         yield from map(function, items)
         return
     yield function(items[0])  # which loads the compiled code and the lexicon, for forked workers to share
@@ -24,7 +26,7 @@ def map_in_order(function: Callable[[Item], Outcome], items: Sequence[Item], wor
     with ProcessPoolExecutor(workers, context, _adopt, (function,)) as pool:
         try:
             for start in range(1, len(items), WINDOW):
-                yield from pool.map(_apply, items[start : start + WINDOW], chunksize=CHUNK)
+                yield from pool.map(_apply, items[start : start + WINDOW], chunksize=chunk)
         finally:
             pool.shutdown(cancel_futures=True)
 

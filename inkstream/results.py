@@ -36,3 +36,24 @@ class Result:
         confidence = None if self.confidence is None else round(self.confidence, 6)
         words = [word.to_json() for word in self.words]
         return {**vars(self), "confidence": confidence, "candidates": candidates, "words": words}
+
+
+Point = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Line(Result):
+    """A line of a page, in the pixels of the scan as it was given. A page that has none gives one with an `error`."""
+
+    page: int | None = None  # from 1; None where the file can't be opened
+    block: int | None = None  # from 1; the lines of one column or note share it
+    box: tuple[int, ...] | None = None  # least x, least y, greatest x, greatest y
+    baseline: tuple[Point, ...] = ()  # from the left of the upright writing to its right
+    outline: tuple[Point, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {
+            "box": self.box and list(self.box),
+            "baseline": list(map(list, self.baseline)),
+            "outline": list(map(list, self.outline)),
+        }

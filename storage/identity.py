@@ -17,7 +17,7 @@ import inkstream
 
 # Settings reach a stage as arguments, and the wording of errors changes no result.
 IGNORED = ("inkstream.config", "inkstream.settings.sections", "inkstream.errors", "inkstream.tasks.stage")
-LIBRARIES = {"PIL": "pillow", "skimage": "scikit-image", "sklearn": "scikit-learn"} | {
+LIBRARIES = {"PIL": "pillow", "cv2": "opencv-python-headless", "skimage": "scikit-image", "sklearn": "scikit-learn"} | {
     name: name for name in ("numba", "numpy", "onnxruntime", "scipy", "torch")
 }
 
@@ -41,6 +41,8 @@ def _plain(value: Any) -> Any:
     """Anything with a `digest` stands for itself by it."""
     if value is None or isinstance(value, str | int | float):
         return value
+    if isinstance(value, bytes):
+        return hashlib.sha256(value).hexdigest()
     if hasattr(value, "digest"):
         return value.digest
     if isinstance(value, BaseModel):

@@ -28,7 +28,7 @@ DIGEST_TAG = "inkstream.digest"
 
 def _signature(kind: str) -> Any:
     from mlflow.models import ModelSignature
-    from mlflow.types import ColSpec, DataType, Schema
+    from mlflow.types import ColSpec, DataType, ParamSchema, ParamSpec, Schema
     from mlflow.types.schema import Array, Object, Property
 
     text = Property("text", DataType.string)
@@ -41,10 +41,17 @@ def _signature(kind: str) -> Any:
         "error": DataType.string,
         "words": words,
     }
-    column = ColSpec(DataType.string, "strokes") if kind == "ink" else ColSpec(DataType.binary, "image")
-    return ModelSignature(
-        Schema([column]), Schema([ColSpec(data_type, name, required=False) for name, data_type in outputs.items()])
-    )
+    place = {
+        "row": DataType.long,
+        "page": DataType.long,
+        "box": Array(DataType.long),
+        "baseline": Array(Array(DataType.long)),
+    }
+    results = Schema([ColSpec(data_type, name, required=False) for name, data_type in (outputs | place).items()])
+    if kind == "ink":
+        return ModelSignature(Schema([ColSpec(DataType.string, "strokes")]), results)
+    whole_pages = ParamSchema([ParamSpec("page", DataType.boolean, False)])
+    return ModelSignature(Schema([ColSpec(DataType.binary, "image")]), results, whole_pages)
 
 
 def log_model(run: Run, model: Model) -> str:

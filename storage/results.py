@@ -1,8 +1,9 @@
-"""A table of readings that grows run by run, as Parquet or as CSV."""
+"""Tables that grow run by run, as Parquet or as CSV."""
 
 import csv
 import io
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,14 @@ from typing import Any
 from inkstream.errors import ConfigError, StorageError
 from inkstream.files import printable, replacing
 from inkstream.formats.text import read_text
-from inkstream.results import Result
-from inkstream.storage.tables import RESULTS
+from inkstream.results import Candidate, Line, Result, Word
+from inkstream.storage.tables import LINES, RESULTS, Table
 
-CSV_COLUMNS = ["input", "text", "confidence", "error", "digest"]
 MAX_BYTES = 2**33
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
+BOX_COLUMNS = ("left", "top", "right", "bottom")
+
+Row = Mapping[str, Any]
 
 
 def result_row(result: Result, digest: str) -> dict[str, Any]:
@@ -31,41 +34,75 @@ def result_row(result: Result, digest: str) -> dict[str, Any]:
     return vars(result) | candidates | names
 
 
-def _as_text(cell: Any) -> Any:
+def line_row(line: Line, file: str, digest: str) -> dict[str, Any]:
+    sides = dict(zip(BOX_COLUMNS, line.box or [None] * len(BOX_COLUMNS), strict=True))
+    return result_row(line, digest) | sides | {"file": printable(file), "words": list(map(asdict, line.words))}
+
+
+def line_of(row: Row) -> Line:
+    return Line(
+        row["input"],
+        row["text"],
+        row["confidence"],
+        tuple(map(Candidate, row["candidates"], row["scores"])),
+        row["error"],
+        tuple(Word(word["text"], word["confidence"], tuple(word["box"])) for word in row["words"]),
+        row["page"],
+        row["block"],
+        row["box"] and tuple(row["box"]),
+        tuple(map(tuple, row["baseline"])),
+        tuple(map(tuple, row["outline"])),
+    )
+
+
+def as_text(cell: Any) -> Any:
     """A spreadsheet takes a cell that begins with an apostrophe for text, and never for a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
 
 
-def _csv_rows(path: Path) -> list[list[str]]:
-    lines = [row for row in csv.reader(io.StringIO(read_text(path, MAX_BYTES))) if row]
-    if not lines:
-        return []
-    header, *rows = lines
-    if header != CSV_COLUMNS or any(len(row) != len(header) for row in rows):
-        raise StorageError(f"{path}: is not a table of results as inkstream writes it; choose another name")
-    return rows
+@dataclass(frozen=True)
+class GrowingTable:
+    table: Table
+    csv_columns: Sequence[str]
+    key: str  # the column that names what was read
+
+    def known(self, path: Path) -> list[tuple[str, str]]:
+        """Of each row, the name of what was read and the digest that it had."""
+        if path.suffix not in (".parquet", ".csv"):
+            raise ConfigError(f"{path}: a table's name must end in .parquet or .csv")
+        return [(row[self.key], row["digest"]) for row in self.rows(path, [self.key, "digest"])]
+
+    def rows(self, path: Path, columns: Sequence[str] | None = None) -> Iterator[Row]:
+        """At least some `columns`. A file that is missing has no rows."""
+        if path.exists() and path.suffix == ".csv":
+            yield from self._csv_rows(path)
+        elif path.exists():
+            for batch in self.table.read(path, columns).to_batches(5_000):
+                yield from batch.to_pylist()
+
+    def _csv_rows(self, path: Path) -> list[Row]:
+        lines = [row for row in csv.reader(io.StringIO(read_text(path, MAX_BYTES))) if row]
+        if not lines:
+            return []
+        header, *rows = lines
+        if header != list(self.csv_columns) or any(len(row) != len(header) for row in rows):
+            raise StorageError(
+                f"{path}: is not a table of {self.table.name} as inkstream writes it; choose another name"
+            )
+        return [{name: cell.removeprefix("'") for name, cell in zip(header, row, strict=True)} for row in rows]
+
+    def update(self, path: Path, replaced: Collection[str], rows: Iterable[Row]) -> None:
+        """Add rows, and drop the earlier ones of the `replaced` names."""
+        kept = (row for row in self.rows(path) if row[self.key] not in replaced)
+        if path.suffix == ".parquet":
+            self.table.write(path, chain(kept, rows))
+            return
+        with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8-sig") as file:
+            cells = ([as_text(row[name]) for name in self.csv_columns] for row in chain(kept, rows))
+            csv.writer(file, quoting=csv.QUOTE_ALL).writerows(chain([self.csv_columns], cells))
 
 
-def known_results(path: Path) -> set[tuple[str, str]]:
-    """The inputs that a table holds, with the digests that they had."""
-    if path.suffix not in (".parquet", ".csv"):
-        raise ConfigError(f"{path}: a table's name must end in .parquet or .csv")
-    if not path.exists():
-        return set()
-    if path.suffix == ".csv":
-        return {(row[0].removeprefix("'"), row[-1]) for row in _csv_rows(path)}
-    table = RESULTS.read(path, ["input", "digest"])
-    return set(zip(table["input"].to_pylist(), table["digest"].to_pylist(), strict=True))
-
-
-def update_results(path: Path, replaced: Collection[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """Add rows, and drop the earlier ones of the `replaced` inputs."""
-    if path.suffix == ".parquet":
-        batches = RESULTS.read(path).to_batches(5_000) if path.exists() else []
-        earlier = (row for batch in batches for row in batch.to_pylist())
-        RESULTS.write(path, chain((row for row in earlier if row["input"] not in replaced), rows))
-        return
-    kept = [row for row in _csv_rows(path) if row[0].removeprefix("'") not in replaced] if path.exists() else []
-    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8-sig") as file:
-        added = ([_as_text(row[name]) for name in CSV_COLUMNS] for row in rows)
-        csv.writer(file, quoting=csv.QUOTE_ALL).writerows(chain([CSV_COLUMNS], kept, added))
+SAMPLE_RESULTS = GrowingTable(RESULTS, ("input", "text", "confidence", "error", "digest"), "input")
+PAGE_RESULTS = GrowingTable(
+    LINES, ("input", "page", "text", "confidence", *BOX_COLUMNS, "error", "file", "digest"), "file"
+)

@@ -9,9 +9,14 @@ import pandas as pd
 from mlflow.models import set_model
 from mlflow.pyfunc import PythonModel
 
+FIELDS = ["text", "confidence", "candidates", "error", "words"]
+
 
 class InkstreamModel(PythonModel):
-    """Takes a column `image` of file contents, or `strokes` of JSON. Gives the fields of ``inkstream read --json``."""
+    """Takes a column `image` of file contents, or `strokes` of JSON. Gives the fields of ``inkstream read --json``.
+
+    With the parameter `page`, it gives a row for each line, and in `row` the place of its image among those asked for.
+    """
 
     def load_context(self, context: Any) -> None:
         sys.path.append(context.artifacts["library"])  # the run's own copy, for where inkstream is not installed
@@ -21,15 +26,31 @@ class InkstreamModel(PythonModel):
         self.errors = (inkstream.SampleError, ValueError, RecursionError)
 
     def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
+        if params and params.get("page"):
+            rows = [
+                {"row": row, **line}
+                for row, value in enumerate(model_input["image"])
+                for line in self._read_page(value)
+            ]
+            return pd.DataFrame(rows, columns=[*FIELDS, "row", "page", "box", "baseline"], dtype=object)
         column = "image" if "image" in model_input else "strokes"
-        rows = [self._read(value, column) for value in model_input[column]]
-        return pd.DataFrame(rows, columns=["text", "confidence", "candidates", "error", "words"], dtype=object)
+        return pd.DataFrame([self._read(value, column) for value in model_input[column]], columns=FIELDS, dtype=object)
+
+    def _read_page(self, value: Any) -> list[dict[str, Any]]:
+        try:
+            return [line.to_json() for line in self.reader.read_page(_sample_in(value, "image"))]
+        except self.errors as error:
+            return [_failure(error) | {"page": None, "box": None, "baseline": []}]
 
     def _read(self, value: Any, column: str) -> dict[str, Any]:
         try:
             return self.reader.read(_sample_in(value, column)).to_json()
         except self.errors as error:
-            return {"text": None, "confidence": None, "candidates": [], "error": str(error), "words": []}
+            return _failure(error)
+
+
+def _failure(error: Exception) -> dict[str, Any]:
+    return {"text": None, "confidence": None, "candidates": [], "error": str(error), "words": []}
 
 
 def _sample_in(value: Any, column: str) -> Any:

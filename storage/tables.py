@@ -109,6 +109,14 @@ RESULTS = Table(
     {"input": TEXT, "digest": TEXT, "text": TEXT, "confidence": REAL}
     | {"candidates": pa.list_(TEXT), "scores": pa.list_(REAL), "error": TEXT},
 )
+POINTS = pa.list_(pa.list_(WHOLE))
+LINES = Table(
+    "lines",
+    1,
+    {**RESULTS.columns, "file": TEXT, "page": WHOLE, "block": WHOLE, "box": pa.list_(WHOLE)}
+    | {"baseline": POINTS, "outline": POINTS}
+    | {"words": pa.list_(pa.struct({"text": TEXT, "confidence": REAL, "box": pa.list_(WHOLE)}))},
+)
 PREDICTIONS = Table("predictions", 1, {**RESULTS.columns, "label": TEXT, "writer": TEXT, "right": pa.bool_()})
 STUDY = Table(
     "study",

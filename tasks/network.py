@@ -59,7 +59,7 @@ def train_network(
 ) -> Notes:
     from inkstream.network import export, training
 
-    _prepare_pytorch()
+    prepare_pytorch()
     edges = {(row["digest"], row["text"]): np.array(row["edges"]) for row in EDGES.rows(cuts.path)} if cuts else {}
     examples, skipped = _training_examples(train, alphabet, edges, FRAME_STEP)
     lexicon = [np.array(units) for units in alphabet.encode_known(words)]
@@ -83,7 +83,7 @@ def train_further(
     from inkstream.network.pretrained.published import LOOKALIKES, published
     from inkstream.network.pretrained.training import grown, train_transfer
 
-    _prepare_pytorch()
+    prepare_pytorch()
     examples, skipped = _training_examples(train, alphabet, {}, architecture.FRAME_STEP)
     held = _examples(valid, alphabet, {}, architecture.FRAME_STEP)[0]
     first = published().for_letters(alphabet.units)
@@ -100,7 +100,7 @@ def train_further(
     return {"skipped": skipped, "warnings": warnings}
 
 
-def _prepare_pytorch() -> None:
+def prepare_pytorch() -> None:
     import torch
 
     torch.set_num_threads(worker_count(Environment.read()))

@@ -92,10 +92,15 @@ class Pipeline:
         sources = {sample.digest: sample.source.absolute() for sample in split.samples}
         return plan_shards(self.run.environment.cache, sources)
 
-    def wait(self) -> None:
-        """Until all that was submitted is done. The first failure is raised."""
+    def is_done(self, entry: Entry) -> bool:
+        return entry in self._seconds
+
+    def wait(self, meanwhile: Callable[[], None] | None = None) -> None:
+        """Until all that was submitted is done. The first failure is raised. `meanwhile` is called now and then."""
         while True:
             self._collect()
+            if meanwhile:
+                meanwhile()
             open_steps = [step for step in self._steps.values() if step.summary is None]
             if not open_steps:
                 return

@@ -134,14 +134,14 @@ def test_only_new_and_changed_files_are_read_into_a_table(cli, latin_model, lati
 
 
 def test_a_table_holds_no_formula_and_replaces_no_other_file(tmp_path):
-    from inkstream.storage.results import known_results, result_row, update_results
+    from inkstream.storage.results import SAMPLE_RESULTS, result_row
 
-    update_results(tmp_path / "t.csv", (), [result_row(inkstream.Result("-a.png", "=1+1", 0.5), "d")])
+    SAMPLE_RESULTS.update(tmp_path / "t.csv", (), [result_row(inkstream.Result("-a.png", "=1+1", 0.5), "d")])
     assert list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))[1][:2] == ["'-a.png", "'=1+1"]
-    assert known_results(tmp_path / "t.csv") == {("-a.png", "d")}
+    assert SAMPLE_RESULTS.known(tmp_path / "t.csv") == [("-a.png", "d")]
     (tmp_path / "t.csv").write_text("my,own\n")
     with pytest.raises(inkstream.StorageError, match="not a table of results"):
-        known_results(tmp_path / "t.csv")
+        SAMPLE_RESULTS.known(tmp_path / "t.csv")
 
 
 def test_pruning_spares_what_a_running_flow_needs(cli, empty_cache):

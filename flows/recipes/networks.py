@@ -2,11 +2,10 @@
 
 import contextlib
 import math
-from importlib.util import find_spec
 
 import numpy as np
 
-from inkstream.errors import ConfigError, SampleError
+from inkstream.errors import SampleError
 from inkstream.flows.recipes import Course
 from inkstream.image.clean import clean
 from inkstream.scripts.alphabet import units_of
@@ -14,14 +13,6 @@ from inkstream.scripts.alphabet import units_of
 MEASURED = 40  # samples from which the width of a letter is told
 WIDTH_STEP = 1.25  # widths go up by this factor, so that new samples seldom change the width and void the cache
 MAX_WIDTH = 3.0
-
-
-def require_pytorch(system: str) -> None:
-    if not find_spec("torch"):
-        raise ConfigError(
-            f"training the system {system} needs PyTorch. Install the extra: pip install 'inkstream[neural]', "
-            "or in a checkout: pip install -c constraints.txt '.[neural]'"
-        )
 
 
 def fitted_width(course: Course, letter_width: float) -> float:

@@ -1,9 +1,10 @@
 """binarize → a quick Gaussian stream, which cuts words into letters → the network."""
 
 from inkstream.errors import ConfigError
+from inkstream.flows.extras import require_pytorch
 from inkstream.flows.recipes import Course
 from inkstream.flows.recipes.frames import plan_frames, plan_words
-from inkstream.flows.recipes.networks import fitted_width, require_pytorch
+from inkstream.flows.recipes.networks import fitted_width
 from inkstream.flows.request import Training
 from inkstream.settings.sections import HmmConfig
 from inkstream.storage.cache import Entry
@@ -18,7 +19,7 @@ MIN_SPLICING = 300  # words; fewer give letters that are cut too badly to teach 
 
 
 def check(request: Training) -> None:
-    require_pytorch("neural")
+    require_pytorch("the system neural")
     if request.start and request.config.network.channels != request.start.config.network.channels:
         raise ConfigError("network.channels can't be changed when going on from a model")
 

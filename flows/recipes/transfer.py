@@ -1,9 +1,10 @@
 """binarize → the pretrained network, trained further."""
 
 from inkstream.errors import ConfigError
+from inkstream.flows.extras import require_pytorch
 from inkstream.flows.recipes import Course
 from inkstream.flows.recipes.frames import plan_words
-from inkstream.flows.recipes.networks import fitted_width, require_pytorch
+from inkstream.flows.recipes.networks import fitted_width
 from inkstream.flows.request import Training
 from inkstream.network.pretrained.architecture import HEIGHT
 from inkstream.network.pretrained.published import published
@@ -16,7 +17,7 @@ WORDS_SHARE = 0.5  # of `network.columns`, where a lexicon will do much of the w
 
 
 def check(request: Training) -> None:
-    require_pytorch("transfer")
+    require_pytorch("the system transfer")
     published()  # refuses weights that are missing or changed
     if request.config.clean.height != HEIGHT:
         raise ConfigError(f"clean.height must be {HEIGHT} for the pretrained network")

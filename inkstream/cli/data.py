@@ -28,7 +28,7 @@ def check(
     from inkstream.evaluation.check import examine, summarize
     from inkstream.formats.corpus import read_corpus
 
-    listing = read_corpus(data, make_config(options.settings_of(None, protocol)).data)
+    listing = read_corpus(data, make_config(options.settings_of(None, protocol)).data, transcripts=True)
     findings = list(with_progress(examine(listing, workers), len(listing.samples), "checked"))
     summary = summarize(listing, findings)
     if as_json:

@@ -3,6 +3,7 @@
 import shlex
 import shutil
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -15,7 +16,7 @@ from inkstream.results import Result
 
 WORDS = 15
 WRITERS = 10
-NOTE = ("Please pay the bearer", "two hundred and six pounds")
+NOTE = ("Please pay the bearer", "two hundred and six pounds", "before the end of March")
 MARK = "SYNTHETIC.txt"
 
 
@@ -24,7 +25,7 @@ def demo(
         "inkstream-demo"
     ),
 ) -> None:
-    """Read synthetic lines with no training, then train a Latin and an Arabic reader on synthetic words."""
+    """Read a synthetic page with no training, then train a Latin and an Arabic reader on synthetic words."""
     from inkstream.files import write_text
     from inkstream.storage.servers import launch_prefect
 
@@ -37,10 +38,10 @@ def demo(
     from inkstream.synthetic.corpus import ARABIC, LATIN, LINES, write_corpus, write_ink_corpus
     from inkstream.synthetic.pages import write_page, write_text_corpus
 
-    say("Reading two synthetic lines with base, which needs no training (the first run compiles the inner loops)")
+    say("Reading a synthetic page with base, which needs no training (the first run compiles the inner loops)")
     note = write_page(out / "note.xml", NOTE, writer=1, joined=False)
     base = inkstream.load("base")
-    untrained = [base.read(f"{note}#{number}") for number in range(1, len(NOTE) + 1)]
+    untrained = base.read_page(note.with_suffix(".png"))
     figures = {}
     readings = []
     for script, words in (("latin", LATIN[:WORDS]), ("arabic", ARABIC[:WORDS])):
@@ -63,7 +64,7 @@ def demo(
     folder = shlex.quote(str(out))
     print(
         f"\nTry next:\n"
-        f"  {command} read base YOUR_LINES --language en   # images of lines, or ALTO and PAGE files\n"
+        f"  {command} read base YOUR_SCANS --page --language en   # images or PDF files\n"
         f"  {command} read {folder}/latin-model {folder}/latin/test --top 3\n"
         f"  {command} inspect {folder}/arabic-model {shlex.quote(str(readings[1].input))}\n"
         f"  {command} train {folder}/latin --out {folder}/latin-model --set fusion.weights=letter   # mostly cached\n"
@@ -73,7 +74,7 @@ def demo(
     )
 
 
-def _print_readings(results: list[Result]) -> None:
+def _print_readings(results: Sequence[Result]) -> None:
     for result in results:
         print(f"{result.input}\t{result.text}\t{result.confidence:.3f}")
 

@@ -67,12 +67,16 @@ def inspect(
     input: Sample,
     out: Annotated[Path, typer.Option(metavar="FILE.png", help="Where the picture is saved.")] = Path("inspect.png"),
     text: Annotated[str | None, typer.Option(help="Show this text's letters, not those of the reading.")] = None,
+    page: Annotated[bool, typer.Option("--page", help="Draw a whole page's lines; FILE#N is its page N.")] = False,
 ) -> None:
-    """Draw one sample at each stage, with its letter boundaries."""
+    """Draw one sample at each stage with its letter boundaries, or a page with its lines in their order."""
     from inkstream.formats.text import normalize_label
     from inkstream.pictures.samples import save_figure
     from inkstream.storage.opening import open_reader
 
+    if page:
+        _inspect_page(model, input, out)
+        return
     reader = open_reader(model, Environment.read()).shown()
     with naming(input):
         sample = reader.load(input)
@@ -82,5 +86,19 @@ def inspect(
             ranking = reader.decide(sample, reader.observe(sample), 1)
             label = ranking.candidates[0].text
         figure = import_module(f"inkstream.pictures.{reader.picture}").draw(reader, sample, label)
+    save_figure(figure, out)
+    print(out)
+
+
+def _inspect_page(model: str, input: str, out: Path) -> None:
+    from inkstream.formats.scans import chosen_page
+    from inkstream.pictures.pages import draw_page
+    from inkstream.pictures.samples import save_figure
+    from inkstream.storage.opening import open_reader
+
+    page_reader = open_reader(model, Environment.read()).for_pages()
+    with naming(input):
+        grey = chosen_page(input).load()
+        figure = draw_page(grey, page_reader.lines_in(grey))
     save_figure(figure, out)
     print(out)

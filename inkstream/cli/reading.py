@@ -2,7 +2,7 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,19 +11,22 @@ import typer
 
 from inkstream.cli import options
 from inkstream.cli.output import finish, print_json, say, with_progress
+from inkstream.cli.pages import read_pages
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError
 from inkstream.results import Result
 
 if TYPE_CHECKING:
     from inkstream.formats.sources import Source
+    from inkstream.reading.reader import Reader
 
 
 def read(
     model: options.Model,
     inputs: Annotated[
-        list[str], typer.Argument(metavar="INPUT...", help="Images, ink, ALTO or PAGE files, or folders.")
+        list[str], typer.Argument(metavar="INPUT...", help="Images, PDF, ink, ALTO or PAGE files, or folders.")
     ],
+    page: options.Page = False,
     lexicon: options.Lexicon = None,
     openly: options.Openly = False,
     lines: options.Lines = False,
@@ -42,42 +45,45 @@ def read(
     xml_out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Save copies of ALTO and PAGE files with the readings.")
     ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Save the pages' readings there.")] = None,
+    format: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of --out: txt (the default), alto, page or pdf.")
+    ] = None,
     assignments: options.Assignments = None,
     as_json: options.Json = False,
 ) -> None:
     """Read handwriting. Prints input, text and confidence, separated by tabs."""
-    from inkstream.formats.inputs import list_inputs
-    from inkstream.parallel import map_in_order
     from inkstream.storage.opening import open_reader
 
     mode = options.mode_of(openly, lines)
     settings = options.settings_of(assignments, language=language)
+    if (out and not page) or (format and not out):
+        raise ConfigError("--format needs --out, and --out needs --page")
+    if page and xml_out:
+        raise ConfigError("--xml-out is for lines that are given; with --page, use --out FOLDER --format alto")
     if table:
-        if xml_out or top or min_confidence is not None:
+        if xml_out or out or top or min_confidence is not None:
             raise ConfigError(
-                "--table keeps each sample's confidence and candidates, and goes with none of --top, --min-confidence and --xml-out"
+                "--table keeps each sample's confidence and candidates, "
+                "and goes with none of --top, --min-confidence, --out and --xml-out"
             )
         reading = {"lexicon": lexicon, "mode": mode, "ngram_text": ngram_text, "settings": settings}
-        _into_table(as_json, model=model, inputs=inputs, table=table, **reading)
+        _into_table(as_json, model=model, inputs=inputs, table=table, page=page, **reading)
         return
     reader = open_reader(model, Environment.read(), lexicon, mode, ngram_text, settings)
-    listed = list_inputs(inputs, reader.model.input)
-    sources = listed.sources
-    for warning in [*listed.notes, *(reader.lexicon_warnings() if lexicon else ())]:
-        say(f"warning: {warning}")
-    copies = _plan_copies(sources, xml_out) if xml_out else {}
-    kept = []
-    failed = False
     count = top or (5 if as_json else 1)
-    results = map_in_order(partial(reader.read_or_explain, top=count), sources, workers)
-    if not sys.stdout.isatty():  # or the results themselves show the progress
-        results = with_progress(results, len(sources), "read")
+    for warning in reader.lexicon_warnings() if lexicon else ():
+        say(f"warning: {warning}")
+    results: Iterator[Result]
+    if page:
+        results = read_pages(reader, inputs, count, workers, out, format or "txt")
+    else:
+        results = _read_samples(reader, inputs, count, workers, xml_out)
+    failed = False
     for result in results:
         review = None
         if min_confidence is not None:
             review = result.confidence is None or result.confidence < min_confidence
-        if copies:
-            kept.append(result)
         if result.error:
             failed = True
             say(f"error: {result.error}")
@@ -85,10 +91,31 @@ def read(
             print_json(result.to_json() | ({} if review is None else {"review": review}))
         elif not result.error:
             _print_plain(result, bool(review))
-    if copies:
-        _write_copies(copies, sources, kept)
     if failed:
         raise typer.Exit(1)
+
+
+def _read_samples(
+    reader: "Reader", inputs: Sequence[str], top: int, workers: int, xml_out: Path | None
+) -> Iterator[Result]:
+    from inkstream.formats.inputs import list_inputs
+    from inkstream.parallel import map_in_order
+
+    listed = list_inputs(inputs, reader.model.input)
+    sources = listed.sources
+    for note in listed.notes:
+        say(f"warning: {note}")
+    copies = _plan_copies(sources, xml_out) if xml_out else {}
+    kept = []
+    results = map_in_order(partial(reader.read_or_explain, top=top), sources, workers)
+    if not sys.stdout.isatty():  # or the results themselves show the progress
+        results = with_progress(results, len(sources), "read")
+    for result in results:
+        if copies:
+            kept.append(result)
+        yield result
+    if copies:
+        _write_copies(copies, sources, kept)
 
 
 def _print_plain(result: Result, review: bool) -> None:

@@ -24,6 +24,9 @@ def train(
     register: Annotated[
         str | None, typer.Option(metavar="NAME", help="Register the model; if better, as champion.")
     ] = None,
+    layout: Annotated[
+        bool, typer.Option("--layout", help="Also teach the line finder your ALTO or PAGE lines.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Train a reader. Stages whose data and settings have not changed come from the cache."""
@@ -39,11 +42,14 @@ def train(
         settings=settings,
         start=start,
         register_as=register,
+        layout=layout,
     )
     if as_json:
         print_json(done)
     else:
         _print_training(done)
+        if done["layout"]:
+            _print_layout(done["layout"])
         print(f"Saved {out}. `inkstream ui` shows its curves and reports (run {done['mlflow_run_id']}).")
         if entry := done["registry"]:
             outcome = "is now the champion" if entry["promoted"] else "is not promoted"
@@ -66,10 +72,28 @@ def _print_training(done: dict[str, Any]) -> None:
         print(note)
 
 
+def _print_layout(layout: dict[str, Any]) -> None:
+    if not layout["pages"]:
+        print("The line finder is adapted. Valid has no page of its own, so the gain is unmeasured.")
+        return
+    before, after = (f"{layout[stage]['line_recall']:.1%}" for stage in ("before", "after"))
+    outcome = "" if layout["kept"] else " Counting false lines too it is no better, so the model keeps the earlier one."
+    print(f"The adapted line finder finds {after} of valid's lines, and the earlier one {before}.{outcome}")
+
+
+def _print_page_figures(split: str, done: dict[str, Any]) -> None:
+    names = ("line_recall", "line_precision", "page_cer", "transcribed_cer", "given_lines_cer")
+    shares = ["-" if done[name] is None else f"{done[name]:.1%}" for name in names]
+    header = ["split", "pages", "line recall", "precision", "page CER", "on transcribed lines", "with given lines"]
+    print_table(header, [[split, done["pages"], *shares]])
+    print(f"Report: {done['report']}")
+
+
 def evaluate(
     model: options.Model,
     data: options.Data,
     split: options.Split = "test",
+    page: options.Page = False,
     lexicon: options.Lexicon = None,
     openly: options.Openly = False,
     lines: options.Lines = False,
@@ -92,10 +116,12 @@ def evaluate(
         "settings": options.settings_of(assignments, language=language),
     }
     done = run_flow(
-        "evaluate", model=model, data=data, split=split, target_error=target_error, report=report, **reading
+        "evaluate", model=model, data=data, split=split, target_error=target_error, report=report, page=page, **reading
     )
     if as_json:
         print_json(done)
+    elif page:
+        _print_page_figures(split, done)
     else:
         is_text = done["reads"] == "text"
         print_splits = print_text_figures if is_text else print_figures
@@ -108,7 +134,7 @@ def evaluate(
         else:
             print(f"No confidence threshold brings the {errors} down to {target_error:.2%}.")
         print(f"Report: {done['report']}")
-    if done["out_of_lexicon"]:
+    if done.get("out_of_lexicon"):
         say(
             f"warning: {done['out_of_lexicon']} labels are not in the lexicon, and so count as wrong; see --lexicon and --open"
         )

@@ -12,6 +12,7 @@ from inkstream.config import Config
 from inkstream.errors import SampleError
 from inkstream.formats.corpus import complete_splits
 from inkstream.formats.samples import Listing, Problem, Sample
+from inkstream.formats.scans import pages_of
 from inkstream.formats.sources import Source, kind_of
 from inkstream.image.clean import clean
 from inkstream.parallel import map_in_order
@@ -45,15 +46,18 @@ def _examine(source: Source, kind: str) -> Finding:
 
 
 def summarize(listing: Listing, findings: Sequence[Finding]) -> dict[str, Any]:
-    samples = listing.samples
-    script = detect_script(sample.text for sample in listing.samples)
-    letters = [len(units_of(sample.text, script)) for sample in samples]
+    """The lines of transcripts are counted, but only training can tell which of them are found."""
+    samples = listing.expected_samples()
+    script = detect_script(sample.text for sample in samples)
+    letters = [len(units_of(sample.text, script)) for sample in listing.samples]
     widths = np.array([finding.width for finding in findings]) / letters
     narrow = max(NARROW * float(np.median(widths[widths > 0])), MIN_LETTER_WIDTH) if widths.any() else 0
     problems = list(listing.problems)
-    for sample, finding, width in zip(samples, findings, widths, strict=True):
+    for sample, finding, width in zip(listing.samples, findings, widths, strict=True):
         if finding.error or 0 < width < narrow:
             problems.append(Problem(sample.input, finding.error or f"too narrow for its label {sample.text!r}"))
+    scans = [pages_of(transcript.scan)[0] for transcript in listing.transcripts]
+    problems += [Problem(scan.name, scan.problem) for scan in scans if scan.problem]
     completed = complete_splits(samples, Config().data)
     return {
         "samples": len(samples),
@@ -64,7 +68,10 @@ def summarize(listing: Listing, findings: Sequence[Finding]) -> dict[str, Any]:
         "warnings": [
             *listing.notes,
             *doubles(
-                [replace(sample, digest=finding.digest) for sample, finding in zip(samples, findings, strict=True)]
+                [
+                    replace(sample, digest=finding.digest)
+                    for sample, finding in zip(listing.samples, findings, strict=True)
+                ]
             ),
             *_unseen(completed),
         ],

@@ -20,6 +20,7 @@ from inkstream.formats.lost_labels import refuse_lost_labels
 from inkstream.formats.manifest import may_be_list, read_manifest
 from inkstream.formats.samples import SPLITS, Listing, Sample, split_in_name, split_named
 from inkstream.formats.sources import Source
+from inkstream.formats.transcripts import read_transcripts
 from inkstream.settings.sections import DataConfig
 
 PINNED = "validation.json"  # among the files of a registered model
@@ -27,8 +28,8 @@ MIN_WRITERS = 5  # with fewer, valid is cut by page
 MIN_PAGES = 3  # with fewer, it is cut sample by sample
 
 
-def read_corpus(path: str | Path, config: DataConfig | None = None) -> Listing:
-    """The samples of a data set, with the splits that it states."""
+def read_corpus(path: str | Path, config: DataConfig | None = None, transcripts: bool = False) -> Listing:
+    """The samples of a data set, with the splits that it states. Only some callers can use `transcripts`."""
     path = Path(path)
     if not path.exists():
         raise DataError(f"{path}: no such file or folder")
@@ -41,9 +42,14 @@ def read_corpus(path: str | Path, config: DataConfig | None = None) -> Listing:
     if listing is None:
         raise DataError(
             f"{path}: no data set here. Expected manifest.csv, folders train/ valid/ test/, "
-            "images beside .gt.txt files, ink, ALTO or PAGE files, or a folder for each label"
+            "images beside .gt.txt files, ink, ALTO or PAGE files, pages beside .txt files, or a folder for each label"
         )
-    if not listing.samples:
+    if listing.transcripts and not transcripts:
+        cause = f"{path}: holds pages with plain text, which only `train` and `evaluate --page` can use"
+        if not listing.samples:
+            raise DataError(cause)
+        listing.notes.append(cause)
+    if not (listing.samples or listing.transcripts):
         causes = [*listing.problems, *listing.notes][:5]
         raise DataError(f"{path}: holds no labelled samples" + "".join(f"\n  {cause}" for cause in causes))
     if listing.named_by_folder:
@@ -129,6 +135,7 @@ LAYOUTS: tuple[Callable[[Path], Listing | None], ...] = (
     folders.read_pairs,
     read_documents,
     _read_other_manifest,
+    read_transcripts,
     folders.read_label_folders,
 )
 

@@ -4,12 +4,14 @@ import contextlib
 from pathlib import Path
 
 from inkstream.errors import SampleError
+from inkstream.formats import images
 from inkstream.formats.document import Characters
 from inkstream.formats.folders import files_in, passed_over
 from inkstream.formats.ink.document import NoStrokesError
 from inkstream.formats.pages.page import Page
 from inkstream.formats.samples import Listing, Problem, Sample, split_in_name, split_named
 from inkstream.formats.sources import Shelf, Source, companions_of
+from inkstream.formats.transcripts import read_transcripts
 
 
 def is_document(file: Source) -> bool:
@@ -61,5 +63,8 @@ def read_documents(folder: Path, even_if_empty: bool = False) -> Listing | None:
         except SampleError as error:
             listing.problems.append(Problem(file.name, str(error)))
     others = [file.file for file in files if not is_document(file) and file.file.resolve() not in companions]
+    if listing.samples and (transcribed := read_transcripts(folder, companions)):
+        listing.extend(transcribed)
+        others = [path for path in others if path.suffix.lower() not in (*images.SUFFIXES, ".txt")]
     listing.notes += passed_over(folder, others, "labelled files, and belong to none")
     return listing if listing.samples or (even_if_empty and listing.problems) else None

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from PIL import Image, UnidentifiedImageError
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
 from inkstream.formats.document import Document, Format, digest_of_bytes
+from inkstream.formats.pdf import DPI, POINTS_PER_INCH, is_pdf, open_pdf
 from inkstream.formats.text import describe
 from inkstream.image.scan import Scan
 
@@ -21,8 +23,7 @@ SUFFIXES = frozenset(
     ".png .jpg .jpeg .jpe .jfif .tif .tiff .bmp .gif .webp .pbm .pgm .ppm .pnm "
     ".jp2 .j2k .j2c .jpc .jpf .jpx .avif .heic .heif .hif .pdf".split()
 )
-PDF_DPI = 300
-POINTS_PER_INCH = 72
+SEVERAL_PAGES = "the file has several pages; read it with --page"
 ORIENTATION = 0x0112  # the Exif tag
 SUBFILE_TYPE = 254  # TIFF's tags
 OLD_SUBFILE_TYPE = 255
@@ -85,9 +86,16 @@ def load_stored(source: ImageSource) -> Stored:
     data = source if isinstance(source, bytes) else image_bytes(Path(source))
     if not data:
         raise SampleError("the file is empty")
+    with decoding():
+        return _decode(data)
+
+
+@contextlib.contextmanager
+def decoding() -> Iterator[None]:
+    """Turns whatever a decoder raises into a `SampleError`."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _decode(data)
+            yield
     except UnidentifiedImageError:
         raise SampleError("not an image in a known format") from None
     except Image.DecompressionBombError:
@@ -99,13 +107,13 @@ def load_stored(source: ImageSource) -> Stored:
 
 
 def _decode(data: bytes) -> Stored:
-    if data.lstrip()[:5] == b"%PDF-":
+    if is_pdf(data):
         return _from_pdf(data)
     if data[4:8] == b"ftyp" and data[8:12] in HEIF_BRANDS and b"avif" not in data[8:40]:
         import pi_heif
 
         heif = pi_heif.open_heif(io.BytesIO(data))
-        _check_size(*heif.size)
+        check_size(*heif.size)
         return Stored(_to_grey(heif.to_pillow()))  # its decoder has turned it upright
     try:
         image = Image.open(io.BytesIO(data), formats=DECODERS)
@@ -121,17 +129,25 @@ def _decode(data: bytes) -> Stored:
     return _from_image(image)
 
 
-def _seek_the_page(tiff: Image.Image) -> None:
-    """Beside its one page, a file may hold thumbnails and masks."""
+def tiff_pages(tiff: Image.Image, most: int) -> list[int]:
+    """The frames that are pages, among the first `most`. Beside them, a file may hold thumbnails and masks."""
     pages = []
-    for frame in range(min(getattr(tiff, "n_frames", 1), 16)):
-        tiff.seek(frame)
+    for frame in range(most):
+        try:
+            tiff.seek(frame)
+        except EOFError:
+            break
         tags = tiff.getexif()
         if not (tags.get(SUBFILE_TYPE, 0) & 0b101 or tags.get(OLD_SUBFILE_TYPE) == 2):
             pages.append(frame)
+    return pages or [0]
+
+
+def _seek_the_page(tiff: Image.Image) -> None:
+    pages = tiff_pages(tiff, 16)
     if len(pages) > 1:
-        raise SampleError("the file has several pages; save each word or line as an image of its own")
-    tiff.seek(pages[0] if pages else 0)
+        raise SampleError(SEVERAL_PAGES)
+    tiff.seek(pages[0])
 
 
 def _from_deep_tiff(data: bytes) -> Stored:
@@ -141,9 +157,9 @@ def _from_deep_tiff(data: bytes) -> Stored:
     with tifffile.TiffFile(io.BytesIO(data)) as file:
         pages = [page for page in file.pages[:16] if isinstance(page, tifffile.TiffPage) and not page.is_reduced]
         if len(pages) != 1:
-            raise SampleError("the file has several pages; save each word or line as an image of its own")
+            raise SampleError(SEVERAL_PAGES)
         page = pages[0]
-        _check_size(page.imagewidth * max(page.samplesperpixel // 4, 1) * page.imagedepth, page.imagelength)
+        check_size(page.imagewidth * max(page.samplesperpixel // 4, 1) * page.imagedepth, page.imagelength)
         pixels = page.asarray()
         if page.axes.startswith("S"):
             pixels = np.moveaxis(pixels, 0, -1)
@@ -151,24 +167,17 @@ def _from_deep_tiff(data: bytes) -> Stored:
 
 
 def _from_pdf(data: bytes) -> Stored:
-    import pypdfium2
-
-    try:
-        document = pypdfium2.PdfDocument(data)
-    except pypdfium2.PdfiumError as error:
-        locked = error.err_code in (pypdfium2.raw.FPDF_ERR_PASSWORD, pypdfium2.raw.FPDF_ERR_SECURITY)
-        raise SampleError("the PDF is encrypted" if locked else "the PDF is truncated or damaged") from None
-    with document:
+    with open_pdf(data) as document:
         if len(document) != 1:
-            raise SampleError(f"the PDF has {len(document)} pages; save each word or line as a file of its own")
+            raise SampleError(f"the PDF has {len(document)} pages; read it with --page")
         width, height = document[0].get_size()
-        scale = min(PDF_DPI / POINTS_PER_INCH, 0.99 * (MAX_PIXELS / (width * height)) ** 0.5)
+        scale = min(DPI / POINTS_PER_INCH, 0.99 * (MAX_PIXELS / (width * height)) ** 0.5)
         rendered = document[0].render(scale=scale, grayscale=True).to_pil()
         return Stored(_to_grey(rendered).copy(), dpi=(scale * POINTS_PER_INCH,) * 2)
 
 
 def _from_image(image: Image.Image) -> Stored:
-    _check_size(image.width, image.height)
+    check_size(image.width, image.height)
     # Of 16-bit colour, Pillow keeps the top 8 bits. A scanner that fills 12 bits leaves them nearly black.
     deep = any(";16" in str(tile.args) for tile in getattr(image, "tile", ()))
     grey = _to_grey(image)
@@ -179,7 +188,7 @@ def _from_image(image: Image.Image) -> Stored:
     return Stored(grey, image.getexif().get(ORIENTATION, 1), (dpi[0], dpi[1]) if stated else None)
 
 
-def _check_size(width: int, height: int) -> None:
+def check_size(width: int, height: int) -> None:
     if width * height > MAX_PIXELS:
         raise SampleError(f"{width}×{height} is more pixels than the limit of {MAX_PIXELS:,}")
     if not width * height:
@@ -207,7 +216,7 @@ def _from_array(pixels: Array) -> Array:
         pixels = pixels[..., 0]
     if not (pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] <= 4)) or not pixels.size:
         raise SampleError(f"an array of shape {pixels.shape} is no image")
-    _check_size(pixels.shape[1], pixels.shape[0])
+    check_size(pixels.shape[1], pixels.shape[0])
     if pixels.dtype.kind not in "buif" or not np.isfinite(pixels).all():
         raise SampleError("the image holds values that are not finite numbers")
     if pixels.dtype != np.uint8 and pixels.ndim == 3 and pixels.shape[2] in (2, 4):  # alpha has a range of its own

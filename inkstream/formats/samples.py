@@ -58,6 +58,15 @@ class Problem:
         return {"input": self.input, "error": self.error}
 
 
+@dataclass(frozen=True)
+class Transcript:
+    """The plain text of a scan whose lines are still to be found."""
+
+    scan: Path
+    lines: tuple[str, ...]
+    split: str = ""
+
+
 @dataclass
 class Listing:
     """Labelled samples, and the entries that could not become samples."""
@@ -66,6 +75,15 @@ class Listing:
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # worth a warning, but nothing is lost
     named_by_folder: list[Path] = field(default_factory=list)  # the images whose folder is their label
+    transcripts: list[Transcript] = field(default_factory=list)
+
+    def expected_samples(self) -> list[Sample]:
+        """The samples, and a stand-in that can't be loaded for each line of the transcripts."""
+        samples = list(self.samples)
+        for transcript in self.transcripts:
+            source = Source.named(transcript.scan)
+            samples += [Sample(source, line, split=transcript.split, page=source.name) for line in transcript.lines]
+        return samples
 
     def add(self, sample: Sample, place: str | None = None) -> None:
         if any(unicodedata.category(character) not in ("Mn", "Cf") for character in sample.text):
@@ -79,6 +97,7 @@ class Listing:
             [replace(problem, split=split) for problem in self.problems],
             self.notes,
             self.named_by_folder,
+            [replace(transcript, split=split) for transcript in self.transcripts],
         )
 
     def extend(self, other: "Listing") -> None:
@@ -86,3 +105,4 @@ class Listing:
         self.problems += other.problems
         self.notes += other.notes
         self.named_by_folder += other.named_by_folder
+        self.transcripts += other.transcripts

@@ -163,7 +163,7 @@ def load_given(given: Any, kind: str, shelf: Shelf) -> Any:
     if isinstance(given, Source):
         return given.load_as(kind)
     if kind == "image":
-        return Scan(load_grey(given))
+        return given if isinstance(given, Scan) else Scan(load_grey(given))
     return given if isinstance(given, Ink) else Ink.of(strokes_in(given))
 
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage.filters import threshold_sauvola
 
 from inkstream.arrays import Array
-from inkstream.errors import SampleError
+from inkstream.errors import BlankError
 from inkstream.image.levels import MIN_CONTRAST, bounding_box, close_grey, otsu_level, quantile
 from inkstream.image.paper import undithered, without_surround
 
@@ -25,7 +25,7 @@ def find_darkness(grey: Array) -> tuple[Array, Array]:
     """
     grey = np.array(grey, order="C")  # compiled code is made anew for each layout, and for read-only arrays
     if int(grey.max()) - int(grey.min()) < MIN_CONTRAST:
-        raise SampleError("the image is blank")
+        raise BlankError("the image is blank")
     grey = without_surround(undithered(grey))
     if _is_negative(grey):
         grey = without_surround(255 - grey)
@@ -43,7 +43,7 @@ def find_darkness(grey: Array) -> tuple[Array, Array]:
     grain = quantile(darkness, 0.1)
     level = quantile(darkness, 0.4)
     if darkness.max() - level < max(MIN_CONTRAST, NOISE_MARGIN * (level - grain)):
-        raise SampleError("the image is blank")
+        raise BlankError("the image is blank")
     ink = np.maximum(darkness.astype(np.float32) - np.float32(level), 0)
     centre = (shrink - 1) / 2
     return ink, np.array([[shrink, 0, left + centre], [0, shrink, top + centre], [0, 0, 1]])
@@ -68,7 +68,7 @@ def stretch_contrast(ink: Array) -> Array:
     """Scale ink levels so that the middle of an ordinary stroke is 1."""
     peak = ink.max()
     if peak <= 0:
-        raise SampleError("the image is blank")
+        raise BlankError("the image is blank")
     strokes = ink[ink > FAINT * peak]
     rank = int(0.8 * (len(strokes) - 1))
     return np.minimum(ink / np.partition(strokes, rank)[rank], 1)

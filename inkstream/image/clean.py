@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array, compiled
-from inkstream.errors import SampleError
+from inkstream.errors import BlankError
 from inkstream.image.baselines import core_band
 from inkstream.image.binarize import BINARIZERS, FAINT, find_darkness, stretch_contrast
 from inkstream.image.clutter import remove_rulings, remove_specks
@@ -57,11 +57,11 @@ def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) ->
     if unruling:
         ink = remove_rulings(ink)
         if ink.max() <= FAINT:
-            raise SampleError("the image is blank but for ruling lines")
+            raise BlankError("the image is blank but for ruling lines")
         ink = stretch_contrast(ink)
     mask = BINARIZERS[config.threshold](ink)
     if not mask.any():
-        raise SampleError("the image is blank")
+        raise BlankError("the image is blank")
     if outlined:  # its faint ink is more often a hairline than a speck
         return Writing(ink, remove_specks(ink, mask)[1], to_scan, struck_out)
     refuse_what_is_no_writing(mask)
@@ -89,8 +89,8 @@ def clean(
 
 def levelled(scan: Scan, config: CleanConfig) -> tuple[Array, Placement | None]:
     """A scan's pixels with its baseline level, if it has one, and where they came from."""
-    if config.baseline and scan.baseline is not None:
-        return level_line(scan.grey, scan.baseline) or (scan.grey, None)
+    if (config.baseline or scan.turned) and scan.baseline is not None:
+        return level_line(scan.grey, scan.baseline, scan.turned) or (scan.grey, None)
     return scan.grey, None
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from skimage.filters import threshold_otsu
 
 from inkstream.arrays import Array, compiled
-from inkstream.errors import SampleError
+from inkstream.errors import BlankError
 
 MIN_CONTRAST = 16  # grey levels between paper and the darkest ink
 
@@ -14,7 +14,7 @@ def bounding_box(mask: Array, margin: int = 0) -> tuple[int, int, int, int]:
     rows = np.flatnonzero(mask.any(axis=1))
     columns = np.flatnonzero(mask.any(axis=0))
     if not len(rows):
-        raise SampleError("the image is blank")
+        raise BlankError("the image is blank")
     return max(rows[0] - margin, 0), rows[-1] + 1 + margin, max(columns[0] - margin, 0), columns[-1] + 1 + margin
 
 

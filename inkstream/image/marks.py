@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from inkstream.arrays import Array
-from inkstream.errors import SampleError
+from inkstream.errors import BlankError, SampleError
 from inkstream.image.clutter import EIGHT_NEIGHBOURS, ink_extent, measure_runs
 from inkstream.image.straight import erase_line, straight_lines
 
@@ -22,12 +22,12 @@ def refuse_what_is_no_writing(mask: Array) -> None:
     lengths = np.array([max(rows.stop - rows.start, columns.stop - columns.start) for rows, columns in boxes])
     strokes = np.flatnonzero(lengths > STROKE_LENGTH * pen + 1)
     if not len(strokes):
-        raise SampleError("the image is blank but for specks")
+        raise BlankError("the image is blank but for specks")
     if len(strokes) == 1 and _is_slash(labels == strokes[0] + 1, pen):
-        raise SampleError("the image is blank but for a slash")
+        raise BlankError("the image is blank but for a slash")
     entered = np.count_nonzero(mask[1:] & ~mask[:-1])
     if entered > MAX_CROSSINGS * np.count_nonzero(mask.any(axis=0)):
-        raise SampleError("the image holds several lines of writing, or a scribble; give one word or line at a time")
+        raise SampleError("the image holds several lines of writing, or a scribble; read a whole page with --page")
 
 
 def _is_slash(stroke: Array, pen: float) -> bool:

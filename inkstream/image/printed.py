@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from inkstream.arrays import Array
-from inkstream.errors import SampleError
+from inkstream.errors import BlankError
 from inkstream.image.clutter import EIGHT_NEIGHBOURS, LINE_TILT, ink_extent
 from inkstream.image.straight import REACH, Line, erase_line, measure_line, straight_lines, strip_along
 
@@ -57,7 +57,7 @@ def remove_print(darkness: Array) -> Array:
         erase_line(ink.T, line)
     _drop_crumbs(ink, faint, [*rulings, *uprights])
     if np.count_nonzero(ink > 2 * faint) <= RESIDUE * np.count_nonzero(darkness > 2 * faint):
-        raise SampleError("the image is blank but for ruling lines")
+        raise BlankError("the image is blank but for ruling lines")
     return ink
 
 

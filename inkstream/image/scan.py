@@ -18,6 +18,7 @@ class Scan:
     grey: Array
     origin: tuple[int, int] = (0, 0)  # x and y of the top left pixel on the page that it was cut from
     baseline: Array | None = None  # [point, (x, y)] in `grey`
+    turned: bool = False  # the writing is far from level, and the baseline runs from its left end to its right
 
     @classmethod
     def of(cls, source: "Scan | Array") -> "Scan":
@@ -47,7 +48,7 @@ class Placement:
         return Placement(self.matrix @ moved, inner.drift + (shift - shift.mean()) / inner.matrix[1, 1])
 
 
-def level_line(grey: Array, baseline: Array) -> tuple[Array, Placement] | None:
+def level_line(grey: Array, baseline: Array, turned: bool = False) -> tuple[Array, Placement] | None:
     """A line redrawn so that its baseline is level, or None if the baseline is of no use.
 
     The line is turned by the angle between the baseline's ends, and each column is then shifted by what is left.
@@ -56,7 +57,7 @@ def level_line(grey: Array, baseline: Array) -> tuple[Array, Placement] | None:
     length = float(np.hypot(*chord))
     if length < MIN_BASELINE:
         return None
-    if chord[0] < 0 and abs(chord[1]) < LEVEL_TILT * abs(chord[0]):
+    if not turned and chord[0] < 0 and abs(chord[1]) < LEVEL_TILT * abs(chord[0]):
         chord = -chord  # drawn in the direction of right-to-left writing
     cosine, sine = chord / length
     turn = np.array([[cosine, -sine], [sine, cosine]])  # from along and across the line, to x and y

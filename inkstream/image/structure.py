@@ -6,7 +6,7 @@ import numpy as np
 from skimage.morphology import skeletonize
 
 from inkstream.arrays import Array
-from inkstream.errors import SampleError
+from inkstream.errors import BlankError
 from inkstream.image.band import Band, plain_band, projection_band, refined_band
 from inkstream.image.clean import Word
 from inkstream.image.diacritics import Components, marks_by_position, marks_by_shape
@@ -30,7 +30,7 @@ class Structure:
 
 def take_apart(word: Word, refine: bool = True) -> Structure:
     if not word.mask.any():
-        raise SampleError("the image is blank")
+        raise BlankError("the image is blank")
     skeleton = skeletonize(word.mask)
     parts = Components.of(word.mask)
     pen = stroke_width(word.mask, skeleton)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.errors import ModelError, SampleError
+from inkstream.errors import BlankError, ModelError, SampleError
 from inkstream.formats.text import normalize_label
 from inkstream.fusion.ranking import Ranking
 from inkstream.hmm.alignment import align
@@ -100,7 +100,7 @@ class NetworkReader(LetterReader):
         texts = self.open_texts(scores, config.weight, config.bonus, count + 1)
         best = next(iter(texts))
         if not best:
-            raise SampleError("the image is blank: no letter can be made out")
+            raise BlankError("the image is blank: no letter can be made out")
         units = texts[best].units
         frames = self._first_frames(glance, units)
         surprises = -log_chances(self.guide, np.array(units))

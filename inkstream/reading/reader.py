@@ -5,9 +5,10 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -18,9 +19,13 @@ from inkstream.formats.samples import Sample
 from inkstream.formats.sources import Shelf, Source, kind_of, load_given
 from inkstream.fusion.confidence import UNCALIBRATED
 from inkstream.fusion.ranking import Calibration, Ranking
-from inkstream.reading.store import Model
-from inkstream.results import Result
+from inkstream.image.scan import Scan
+from inkstream.reading.store import FINDER, Model
+from inkstream.results import Line, Result
 from inkstream.settings.systems import reader_module, system_named
+
+if TYPE_CHECKING:
+    from inkstream.layout.pages import PageReader
 
 SHORTLIST = 5  # candidates that every reading is decided among
 DOUBTFUL = 0.99  # the confidence below which ink is tried the other way up
@@ -67,6 +72,40 @@ class Reader(ABC):
         except SampleError as error:
             raise SampleError(f"{name or 'image'}: {error}") from None
         return ranking.result(name, self.calibration, top)
+
+    def read_page(self, source: Any, top: int = 5) -> list[Line]:
+        """The lines of every page of an image, a TIFF or a PDF, in reading order. It takes what `read` takes.
+
+        Raises `SampleError` if the file can't be opened. A page that has no writing, or is damaged, gives a line that says so.
+        """
+        from inkstream.formats.scans import pages_of
+        from inkstream.layout.pages import numbered
+
+        if top < 1:
+            raise ConfigError(f"top = {top}: at least one candidate is needed")
+        page_reader = self.for_pages(top)
+        pages = pages_of(source)
+        if len(pages) == 1:
+            try:
+                pages = [replace(pages[0], content=pages[0].load(), frame=None)]
+            except SampleError as error:
+                raise SampleError(f"{pages[0]}: {error}") from None
+        return [line for _, lines in numbered(pages, map(page_reader.lines, pages)) for line in lines]
+
+    def for_pages(self, top: int = 1) -> "PageReader":
+        from inkstream.layout.finder import Finder
+        from inkstream.layout.pages import PageReader
+
+        if self.model.input != "image":
+            raise ConfigError("pages are images, but this model reads pen strokes")
+        finder = Finder(self.model.files.get(FINDER))
+        return PageReader(finder, partial(self.read_cut_out, top=top), self.alphabet.right_to_left)
+
+    def read_cut_out(self, scan: Scan, top: int = 1) -> Result:
+        """For a part of a page. A model of words has learnt from crops that came with no baseline."""
+        if not (self.model.text or scan.turned):
+            scan = replace(scan, baseline=None)
+        return self.decide(scan, self.observe(scan), top).result(None, self.calibration, top)
 
     def decide(self, sample: Any, observation: Any, count: int, turning: bool = True) -> Ranking:
         """The best candidates. The first few and the confidence are the same, however many are asked for.

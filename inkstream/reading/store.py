@@ -25,11 +25,13 @@ from inkstream.version import __version__
 
 FORMAT = 2
 DESCRIPTION = "model.json"
+FINDER = "finder.onnx"  # among the files of a model that was trained with --layout
 # A stored model that lacks one of these settings is older than it, and reads as it always has with this value.
 UNSTATED = {
     "ink.band": "ink",
     "ink.stretch": 0,
     "search.doubt": 0,
+    "search.bits": 32,
     "data.by_page": False,
     "clean.baseline": False,
     "language.code": "",

@@ -95,6 +95,9 @@ class SearchConfig(Section):
         4, ge=0, description="A network reads a word again at other sizes if it leads by less; 0 never"
     )
     shortlist: int = Field(6, ge=1, description="Words that the lockstep pass hands to the asynchronous one")
+    bits: Literal[8, 32] = Field(
+        8, description="Of the numbers in `base` and `transfer`; 32 takes nearly twice as long"
+    )
 
     @property
     def exact(self) -> bool:
@@ -129,6 +132,11 @@ class NetworkConfig(Section):
     )
     widen: bool = Field(True, description="Raise `clean.width` where train's letters are too narrow for the network")
     seed: int = Field(0, ge=0, description="Seed of all random choices")
+
+
+class LayoutConfig(Section):
+    steps: int = Field(900, ge=1, description="Batches that `--layout` trains the line finder on")
+    pages: int = Field(40, ge=1, description="Most pages that it learns from; each takes up to 32 MB of memory")
 
 
 def one_of(name: str, choices: Iterable[str], kind: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.formats.document import Format
-from inkstream.formats.pages.page import NO_POINTS, PAGE_SUFFIXES, Page, numbers_in, points_in, size_in
+from inkstream.formats.pages.page import NO_POINTS, PAGE_SUFFIXES, Page, numbers_in, points_in, size_in, stated_angle
 from inkstream.formats.xml import (
     Element,
     children,
@@ -36,6 +36,12 @@ class AltoPage(Page):
 
     def stated_units(self, root: Element) -> float | None:
         return UNITS_PER_INCH.get("".join(map(text_of, descendants(root, "MeasurementUnit")[:1])).strip())
+
+    def maker(self, root: Element) -> str:
+        return "".join(map(text_of, descendants(root, "softwareName")[:1]))
+
+    def rotation(self, element: Element) -> float:
+        return stated_angle(element, "ROTATION")
 
     def words(self, line: Element) -> list[Element]:
         return children(line, "String")

@@ -3,12 +3,11 @@
 import re
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
-from PIL import Image, ImageDraw
 
 from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError
@@ -16,20 +15,18 @@ from inkstream.formats import images
 from inkstream.formats.document import Document, Entry
 from inkstream.formats.text import normalize_label
 from inkstream.formats.xml import Element, descendants, read_xml, write_xml
+from inkstream.image.regions import Region, cut_out
 from inkstream.image.scan import Scan
 from inkstream.results import Result
 
 PAGE_SUFFIXES = (".xml", ".txt", "")
 MAX_COORDINATE = 1e9
-MAX_DRAWN = 1e5  # pixels from a crop's corner, to which its outline is clipped for drawing
 MAX_NAME = 255  # characters of a file's name
 NO_POINTS = np.zeros((0, 2))
 
 
-@dataclass(frozen=True)
-class Region:
-    outline: Array  # [point, (x, y)] in the page's own units; empty if the file gives none
-    baseline: Array | None
+QUARTER_TURN = 90  # degrees
+OWN_NAME = "inkstream"  # as the maker of a file
 
 
 class Page(Document):
@@ -45,8 +42,9 @@ class Page(Document):
         self.companions = [self.image]
         self.size = self.stated_size(pages[0])
         self.units_per_inch = self.stated_units(root)
+        self._is_own = self.maker(root).startswith(OWN_NAME)
         elements = self._region_elements(root)
-        self.regions = [Region(self.outline(element), self.baseline(element)) for element in elements]
+        self.regions = [self._region(element) for element in elements]
         self.entries = [Entry(normalize_label(self.text(element))) for element in elements]
         self.notes = [] if elements else ["the page has no text lines"]
         self._scan: tuple[Array, Array] | None = None
@@ -61,6 +59,14 @@ class Page(Document):
     def stated_units(self, root: Element) -> float | None:
         """How many of them make an inch. None for pixels."""
         return None
+
+    @abstractmethod
+    def maker(self, root: Element) -> str:
+        """The program that wrote the file."""
+
+    @abstractmethod
+    def rotation(self, element: Element) -> float:
+        """Degrees by which the block around a line or a word is turned, either way."""
 
     @abstractmethod
     def words(self, line: Element) -> list[Element]: ...
@@ -81,11 +87,32 @@ class Page(Document):
     def words_apart(self, line: Element) -> bool:
         """Whether a line has several words, each with an outline of its own. They are the samples then, and not the line."""
         words = self.words(line)
+        if self._is_own:
+            return False  # its words' boxes are estimates, too rough to cut by
         if self.text(line).strip() and not any(self.text(word).strip() for word in words):
             return False  # only the line is transcribed
         outlines = [self.outline(word) for word in words]
         distinct = {outline.tobytes() for outline in outlines if len(outline)}
         return len(outlines) > 1 and len(distinct) == len(outlines)
+
+    def _region(self, element: Element) -> Region:
+        baseline = self.baseline(element)
+        quarter_turns = round(self.rotation(element) / QUARTER_TURN) % 4
+        if baseline is not None and quarter_turns == 2 and baseline[0, 0] < baseline[-1, 0]:
+            baseline = baseline[::-1]
+        return Region(self.outline(element), baseline, turned=quarter_turns > 0)
+
+    @cached_property
+    def _lines(self) -> list[tuple[Region, str]]:
+        return [
+            (self._region(line), normalize_label(self.text(line)))
+            for line in descendants(read_xml(self.path), "TextLine")
+        ]
+
+    def whole(self) -> tuple[Array, list[tuple[Region, str]]]:
+        """The scan, and each outlined line in its pixels with its text, even where the words are the samples."""
+        grey, scaling = self._scaled_scan()
+        return grey, [(region.mapped(scaling), text) for region, text in self._lines if len(region.outline)]
 
     def _region_elements(self, root: Element) -> list[Element]:
         elements: list[Element] = []
@@ -104,25 +131,17 @@ class Page(Document):
         write_xml(root, target)
 
     def load(self, index: int) -> Scan:
-        """What lies outside the outline becomes paper."""
         region = self.regions[index]
         if len(region.outline) < 3:
             raise SampleError("the region has no outline")
+        grey, scaling = self._scaled_scan()
+        return cut_out(grey, region.mapped(scaling))
+
+    def _scaled_scan(self) -> tuple[Array, Array]:
+        """The scan, and the matrix from the page's units to its pixels."""
         self._scan = self._scan or self._open_scan()
         grey, scale = self._scan
-        points = region.outline * scale
-        corners = np.clip([points.min(axis=0), points.max(axis=0) + 1], 0, grey.shape[::-1]).astype(int)
-        (left, top), (right, bottom) = corners.tolist()
-        if right - left < 2 or bottom - top < 2:
-            raise SampleError("the region lies outside the page's image")
-        crop = grey[top:bottom, left:right]
-        canvas = Image.new("1", (right - left, bottom - top))
-        polygon = np.clip(points - [left, top], -MAX_DRAWN, MAX_DRAWN)
-        ImageDraw.Draw(canvas).polygon(polygon.ravel().tolist(), fill=1)
-        inside = np.asarray(canvas)
-        paper = np.uint8(np.median(crop[inside] if inside.any() else crop))
-        baseline = None if region.baseline is None else region.baseline * scale - [left, top]
-        return Scan(np.where(inside, crop, paper), (left, top), baseline)
+        return grey, np.diag([*scale, 1])
 
     def release(self) -> None:
         self._scan = None
@@ -185,3 +204,9 @@ def points_in(text: str, fewest: int) -> Array | None:
 def size_in(page: Element, width: str, height: str) -> Array | None:
     size = numbers_in(f"{page.get(width, '')} {page.get(height, '')}")
     return np.array(size) if len(size) == 2 and min(size) > 0 else None
+
+
+def stated_angle(element: Element, name: str) -> float:
+    """The attribute of the nearest element around that has it, or 0."""
+    stated = (numbers_in(around.get(name, "")) for around in element.iterancestors())
+    return next((angles[0] for angles in stated if angles), 0.0)

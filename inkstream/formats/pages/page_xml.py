@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from inkstream.arrays import Array
 from inkstream.formats.document import Format
-from inkstream.formats.pages.page import NO_POINTS, PAGE_SUFFIXES, Page, numbers_in, points_in, size_in
+from inkstream.formats.pages.page import NO_POINTS, PAGE_SUFFIXES, Page, numbers_in, points_in, size_in, stated_angle
 from inkstream.formats.xml import (
     Element,
     children,
@@ -28,6 +28,12 @@ class PageXml(Page):
 
     def stated_size(self, page: Element) -> Array | None:
         return size_in(page, "imageWidth", "imageHeight")
+
+    def maker(self, root: Element) -> str:
+        return "".join(map(text_of, descendants(root, "Creator")[:1]))
+
+    def rotation(self, element: Element) -> float:
+        return stated_angle(element, "orientation")
 
     def words(self, line: Element) -> list[Element]:
         return children(line, "Word")

@@ -96,12 +96,20 @@ class GraphBuilder:
 
 def to_onnx(arrays: Mapping[str, Array]) -> bytes:
     """The graph takes ink levels as ``image [1, 1, 48, width]``, and gives log probabilities ``[frame, class]``."""
-    do = GraphBuilder(arrays)
+    return build_model(GraphBuilder(arrays)).SerializeToString()
+
+
+def build_model(do: GraphBuilder) -> Any:
     image = do.add(do.multiply("image", do.constant(-2)), do.constant(1))
     logits = do.apply("Squeeze", forward(do, image), do.constant([0], np.int64))
     do.apply("LogSoftmax", logits, output=HEAD, axis=1)
     inputs = [helper.make_tensor_value_info("image", TensorProto.FLOAT, [1, 1, HEIGHT, "width"])]
-    outputs = [helper.make_tensor_value_info(HEAD, TensorProto.FLOAT, ["frames", len(arrays[f"{HEAD}.bias"])])]
+    outputs = [helper.make_tensor_value_info(HEAD, TensorProto.FLOAT, ["frames", len(do.arrays[f"{HEAD}.bias"])])]
+    return model_of(do, inputs, outputs)
+
+
+def model_of(do: GraphBuilder, inputs: list[Any], outputs: list[Any]) -> Any:
     graph = helper.make_graph(do.nodes, "inkstream", inputs, outputs, do.constants)
-    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION)
-    return model.SerializeToString()
+    domains = sorted({node.domain for node in do.nodes} - {""})
+    opsets = [helper.make_opsetid("", OPSET), *(helper.make_opsetid(domain, 1) for domain in domains)]
+    return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION)

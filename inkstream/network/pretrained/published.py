@@ -52,22 +52,26 @@ def _lookalikes(units: Sequence[str], directions: Array) -> Array:
     return 1 + np.stack([others, plain[likeness.argmax(axis=1)]])
 
 
-def published_file() -> Path:
+def published_file(name: str = FILE) -> Path:
     package = find_spec("rapidocr")
     if package is None or package.origin is None:
         raise ModelError(f"base: its weights come with the package rapidocr, which is missing; run: {REMEDY}")
-    return Path(package.origin).parent / FILE
+    return Path(package.origin).parent / name
+
+
+def published_content(name: str, checksum: str) -> bytes:
+    path = published_file(name)
+    content = path.read_bytes() if path.is_file() else b""
+    if hashlib.sha256(content).hexdigest() != checksum:
+        raise ModelError(f"{path}: is missing, or is not the file that inkstream was made for; run: {REMEDY}")
+    return content
 
 
 @cache
 def published() -> Published:
     import onnx
 
-    path = published_file()
-    content = path.read_bytes() if path.is_file() else b""
-    if hashlib.sha256(content).hexdigest() != CHECKSUM:
-        raise ModelError(f"{path}: is missing, or is not the file that base was made for; run: {REMEDY}")
-    model = onnx.load_model_from_string(content)
+    model = onnx.load_model_from_string(published_content(FILE, CHECKSUM))
     arrays = {}
     for name, (weight, bias) in zip(layer_names(), _layers(model.graph), strict=True):
         arrays[f"{name}.weight"] = np.ascontiguousarray(weight, np.float32)

@@ -6,6 +6,7 @@ import numpy as np
 
 from inkstream.arrays import Array, require
 from inkstream.network.pretrained import architecture
+from inkstream.network.pretrained.eight_bits import to_eight_bit_onnx
 from inkstream.network.pretrained.graph import to_onnx
 from inkstream.network.pretrained.published import LOOKALIKES
 from inkstream.network.runtime import Scorer
@@ -31,7 +32,8 @@ class TransferReader(NetworkReader):
 
     @cached_property
     def _scorer(self) -> Scorer:
-        return Scorer(to_onnx(self.arrays))
+        export = to_eight_bit_onnx if self.config.search.bits == 8 else to_onnx
+        return Scorer(export(self.arrays))
 
     @cached_property
     def _lookalikes(self) -> Array | None:

@@ -1,0 +1,1 @@
+"""Saving the readings of whole pages: as text, ALTO, PAGE or a searchable PDF."""

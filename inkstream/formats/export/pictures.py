@@ -1,0 +1,42 @@
+"""The scan of a page, as a file that other programs show just as it was read."""
+
+import io
+
+from PIL import Image, ImageOps
+
+from inkstream.errors import SampleError
+from inkstream.formats import images
+from inkstream.formats.scans import ScanPage
+
+JPEG_QUALITY = 92
+PLAIN_MODES = ("1", "L", "RGB")
+
+
+def scan_file(page: ScanPage) -> tuple[bytes, str]:
+    """The content and the suffix. An upright JPEG or PNG stays as it is, and colour is kept where that is simple."""
+    if page.frame is not None:
+        return _encoded(_plain(page.picture(), page), lossy=page.in_pdf)
+    content = images.image_bytes(page.content)
+    try:
+        with images.decoding():
+            picture = Image.open(io.BytesIO(content), formats=images.DECODERS)
+            upright = picture.getexif().get(images.ORIENTATION, 1) == 1
+            if upright and picture.format in ("JPEG", "PNG") and picture.mode in PLAIN_MODES:
+                return content, ".jpg" if picture.format == "JPEG" else ".png"
+            return _encoded(_plain(picture, page), lossy=picture.format != "TIFF")
+    except SampleError:  # a kind that only the loader of grey knows
+        return _encoded(Image.fromarray(page.load()), lossy=True)
+
+
+def _plain(picture: Image.Image, page: ScanPage) -> Image.Image:
+    return ImageOps.exif_transpose(picture) if picture.mode in PLAIN_MODES else Image.fromarray(page.load())
+
+
+def _encoded(picture: Image.Image, lossy: bool) -> tuple[bytes, str]:
+    file = io.BytesIO()
+    resolution = {"dpi": tuple(map(float, picture.info["dpi"]))} if "dpi" in picture.info else {}
+    if lossy and picture.mode != "1":
+        picture.save(file, "JPEG", quality=JPEG_QUALITY, **resolution)
+        return file.getvalue(), ".jpg"
+    picture.save(file, "PNG", compress_level=3, **resolution)
+    return file.getvalue(), ".png"

@@ -1,0 +1,110 @@
+"""From a map of probabilities to bands: the middle line and the thickness of each stretch of writing."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy import ndimage, sparse
+
+from inkstream.arrays import Array
+
+LIKELY = 0.3  # the probability from which a pixel belongs to a band
+SURE = 0.6  # and that which a band must reach somewhere
+VALLEY = 0.8  # the share of the peaks on both sides below which a dip parts two bands
+MAX_JUMP = 0.25  # thicknesses by which a band's middle may move from one column to the next
+MIN_LENGTH = 0.4  # thicknesses; a shorter band is noise
+MERGED = 1.5  # times as thick as two bands that end in it, from which a band is both of them
+
+
+@dataclass(frozen=True)
+class Band:
+    x: Array  # ascending
+    y: Array
+    thickness: float
+
+    @property
+    def left(self) -> float:
+        return float(self.x[0])
+
+    @property
+    def right(self) -> float:
+        return float(self.x[-1])
+
+    @property
+    def length(self) -> float:
+        return self.right - self.left + 1
+
+    def at(self, x: Array | float) -> Array:
+        """The row of its middle. Beyond its ends it goes on level."""
+        return np.asarray(np.interp(x, self.x, self.y))
+
+
+def trace_bands(chances: Array, thickness: float) -> list[Band]:
+    """Follow each column's runs of likely pixels to the next column. `thickness` is that of the usual band."""
+    smooth = cv2.GaussianBlur(chances, (0, 0), sigmaX=0.3 * thickness, sigmaY=0.1 * thickness)
+    columns, middles, heights, peaks = _runs(smooth, (smooth > LIKELY) & ~_valleys(smooth, thickness))
+    if not len(columns):
+        return []
+    tracks = _link(columns, middles, heights, len(chances))
+    order = np.argsort(tracks, kind="stable")
+    bands = []
+    for runs in np.split(order, np.flatnonzero(np.diff(tracks[order])) + 1):
+        if len(runs) >= MIN_LENGTH * thickness and peaks[runs].max() >= SURE:
+            bands.append(Band(columns[runs].astype(float), middles[runs], float(np.median(heights[runs]))))
+    return [part for band in bands for part in _unmerged(band, bands)]
+
+
+def _valleys(chances: Array, thickness: float) -> Array:
+    reach = np.ones((round(thickness) + 1, 1), np.uint8)
+    above = cv2.dilate(chances, reach, anchor=(0, len(reach) - 1))
+    below = cv2.dilate(chances, reach, anchor=(0, 0))
+    lowest = chances <= cv2.erode(chances, np.ones((3, 1), np.uint8))
+    return lowest & (chances < VALLEY * np.minimum(above, below))
+
+
+def _runs(chances: Array, likely: Array) -> tuple[Array, Array, Array, Array]:
+    """The column, the middle, the height and the peak of each upright run, by column and then by row."""
+    columns, rows = np.nonzero(likely.T)
+    if not len(rows):
+        return columns, rows, rows, rows
+    values = chances[rows, columns].astype(float)
+    starts = np.flatnonzero((np.diff(rows, prepend=-2) != 1) | (np.diff(columns, prepend=-1) != 0))
+    middles = np.add.reduceat(values * rows, starts) / np.add.reduceat(values, starts)
+    return columns[starts], middles, np.diff(starts, append=len(rows)), np.maximum.reduceat(values, starts)
+
+
+def _link(columns: Array, middles: Array, heights: Array, rows: int) -> Array:
+    """A number for each run, which it shares with those that it continues."""
+    places = columns * 2.0 * rows + middles
+    following = _nearest(places, places + 2 * rows)
+    preceding = _nearest(places, places - 2 * rows)
+    jumps = np.abs(places[following] - 2 * rows - places)
+    allowed = np.maximum(MAX_JUMP * np.minimum(heights, heights[following]), 1)
+    linked = np.flatnonzero((jumps <= allowed) & (preceding[following] == np.arange(len(places))))
+    links = sparse.coo_array((np.ones(len(linked)), (linked, following[linked])), shape=(len(places),) * 2)
+    return sparse.csgraph.connected_components(links, directed=False)[1]
+
+
+def _nearest(ascending: Array, wanted: Array) -> Array:
+    return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, wanted)
+
+
+def _unmerged(band: Band, bands: list[Band]) -> list[Band]:
+    """Where two lines run into one thick band, that band is cut lengthwise."""
+    reach = band.thickness / 2
+    thinner = [other for other in bands if MERGED * other.thickness < band.thickness]
+    before = [other for other in thinner if np.hypot(other.right - band.left, other.y[-1] - band.y[0]) < reach]
+    after = [other for other in thinner if np.hypot(other.left - band.right, other.y[0] - band.y[-1]) < reach]
+    if len(before) < 2 and len(after) < 2:
+        return [band]
+    return [Band(band.x, band.y + side * 0.3 * band.thickness, 0.4 * band.thickness) for side in (-1, 1)]
+
+
+def smoothed(band: Band, span: float) -> Band:
+    """With a point in every column, and without bends that are shorter than `span` pixels."""
+    x = np.arange(band.left, band.right + 1)
+    y = band.at(x)
+    if len(x) < 2 * span:  # too short to have a direction of its own
+        return Band(x, np.full(len(x), np.median(y)), band.thickness)
+    trend = np.polyval(np.polyfit(x, y, 1), x)
+    return Band(x, trend + ndimage.gaussian_filter1d(y - trend, span, mode="reflect"), band.thickness)

@@ -1,0 +1,146 @@
+"""The line finder: from a scan to outlined lines in reading order."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.image.levels import MIN_CONTRAST
+from inkstream.image.paper import undithered
+from inkstream.image.regions import Region
+from inkstream.layout.bands import LIKELY, Band, smoothed, trace_bands
+from inkstream.layout.head import BASELINE_WIDTH, Head
+from inkstream.layout.joining import join_bands
+from inkstream.layout.order import reading_order
+from inkstream.layout.outlines import Course, outline_band, outline_baseline, page_ink
+from inkstream.layout.sheet import THICKNESS, Sheet, find_sheet, largest_scale, redraw
+
+BEND = 3.0  # band thicknesses; shorter bends of a line are smoothed away
+TURNED = 5.0  # degrees from which every reader needs a line levelled for it
+UPRIGHT_RUN = 7.0  # band thicknesses, from which a run tells the direction of a mark
+MAX_GAP = 7.0  # band thicknesses between two pieces of a line
+CRUMB = 2.0  # band thicknesses; a shorter band that clings to a line is one of its tall letters
+CLINGING = 1.7
+BASELINE_GAP = 1.0  # baseline widths that are bridged in what a trained finder draws
+
+
+@dataclass(frozen=True)
+class FoundLine:
+    region: Region  # in the scan
+    block: int  # lines of one column or note share it
+    sideways: bool = False  # it runs up or down the page, and only reading can tell which
+
+
+@dataclass(frozen=True)
+class Layout:
+    lines: list[FoundLine]  # in reading order
+    angle: float  # degrees, clockwise, at which they run; taken to be upright, unless it was given
+    scale: float  # at which they were sought
+
+
+class Finder:
+    def __init__(self, adaptation: bytes | None = None):
+        """`adaptation` is the graph that ``train --layout`` makes."""
+        self._adaptation = adaptation
+
+    def find(
+        self, grey: Array, right_to_left: bool = False, angle: float | None = None, scale: float | None = None
+    ) -> Layout:
+        if int(grey.max()) - int(grey.min()) < MIN_CONTRAST:
+            return Layout([], 0.0, 1.0)
+        grey = undithered(grey)
+        sheet = find_sheet(grey, angle, scale)
+        if not sheet.thickness:
+            return Layout([], sheet.angle, sheet.scale)
+        if self._adaptation:
+            redrawn, to_scan = redraw(grey, standard_scale(grey, sheet), sheet.angle)
+            level = _drawn_lines(dark_on_light(redrawn, sheet), Head(self._adaptation))
+            sideways: list[Region] = []
+        else:
+            to_scan = sheet.to_scan
+            level, sideways = _detected_lines(sheet)
+        turned = abs(sheet.angle) > TURNED
+        blocks = reading_order(np.array([_body_box(region) for region in level]), right_to_left)
+        lines = [
+            FoundLine(replace(level[place].mapped(to_scan), turned=turned), number)
+            for number, block in enumerate(blocks)
+            for place in block
+        ]
+        lines += [FoundLine(replace(region.mapped(to_scan), turned=True), len(blocks), True) for region in sideways]
+        return Layout(lines, sheet.angle, sheet.scale)
+
+
+def standard_scale(grey: Array, sheet: Sheet) -> float:
+    """That at which a trained finder sees a page."""
+    return min(sheet.scale * THICKNESS / (sheet.thickness or THICKNESS), largest_scale(grey, sheet.angle))
+
+
+def dark_on_light(grey: Array, sheet: Sheet) -> Array:
+    """Paper is the larger part of a line, so the ink draws the mean away from the median."""
+    around_lines = sheet.grey[cv2.dilate((sheet.chances > LIKELY).astype(np.uint8), np.ones((11, 11), np.uint8)) > 0]
+    return 255 - grey if len(around_lines) and around_lines.mean() > np.median(around_lines) + 1 else grey
+
+
+def _detected_lines(sheet: Sheet) -> tuple[list[Region], list[Region]]:
+    """The level lines, and those that run up or down the page."""
+    ink = page_ink(dark_on_light(sheet.grey, sheet), sheet.thickness)
+    upright = _upright_marks(sheet)
+    level = _outlined(np.where(upright, 0, sheet.chances), ink, sheet.thickness)
+    if not upright.any():
+        return level, []
+    quarter_turn = np.array([[0, 1, 0], [-1, 0, len(ink) - 1], [0, 0, 1]])
+    turned_chances, turned_ink = (np.rot90(image, -1).copy() for image in (np.where(upright, sheet.chances, 0), ink))
+    sideways = _outlined(turned_chances, turned_ink, sheet.thickness)
+    sideways.sort(key=lambda region: region.box[1])
+    return level, [region.mapped(quarter_turn) for region in sideways]
+
+
+def _upright_marks(sheet: Sheet) -> Array:
+    """The marks that have more of their area in long runs down the page than in such runs across it."""
+    likely = (sheet.chances > LIKELY).astype(np.uint8)
+    count, labels = cv2.connectedComponents(likely)
+    run = np.ones((round(UPRIGHT_RUN * sheet.thickness) | 1, 1), np.uint8)
+    down, across = (
+        np.bincount(labels[cv2.morphologyEx(likely, cv2.MORPH_OPEN, kernel) > 0], minlength=count)
+        for kernel in (run, run.T)
+    )
+    return (down > 2 * across)[labels]
+
+
+def _outlined(chances: Array, ink: Array, thickness: float) -> list[Region]:
+    bands = join_bands(trace_bands(chances, thickness), thickness, MAX_GAP)
+    bands = [smoothed(band, BEND * thickness) for band in bands if not _is_crumb(band, bands, thickness)]
+    return [outline_band(band, bands, ink, thickness) for band in bands]
+
+
+def _is_crumb(band: Band, bands: list[Band], thickness: float) -> bool:
+    if band.length >= CRUMB * thickness:
+        return False
+    x = (band.left + band.right) / 2
+    lines = [
+        other for other in bands if other.left - thickness < x < other.right + thickness and other.length > band.length
+    ]
+    return any(abs(line.at(x) - band.at(x)) < CLINGING * max(thickness, line.thickness) for line in lines)
+
+
+def _drawn_lines(grey: Array, head: Head) -> list[Region]:
+    chances, distances = head(grey)
+    bands = join_bands(trace_bands(chances, BASELINE_WIDTH), BASELINE_WIDTH, BASELINE_GAP)
+    bands = [smoothed(band, THICKNESS) for band in bands if band.length >= BASELINE_WIDTH]
+    ink = page_ink(grey, THICKNESS)
+    regions = []
+    for band in bands:
+        rows = np.clip(np.rint(band.y).astype(int), 0, len(grey) - 1)
+        above, below = np.median(distances[:, rows, band.x.astype(int)], axis=1).tolist()
+        regions.append(outline_baseline(band, bands, ink, Course(above, below)))
+    return regions
+
+
+def _body_box(region: Region) -> Array:
+    """A box as high as the line is at any one place, so that tall letters and a slope don't move it."""
+    assert region.baseline is not None
+    left, _, right, _ = region.box
+    height = cv2.contourArea(region.outline.astype(np.float32)) / max(right - left, 1)
+    foot = (region.baseline[0, 1] + region.baseline[-1, 1]) / 2
+    return np.array([left, foot - 0.7 * height - 1, right, foot + 0.3 * height])

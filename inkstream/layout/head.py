@@ -1,0 +1,55 @@
+"""The small network that adapts the finder. From the detector's features, it draws baselines as a user's files have them."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import cv2
+import numpy as np
+from scipy.special import expit
+
+from inkstream.arrays import Array
+from inkstream.layout.detector import CELL, FEATURES, cell_features
+from inkstream.network.runtime import open_session
+
+CHANNELS = 32
+DILATIONS = ((1, 1), (2, 2), (1, 4), (4, 2), (1, 8), (1, 1))  # down and across, of each layer
+MAPS = 3  # the baseline's logit, and the logarithms of the outline's distance above and below it
+POINTS = 2  # on a side of a cell, at which the maps are given
+USUAL_DISTANCE = 10.0  # pixels, which those distances are divided by
+BASELINE_WIDTH = 6.0  # pixels, as it is drawn in training
+
+
+@lru_cache(2)
+def _session_of(graph: bytes) -> Any:
+    return open_session(graph, keeps_memory=False)
+
+
+class Head:
+    def __init__(self, graph: bytes):
+        self._session = _session_of(graph)
+
+    def __call__(self, grey: Array) -> tuple[Array, Array]:
+        """The probability of a baseline at each pixel, and ``[above or below, row, column]`` the outline's distance."""
+        maps = self._session.run(None, {"features": cell_features(grey)[None]})[0][0]
+        factor = CELL // POINTS
+        logits, *distances = (cv2.resize(one, None, fx=factor, fy=factor) for one in maps)
+        return expit(logits), USUAL_DISTANCE * np.exp(np.clip(distances, -2, 3))
+
+
+def head_to_onnx(arrays: Mapping[str, Array]) -> bytes:
+    """The layers are `enter`, one for each of `DILATIONS`, and `leave`."""
+    from onnx import TensorProto, helper
+
+    from inkstream.network.pretrained.graph import GraphBuilder, model_of
+
+    do = GraphBuilder(arrays)
+    x = do.activate(do.convolve("features", "enter"), "relu")
+    for number, dilation in enumerate(DILATIONS):
+        weight, bias = (do.constant(arrays[f"layer{number}.{part}"]) for part in ("weight", "bias"))
+        change = do.apply("Conv", x, weight, bias, dilations=dilation, pads=2 * dilation)
+        x = do.add(x, do.activate(change, "relu"))
+    do.apply("DepthToSpace", do.convolve(x, "leave"), output="maps", blocksize=POINTS, mode="CRD")
+    inputs = [helper.make_tensor_value_info("features", TensorProto.FLOAT, [1, FEATURES, "rows", "columns"])]
+    outputs = [helper.make_tensor_value_info("maps", TensorProto.FLOAT, [1, MAPS, "height", "width"])]
+    return model_of(do, inputs, outputs).SerializeToString()

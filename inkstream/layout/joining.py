@@ -1,0 +1,85 @@
+"""Joining the pieces of a line, but not across the gutter between two columns. Lengths are in band thicknesses."""
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.layout.bands import Band
+
+SHORT_GAP = 1.5  # that even the shortest piece is joined across
+GAP_PER_LENGTH = 0.5  # and so much more for its length
+UNLIKE = 2.0  # times as thick as another, from which a piece is other writing
+TOUCHING = 0.6  # a gap that is no wider is no gutter
+MAX_OVERLAP = 1.0
+MAX_STEP = 0.6  # up or down, from the end of one piece to the start of the next
+STEP_PER_GAP = 0.05  # and so much more for the width of the gap
+END = 2.0  # the stretch at a piece's end that gives its height there
+GUTTER_REACH = 14.0  # up and down, over which a gutter is looked for
+GUTTER_LINES = 3  # that begin or end at a gutter
+ALIGNED = 1.5  # by which their ends may differ
+
+
+def join_bands(bands: list[Band], thickness: float, max_gap: float) -> list[Band]:
+    """The closest pairs come first, and touching ones are joined before any gutter is looked for."""
+    return _join(_join(bands, thickness, min(TOUCHING, max_gap)), thickness, max_gap)
+
+
+def _join(bands: list[Band], thickness: float, max_gap: float) -> list[Band]:
+    if len(bands) < 2:
+        return bands
+    lefts = np.array([band.left for band in bands])
+    rights = np.array([band.right for band in bands])
+    starts = np.array([np.median(band.y[band.x <= band.left + END * thickness]) for band in bands])
+    ends = np.array([np.median(band.y[band.x >= band.right - END * thickness]) for band in bands])
+    thicknesses = np.array([band.thickness for band in bands])
+    unit = np.maximum(np.maximum.outer(thicknesses, thicknesses), thickness)
+    gaps = (lefts[None] - rights[:, None]) / unit
+    steps = np.abs(starts[None] - ends[:, None]) / unit
+    onward = (lefts[None] > lefts[:, None]) & (rights[None] > rights[:, None])
+    near = onward & (gaps > -MAX_OVERLAP) & (gaps <= max_gap) & (steps <= MAX_STEP + STEP_PER_GAP * gaps)
+    lengths = rights - lefts + 1
+    near &= gaps <= SHORT_GAP + GAP_PER_LENGTH * np.minimum.outer(lengths, lengths) / unit
+    near &= (gaps <= TOUCHING) | (np.abs(np.log(np.divide.outer(thicknesses, thicknesses))) <= np.log(UNLIKE))
+    pairs = np.argwhere(near)[np.argsort((gaps + 4 * steps)[near], kind="stable")]
+
+    successors: dict[int, int] = {}
+    continuing = set()
+    for first, second in pairs.tolist():
+        if first in successors or second in continuing:
+            continue
+        if gaps[first, second] > TOUCHING:
+            gap = np.array([rights[first], lefts[second]])
+            rows = np.array([band.at(gap.mean()) for band in bands]) - (ends[first] + starts[second]) / 2
+            if _is_gutter(
+                (lefts - gap[0]) / thickness, (rights - gap[0]) / thickness, rows / thickness, np.ptp(gap) / thickness
+            ):
+                continue
+        successors[first] = second
+        continuing.add(second)
+
+    lines = []
+    for first in sorted(set(range(len(bands))) - continuing):
+        chain = [first]
+        while chain[-1] in successors:
+            chain.append(successors[chain[-1]])
+        lines.append(_joined([bands[place] for place in chain]))
+    return lines
+
+
+def _is_gutter(lefts: Array, rights: Array, rows: Array, width: float) -> bool:
+    """Whether other lines begin or end at a gap, up to the first that crosses it. The gap runs from 0 to `width` in row 0."""
+    crossing = (lefts < -TOUCHING) & (rights > width - TOUCHING) | (lefts < TOUCHING) & (rights > width + TOUCHING)
+    crossing &= np.abs(rows) > MAX_STEP
+    top = rows[crossing & (rows < 0)].max(initial=-GUTTER_REACH)
+    bottom = rows[crossing & (rows > 0)].min(initial=GUTTER_REACH)
+    beside = (rows > top) & (rows < bottom) & (np.abs(rows) > MAX_STEP)
+    beginning = np.count_nonzero(beside & (np.abs(lefts - width) < ALIGNED))
+    ending = np.count_nonzero(beside & (np.abs(rights) < ALIGNED))
+    return bool(max(beginning, ending) >= GUTTER_LINES)
+
+
+def _joined(pieces: list[Band]) -> Band:
+    x = np.concatenate([piece.x for piece in pieces])
+    y = np.concatenate([piece.y for piece in pieces])
+    order = np.argsort(x, kind="stable")
+    thickness = np.average([piece.thickness for piece in pieces], weights=[len(piece.x) for piece in pieces])
+    return Band(x[order], y[order], float(thickness))

@@ -1,0 +1,126 @@
+"""Reading a whole page with any reader of lines, whichever way up it lies."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.errors import BlankError, SampleError
+from inkstream.formats.scans import ScanPage
+from inkstream.image.regions import Region, cut_out
+from inkstream.image.scan import Scan
+from inkstream.layout.finder import Finder, FoundLine, Layout
+from inkstream.results import Line, Point, Result
+
+TELLING_LINES = 3  # the longest, which decide which way is up
+UPRIGHT = 0.8  # their mean confidence from which the other way is not tried
+CLEARLY = 0.1  # the gain in it that turns a page which came level
+LYING = 45.0  # degrees from which a page came on its side, so that neither way is preferred
+NO_WRITING = "the page has no writing"
+
+ReadLine = Callable[[Scan], Result]  # raises `SampleError`
+
+
+@dataclass(frozen=True)
+class PageReader:
+    finder: Finder
+    read: ReadLine
+    right_to_left: bool = False
+
+    def lines(self, page: ScanPage) -> list[Line]:
+        """In reading order, with no names yet. A page that fails, or has no writing, gives one line with the cause."""
+        try:
+            return [replace(line, page=page.number) for line in self.lines_in(page.load())]
+        except SampleError as error:
+            return [Line(None, None, None, error=str(error), page=page.number)]
+
+    def lines_in(self, grey: Array) -> list[Line]:
+        """What was found but holds no letter, such as a stain, is left out."""
+        layout, results = self.upright_layout(grey)
+        lines = []
+        for place, found in enumerate(layout.lines):
+            region = found.region
+            result = results[place] if place in results else self.attempt(grey, region)
+            if found.sideways:
+                other = self.attempt(grey, region.upside_down())
+                if _confidence([other]) > _confidence([result]):
+                    region = region.upside_down()
+                    result = other
+            if result:
+                lines.append(placed(result, replace(found, region=region), grey.shape))
+        if not lines:
+            raise BlankError(NO_WRITING)
+        return lines
+
+    def upright_layout(self, grey: Array) -> tuple[Layout, dict[int, Result | None]]:
+        """The layout, and by their places the lines that had to be read for it."""
+        layout = self.finder.find(grey, self.right_to_left)
+        level = [place for place, line in enumerate(layout.lines) if not line.sideways]
+        longest = sorted(level, key=lambda place: -_length(layout.lines[place].region))[:TELLING_LINES]
+        results = {place: self.attempt(grey, layout.lines[place].region) for place in longest}
+        as_found = _confidence(results.values())
+        came_level = abs(layout.angle) < LYING
+        if not longest or (came_level and as_found >= UPRIGHT):
+            return layout, results
+        turned = _confidence(self.attempt(grey, layout.lines[place].region.upside_down()) for place in longest)
+        if turned <= as_found + (CLEARLY if came_level else 0):
+            return layout, results
+        return self.finder.find(grey, self.right_to_left, layout.angle + 180, layout.scale), {}
+
+    def attempt(self, grey: Array, region: Region) -> Result | None:
+        """None for a blank."""
+        try:
+            return self.read(cut_out(grey, region))
+        except BlankError:
+            return None
+        except SampleError as error:
+            return Result(None, None, None, error=str(error))
+
+
+def _length(region: Region) -> float:
+    assert region.baseline is not None
+    return float(np.hypot(*(region.baseline[-1] - region.baseline[0])))
+
+
+def _confidence(results: Iterable[Result | None]) -> float:
+    confidences = [result.confidence or 0 if result else 0 for result in results]
+    return sum(confidences) / max(len(confidences), 1)
+
+
+def placed(result: Result, found: FoundLine, shape: Sequence[int]) -> Line:
+    """A result with its line's place, in whole pixels within a scan of some shape."""
+    height, width = shape
+
+    def pixels(points: Array) -> tuple[Point, ...]:
+        return tuple(map(tuple, np.clip(np.rint(points), 0, [width - 1, height - 1]).astype(int).tolist()))
+
+    assert found.region.baseline is not None
+    outline = pixels(found.region.outline)
+    columns, rows = zip(*outline, strict=True)
+    box = (min(columns), min(rows), max(columns), max(rows))
+    return Line(**vars(result), block=found.block + 1, box=box, baseline=pixels(found.region.baseline), outline=outline)
+
+
+def named(page: ScanPage, lines: Sequence[Line], before: int) -> list[Line]:
+    """As ``FILE#N``, where N counts on from the lines `before` them in their file."""
+    renamed = []
+    for number, line in enumerate(lines, before + 1):
+        name = page.name if page.number is None else f"{page.name}#{number}"
+        error = line.error and f"{name if line.box else page}: {line.error}"
+        renamed.append(replace(line, input=name, error=error))
+    return renamed
+
+
+def numbered(pages: Iterable[ScanPage], readings: Iterable[list[Line]]) -> Iterator[tuple[ScanPage, list[Line]]]:
+    """Each page of some whole files, with its lines named."""
+    before = 0
+    for page, lines in zip(pages, readings, strict=True):
+        if page.number in (None, 1):
+            before = 0
+        yield page, named(page, lines, before)
+        before += len(lines)
+
+
+def region_of(line: Line) -> Region:
+    return Region(np.array(line.outline, float), np.array(line.baseline, float))

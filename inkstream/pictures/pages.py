@@ -1,0 +1,48 @@
+"""A page with its lines and their order drawn over it."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from inkstream.arrays import Array
+from inkstream.pictures.samples import COLOURS
+from inkstream.results import Line
+
+HEIGHT = 10  # inches, of the longer side
+MISSED = "#d62020"
+
+
+def scan_figure(grey: Array) -> Figure:
+    """A figure that the scan fills. Its one pair of axes counts the scan's pixels."""
+    height, width = grey.shape
+    figure = Figure(np.array([width, height]) * HEIGHT / max(grey.shape))
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.imshow(grey, cmap="gray", vmin=0, vmax=255)
+    axes.set_axis_off()
+    axes.autoscale(False)
+    return figure
+
+
+def draw_page(grey: Array, lines: Sequence[Line], missed: Sequence[Array] = ()) -> Figure:
+    """A block's lines share a colour. `missed` holds the outlines of given lines that were not found."""
+    figure = scan_figure(grey)
+    axes = figure.axes[0]
+    for number, line in enumerate((line for line in lines if line.box), 1):
+        colour = COLOURS[((line.block or 1) - 1) % len(COLOURS)]
+        axes.fill(
+            *np.transpose(line.outline), facecolor=(colour, 0.1 + 0.1 * (number % 2)), edgecolor=colour, linewidth=0.6
+        )
+        axes.plot(*np.transpose(line.baseline), color=colour, linewidth=0.8)
+        label = {"boxstyle": "round,pad=0.15", "facecolor": colour, "linewidth": 0}
+        axes.text(*line.baseline[0], str(number), color="white", fontsize=7, ha="right", va="bottom", bbox=label)
+    for outline in missed:
+        axes.fill(*outline.T, fill=False, edgecolor=MISSED, linewidth=1.2, linestyle="--")
+    return figure
+
+
+def as_jpeg(figure: Figure) -> bytes:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="jpeg", dpi=90)
+    return picture.getvalue()
