@@ -163,3 +163,14 @@ def test_transfer_takes_a_right_to_left_script_and_goes_on_with_new_letters(stor
 def test_base_is_not_a_system_to_train(cli, latin, tmp_path):
     assert "--from base" in cli("train", latin, "--out", tmp_path / "m", "--system", "base").err
     assert "not neural" in cli("train", latin, "--out", tmp_path / "m", "--from", "base", "--system", "neural").err
+
+
+def test_eight_bits_give_nearly_the_scores_of_32():
+    from inkstream.image.scan import Scan
+    from inkstream.synthetic.pages import draw_line
+
+    line = Scan(draw_line("Please pay the bearer", 1, joined=False)[0])
+    exact, rounded = (
+        inkstream.load("base", settings={"search.bits": bits}).observe(line).evidence.scores for bits in (32, 8)
+    )
+    assert (np.exp(exact) * (exact - rounded)).sum(axis=1).mean() < 0.01

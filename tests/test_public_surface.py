@@ -19,7 +19,7 @@ from inkstream.config import Config, flatten
 PINNED = Path(__file__).with_name("public_surface.txt")
 MODEL = Path(__file__).parent / "stored/format-1/multistream"
 API_PAGE = (Path(__file__).parents[1] / "docs/api.md").read_text()
-METHODS = ("read", "with_lexicon", "without_lexicon", "for_lines", "to_hmmlearn", "hmmlearn_frames")
+METHODS = ("read", "read_page", "with_lexicon", "without_lexicon", "for_lines", "to_hmmlearn", "hmmlearn_frames")
 FLOWS = ("train", "evaluate", "read_batch", "compare")
 
 
@@ -86,6 +86,7 @@ FIGURES = "samples top1 top2 top5 top10 cer wer words_found top1_interval unread
 CALLS = {
     "train {latin} --out {out} --register surface": f"{TRAINING} registry version promoted reason not_in_train open_cer",
     "read {model} {word} --min-confidence 0.5": "input text confidence candidates score error words review",
+    "read {model} {word} --page": "input text confidence words error page block box baseline outline",
     "read {model} {word} --table {out}.csv": "table read known skipped warnings stages mlflow_run_id",
     "evaluate {model} {latin}": f"{FIGURES} out_of_lexicon calibration_error rejection_curve operating_point threshold "
     "accepted error by_writer skipped warnings reads report mlflow_run_id",

@@ -38,18 +38,22 @@ class Band:
         """The row of its middle. Beyond its ends it goes on level."""
         return np.asarray(np.interp(x, self.x, self.y))
 
+    def along(self, image: Array) -> Array:
+        """An image's values at its points."""
+        return image[np.clip(np.rint(self.y).astype(int), 0, len(image) - 1), self.x.astype(int)]
 
-def trace_bands(chances: Array, thickness: float) -> list[Band]:
+
+def trace_bands(chances: Array, thickness: float, likely: float = LIKELY, sure: float = SURE) -> list[Band]:
     """Follow each column's runs of likely pixels to the next column. `thickness` is that of the usual band."""
     smooth = cv2.GaussianBlur(chances, (0, 0), sigmaX=0.3 * thickness, sigmaY=0.1 * thickness)
-    columns, middles, heights, peaks = _runs(smooth, (smooth > LIKELY) & ~_valleys(smooth, thickness))
+    columns, middles, heights, peaks = _runs(smooth, (smooth > likely) & ~_valleys(smooth, thickness))
     if not len(columns):
         return []
     tracks = _link(columns, middles, heights, len(chances))
     order = np.argsort(tracks, kind="stable")
     bands = []
     for runs in np.split(order, np.flatnonzero(np.diff(tracks[order])) + 1):
-        if len(runs) >= MIN_LENGTH * thickness and peaks[runs].max() >= SURE:
+        if len(runs) >= MIN_LENGTH * thickness and peaks[runs].max() >= sure:
             bands.append(Band(columns[runs].astype(float), middles[runs], float(np.median(heights[runs]))))
     return [part for band in bands for part in _unmerged(band, bands)]
 

@@ -1,5 +1,7 @@
 """The published text detector, PP-OCRv6 small. It marks a band along the middle of each line."""
 
+import math
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
 
@@ -12,42 +14,50 @@ from inkstream.network.runtime import open_session
 FILE = "models/PP-OCRv6_det_small.onnx"
 CHECKSUM = "090f04abcd9d9a7498bc4ebf677e4cb9bdce1fe4197ddb7e529f1ef44e1ff94f"  # SHA-256
 SIDE_STEP = 32  # pixels; the sides of its input are multiples of this
+STRIP_PIXELS = 900_000  # a larger page is shown in strips, which bounds memory
+OVERLAP = 64  # pixels that a strip has beyond its own rows, on both sides
 CELL = 4  # pixels on a side of the square that one feature vector describes
+CHANCES = "fetch_name_0"
 INNER_LAYERS = ("p2o.pd_op.conv2d.4.0", "Concat.3")  # the stem, which sees strokes, and the pyramid, which sees lines
 FEATURES = 48 + 96 + CELL**2
 
 
 def text_chances(grey: Array) -> Array:
     """For each pixel, the probability that it lies in a line's middle band."""
-    session = _session(())
-    return session.run(None, _feed(session, grey))[0][0, 0]
+    return np.vstack([_run(grey[rows], [CHANCES])[0][0, 0, own] for rows, own in strips(grey.shape)])
 
 
 def cell_features(grey: Array) -> Array:
-    """``[feature, row, column]``: what the detector's inner layers see in each cell, and the cell's own pixels."""
-    session = _session(INNER_LAYERS)
-    layers = [layer[0] for layer in session.run(INNER_LAYERS, _feed(session, grey))]
+    """``[feature, row, column]``: what the detector's inner layers see in each cell of a strip, and the cell's own pixels."""
     height, width = grey.shape
     cells = _scaled(grey).reshape(height // CELL, CELL, width // CELL, CELL)
     pixels = cells.transpose(1, 3, 0, 2).reshape(CELL**2, height // CELL, width // CELL)
-    return np.concatenate([*layers, pixels])
+    return np.concatenate([*(layer[0] for layer in _run(grey, INNER_LAYERS)), pixels])
+
+
+def strips(shape: Sequence[int]) -> Iterator[tuple[slice, slice]]:
+    """The rows of each strip of an image, and those within the strip that are its own."""
+    height, width = shape
+    count = math.ceil(height * width / STRIP_PIXELS)
+    step = SIDE_STEP * math.ceil(height / count / SIDE_STEP)
+    for top in range(0, height, step):
+        first = max(top - OVERLAP, 0)
+        yield slice(first, top + step + OVERLAP), slice(top - first, top - first + step)
+
+
+def _run(strip: Array, outputs: Sequence[str]) -> list[Array]:
+    session = _session()
+    return session.run(outputs, {session.get_inputs()[0].name: np.repeat(_scaled(strip)[None, None], 3, axis=1)})
 
 
 def _scaled(grey: Array) -> Array:
     return grey.astype(np.float32) / 127.5 - 1
 
 
-def _feed(session: Any, grey: Array) -> dict[str, Array]:
-    return {session.get_inputs()[0].name: np.repeat(_scaled(grey)[None, None], 3, axis=1)}
-
-
 @cache
-def _session(inner_outputs: tuple[str, ...]) -> Any:
-    graph = published_content(FILE, CHECKSUM)
-    if inner_outputs:
-        import onnx
+def _session() -> Any:
+    import onnx
 
-        model = onnx.load_model_from_string(graph)
-        model.graph.output.extend(onnx.ValueInfoProto(name=name) for name in inner_outputs)
-        graph = model.SerializeToString()
-    return open_session(graph, keeps_memory=False)
+    model = onnx.load_model_from_string(published_content(FILE, CHECKSUM))
+    model.graph.output.extend(onnx.ValueInfoProto(name=name) for name in INNER_LAYERS)
+    return open_session(model.SerializeToString())

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
+from scipy import ndimage
 
 from inkstream.arrays import Array
 from inkstream.image.levels import MIN_CONTRAST
@@ -11,10 +12,10 @@ from inkstream.image.paper import undithered
 from inkstream.image.regions import Region
 from inkstream.layout.bands import LIKELY, Band, smoothed, trace_bands
 from inkstream.layout.head import BASELINE_WIDTH, Head
-from inkstream.layout.joining import join_bands
+from inkstream.layout.joining import join_bands, part_at_gutters
 from inkstream.layout.order import reading_order
 from inkstream.layout.outlines import Course, outline_band, outline_baseline, page_ink
-from inkstream.layout.sheet import THICKNESS, Sheet, find_sheet, largest_scale, redraw
+from inkstream.layout.sheet import Sheet, find_sheet, largest_scale, redraw
 
 BEND = 3.0  # band thicknesses; shorter bends of a line are smoothed away
 TURNED = 5.0  # degrees from which every reader needs a line levelled for it
@@ -22,7 +23,12 @@ UPRIGHT_RUN = 7.0  # band thicknesses, from which a run tells the direction of a
 MAX_GAP = 7.0  # band thicknesses between two pieces of a line
 CRUMB = 2.0  # band thicknesses; a shorter band that clings to a line is one of its tall letters
 CLINGING = 1.7
-BASELINE_GAP = 1.0  # baseline widths that are bridged in what a trained finder draws
+BASELINE_LIKELY = 0.38  # the probability from which a pixel lies on a baseline; doubt about the row keeps it low
+BASELINE_END = 0.65  # that of a line's end, from which a baseline is cut there
+ROOM = 1.12  # the factor on the outline's distances, as a seam strays inward more often than outward
+SHORTEST_PART = 12  # pixels
+TRAINED_THICKNESS = 14.0  # pixels; the size of the bands at which a trained finder sees a page
+BASELINE_GAP = 0.5  # baseline widths that are bridged in what a trained finder draws
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,9 @@ class Finder:
 
 def standard_scale(grey: Array, sheet: Sheet) -> float:
     """That at which a trained finder sees a page."""
-    return min(sheet.scale * THICKNESS / (sheet.thickness or THICKNESS), largest_scale(grey, sheet.angle))
+    return min(
+        sheet.scale * TRAINED_THICKNESS / (sheet.thickness or TRAINED_THICKNESS), largest_scale(grey, sheet.angle)
+    )
 
 
 def dark_on_light(grey: Array, sheet: Sheet) -> Array:
@@ -110,6 +118,7 @@ def _upright_marks(sheet: Sheet) -> Array:
 
 def _outlined(chances: Array, ink: Array, thickness: float) -> list[Region]:
     bands = join_bands(trace_bands(chances, thickness), thickness, MAX_GAP)
+    bands = [part for band in bands for part in part_at_gutters(band, bands, ink, thickness)]
     bands = [smoothed(band, BEND * thickness) for band in bands if not _is_crumb(band, bands, thickness)]
     return [outline_band(band, bands, ink, thickness) for band in bands]
 
@@ -125,16 +134,30 @@ def _is_crumb(band: Band, bands: list[Band], thickness: float) -> bool:
 
 
 def _drawn_lines(grey: Array, head: Head) -> list[Region]:
-    chances, distances = head(grey)
-    bands = join_bands(trace_bands(chances, BASELINE_WIDTH), BASELINE_WIDTH, BASELINE_GAP)
-    bands = [smoothed(band, THICKNESS) for band in bands if band.length >= BASELINE_WIDTH]
-    ink = page_ink(grey, THICKNESS)
+    chances, ends, distances = head(grey)
+    bands = join_bands(
+        trace_bands(chances, BASELINE_WIDTH, BASELINE_LIKELY, BASELINE_LIKELY), BASELINE_WIDTH, BASELINE_GAP
+    )
+    bands = [smoothed(band, TRAINED_THICKNESS) for band in bands if band.length >= BASELINE_WIDTH]
+    bands = [part for band in bands for part in _cut_at_ends(band, ends)]
+    ink = page_ink(grey, TRAINED_THICKNESS)
     regions = []
     for band in bands:
-        rows = np.clip(np.rint(band.y).astype(int), 0, len(grey) - 1)
-        above, below = np.median(distances[:, rows, band.x.astype(int)], axis=1).tolist()
-        regions.append(outline_baseline(band, bands, ink, Course(above, below)))
+        above, below = (float(np.median(band.along(distance))) for distance in distances)
+        regions.append(outline_baseline(band, bands, ink, Course(ROOM * above, ROOM * below)))
     return regions
+
+
+def _cut_at_ends(band: Band, ends: Array) -> list[Band]:
+    """Two lines of a row may touch."""
+    chances = band.along(ends)
+    peaks = (chances >= BASELINE_END) & (chances == ndimage.maximum_filter1d(chances, 4 * SHORTEST_PART))
+    cuts = [cut for cut in np.flatnonzero(peaks) if SHORTEST_PART <= cut < len(chances) - SHORTEST_PART]
+    return [
+        Band(x, y, band.thickness)
+        for x, y in zip(np.split(band.x, cuts), np.split(band.y, cuts), strict=True)
+        if len(x) > 1
+    ]
 
 
 def _body_box(region: Region) -> Array:

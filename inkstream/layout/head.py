@@ -9,15 +9,15 @@ import numpy as np
 from scipy.special import expit
 
 from inkstream.arrays import Array
-from inkstream.layout.detector import CELL, FEATURES, cell_features
+from inkstream.layout.detector import CELL, FEATURES, cell_features, strips
 from inkstream.network.runtime import open_session
 
 CHANNELS = 32
 DILATIONS = ((1, 1), (2, 2), (1, 4), (4, 2), (1, 8), (1, 1))  # down and across, of each layer
-MAPS = 3  # the baseline's logit, and the logarithms of the outline's distance above and below it
+MAPS = 4  # the logits of a baseline and of its ends, and the logarithms of the outline's distance above and below it
 POINTS = 2  # on a side of a cell, at which the maps are given
 USUAL_DISTANCE = 10.0  # pixels, which those distances are divided by
-BASELINE_WIDTH = 6.0  # pixels, as it is drawn in training
+BASELINE_WIDTH = 8.0  # pixels, as it is drawn in training
 
 
 @lru_cache(2)
@@ -29,12 +29,16 @@ class Head:
     def __init__(self, graph: bytes):
         self._session = _session_of(graph)
 
-    def __call__(self, grey: Array) -> tuple[Array, Array]:
-        """The probability of a baseline at each pixel, and ``[above or below, row, column]`` the outline's distance."""
-        maps = self._session.run(None, {"features": cell_features(grey)[None]})[0][0]
+    def __call__(self, grey: Array) -> tuple[Array, Array, Array]:
+        """The probabilities of a baseline and of its end, and ``[above or below, row, column]`` the outline's distance."""
+        maps = np.concatenate([self._maps(grey[rows], own) for rows, own in strips(grey.shape)], axis=1)
         factor = CELL // POINTS
-        logits, *distances = (cv2.resize(one, None, fx=factor, fy=factor) for one in maps)
-        return expit(logits), USUAL_DISTANCE * np.exp(np.clip(distances, -2, 3))
+        baselines, ends, *distances = (cv2.resize(one, None, fx=factor, fy=factor) for one in maps)
+        return expit(baselines), expit(ends), USUAL_DISTANCE * np.exp(np.clip(distances, -2, 3))
+
+    def _maps(self, strip: Array, own: slice) -> Array:
+        maps = self._session.run(None, {"features": cell_features(strip)[None]})[0][0]
+        return maps[:, own.start * POINTS // CELL : own.stop * POINTS // CELL]
 
 
 def head_to_onnx(arrays: Mapping[str, Array]) -> bytes:

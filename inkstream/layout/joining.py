@@ -1,5 +1,7 @@
 """Joining the pieces of a line, but not across the gutter between two columns. Lengths are in band thicknesses."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from inkstream.arrays import Array
@@ -16,6 +18,9 @@ END = 2.0  # the stretch at a piece's end that gives its height there
 GUTTER_REACH = 14.0  # up and down, over which a gutter is looked for
 GUTTER_LINES = 3  # that begin or end at a gutter
 ALIGNED = 1.5  # by which their ends may differ
+NARROWEST_GUTTER = 1.5
+SHORTEST_PART = 3.0  # that is parted from a band; a shorter one may be the number of an item
+FAINT_EDGE = 0.3  # of the usual stroke's edge, below which a column is blank
 
 
 def join_bands(bands: list[Band], thickness: float, max_gap: float) -> list[Band]:
@@ -75,6 +80,41 @@ def _is_gutter(lefts: Array, rights: Array, rows: Array, width: float) -> bool:
     beginning = np.count_nonzero(beside & (np.abs(lefts - width) < ALIGNED))
     ending = np.count_nonzero(beside & (np.abs(rights) < ALIGNED))
     return bool(max(beginning, ending) >= GUTTER_LINES)
+
+
+def part_at_gutters(band: Band, bands: list[Band], ink: Array, thickness: float) -> list[Band]:
+    """The detector itself may bridge a narrow gutter. It shows as a blank where most of the lines around begin."""
+    near = [
+        other
+        for other in bands
+        if other is not band and abs(other.at(band.left) - band.y[0]) < GUTTER_REACH * thickness
+    ]
+    lefts = np.array([other.left for other in near])
+    rights = np.array([other.right for other in near])
+    margin = SHORTEST_PART * thickness
+    for x in lefts[(lefts > band.left + margin) & (lefts < band.right - margin)]:
+        beginning = np.count_nonzero(np.abs(lefts - x) < ALIGNED * thickness)
+        crossing = np.count_nonzero((lefts < x - margin) & (rights > x))
+        if beginning >= max(GUTTER_LINES, 2 * crossing) and (blank := _blank_before(band, x, ink, thickness)):
+            before, after = (
+                Band(band.x[side], band.y[side], band.thickness) for side in (band.x < blank[0], band.x > blank[1])
+            )
+            if len(before.x) and len(after.x):
+                return [before, *part_at_gutters(after, near, ink, thickness)]
+    return [band]
+
+
+def _blank_before(band: Band, x: float, ink: Array, thickness: float) -> tuple[float, float] | None:
+    """The first and the last column of a wide stretch without strokes, which ends near `x`."""
+    columns = np.arange(band.left, band.right + 1).astype(int)
+    offsets = np.arange(-round(thickness / 2), round(thickness / 2) + 1)[:, None]
+    rows = np.clip(np.rint(band.at(columns) + offsets).astype(int), 0, len(ink) - 1)
+    edges = np.abs(np.gradient(ink[rows, columns], axis=1)).max(axis=0)
+    marked = columns[edges > FAINT_EDGE * np.quantile(edges, 0.9)]
+    for start, stop in pairwise(marked.tolist()):
+        if stop - start >= NARROWEST_GUTTER * thickness and abs(stop - x) < ALIGNED * thickness:
+            return start + 1, stop - 1
+    return None
 
 
 def _joined(pieces: list[Band]) -> Band:

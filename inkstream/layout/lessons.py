@@ -8,14 +8,13 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.image.regions import Region
-from inkstream.layout.detector import CELL, cell_features
+from inkstream.layout.detector import CELL, cell_features, strips
 from inkstream.layout.finder import dark_on_light, standard_scale
-from inkstream.layout.head import BASELINE_WIDTH, POINTS, USUAL_DISTANCE
+from inkstream.layout.head import BASELINE_WIDTH, MAPS, POINTS, USUAL_DISTANCE
 from inkstream.layout.sheet import find_sheet, largest_scale, redraw
 
 STEP = CELL // POINTS  # pixels from one point of the maps to the next
 FOOT = 0.7  # of an outline's height from its top, where a baseline that is not given is taken to lie
-END_GAP = 3.0  # pixels left out at both ends of a baseline, so that neighbours in a row stay apart
 NEAR = 2.0  # baseline widths from a baseline, within which mistakes count more
 NEAR_WEIGHT = 2.0
 END_WEIGHT = 4.0  # and around its ends
@@ -37,7 +36,11 @@ def make_lesson(grey: Array, lines: Sequence[Region], zoom: float = 1.0) -> Less
     sheet = find_sheet(grey, _stated_angle(lines))
     scale = min(zoom * standard_scale(grey, sheet), largest_scale(grey, sheet.angle))
     redrawn, to_scan = redraw(grey, scale, sheet.angle)
-    features = cell_features(dark_on_light(redrawn, sheet))
+    redrawn = dark_on_light(redrawn, sheet)
+    parts = [
+        cell_features(redrawn[rows])[:, own.start // CELL : own.stop // CELL] for rows, own in strips(redrawn.shape)
+    ]
+    features = np.concatenate(parts, axis=1)
     least = features.min(axis=(1, 2))
     step = np.maximum(features.max(axis=(1, 2)) - least, 1e-6) / 255
     levels = np.rint((features - least[:, None, None]) / step[:, None, None]).astype(np.uint8)
@@ -56,7 +59,7 @@ def _stated_angle(lines: Sequence[Region]) -> float | None:
 
 def _draw(lines: Sequence[Region], shape: Sequence[int]) -> tuple[Array, Array]:
     height, width = (side // STEP for side in shape)
-    targets = np.zeros((3, height, width), np.float32)
+    targets = np.zeros((MAPS, height, width), np.float32)
     weights = np.ones((height, width), np.float32)
     rows = STEP * np.arange(height)[:, None] + (STEP - 1) / 2
     for line in lines:
@@ -65,19 +68,19 @@ def _draw(lines: Sequence[Region], shape: Sequence[int]) -> tuple[Array, Array]:
         if down > across:
             cv2.fillPoly(weights, [(line.outline / STEP).astype(np.int32)], 0)
             continue
-        gap = min(END_GAP, across / 8)
-        first, last = np.clip(np.rint((baseline[[0, -1], 0] + [gap, -gap]) / STEP).astype(int), 0, width - 1)
+        first, last = np.clip(np.rint(baseline[[0, -1], 0] / STEP).astype(int), 0, width - 1)
         columns = slice(first, last + 1)
         feet = np.interp(STEP * np.arange(first, last + 1), *baseline.T)
         distances = np.abs(rows - feet)
         cover = np.clip((BASELINE_WIDTH / 2 - distances) / STEP + 0.5, 0, 1)
         targets[0, :, columns] = np.maximum(targets[0, :, columns], cover)
-        for place, distance in enumerate(_outline_distances(line, baseline), 1):
+        for place, distance in enumerate(_outline_distances(line, baseline), 2):
             targets[place, :, columns][cover > 0] = np.log(distance / USUAL_DISTANCE)
         near = (distances < NEAR * BASELINE_WIDTH) & (weights[:, columns] == 1)
         weights[:, columns][near] = NEAR_WEIGHT
         for column, foot in ((first, feet[0]), (last, feet[-1])):
             cv2.circle(weights, (int(column), round(foot / STEP)), round(NEAR * BASELINE_WIDTH / STEP), END_WEIGHT, -1)
+            cv2.circle(targets[1], (int(column), round(foot / STEP)), round(BASELINE_WIDTH / STEP), 1, -1)
     return targets, weights
 
 

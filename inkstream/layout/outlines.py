@@ -20,6 +20,7 @@ ABOVE = 1.1  # where the seams run over blank paper
 BELOW = 0.9
 NEAREST = 0.45  # to the middle of its own line or a neighbour's, that a seam may come
 PULL = 0.12  # what a seam pays a column for each thickness off its course; crossing ink costs 1
+LEARNT_PULL = 0.02
 INK_BLUR = 0.12
 END_MARGIN = 0.5  # of paper at both ends
 END_REACH = 2.0  # beyond the band, to which ink that goes on is followed
@@ -58,7 +59,7 @@ def outline_band(band: Band, bands: Sequence[Band], ink: Array, thickness: float
     kept = slice(len(x) - 1 - start, stop + 1)
     x = x[kept]
     strip = strip[:, kept]
-    outline = _between_seams(band, bands, x, offsets, strip, Course(ABOVE * unit, BELOW * unit), unit)
+    outline = _between_seams(band, bands, x, offsets, strip, Course(ABOVE * unit, BELOW * unit), unit, PULL)
     return Region(outline, _polyline(x, band.at(x) + _baseline_offset(strip, offsets, unit)))
 
 
@@ -68,7 +69,7 @@ def outline_baseline(band: Band, bands: Sequence[Band], ink: Array, course: Cour
     offsets = np.arange(-round(2 * course.above) - 2, round(2 * course.below) + 3)
     x = np.arange(band.left, band.right + 1)
     strip = _strip(ink, band, x, offsets, unit)
-    outline = _between_seams(band, bands, x, offsets, strip, course, unit / 2)
+    outline = _between_seams(band, bands, x, offsets, strip, course, unit / 2, LEARNT_PULL)
     return Region(outline, _polyline(x, band.y))
 
 
@@ -111,7 +112,7 @@ def _baseline_offset(strip: Array, offsets: Array, unit: float) -> float:
 
 
 def _between_seams(
-    band: Band, bands: Sequence[Band], x: Array, offsets: Array, strip: Array, course: Course, unit: float
+    band: Band, bands: Sequence[Band], x: Array, offsets: Array, strip: Array, course: Course, unit: float, pull: float
 ) -> Array:
     middle = band.at(x)
     highest = np.full(len(x), -np.inf)
@@ -128,8 +129,8 @@ def _between_seams(
     seams = []
     for target in (-course.above, course.below):
         side = offsets * np.sign(target) >= min(NEAREST * unit, abs(target))
-        pull = PULL * np.abs(rows[side] - target) / unit
-        path = cheapest_path(np.ascontiguousarray((costs[side] + pull).T, np.float64))
+        straying = pull * np.abs(rows[side] - target) / unit
+        path = cheapest_path(np.ascontiguousarray((costs[side] + straying).T, np.float64))
         seams.append(_polyline(x, middle + offsets[side][path]))
     return np.vstack([seams[0], seams[1][::-1]])
 

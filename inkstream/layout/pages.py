@@ -14,7 +14,7 @@ from inkstream.layout.finder import Finder, FoundLine, Layout
 from inkstream.results import Line, Point, Result
 
 TELLING_LINES = 3  # the longest, which decide which way is up
-UPRIGHT = 0.8  # their mean confidence from which the other way is not tried
+UPRIGHT = 0.65  # their mean confidence from which the other way is not tried
 CLEARLY = 0.1  # the gain in it that turns a page which came level
 LYING = 45.0  # degrees from which a page came on its side, so that neither way is preferred
 NO_WRITING = "the page has no writing"

@@ -18,6 +18,7 @@ BATCH = 6
 RATE = 6e-3
 DROPOUT = 0.1  # of the features, each for a whole crop
 ON_WRITING = 0.8  # the share of crops that are laid around a line's end or middle
+SIZING_WEIGHT = 0.1
 REPORTS = 10
 
 
@@ -96,8 +97,8 @@ def _crop(lesson: Lesson, anchors: Array, rng: np.random.Generator) -> tuple[Arr
 
 
 def _loss(maps: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
-    """Cross-entropy for the baselines, and on them the absolute error of the logarithmic distances."""
-    finding = functional.binary_cross_entropy_with_logits(maps[:, 0], targets[:, 0], weights)
+    """Cross-entropy for the baselines and their ends, and on them the absolute error of the logarithmic distances."""
+    finding = functional.binary_cross_entropy_with_logits(maps[:, :2], targets[:, :2], weights[:, None])
     on_lines = targets[:, :1] * weights[:, None]
-    sizing = ((maps[:, 1:] - targets[:, 1:]).abs() * on_lines).sum() / (2 * on_lines.sum() + 1)
-    return finding + 0.3 * sizing
+    sizing = ((maps[:, 2:] - targets[:, 2:]).abs() * on_lines).sum() / (2 * on_lines.sum() + 1)
+    return finding + SIZING_WEIGHT * sizing

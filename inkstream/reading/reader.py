@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 SHORTLIST = 5  # candidates that every reading is decided among
 DOUBTFUL = 0.99  # the confidence below which ink is tried the other way up
 CLEARLY = 0.3  # the gain in confidence that is clearly better
+PAGE_SIDE = 400  # pixels on the shorter side, from which an image may be a page
+PAGE_LINES = 3
+PLAINLY_A_LINE = 0.8  # the confidence from which it is none
 SAFER = 10  # times smaller a chance of error, which is clearly better too
 
 
@@ -116,6 +119,8 @@ class Reader(ABC):
         ranking = self.shortlist(observation)
         if self.model.input == "ink" and turning:
             observation, ranking = self.either_way_up(sample, observation, ranking)
+        if isinstance(sample, Scan) and sample.baseline is None and min(sample.grey.shape) >= PAGE_SIDE:
+            self._refuse_a_page(sample, ranking)
         if count <= SHORTLIST:
             return ranking
         listed = {candidate.text for candidate in ranking.candidates}
@@ -123,6 +128,14 @@ class Reader(ABC):
         wider = self.rank(observation, count).candidates
         more = [candidate for candidate in wider if candidate.text not in listed and candidate.score <= last]
         return ranking._replace(candidates=[*ranking.candidates, *more][:count])
+
+    def _refuse_a_page(self, scan: Scan, ranking: Ranking) -> None:
+        """Cleaning refuses most pages, but can shrink a faint one to what looks like a single line."""
+        if ranking.confidence(self.calibration) < PLAINLY_A_LINE:
+            from inkstream.layout.finder import Finder
+
+            if len(Finder().find(scan.grey).lines) >= PAGE_LINES:
+                raise SampleError("the image holds several lines of writing; read a whole page with --page")
 
     def shortlist(self, observation: Any) -> Ranking:
         """The ranking that confidence is computed from."""

@@ -135,8 +135,8 @@ class NetworkConfig(Section):
 
 
 class LayoutConfig(Section):
-    steps: int = Field(900, ge=1, description="Batches that `--layout` trains the line finder on")
-    pages: int = Field(40, ge=1, description="Most pages that it learns from; each takes up to 32 MB of memory")
+    steps: int = Field(1200, ge=1, description="Batches that `--layout` trains the line finder on")
+    pages: int = Field(40, ge=1, description="Most pages that it learns from; each takes up to 50 MB of memory")
 
 
 def one_of(name: str, choices: Iterable[str], kind: str) -> str:
