@@ -59,9 +59,13 @@ def hands() -> None:
 
 
 def layout(*names: str) -> None:
+    """The finder is added to each corpus's `transfer` model, whose own training goes on for only a moment."""
+    briefly = ("--set", "network.columns=0.01", "--set", "language.tuned=false")
     for name in names or ("registers", "arabic-pages"):
         folder = OUTPUT / "models" / f"layout-{name}"
-        run = inkstream("train", corpus(name), "--from", "base", "--layout", "--out", folder).json
+        run = inkstream(
+            "train", corpus(name), "--from", model("transfer", name), "--layout", *briefly, "--out", folder
+        ).json
         seconds = sum(stage["seconds"] for stage in run["stages"] if stage["name"].endswith(":layout"))
         report(f"{name}, valid", minutes_for_layout=seconds / 60, **run["layout"])
         _evaluate(f"{name} with --layout", folder, name)

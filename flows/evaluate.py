@@ -26,13 +26,16 @@ def evaluate(
     target_error: float = 0.01,
     report: str | None = None,
     page: bool = False,
+    pattern: str | None = None,
 ) -> dict[str, Any]:
     """Read one split of `data` with `model`, and record the figures and a report. With `page`, the lines are found first."""
-    request = prepared(to_evaluate, model, data, split, lexicon, mode, ngram_text, settings, page=page)
+    request = prepared(to_evaluate, model, data, split, lexicon, mode, ngram_text, settings, page=page, pattern=pattern)
     reader = request.reader
     title = f"{Path(model).name} on {Path(data).resolve().name}, {split}"
     with tracked_pipeline(request.environment, title, "evaluate") as pipeline:
         facts = {"model": model, "model.digest": reader.model.digest, "split": split, "lexicon": lexicon or reader.mode}
+        if pattern:
+            facts["pattern"] = pattern
         pipeline.run.params(facts | flatten(reader.config.model_dump(include={"system", *reader.settings})))
         html = Path(report) if report else request.environment.reports / f"{pipeline.run.id}.html"
         if page:

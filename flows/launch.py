@@ -20,6 +20,7 @@ REQUESTS: dict[str, Any] = {
     "train": request.to_train,
     "evaluate": request.to_evaluate,
     "read_batch": request.to_read,
+    "extract": request.to_extract,
     "compare": request.to_compare,
     "combine": request.to_combine,
 }

@@ -32,12 +32,13 @@ def read_batch(
     ngram_text: str | None = None,
     settings: dict[str, Any] | None = None,
     page: bool = False,
+    pattern: str | None = None,
 ) -> dict[str, Any]:
     """Read those of `inputs`, files or folders, that the Parquet or CSV `table` lacks or that have changed since.
 
     With `page` they are whole pages, and the table gets a row for each line.
     """
-    request = prepared(to_read, model, inputs, table, lexicon, mode, ngram_text, settings, page)
+    request = prepared(to_read, model, inputs, table, lexicon, mode, ngram_text, settings, page, pattern)
     reader = request.reader
     path = Path(table)
     with (

@@ -16,17 +16,21 @@ from inkstream.formats.corpus import as_trained, choose_split, complete_splits, 
 from inkstream.formats.inputs import Inputs, list_inputs
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.registry import PAGE_FORMATS
-from inkstream.formats.samples import Listing
+from inkstream.formats.samples import Listing, Sample
 from inkstream.formats.scans import ScanFiles, list_scans
-from inkstream.formats.sources import kind_of
+from inkstream.formats.sources import Source, kind_of
+from inkstream.forms.extraction import Extractor
+from inkstream.forms.template import Template, read_template
+from inkstream.forms.typed import TypedSheet, find_typed_table, read_typed_sheets
 from inkstream.fusion.committee import rules_for
 from inkstream.language.frequencies import language_code
 from inkstream.reading.reader import Reader, reader_class
 from inkstream.reading.store import Model, check_destination
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.direction import detect_script, runs_right_to_left
-from inkstream.storage.opening import open_model, open_reader
-from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS
+from inkstream.storage.opening import open_extractor, open_model, open_reader
+from inkstream.storage.records import record_table
+from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS, GrowingTable
 from inkstream.systems.combined.reader import check_members
 
 FIXED_BY_START = ("system", "streams", "clean", "ink", "skeleton", "frames")  # a trained model would not fit others
@@ -36,12 +40,19 @@ Settings = Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
+class Typed:
+    template: Template
+    sheets: list[TypedSheet]
+
+
+@dataclass(frozen=True)
 class Training:
     environment: Environment
     listing: Listing
     config: Config
     lexicon: Lexicon | None
     start: Model | None
+    typed: Typed | None = None  # with it, the listing's samples only stand for the cells
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,14 @@ class PageReading:
     environment: Environment
     reader: Reader
     scans: ScanFiles
+
+
+@dataclass(frozen=True)
+class FormReading:
+    environment: Environment
+    extractor: Extractor
+    scans: ScanFiles
+    table: GrowingTable
 
 
 @dataclass(frozen=True)
@@ -98,6 +117,7 @@ def to_train(
     start: str | None = None,
     register_as: str | None = None,
     layout: bool = False,
+    template: str | None = None,
 ) -> Training:
     if out is not None:
         check_destination(Path(out))
@@ -110,7 +130,11 @@ def to_train(
         settings = {**(settings or {}), "system": successor}
         model = None
     stored = model.config if model else None
-    listing = read_corpus(data, make_config(settings, config, stored).data, transcripts=out is not None)
+    typed = None
+    if template:
+        typed, listing = _typed_data(data, template)
+    else:
+        listing = read_corpus(data, make_config(settings, config, stored).data, transcripts=out is not None)
     kind = kind_of(sample.source for sample in listing.samples)
     if layout:
         _check_layout(listing, data)
@@ -119,9 +143,21 @@ def to_train(
         chosen = chosen.updated({"language.code": language_code(chosen.language.code)})
     words = None if lexicon is None else Lexicon.of(lexicon)
     lexicon_name = lexicon if isinstance(lexicon, str) else "the lexicon"
-    training = Training(environment, listing, chosen, words, model)
+    training = Training(environment, listing, chosen, words, model, typed)
     _check_training(training, data, lexicon_name, start)
     return training
+
+
+def _typed_data(data: str, template: str) -> tuple[Typed, Listing]:
+    form = read_template(Path(template))
+    names = [cell.name for cell in form.cells if not cell.tick]
+    sheets, problems = read_typed_sheets(find_typed_table(Path(data)), names)
+    listing = Listing(problems=problems)
+    for sheet in sheets:
+        source = Source.named(sheet.scan)
+        texts = [text for row in sheet.rows for text in row.cells.values() if text]
+        listing.samples += [Sample(source, text, sheet.writer, sheet.split, page=source.name) for text in texts]
+    return Typed(form, sheets), listing
 
 
 def _check_layout(listing: Listing, data: str) -> None:
@@ -186,8 +222,9 @@ def to_evaluate(
     target_error: float = 0.01,
     report: str | None = None,
     page: bool = False,
+    pattern: str | None = None,
 ) -> Evaluation:
-    reader = open_reader(model, environment, lexicon, mode, ngram_text, settings)
+    reader = open_reader(model, environment, lexicon, mode, ngram_text, settings, pattern)
     if page:
         return _to_evaluate_pages(environment, reader, data, split)
     corpus = read_corpus(data, reader.config.data)
@@ -220,15 +257,30 @@ def to_read(
     ngram_text: str | None = None,
     settings: Settings = None,
     page: bool = False,
+    pattern: str | None = None,
 ) -> BatchReading | PageReading:
     """A folder may be empty, as an inbox often is."""
-    reader = open_reader(model, environment, lexicon, mode, ngram_text, settings)
+    reader = open_reader(model, environment, lexicon, mode, ngram_text, settings, pattern)
     if page:
         reader.for_pages()  # refuses a model of pen strokes
         PAGE_RESULTS.known(Path(table))  # refuses a file that is no such table
         return PageReading(environment, reader, list_scans(inputs, may_be_empty=True))
     SAMPLE_RESULTS.known(Path(table))
     return BatchReading(environment, reader, list_inputs(inputs, reader.model.input, may_be_empty=True))
+
+
+def to_extract(
+    environment: Environment,
+    model: str,
+    template: str,
+    inputs: list[str],
+    table: str,
+    min_confidence: float | None = None,
+) -> FormReading:
+    """A folder may be empty, as an inbox often is."""
+    extractor = open_extractor(model, template, environment)
+    records = record_table([cell.name for cell in extractor.template.cells], Path(table))
+    return FormReading(environment, extractor, list_scans(inputs, may_be_empty=True), records)
 
 
 def to_compare(

@@ -13,6 +13,7 @@ from inkstream.features import STREAMS
 from inkstream.files import write_text
 from inkstream.formats.samples import Sample
 from inkstream.fusion.ranking import Calibration
+from inkstream.language.patterns import compile_regex
 from inkstream.reading.reader import Reader, reader_class
 from inkstream.reading.store import Model
 from inkstream.settings.systems import SYSTEMS, reader_module
@@ -100,7 +101,10 @@ def record(
     """Log a split's figures, its table of predictions and its report, and give the figures."""
     figures = metrics.measure(predictions) | metrics.code_accuracy(predictions, corpus)
     figures["out_of_lexicon"] = 0
-    if reader.lexicon:
+    if reader.pattern:
+        matches = compile_regex(reader.pattern).fullmatch
+        figures["out_of_lexicon"] = sum(not matches(prediction.sample.text) for prediction in predictions)
+    elif reader.lexicon:
         words = set(reader.lexicon.words)
         needed = [reader.lexicon_entries([prediction.sample.text]) for prediction in predictions]
         figures["out_of_lexicon"] = sum(not words.issuperset(entries) for entries in needed)

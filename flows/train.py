@@ -21,6 +21,7 @@ from inkstream.flows.scoring import Scoring, list_skipped, reading_code, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.settling import settled
 from inkstream.flows.transcripts import with_aligned_lines
+from inkstream.flows.typed import with_cut_cells
 from inkstream.formats.corpus import PINNED, Pinned, complete_splits
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.ranking import Calibration
@@ -47,14 +48,17 @@ def train(
     start: str | None = None,
     register_as: str | None = None,
     layout: bool = False,
+    template: str | None = None,
 ) -> dict[str, Any]:
     """Train a reader on the data set `data`, measure it on valid and test, and save it as the folder `out`."""
     began = time.perf_counter()
-    request = prepared(to_train, data, out, lexicon, config, settings, start, register_as, layout)
+    request = prepared(to_train, data, out, lexicon, config, settings, start, register_as, layout, template)
     pinned = pinned_by(request.environment, register_as)
     title = f"{request.config.system} on {Path(data).resolve().name}"
     with tracked_pipeline(request.environment, title, "train") as pipeline:
         listing = request.listing
+        if request.typed:
+            listing = with_cut_cells(pipeline, request.typed, listing, request.start)
         if listing.transcripts:
             listing = with_aligned_lines(pipeline, listing, request.start)
         samples = with_digests(listing.samples)
@@ -62,7 +66,7 @@ def train(
         dataset = Dataset(data, tuple(samples), tuple(listing.problems))
         if not dataset.train:
             causes = "".join(f"\n  {problem}" for problem in listing.problems[:5])
-            raise DataError(f"{data}: has no lines to train on, as none of the text surely matches one{causes}")
+            raise DataError(f"{data}: has nothing to train on, as no writing was found for its texts{causes}")
         log_dataset(pipeline, dataset)
         pipeline.submit("ingest", ingest, dataset)
         finder = request.start.files.get(FINDER) if request.start else None

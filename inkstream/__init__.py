@@ -5,7 +5,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from inkstream.errors import ConfigError, DataError, InkstreamError, ModelError, SampleError, StorageError
-from inkstream.results import Candidate, Line, Result, Word
+from inkstream.results import Candidate, Cell, Line, Record, Result, Word
 from inkstream.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -13,16 +13,19 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Candidate",
+    "Cell",
     "ConfigError",
     "DataError",
     "InkstreamError",
     "Line",
     "ModelError",
+    "Record",
     "Result",
     "SampleError",
     "StorageError",
     "Word",
     "evaluate",
+    "extract",
     "load",
     "train",
 ]
@@ -50,6 +53,7 @@ def train(
     register: str | None = None,
     language: str | None = None,
     layout: bool = False,
+    template: _Path | None = None,
 ) -> dict[str, Any]:
     """Train a model and save it as the folder `out`. Gives what ``inkstream train --json`` prints."""
     from inkstream.flows.launch import run_flow
@@ -69,6 +73,7 @@ def train(
         start=_text(start),
         register_as=register,
         layout=layout,
+        template=_text(template),
     )
 
 
@@ -80,14 +85,34 @@ def evaluate(
     lexicon: _Path | None = None,
     language: str | None = None,
     page: bool = False,
+    pattern: str | None = None,
 ) -> dict[str, Any]:
     """Measure a model on one split of a data set. Gives what ``inkstream evaluate --json`` prints."""
     from inkstream.flows.launch import run_flow
 
     settings = {"language.code": language} if language else {}
     return run_flow(
-        "evaluate", model=str(model), data=str(data), split=split, lexicon=_text(lexicon), settings=settings, page=page
+        "evaluate",
+        model=str(model),
+        data=str(data),
+        split=split,
+        lexicon=_text(lexicon),
+        settings=settings,
+        page=page,
+        pattern=pattern,
     )
+
+
+def extract(model: _Path, template: _Path, scans: _Path | Iterable[_Path]) -> list[Record]:
+    """Read forms or tables by their template. `scans` are files or folders, and a page that fails gives a record that says why."""
+    from inkstream.environment import Environment
+    from inkstream.formats.scans import list_scans
+    from inkstream.forms.extraction import named_errors
+    from inkstream.storage.opening import open_extractor
+
+    extractor = open_extractor(str(model), str(template), Environment.read())
+    pages = list_scans(map(str, [scans] if isinstance(scans, str | PathLike) else scans)).pages()
+    return [record for page in pages for record in named_errors(page, extractor.records(page))]
 
 
 def _text(path: _Path | None) -> str | None:

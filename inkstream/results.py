@@ -57,3 +57,31 @@ class Line(Result):
             "baseline": list(map(list, self.baseline)),
             "outline": list(map(list, self.outline)),
         }
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str | None  # "" for an empty field, "x" for a tick, and None for writing that can't be read
+    confidence: float
+    box: tuple[int, ...] | None  # in the scan, of the writing or else of the field; None for an empty cell of a table
+
+    def to_json(self) -> dict[str, Any]:
+        return {"text": self.text, "confidence": round(self.confidence, 6), "box": self.box and list(self.box)}
+
+
+@dataclass(frozen=True)
+class Record:
+    """A form, or an entry of a table. A page that fails gives one with an `error` and no `fields`."""
+
+    input: str
+    page: int | None  # from 1; None where the file can't be opened
+    row: int | None  # from 1 on each page
+    fields: dict[str, Cell]
+    error: str | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "fields": {name: cell.to_json() for name, cell in self.fields.items()}}
+
+    def doubtful(self, min_confidence: float) -> list[str]:
+        """The names of the fields to review."""
+        return [name for name, cell in self.fields.items() if cell.confidence < min_confidence]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from inkstream.config import flatten
 from inkstream.environment import Environment
@@ -11,6 +11,9 @@ from inkstream.errors import ConfigError, ModelError
 from inkstream.formats.lexicon import LexiconSource
 from inkstream.reading.reader import Reader, reader_of
 from inkstream.reading.store import Model, load_model
+
+if TYPE_CHECKING:
+    from inkstream.forms.extraction import Extractor
 
 MODES = ("lexicon", "open", "lines")
 # They need no new training.
@@ -60,6 +63,7 @@ def open_reader(
     mode: str = "lexicon",
     ngram_text: str | Path | None = None,
     settings: Mapping[str, Any] | None = None,
+    pattern: str | None = None,
 ) -> Reader:
     if mode not in MODES:
         raise ConfigError(f"unknown mode {mode!r}; choose from {', '.join(MODES)}")
@@ -67,6 +71,8 @@ def open_reader(
     openly = mode == "open" or ngram_text or language
     if lexicon is not None and openly:
         raise ConfigError("a lexicon and open reading exclude each other")
+    if pattern is not None and (openly or mode == "lines"):
+        raise ConfigError("a pattern goes with none of --open, --lines, --language and --ngram-text")
     model = open_model(name, environment)
     if settings:
         model = replace(model, config=model.config.updated(settings))
@@ -75,8 +81,23 @@ def open_reader(
     reader = reader_of(model, environment.cache)
     if reader.holds_models and flatten(settings or {}).keys() - {"data.protocol"}:
         raise ConfigError(f"{name}: the members of a combined model keep the settings that they were combined with")
+    if pattern is not None:
+        return reader.with_pattern(pattern, lexicon)
     if openly:
         return reader.without_lexicon(ngram_text, language)
     if lexicon is not None:
         reader = reader.with_lexicon(lexicon)
     return reader.in_mode(mode)
+
+
+def open_extractor(name: str | Path, template: str | Path, environment: Environment) -> "Extractor":
+    from inkstream.forms.extraction import Extractor
+    from inkstream.forms.template import blaming, read_template
+
+    stated = read_template(Path(template))
+    others = {}
+    for cell in stated.cells:
+        if cell.model and cell.model not in others:
+            with blaming(stated.path, f"{cell.key}.model"):
+                others[cell.model] = open_reader(cell.model, environment)
+    return Extractor(stated, open_reader(name, environment), others)

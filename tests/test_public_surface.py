@@ -19,8 +19,17 @@ from inkstream.config import Config, flatten
 PINNED = Path(__file__).with_name("public_surface.txt")
 MODEL = Path(__file__).parent / "stored/format-1/multistream"
 API_PAGE = (Path(__file__).parents[1] / "docs/api.md").read_text()
-METHODS = ("read", "read_page", "with_lexicon", "without_lexicon", "for_lines", "to_hmmlearn", "hmmlearn_frames")
-FLOWS = ("train", "evaluate", "read_batch", "compare")
+METHODS = (
+    "read",
+    "read_page",
+    "with_lexicon",
+    "with_pattern",
+    "without_lexicon",
+    "for_lines",
+    "to_hmmlearn",
+    "hmmlearn_frames",
+)
+FLOWS = ("train", "evaluate", "read_batch", "extract", "compare")
 
 
 def parameters(name, function):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from inkstream.cli import cache, cutting, data, demo, looking, reading, services, training
+from inkstream.cli import cache, cutting, data, demo, forms, looking, reading, services, training
 from inkstream.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -22,6 +22,7 @@ for command in (
     demo.demo,
     training.train,
     reading.read,
+    forms.extract,
     training.evaluate,
     training.compare,
     training.combine,

@@ -36,6 +36,7 @@ def demo(
 
     import inkstream
     from inkstream.synthetic.corpus import ARABIC, LATIN, LINES, write_corpus, write_ink_corpus
+    from inkstream.synthetic.forms import write_form_stack
     from inkstream.synthetic.pages import write_page, write_text_corpus
 
     say("Reading a synthetic page with base, which needs no training (the first run compiles the inner loops)")
@@ -53,6 +54,7 @@ def demo(
         readings.append(inkstream.load(out / f"{script}-model").read(fourteen))
     write_ink_corpus(out / "ink", LATIN[:WORDS], WRITERS)
     write_ink_corpus(out / "ink-lines", LINES, WRITERS, joined=False)
+    write_form_stack(out / "forms", sheets=3)
     write_text_corpus(out / "pages", writers=5, lines=5)
     print("\nWith no training:\n")
     _print_readings(untrained)
@@ -65,6 +67,7 @@ def demo(
     print(
         f"\nTry next:\n"
         f"  {command} read base YOUR_SCANS --page --language en   # images or PDF files\n"
+        f"  {command} extract base {folder}/forms/template.toml {folder}/forms/scans\n"
         f"  {command} read {folder}/latin-model {folder}/latin/test --top 3\n"
         f"  {command} inspect {folder}/arabic-model {shlex.quote(str(readings[1].input))}\n"
         f"  {command} train {folder}/latin --out {folder}/latin-model --set fusion.weights=letter   # mostly cached\n"

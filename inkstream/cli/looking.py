@@ -68,12 +68,16 @@ def inspect(
     out: Annotated[Path, typer.Option(metavar="FILE.png", help="Where the picture is saved.")] = Path("inspect.png"),
     text: Annotated[str | None, typer.Option(help="Show this text's letters, not those of the reading.")] = None,
     page: Annotated[bool, typer.Option("--page", help="Draw a whole page's lines; FILE#N is its page N.")] = False,
+    template: options.Template = None,
 ) -> None:
-    """Draw one sample at each stage with its letter boundaries, or a page with its lines in their order."""
+    """Draw one sample at each stage, a page with its lines, or a form with its template."""
     from inkstream.formats.text import normalize_label
     from inkstream.pictures.samples import save_figure
     from inkstream.storage.opening import open_reader
 
+    if template:
+        _inspect_sheet(model, template, input, out)
+        return
     if page:
         _inspect_page(model, input, out)
         return
@@ -100,5 +104,20 @@ def _inspect_page(model: str, input: str, out: Path) -> None:
     with naming(input):
         grey = chosen_page(input).load()
         figure = draw_page(grey, page_reader.lines_in(grey))
+    save_figure(figure, out)
+    print(out)
+
+
+def _inspect_sheet(model: str, template: str, input: str, out: Path) -> None:
+    from inkstream.formats.scans import chosen_page
+    from inkstream.pictures.forms import draw_sheet
+    from inkstream.pictures.samples import save_figure
+    from inkstream.storage.opening import open_extractor
+
+    extractor = open_extractor(model, template, Environment.read())
+    with naming(input):
+        page = chosen_page(input)
+        sheet = extractor.cut(page)
+        figure = draw_sheet(page.load(), extractor.template, sheet, extractor.cells_of(sheet))
     save_figure(figure, out)
     print(out)

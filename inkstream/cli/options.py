@@ -31,6 +31,11 @@ Language = Annotated[
     str | None, Option("--language", metavar="CODE", help="Guide open reading by a language's words, such as fr.")
 ]
 Page = Annotated[bool, Option("--page", help="The inputs are whole pages, whose lines are found first.")]
+Pattern = Annotated[
+    str | None,
+    Option("--pattern", metavar="REGEX", help="Read only texts that match; {lexicon} is a word of --lexicon."),
+]
+Template = Annotated[str | None, Option("--template", metavar="FILE", help="A form's template, as for extract.")]
 Split = Annotated[str, Option("--split", metavar="NAME", help="train, valid, test or all.")]
 Report = Annotated[str | None, Option("--report", metavar="FILE.html", help="Where the page is saved.")]
 Workers = Annotated[int, Option("--workers", metavar="N", min=1, help="Processes that work side by side.")]

@@ -28,6 +28,7 @@ def read(
     ],
     page: options.Page = False,
     lexicon: options.Lexicon = None,
+    pattern: options.Pattern = None,
     openly: options.Openly = False,
     lines: options.Lines = False,
     ngram_text: options.NgramText = None,
@@ -68,9 +69,9 @@ def read(
                 "and goes with none of --top, --min-confidence, --out and --xml-out"
             )
         reading = {"lexicon": lexicon, "mode": mode, "ngram_text": ngram_text, "settings": settings}
-        _into_table(as_json, model=model, inputs=inputs, table=table, page=page, **reading)
+        _into_table(as_json, model=model, inputs=inputs, table=table, page=page, pattern=pattern, **reading)
         return
-    reader = open_reader(model, Environment.read(), lexicon, mode, ngram_text, settings)
+    reader = open_reader(model, Environment.read(), lexicon, mode, ngram_text, settings, pattern)
     count = top or (5 if as_json else 1)
     for warning in reader.lexicon_warnings() if lexicon else ():
         say(f"warning: {warning}")

@@ -24,6 +24,7 @@ def train(
     register: Annotated[
         str | None, typer.Option(metavar="NAME", help="Register the model; if better, as champion.")
     ] = None,
+    template: options.Template = None,
     layout: Annotated[
         bool, typer.Option("--layout", help="Also teach the line finder your ALTO or PAGE lines.")
     ] = False,
@@ -43,6 +44,7 @@ def train(
         start=start,
         register_as=register,
         layout=layout,
+        template=template,
     )
     if as_json:
         print_json(done)
@@ -95,6 +97,7 @@ def evaluate(
     split: options.Split = "test",
     page: options.Page = False,
     lexicon: options.Lexicon = None,
+    pattern: options.Pattern = None,
     openly: options.Openly = False,
     lines: options.Lines = False,
     ngram_text: options.NgramText = None,
@@ -111,6 +114,7 @@ def evaluate(
 
     reading = {
         "lexicon": lexicon,
+        "pattern": pattern,
         "mode": options.mode_of(openly, lines),
         "ngram_text": ngram_text,
         "settings": options.settings_of(assignments, language=language),
@@ -135,9 +139,8 @@ def evaluate(
             print(f"No confidence threshold brings the {errors} down to {target_error:.2%}.")
         print(f"Report: {done['report']}")
     if done.get("out_of_lexicon"):
-        say(
-            f"warning: {done['out_of_lexicon']} labels are not in the lexicon, and so count as wrong; see --lexicon and --open"
-        )
+        cause = "don't match the pattern" if pattern else "are not in the lexicon"
+        say(f"warning: {done['out_of_lexicon']} labels {cause}, and so count as wrong; see --lexicon and --open")
     finish(done["skipped"], done["warnings"], "unreadable")
 
 

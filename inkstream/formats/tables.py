@@ -96,9 +96,13 @@ def layouts(path: Path) -> Iterator[Rows]:
             yield _delimited(path, text, separator)
 
 
+def plain_name(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
 def _places(header: list[str], columns: Columns) -> dict[str, list[int]]:
     """The places of the cells that may head each column, in the order of its names."""
-    names = [re.sub(r"[\W_]", "", cell.casefold()) for cell in header]
+    names = list(map(plain_name, header))
     places = {
         column: [place for wanted in known for place, name in enumerate(names) if name == wanted]
         for column, known in columns.items()

@@ -1,5 +1,6 @@
 """The line finder: from a scan to outlined lines in reading order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import cv2
@@ -9,12 +10,14 @@ from scipy import ndimage
 from inkstream.arrays import Array
 from inkstream.image.levels import MIN_CONTRAST
 from inkstream.image.paper import undithered
-from inkstream.image.regions import Region
+from inkstream.image.regions import Region, map_points
 from inkstream.layout.bands import LIKELY, Band, smoothed, trace_bands
+from inkstream.layout.detector import text_chances
 from inkstream.layout.head import BASELINE_WIDTH, Head
 from inkstream.layout.joining import join_bands, part_at_gutters
+from inkstream.layout.lanes import Lane, lane_of, within_lanes
 from inkstream.layout.order import reading_order
-from inkstream.layout.outlines import Course, outline_band, outline_baseline, page_ink
+from inkstream.layout.outlines import Course, centred, outline_band, outline_baseline, page_ink
 from inkstream.layout.sheet import Sheet, find_sheet, largest_scale, redraw
 
 BEND = 3.0  # band thicknesses; shorter bends of a line are smoothed away
@@ -76,6 +79,35 @@ class Finder:
         lines += [FoundLine(replace(region.mapped(to_scan), turned=True), len(blocks), True) for region in sideways]
         return Layout(lines, sheet.angle, sheet.scale)
 
+    def find_in_lanes(self, grey: Array, lanes: Sequence[Lane]) -> list[list[Region]]:
+        """The lines of each column of an upright table, from top to bottom."""
+        sheet = find_sheet(grey, 0.0)
+        if not sheet.thickness:
+            return [[] for _ in lanes]
+        redrawn, to_scan = redraw(grey, standard_scale(grey, sheet), 0.0)
+        redrawn = dark_on_light(redrawn, sheet)
+        lanes = [Lane(*(map_points(np.linalg.inv(to_scan), side) for side in lane)) for lane in lanes]
+        if self._adaptation:
+            regions = _drawn_lines(redrawn, Head(self._adaptation), lanes)
+        else:
+            thickness = sheet.thickness * sheet.to_scan[0, 0] / to_scan[0, 0]
+            regions = _detected_in_lanes(redrawn, lanes, thickness)
+        columns: list[list[Region]] = [[] for _ in lanes]
+        for region in sorted(regions, key=lambda region: _body_box(region)[3]):
+            assert region.baseline is not None
+            x = np.linspace(*region.baseline[[0, -1], 0], 20)
+            place = lane_of(Band(x, np.interp(x, *region.baseline.T), 0), lanes)
+            if place is not None:
+                columns[place].append(region.mapped(to_scan))
+        return columns
+
+
+def _detected_in_lanes(grey: Array, lanes: Sequence[Lane], thickness: float) -> list[Region]:
+    ink = page_ink(grey, thickness)
+    bands = within_lanes(trace_bands(text_chances(grey), thickness), lanes, thickness)
+    bands = [centred(smoothed(band, BEND * thickness), ink) for band in bands]
+    return [outline_band(band, bands, ink, thickness) for band in bands]
+
 
 def standard_scale(grey: Array, sheet: Sheet) -> float:
     """That at which a trained finder sees a page."""
@@ -119,7 +151,7 @@ def _upright_marks(sheet: Sheet) -> Array:
 def _outlined(chances: Array, ink: Array, thickness: float) -> list[Region]:
     bands = join_bands(trace_bands(chances, thickness), thickness, MAX_GAP)
     bands = [part for band in bands for part in part_at_gutters(band, bands, ink, thickness)]
-    bands = [smoothed(band, BEND * thickness) for band in bands if not _is_crumb(band, bands, thickness)]
+    bands = [centred(smoothed(band, BEND * thickness), ink) for band in bands if not _is_crumb(band, bands, thickness)]
     return [outline_band(band, bands, ink, thickness) for band in bands]
 
 
@@ -133,13 +165,15 @@ def _is_crumb(band: Band, bands: list[Band], thickness: float) -> bool:
     return any(abs(line.at(x) - band.at(x)) < CLINGING * max(thickness, line.thickness) for line in lines)
 
 
-def _drawn_lines(grey: Array, head: Head) -> list[Region]:
+def _drawn_lines(grey: Array, head: Head, lanes: Sequence[Lane] = ()) -> list[Region]:
     chances, ends, distances = head(grey)
     bands = join_bands(
         trace_bands(chances, BASELINE_WIDTH, BASELINE_LIKELY, BASELINE_LIKELY), BASELINE_WIDTH, BASELINE_GAP
     )
     bands = [smoothed(band, TRAINED_THICKNESS) for band in bands if band.length >= BASELINE_WIDTH]
     bands = [part for band in bands for part in _cut_at_ends(band, ends)]
+    if lanes:
+        bands = [smoothed(band, TRAINED_THICKNESS) for band in within_lanes(bands, lanes, TRAINED_THICKNESS)]
     ink = page_ink(grey, TRAINED_THICKNESS)
     regions = []
     for band in bands:

@@ -1,8 +1,10 @@
 """Joining the pieces of a line, but not across the gutter between two columns. Lengths are in band thicknesses."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from scipy import ndimage
 
 from inkstream.arrays import Array
 from inkstream.layout.bands import Band
@@ -13,6 +15,7 @@ UNLIKE = 2.0  # times as thick as another, from which a piece is other writing
 TOUCHING = 0.6  # a gap that is no wider is no gutter
 MAX_OVERLAP = 1.0
 MAX_STEP = 0.6  # up or down, from the end of one piece to the start of the next
+ROW_STEP = 0.8  # the same within a column of a table
 STEP_PER_GAP = 0.05  # and so much more for the width of the gap
 END = 2.0  # the stretch at a piece's end that gives its height there
 GUTTER_REACH = 14.0  # up and down, over which a gutter is looked for
@@ -20,6 +23,8 @@ GUTTER_LINES = 3  # that begin or end at a gutter
 ALIGNED = 1.5  # by which their ends may differ
 NARROWEST_GUTTER = 1.5
 SHORTEST_PART = 3.0  # that is parted from a band; a shorter one may be the number of an item
+FOLD_REACH = 6.0  # up and down from a band
+FOLD_DARKNESS = 12  # grey levels
 FAINT_EDGE = 0.3  # of the usual stroke's edge, below which a column is blank
 
 
@@ -83,25 +88,36 @@ def _is_gutter(lefts: Array, rights: Array, rows: Array, width: float) -> bool:
 
 
 def part_at_gutters(band: Band, bands: list[Band], ink: Array, thickness: float) -> list[Band]:
-    """The detector itself may bridge a narrow gutter. It shows as a blank where most of the lines around begin."""
-    near = [
-        other
-        for other in bands
-        if other is not band and abs(other.at(band.left) - band.y[0]) < GUTTER_REACH * thickness
-    ]
-    lefts = np.array([other.left for other in near])
-    rights = np.array([other.right for other in near])
+    """The detector itself may bridge a narrow gutter. It shows as a fold or a blank, where the lines around begin."""
+    others = [other for other in bands if other is not band]
+    lefts = np.array([other.left for other in others])
+    rights = np.array([other.right for other in others])
+    near = np.array([abs(other.at(band.left) - band.y[0]) < GUTTER_REACH * thickness for other in others], bool)
     margin = SHORTEST_PART * thickness
     for x in lefts[(lefts > band.left + margin) & (lefts < band.right - margin)]:
-        beginning = np.count_nonzero(np.abs(lefts - x) < ALIGNED * thickness)
-        crossing = np.count_nonzero((lefts < x - margin) & (rights > x))
-        if beginning >= max(GUTTER_LINES, 2 * crossing) and (blank := _blank_before(band, x, ink, thickness)):
+        beginning = np.abs(lefts - x) < ALIGNED * thickness
+        crossing = (lefts < x - margin) & (rights > x)
+        blank = _fold_near(band, x, ink, thickness) if beginning.sum() >= GUTTER_LINES else None
+        if not blank and beginning[near].sum() >= max(GUTTER_LINES, 2 * crossing[near].sum()):
+            blank = _blank_before(band, x, ink, thickness)
+        if blank:
             before, after = (
                 Band(band.x[side], band.y[side], band.thickness) for side in (band.x < blank[0], band.x > blank[1])
             )
             if len(before.x) and len(after.x):
-                return [before, *part_at_gutters(after, near, ink, thickness)]
+                return [before, *part_at_gutters(after, others, ink, thickness)]
     return [band]
+
+
+def _fold_near(band: Band, x: float, ink: Array, thickness: float) -> tuple[float, float] | None:
+    """The column, twice, of a long upright line that runs through a band just before `x`."""
+    reach = round(FOLD_REACH * thickness)
+    row = round(float(band.at(x)))
+    first = max(round(x - ALIGNED * thickness), 0)
+    around = ink[max(row - reach, 0) : row + reach, first : round(x + thickness)]
+    darkness = np.quantile(ndimage.maximum_filter1d(around, 3, axis=1), 0.2, axis=0)
+    column = first + int(darkness.argmax())
+    return (column, column) if darkness.max() >= FOLD_DARKNESS else None
 
 
 def _blank_before(band: Band, x: float, ink: Array, thickness: float) -> tuple[float, float] | None:
@@ -115,6 +131,19 @@ def _blank_before(band: Band, x: float, ink: Array, thickness: float) -> tuple[f
         if stop - start >= NARROWEST_GUTTER * thickness and abs(stop - x) < ALIGNED * thickness:
             return start + 1, stop - 1
     return None
+
+
+def join_row(bands: Sequence[Band], thickness: float) -> list[Band]:
+    """Within one column, whatever follows on at the same height is one line, however wide the gap."""
+    rows: list[list[Band]] = []
+    for band in sorted(bands, key=lambda band: band.left):
+        ended = [row for row in rows if row[-1].right < min(band.left + MAX_OVERLAP * thickness, band.right)]
+        nearest = min(ended, key=lambda row: abs(row[-1].y[-1] - band.y[0]), default=None)
+        if nearest and abs(nearest[-1].y[-1] - band.y[0]) <= ROW_STEP * thickness:
+            nearest.append(band)
+        else:
+            rows.append([band])
+    return list(map(_joined, rows))
 
 
 def _joined(pieces: list[Band]) -> Band:

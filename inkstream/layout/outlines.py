@@ -28,6 +28,8 @@ END_GAP = 0.5  # the widest gap in such ink
 CORE = 0.6  # on both sides of the middle, where such ink is looked for
 MARKED = 0.2  # the change of ink a pixel, from which a column holds a stroke
 CORE_SHARE = 0.5  # of the strokes in the fullest row, from which a row belongs to the small letters
+MAX_CENTRING = 0.6  # by which a band may be moved up or down
+LEAST_UNIT = 0.6  # of a band's own thickness
 TOLERANCE = 0.6  # pixels by which a polyline may cut a corner
 BARRED = 1e3
 
@@ -47,7 +49,7 @@ def page_ink(grey: Array, thickness: float) -> Array:
 
 def outline_band(band: Band, bands: Sequence[Band], ink: Array, thickness: float) -> Region:
     """`band` runs along the middle of the small letters. The other `bands` are kept out of its outline."""
-    unit = band.thickness**OWN_SHARE * thickness ** (1 - OWN_SHARE)
+    unit = max(band.thickness**OWN_SHARE * thickness ** (1 - OWN_SHARE), LEAST_UNIT * band.thickness)
     offsets = np.arange(-round(REACH * unit), round(REACH * unit) + 1)
     first, last = _free_columns(band, bands, unit, ink.shape[1])
     x = np.arange(first, last + 1)
@@ -61,6 +63,15 @@ def outline_band(band: Band, bands: Sequence[Band], ink: Array, thickness: float
     strip = strip[:, kept]
     outline = _between_seams(band, bands, x, offsets, strip, Course(ABOVE * unit, BELOW * unit), unit, PULL)
     return Region(outline, _polyline(x, band.at(x) + _baseline_offset(strip, offsets, unit)))
+
+
+def centred(band: Band, ink: Array) -> Band:
+    """Tall capitals draw a band upward. It goes back to the rows that have the most strokes."""
+    offsets = np.arange(-round(band.thickness), round(band.thickness) + 1)
+    strip = _strip(ink, band, band.x, offsets, band.thickness)
+    strokes = ndimage.gaussian_filter1d(np.abs(np.diff(strip, axis=1)).sum(axis=1), 0.2 * band.thickness)
+    fullest = offsets[np.where(np.abs(offsets) <= MAX_CENTRING * band.thickness, strokes, -1).argmax()]
+    return Band(band.x, band.y + fullest, band.thickness)
 
 
 def outline_baseline(band: Band, bands: Sequence[Band], ink: Array, course: Course) -> Region:

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,9 +13,11 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import ConfigError, DataError, SampleError
+from inkstream.formats.lexicon import LexiconSource
 from inkstream.formats.text import normalize_label, read_text
 from inkstream.fusion.ranking import Ranking
 from inkstream.hmm.alignment import Alignment, align
+from inkstream.hmm.best_paths import best_paths
 from inkstream.hmm.decoder import WIDENING, Decoder, Letters, score_tree
 from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.ngram import letter_loop, ngram_network
@@ -25,6 +27,8 @@ from inkstream.image.clean import Word, clean
 from inkstream.ink.normalize import normalize_ink
 from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
 from inkstream.language.guide import SYNTHETIC_WORDS, spell_texts
+from inkstream.language.patterns import PLACEHOLDER, compile_regex
+from inkstream.reading.patterns import PatternNetwork, pattern_network
 from inkstream.reading.reader import Reader
 from inkstream.reading.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
 from inkstream.results import Candidate
@@ -32,6 +36,8 @@ from inkstream.scripts.arabic import letters_of
 from inkstream.settings.views import PLAIN, View
 
 FREE_ACTIVE = 24  # letters alive at a frame in the free reading
+EXACT_ARCS = 20_000  # of a pattern's network, up to which it is searched without pruning
+SPELLINGS = 3  # paths that are tried for each text that is wanted of a pattern, as several may spell one
 TELLING_LETTER = 0.01  # the share of a language's letters above which one is no guest from another script
 
 
@@ -65,6 +71,7 @@ class LetterReader(Reader):
     def without_lexicon(self, texts: str | Path | Sequence[str] | None = None, language: str | None = None) -> Self:
         reader = copy.copy(self)
         reader.lexicon = None
+        reader.pattern = ""
         reader._prepared = {}
         reader._texts = self.guiding_texts(texts, language)
         if texts is not None and not any(spell_texts(_lines_of(texts), self.alphabet)):
@@ -74,6 +81,18 @@ class LetterReader(Reader):
         if language:
             reader.config = self.config.updated({"language.code": language_code(language)})
             reader._check_language()
+        return reader
+
+    def _following(self, pattern: str, lexicon: LexiconSource | None) -> Self:
+        reader = copy.copy(self) if lexicon is None else self.with_lexicon(lexicon)
+        if PLACEHOLDER not in pattern:
+            reader.lexicon = None
+        elif reader.lexicon is None:
+            raise ConfigError(f"the pattern names a {PLACEHOLDER}, and none is given")
+        reader.pattern = pattern
+        reader._lines = False
+        reader._prepared = {}
+        reader._pattern_network()  # refuses a pattern that can't be followed
         return reader
 
     def guiding_texts(self, texts: str | Path | Sequence[str] | None, language: str | None) -> Sequence[str]:
@@ -94,6 +113,7 @@ class LetterReader(Reader):
         if not (self.lexicon or self.model.lexicon).words:
             raise ConfigError("--lines reads words of a lexicon, and this model has none; pass --lexicon")
         reader = copy.copy(self) if self.lexicon else self.with_lexicon(self.model.lexicon)
+        reader.pattern = ""
         reader._lines = True
         return reader
 
@@ -108,7 +128,9 @@ class LetterReader(Reader):
         evidence = observation.evidence
         config = self.config.search
         free = self.free_reading(evidence)
-        if self.lexicon is None:
+        if self.pattern:
+            candidates = self._matches(observation, count)
+        elif self.lexicon is None:
             candidates = self._walk(self._ngram(), evidence, config.max_active, count)
         elif self._lines:
             candidates = self._sequences(evidence, count)
@@ -116,7 +138,7 @@ class LetterReader(Reader):
             candidates = self._words(evidence, count, free)
         if not candidates:
             raise SampleError(f"too narrow for any word: it has {len(evidence.scores)} frames")
-        if free and self.mode == "lexicon" and self.letters.rescoring:
+        if free and self.mode in ("lexicon", "pattern") and self.letters.rescoring:
             # The free reading is in lockstep, so it is granted what the best word has gained from asynchrony.
             lockstep = align(self.letters.first_pass, evidence, self.alphabet.encode(candidates[0].text)).score
             if lockstep > -np.inf:
@@ -132,6 +154,36 @@ class LetterReader(Reader):
         for index, score in decoder.best(evidence, spellings, free.score if free else -np.inf):
             scores.setdefault(self.lexicon.words[vocabulary.word[index]], score)
         return [Candidate(text, score) for text, score in scores.items()][:count]
+
+    def _matches(self, observation: Observation, count: int) -> list[Candidate]:
+        """The best texts that match the pattern."""
+        compiled = self._pattern_network()
+        config = self.config.search
+        matches = compile_regex(self.pattern).fullmatch
+        scores: dict[str, float] = {}
+        is_small = len(compiled.network.target) <= EXACT_ARCS
+        for beam in (np.inf,) if is_small else (WIDENING * config.beam, np.inf):
+            paths = best_paths(
+                compiled.network, self.letters.first_pass, observation.evidence, beam, WIDENING * config.max_active
+            )
+            for nodes, score in islice(paths, SPELLINGS * count):
+                if matches(text := compiled.text_of(nodes)):
+                    scores.setdefault(text, score)
+                if len(scores) == count:
+                    break
+            if scores:
+                break
+        if scores and self.letters.rescoring:
+            scores = dict(zip(scores, LetterReader.score(self, observation, list(scores)).tolist(), strict=True))
+        candidates = [Candidate(text, score) for text, score in scores.items() if score > -np.inf]
+        return sorted(candidates, key=lambda candidate: -candidate.score)
+
+    def _pattern_network(self) -> PatternNetwork:
+        if "pattern" not in self._prepared:
+            self._prepared["pattern"] = pattern_network(
+                self.pattern, self.lexicon, self.alphabet, self.letters.min_frames, self.repeats, self.open_variant
+            )
+        return self._prepared["pattern"]
 
     def shortlist(self, observation: Observation) -> Ranking:
         struck_out = isinstance(observation.sample, Word) and observation.sample.struck_out

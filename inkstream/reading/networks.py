@@ -13,10 +13,11 @@ from inkstream.errors import BlankError, ModelError, SampleError
 from inkstream.formats.text import normalize_label
 from inkstream.fusion.ranking import Ranking
 from inkstream.hmm.alignment import align
-from inkstream.hmm.ctc import BLANK, best_string, between_blanks, ctc_graphs
+from inkstream.hmm.ctc import BLANK, best_string, between_blanks, ctc_graphs, log_likelihood
 from inkstream.hmm.decoder import Letters
 from inkstream.hmm.graphs import Evidence
 from inkstream.language.guide import Guide, build_guide, log_chances
+from inkstream.language.patterns import compile_regex
 from inkstream.language.search import Spelling, search_prefixes
 from inkstream.network.runtime import MARGIN, Scorer
 from inkstream.reading.letters import LetterReader, Observation
@@ -29,6 +30,7 @@ LETTER_BONUS = 1.0  # the best path alone understates a long word, whose probabi
 VIEWS = (View(width=1.4), View(width=0.75), View(1.3, 1.3), View(0.78, 0.78))
 NETWORK_PRIOR = (1.0, 2.0, -0.5, -1.0, 0.0, -2.0, -2.0, 0.0)  # the weights of confidence with a lexicon, untrained
 USUAL_SURPRISE = 2.5  # nats a letter, which confidence takes where no language model guides
+GUIDED_MATCHES = 10  # texts of a pattern that a text model chooses among
 SHORTFALL_SHARE = 0.3  # of the best word's distance from the free reading, by which its lead must be larger
 
 
@@ -111,6 +113,28 @@ class NetworkReader(LetterReader):
         candidates = [Candidate(text, spelling.score) for text, spelling in texts.items() if text]
         return Ranking(candidates[:count], None, words=words)
 
+    def _rank_guided_matches(self, observation: Observation, count: int) -> Ranking:
+        """A text model knows which of the matching texts are usual. The best keeps the score that the image gives it."""
+        config = self.config.language
+        scores = observation.evidence.scores
+        ranking = super().rank(observation, GUIDED_MATCHES)
+        texts = [candidate.text for candidate in ranking.candidates]
+        if self.lexicon is None:
+            texts += filter(
+                compile_regex(self.pattern).fullmatch,
+                self.open_texts(scores, config.weight, config.bonus, config.prefixes),
+            )
+        guided = {}
+        for text in filter(None, texts):
+            units = np.array(self.alphabet.encode(text))
+            guided[text] = log_likelihood(scores, units) + config.weight * log_chances(self.guide, units).sum()
+            guided[text] += config.bonus * len(units)
+        texts = sorted((text for text in guided if np.isfinite(guided[text])), key=lambda text: -guided[text])[:count]
+        if not texts:
+            return ranking._replace(candidates=ranking.candidates[:count])
+        shift = LetterReader.score(self, observation, texts[:1])[0] - guided[texts[0]]
+        return Ranking([Candidate(text, float(guided[text] + shift)) for text in texts], ranking.free)
+
     def _first_frames(self, observation: Observation, units: Sequence[int]) -> Array:
         """The frame at which the best path through some units first shows each of them."""
         graphs = self.letters.first_pass
@@ -134,7 +158,9 @@ class NetworkReader(LetterReader):
         if self.mode == "open" and self.config.language.paths == "all":
             assert isinstance(observation, Glance)
             return self._rank_openly(observation, count)
-        if self.mode != "lexicon" or not self.config.search.doubt:
+        if self.pattern and self.model.text and self.model.labels:
+            return self._rank_guided_matches(observation, count)
+        if self.mode not in ("lexicon", "pattern") or not self.config.search.doubt:
             return super().rank(observation, count)
         rankings = []
         for view in self._views(observation):
@@ -167,7 +193,7 @@ class NetworkReader(LetterReader):
     def _views(self, glance: Observation) -> Iterator[Observation]:
         assert isinstance(glance, Glance)
         yield glance
-        if self.config.search.doubt and self.lexicon is not None and not glance.others:
+        if self.config.search.doubt and self.mode != "open" and not glance.others:
             for view in VIEWS:
                 with contextlib.suppress(SampleError):
                     word = self.cleaned(glance.source, view)

@@ -20,6 +20,7 @@ from inkstream.formats.sources import Shelf, Source, kind_of, load_given
 from inkstream.fusion.confidence import UNCALIBRATED
 from inkstream.fusion.ranking import Calibration, Ranking
 from inkstream.image.scan import Scan
+from inkstream.language.patterns import PLACEHOLDER, compile_regex
 from inkstream.reading.store import FINDER, Model
 from inkstream.results import Line, Result
 from inkstream.settings.systems import reader_module, system_named
@@ -59,6 +60,9 @@ class Reader(ABC):
         self.config = model.config
         self.alphabet = model.alphabet
         self.lexicon: Lexicon | None = None if model.text else model.lexicon  # None when reading openly
+        self.pattern = model.pattern
+        if self.pattern:
+            self.lexicon = model.lexicon if PLACEHOLDER in self.pattern else None
         self._texts: Sequence[str] = model.labels  # what the n-gram is made from
         self._lines = False
         self._shelf = Shelf()  # so that a page whose lines are named one by one is opened once
@@ -105,10 +109,13 @@ class Reader(ABC):
         return PageReader(finder, partial(self.read_cut_out, top=top), self.alphabet.right_to_left)
 
     def read_cut_out(self, scan: Scan, top: int = 1) -> Result:
-        """For a part of a page. A model of words has learnt from crops that came with no baseline."""
-        if not (self.model.text or scan.turned):
-            scan = replace(scan, baseline=None)
+        """For a part of a page."""
+        scan = self.as_learnt(scan)
         return self.decide(scan, self.observe(scan), top).result(None, self.calibration, top)
+
+    def as_learnt(self, scan: Scan) -> Scan:
+        """A model of words has learnt from crops that came with no baseline."""
+        return scan if self.model.text or scan.turned else replace(scan, baseline=None)
 
     def decide(self, sample: Any, observation: Any, count: int, turning: bool = True) -> Ranking:
         """The best candidates. The first few and the confidence are the same, however many are asked for.
@@ -163,8 +170,29 @@ class Reader(ABC):
         """The same reader for other words: a file, a list, or a mapping to frequencies."""
         reader = copy.copy(self)
         reader.lexicon = Lexicon.of(lexicon)
+        reader.pattern = ""
         reader._prepared = {}
         return reader
+
+    def with_pattern(self, pattern: str, lexicon: LexiconSource | None = None) -> Self:
+        """The same reader for the texts that match a regular expression as a whole.
+
+        In the pattern, ``{lexicon}`` stands for a word of `lexicon`, or else of the reader's own. A pattern without that
+        chooses among the words of a `lexicon` that is given.
+        """
+        if lexicon is None or PLACEHOLDER in pattern:
+            return self._following(pattern, lexicon)
+        words = Lexicon.of(lexicon)
+        matching = list(filter(compile_regex(pattern).fullmatch, words.words))
+        if not matching:
+            raise ConfigError(
+                f"no word of the lexicon matches the pattern {pattern}; to include its words, write {PLACEHOLDER}"
+            )
+        counts = dict(zip(words.words, words.frequencies or (), strict=False))
+        return self.with_lexicon({word: counts[word] for word in matching} if counts else matching)
+
+    def _following(self, pattern: str, lexicon: LexiconSource | None) -> Self:
+        raise ConfigError(f"the system {self.config.system} has no letter models to follow a pattern; give a lexicon")
 
     def without_lexicon(self, texts: str | Path | Sequence[str] | None = None, language: str | None = None) -> Self:
         """The same reader for any string of letters, guided by `texts` or its training labels, and by a `language`."""
@@ -176,12 +204,14 @@ class Reader(ABC):
 
     def in_mode(self, mode: str) -> Self:
         """The mode "lexicon" leaves a reader as it is, and so a text model without one reads openly."""
-        if mode == "open" and self.lexicon is not None:
+        if mode == "open" and self.mode != "open":
             return self.without_lexicon()
         return self.for_lines() if mode == "lines" else self
 
     @property
     def mode(self) -> str:
+        if self.pattern:
+            return "pattern"
         if self.lexicon is None:
             return "open"
         return "lines" if self._lines else "lexicon"
@@ -237,13 +267,14 @@ class Reader(ABC):
             config=self.config,
             lexicon=self.lexicon or self.model.lexicon,
             labels=tuple(self._texts),
-            text=self.model.text and self.lexicon is None,
+            text=self.model.text and self.mode == "open",
+            pattern=self.pattern,
         )
 
     @property
     def calibration(self) -> Calibration:
         stored = {"lexicon": self.lexicon_prior, **self.model.calibration}
-        return Calibration.of(stored, self.lexicon is not None, self.model.text)
+        return Calibration.of(stored, self.mode != "open", self.model.text)
 
     def load(self, given: Any) -> Any:
         """A `Scan` or an `Ink`."""

@@ -54,6 +54,7 @@ class Model:
     calibration: Mapping[str, list[float]] = field(default_factory=dict)  # by mode of reading
     input: str = "image"  # or "ink"
     text: bool = False  # it reads openly unless it is given a lexicon, and its confidence counts letters
+    pattern: str = ""  # that all its readings match; only a reader on its way to a worker has one
 
     @cached_property
     def digest(self) -> str:
@@ -106,6 +107,8 @@ def to_files(model: Model) -> dict[str, bytes]:
         "calibration": model.calibration,
         "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
     }
+    if model.pattern:
+        description["pattern"] = model.pattern
     return {**files, DESCRIPTION: json.dumps(description, indent=1, ensure_ascii=False).encode()}
 
 

@@ -72,18 +72,18 @@ def _presentation_forms() -> dict[str, str]:
 
 
 @cache
-def _dejavu() -> ImageFont.FreeTypeFont:
+def dejavu(size: int = FONT_SIZE) -> ImageFont.FreeTypeFont:
     import matplotlib
 
     path = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
-    return ImageFont.truetype(path, FONT_SIZE, layout_engine=ImageFont.Layout.BASIC)
+    return ImageFont.truetype(path, size, layout_engine=ImageFont.Layout.BASIC)
 
 
 @cache
 def arabic_shape(text: str) -> Shape:
     """Each pixel of the skeleton is a stroke of one point."""
     names = arabic.shapes(text)
-    font = _dejavu()
+    font = dejavu()
     glyphs = [_presentation_forms().get(name, name) for name in names]
     widths = np.array([font.getlength(glyph) for glyph in glyphs])
     lefts = FONT_SIZE + widths.sum() - np.cumsum(widths)

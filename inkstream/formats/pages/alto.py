@@ -43,6 +43,18 @@ class AltoPage(Page):
     def rotation(self, element: Element) -> float:
         return stated_angle(element, "ROTATION")
 
+    def blocks(self, root: Element) -> list[tuple[Element, str, str]]:
+        labels = {
+            tag.get("ID"): tag.get("LABEL", "")
+            for tags in descendants(root, "Tags")
+            for tag in tags.iterchildren("{*}*")
+        }
+        blocks = []
+        for block in descendants(root, "TextBlock"):
+            tags = [labels[tag] for tag in block.get("TAGREFS", "").split() if tag in labels]
+            blocks.append((block, tags[0] if tags else "", block.get("ID", "")))
+        return blocks
+
     def words(self, line: Element) -> list[Element]:
         return children(line, "String")
 

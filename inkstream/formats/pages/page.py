@@ -69,6 +69,10 @@ class Page(Document):
         """Degrees by which the block around a line or a word is turned, either way."""
 
     @abstractmethod
+    def blocks(self, root: Element) -> list[tuple[Element, str, str]]:
+        """Each block of text, with its label, if it has one, and its identifier."""
+
+    @abstractmethod
     def words(self, line: Element) -> list[Element]: ...
 
     @abstractmethod
@@ -113,6 +117,14 @@ class Page(Document):
         """The scan, and each outlined line in its pixels with its text, even where the words are the samples."""
         grey, scaling = self._scaled_scan()
         return grey, [(region.mapped(scaling), text) for region, text in self._lines if len(region.outline)]
+
+    def named_regions(self) -> list[tuple[str, Region]]:
+        """In the scan's pixels. Identifiers serve as names only where no block has a label."""
+        scaling = self._scaled_scan()[1]
+        blocks = [block for block in self.blocks(read_xml(self.path)) if len(self.outline(block[0]))]
+        labelled = [(label, block) for block, label, _ in blocks if label]
+        named = labelled or [(identifier, block) for block, _, identifier in blocks if identifier]
+        return [(name, Region(self.outline(block), None).mapped(scaling)) for name, block in named]
 
     def _region_elements(self, root: Element) -> list[Element]:
         elements: list[Element] = []

@@ -1,6 +1,7 @@
 """PAGE XML, of the PRImA Research Lab."""
 
 import math
+import re
 from collections.abc import Mapping
 
 from inkstream.arrays import Array
@@ -34,6 +35,14 @@ class PageXml(Page):
 
     def rotation(self, element: Element) -> float:
         return stated_angle(element, "orientation")
+
+    def blocks(self, root: Element) -> list[tuple[Element, str, str]]:
+        """Transkribus and eScriptorium write a region's label as ``structure {type:NAME;}``."""
+        blocks = []
+        for region in descendants(root, "TextRegion"):
+            label = re.search(r"structure\s*\{[^}]*?type:([^;}]+)", region.get("custom", ""))
+            blocks.append((region, label[1].strip() if label else "", region.get("id", "")))
+        return blocks
 
     def words(self, line: Element) -> list[Element]:
         return children(line, "Word")

@@ -53,6 +53,12 @@ class BaseReader(TransferReader):
             letters = _with_capitals(common_letters(language))
         return TransferReader.without_lexicon(self._knowing(letters + text), texts, language)
 
+    def _following(self, pattern: str, lexicon: LexiconSource | None) -> Self:
+        words = self.lexicon if lexicon is None else Lexicon.of(lexicon)
+        reader = self._knowing(ACCENTED + pattern + "".join(words.words if words else ()))
+        reader.lexicon = words
+        return TransferReader._following(reader, pattern, None)
+
     def _knowing(self, characters: str) -> Self:
         return type(self)(replace(self.model, alphabet=base_alphabet(characters)), self.cache)
 

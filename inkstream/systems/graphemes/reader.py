@@ -75,7 +75,8 @@ class GraphemeReader(LetterReader):
         try:
             ranking = super().rank(observation, max(count, RESCORED))
         except SampleError:
-            assert self.lexicon is not None
+            if self.lexicon is None:
+                raise
             lengths = {len(spelling) for spelling in self.alphabet.encode_known(self.lexicon.words)}
             observation = self._recut(observation, sorted(lengths))
             ranking = super().rank(observation, max(count, RESCORED))

@@ -1,0 +1,57 @@
+"""The flow that reads new forms into a table."""
+
+from pathlib import Path
+from typing import Any
+
+from inkstream.flows.filling import fill_table, table_lock
+from inkstream.flows.prepared import prepared
+from inkstream.flows.request import to_extract
+from inkstream.flows.session import inkstream_flow, tracked_pipeline
+from inkstream.flows.typed import extraction_of
+from inkstream.formats.scans import ScanPage
+from inkstream.forms.extraction import named_errors
+from inkstream.storage.cache import Entry
+from inkstream.storage.records import record_row
+from inkstream.storage.results import Row
+from inkstream.tasks.forms import load_records, read_sheet
+
+
+@inkstream_flow
+def extract(
+    model: str, template: str, inputs: list[str], table: str, min_confidence: float | None = None
+) -> dict[str, Any]:
+    """Read the sheets of `inputs`, files or folders, that the CSV, Excel or Parquet `table` lacks or that have changed."""
+    request = prepared(to_extract, model, template, inputs, table, min_confidence)
+    extraction = extraction_of(request.extractor)
+    names = [cell.name for cell in extraction.template.cells]
+    path = Path(table)
+    with (
+        table_lock(request.environment, path),
+        tracked_pipeline(request.environment, f"extracting into {path.name}", "extract") as pipeline,
+    ):
+        doubtful = 0
+
+        def submit(page: ScanPage) -> Entry:
+            return pipeline.submit("extract", read_sheet, extraction, page.absolute(), page.digest)
+
+        def rows_of(page: ScanPage, entry: Entry, before: int) -> tuple[list[Row], list[str]]:
+            nonlocal doubtful
+            records = load_records(entry)
+            doubtful += sum(len(record.doubtful(min_confidence or 0)) for record in records)
+            rows = [record_row(record, names, page.digest, min_confidence) for record in named_errors(page, records)]
+            return rows, [record.error for record in records if record.error]
+
+        counts, failed = fill_table(pipeline, request.table, path, request.scans.pages(), submit, rows_of)
+        pipeline.run.params(
+            {"model": model, "model.digest": extraction.model.digest, "template": template, "table": table}
+        )
+        pipeline.run.metrics(counts | {"failed": len(failed), "to_review": doubtful})
+        return {
+            "table": table,
+            **counts,
+            "to_review": doubtful,
+            "skipped": failed,
+            "warnings": [*request.scans.notes, *request.extractor.warnings()],
+            "stages": pipeline.stages(),
+            "mlflow_run_id": pipeline.run.id,
+        }

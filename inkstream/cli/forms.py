@@ -1,0 +1,83 @@
+"""`inkstream extract`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from inkstream.cli import options
+from inkstream.cli.output import finish, print_json, say, with_progress
+from inkstream.environment import Environment
+from inkstream.results import Record
+
+
+def extract(
+    model: options.Model,
+    template: Annotated[
+        str, typer.Argument(metavar="TEMPLATE", help="TOML, or an ALTO or PAGE file with named regions.")
+    ],
+    scans: Annotated[list[str], typer.Argument(metavar="SCANS...", help="Images, PDF files or folders.")],
+    table: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Add new sheets to this .csv, .xlsx or .parquet, as a flow.")
+    ] = None,
+    min_confidence: Annotated[
+        float | None, typer.Option(metavar="P", min=0, max=1, help="Mark cells below P for review.")
+    ] = None,
+    workers: options.Workers = 1,
+    as_json: options.Json = False,
+) -> None:
+    """Read filled forms or tables. Prints a row for each form or entry, separated by tabs."""
+    from inkstream.formats.scans import list_scans
+    from inkstream.forms.extraction import named_errors
+    from inkstream.parallel import map_in_order
+    from inkstream.storage.opening import open_extractor
+
+    if table:
+        _into_table(as_json, model=model, template=template, inputs=scans, table=table, min_confidence=min_confidence)
+        return
+    extractor = open_extractor(model, template, Environment.read())
+    listed = list_scans(scans)
+    for warning in [*listed.notes, *extractor.warnings()]:
+        say(f"warning: {warning}")
+    if not as_json:
+        names = [cell.name for cell in extractor.template.cells]
+        print("input", "page", "row", *names, *([] if min_confidence is None else ["review"]), sep="\t")
+    pages = listed.pages()
+    readings = map_in_order(extractor.records, pages, workers, chunk=1)
+    if not sys.stdout.isatty():  # or the rows themselves show the progress
+        readings = with_progress(readings, len(pages), "sheets")
+    failed = False
+    for page, records in zip(pages, readings, strict=True):
+        for record in named_errors(page, records):
+            failed = failed or bool(record.error)
+            _print_record(record, min_confidence, as_json)
+    if failed:
+        raise typer.Exit(1)
+
+
+def _print_record(record: Record, min_confidence: float | None, as_json: bool) -> None:
+    if record.error:
+        say(f"error: {record.error}")
+    review = [] if min_confidence is None else record.doubtful(min_confidence)
+    if as_json:
+        printed = record.to_json()
+        if min_confidence is not None:
+            for name, cell in printed["fields"].items():
+                cell["review"] = name in review
+        print_json(printed)
+    elif not record.error:
+        texts = [cell.text or "" for cell in record.fields.values()]
+        marks = [] if min_confidence is None else [", ".join(review)]
+        print(record.input, record.page, record.row, *texts, *marks, sep="\t", flush=True)
+
+
+def _into_table(as_json: bool, **parameters: object) -> None:
+    from inkstream.flows.launch import run_flow
+
+    done = run_flow("extract", **parameters)
+    if as_json:
+        print_json(done)
+    else:
+        to_review = f" {done['to_review']:,} new cells are marked for review." if done["to_review"] else ""
+        print(f"{done['table']}: {done['read']:,} sheets read, {done['known']:,} there already.{to_review}")
+    finish(done["skipped"], done["warnings"], "error")

@@ -1,0 +1,1 @@
+"""Forms and tables: known places on a known sheet."""

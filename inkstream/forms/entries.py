@@ -1,0 +1,92 @@
+"""Cutting a registered table into entries, each with its lines in every column."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.forms.marks import translation, warped
+from inkstream.image.regions import Region, box_around, corners_of, cut_out, map_points
+from inkstream.image.scan import Scan, level_line
+from inkstream.layout.finder import Finder
+from inkstream.layout.lanes import Lane
+
+MARGIN = 0.03  # of the table's longer side, that is looked at around it
+LEAD = 0.6  # line heights by which an entry's first line may stand above the mark that starts it
+
+
+@dataclass(frozen=True)
+class TableLine:
+    scan: Scan  # cut out of the squared table
+    region: Region  # in the scan as it was given
+    foot: float  # the row of its baseline in the squared table
+    height: float
+
+
+def table_lines(
+    grey: Array, to_scan: Array, edges: Sequence[tuple[Array, Array]], finder: Finder
+) -> list[list[TableLine]]:
+    """Each column's lines, from top to bottom. `edges` are in the reference, from which the matrix leads to the scan."""
+    box = box_around(np.vstack([side for sides in edges for side in sides]))
+    sides = box[2:] - box[:2]
+    zoom = float(np.sqrt(cv2.contourArea(map_points(to_scan, corners_of(box)).astype(np.float32)) / sides.prod()))
+    zoom = min(zoom, 2.0)
+    margin = MARGIN * sides.max()
+    to_reference = translation(*(box[:2] - margin)) @ np.diag([1 / zoom, 1 / zoom, 1])
+    width, height = np.ceil(zoom * (sides + 2 * margin)).astype(int).tolist()
+    squared = warped(
+        grey, to_scan @ to_reference, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE
+    )
+    lanes = [Lane(*(map_points(np.linalg.inv(to_reference), side) for side in sides)) for sides in edges]
+    return [
+        [
+            _line(squared, region, to_scan @ to_reference)
+            for region in regions
+            if np.ptp(region.outline, axis=0).min() > 2
+        ]
+        for regions in finder.find_in_lanes(squared, lanes)
+    ]
+
+
+def _line(squared: Array, region: Region, to_scan: Array) -> TableLine:
+    assert region.baseline is not None
+    height = cv2.contourArea(region.outline.astype(np.float32)) / np.ptp(region.outline[:, 0])
+    return TableLine(cut_out(squared, region), region.mapped(to_scan), float(region.baseline[:, 1].mean()), height)
+
+
+def into_entries(columns: Sequence[Sequence[TableLine]], key: int) -> list[list[list[TableLine]]]:
+    """For each entry, the lines of each column. Each line of the column `key` starts one.
+
+    Lines above the first, which may go on from the page before, make an entry of their own.
+    """
+    lines = [line for column in columns for line in column]
+    if not lines:
+        return []
+    feet = np.array([line.foot for line in columns[key]])
+    lead = LEAD * np.median([line.height for line in lines])
+    starts = feet - np.minimum(lead, np.diff(feet, prepend=-np.inf) / 2)
+    entries: list[list[list[TableLine]]] = [[[] for _ in columns] for _ in range(len(starts) + 1)]
+    for place, column in enumerate(columns):
+        for line in column:
+            entries[np.searchsorted(starts, line.foot, "right")][place].append(line)
+    return entries if any(entries[0]) else entries[1:]
+
+
+def as_one_line(scans: Sequence[Scan], right_to_left: bool) -> Scan:
+    """Several lines laid end to end, for a reader that must see a cell whole."""
+    if len(scans) == 1:
+        return scans[0]
+    greys = [
+        (level_line(scan.grey, scan.baseline) or (scan.grey,))[0] if scan.baseline is not None else scan.grey
+        for scan in scans
+    ]
+    height = max(map(len, greys))
+    paper = int(np.median(greys[0]))
+    padded = []
+    for grey in greys[:: -1 if right_to_left else 1]:
+        even = np.clip(grey.astype(int) + paper - int(np.median(grey)), 0, 255).astype(np.uint8)
+        spare = height - len(grey)
+        padded.append(np.pad(even, [(spare // 2, spare - spare // 2), (height // 6,) * 2], constant_values=paper))
+    return Scan(np.hstack(padded))

@@ -1,0 +1,156 @@
+"""Reading a stack of sheets by their template."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from inkstream.errors import BlankError, ConfigError, SampleError
+from inkstream.formats.scans import ScanPage
+from inkstream.forms.entries import as_one_line
+from inkstream.forms.sheets import Sheet, SheetCutter, Written
+from inkstream.forms.template import Field, Template, blaming
+from inkstream.forms.ties import Combinations, Witness
+from inkstream.image.regions import cut_out
+from inkstream.image.scan import Scan
+from inkstream.layout.finder import Finder
+from inkstream.reading.reader import Reader
+from inkstream.results import Cell, Record, Result
+
+TICKED = "x"
+NO_ENTRIES = "the table has no entries"
+LINE_SHARE = 0.15  # of a field's ink, that each of several lines holds
+LINE_GAP = 0.1  # of the fullest row's ink, below which a row lies between lines
+STAIN = 0.9  # the confidence that a cell is empty, where it has a mark in which no letter can be made out
+
+
+class Extractor:
+    def __init__(self, template: Template, reader: Reader, others: Mapping[str, Reader]):
+        """`others` are the models that the template names."""
+        self.template = template
+        self.reader = reader
+        self.others = others
+        self.cutter = SheetCutter(template, reader.for_pages().finder)
+        self.ties = [Combinations(tie) for tie in template.ties]
+        self.readers = {}
+        for cell in template.cells:
+            if not cell.tick:
+                self.readers[cell.name] = self._reader_for(cell, others[cell.model] if cell.model else reader)
+        self._read: dict[
+            int, tuple[Scan, Result | SampleError]
+        ] = {}  # the lines of the present sheet, by their identity
+
+    def _reader_for(self, cell: Field, reader: Reader) -> Reader:
+        path = self.template.path
+        if reader.model.input != "image":
+            raise ConfigError(f"{path}: {cell.key}.model: reads pen strokes, and not scans")
+        tied = next((tie.values_of(cell.name) for tie in self.ties if cell.name in tie.tie.fields), None)
+        guide = "pattern" if cell.pattern is not None else "lexicon" if cell.lexicon else "language"
+        with blaming(path, "ties" if tied else f"{cell.key}.{guide}"):
+            if tied:
+                reader = reader.with_lexicon(tied)
+            elif cell.pattern is not None:
+                reader = reader.with_pattern(cell.pattern, cell.lexicon)
+            elif cell.lexicon:
+                reader = reader.with_lexicon(cell.lexicon)
+            elif cell.language:
+                reader = reader.without_lexicon(language=cell.language)
+            reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
+        return reader
+
+    def warnings(self) -> list[str]:
+        guided = [cell for cell in self.template.cells if not cell.tick and self.readers[cell.name] is not self.reader]
+        return [f"{cell.key}: {warning}" for cell in guided for warning in self.readers[cell.name].lexicon_warnings()]
+
+    def records(self, page: ScanPage) -> list[Record]:
+        """A page that fails gives one record with the cause, and no name before it yet."""
+        try:
+            cells = self.cells_of(self.cut(page))
+        except SampleError as error:
+            return [Record(page.name, page.number, None, {}, str(error))]
+        return [Record(page.name, page.number, row, fields) for row, fields in enumerate(cells, 1)]
+
+    def cut(self, page: ScanPage) -> Sheet:
+        self._read = {}
+        return self.cutter.cut(page.load(), self._is_writing)
+
+    def cells_of(self, sheet: Sheet) -> list[dict[str, Cell]]:
+        """Each entry of a table has the sheet's fields too."""
+        if self.template.columns and not (sheet.entries or sheet.fields):
+            raise BlankError(NO_ENTRIES)
+        fields = {field.name: self.cell(field, sheet.fields[field.name]) for field in self.template.fields}
+        nothing = {column.name: Written([], None) for column in self.template.columns}
+        rows = []
+        for entry in sheet.entries or [nothing]:
+            cells = fields | {column.name: self.cell(column, entry[column.name]) for column in self.template.columns}
+            for tie in self.ties:
+                cells |= self._tied(tie, sheet.fields | entry, cells)
+            rows.append(cells)
+        return rows
+
+    def _is_writing(self, column: Field, scan: Scan) -> bool:
+        return not isinstance(self._attempt(self.readers[column.name], scan), BlankError)
+
+    def _attempt(self, reader: Reader, scan: Scan) -> Result | SampleError:
+        if id(scan) not in self._read:
+            try:
+                self._read[id(scan)] = scan, reader.read_cut_out(scan)
+            except SampleError as error:
+                self._read[id(scan)] = scan, error
+        return self._read[id(scan)][1]
+
+    def cell(self, field: Field, written: Written) -> Cell:
+        if field.tick or not written.lines:
+            return Cell(TICKED if written.lines else "", written.sureness, written.box)
+        reader = self.readers[field.name]
+        lines = self.lines_of(field, written)
+        if reader.mode not in ("open", "lines"):
+            lines = [as_one_line(lines, reader.alphabet.right_to_left)]
+        outcomes = [self._attempt(reader, line) for line in lines]
+        results = [outcome for outcome in outcomes if isinstance(outcome, Result)]
+        failed = any(not isinstance(outcome, Result | BlankError) for outcome in outcomes)
+        if not results:
+            return Cell(None, 0.0, written.box) if failed else Cell("", STAIN * (1 - written.sureness / 2), written.box)
+        confidences = [result.confidence or 0 for result in results]
+        letters = [len(result.text or "") for result in results]
+        confidence = np.average(confidences, weights=letters) if reader.calibration.by_letters else np.prod(confidences)
+        return Cell(
+            " ".join(result.text or "" for result in results), 0.0 if failed else float(confidence), written.box
+        )
+
+    def lines_of(self, field: Field, written: Written) -> list[Scan]:
+        """A field's writing comes whole, and may be several lines."""
+        if field in self.template.columns or not _has_several_lines(written.lines[0]):
+            return list(written.lines)
+        grey = written.lines[0].grey
+        found = Finder().find(grey, self.readers[field.name].alphabet.right_to_left, angle=0.0).lines
+        return [cut_out(grey, line.region) for line in found] if len(found) > 1 else list(written.lines)
+
+    def _tied(self, tie: Combinations, written: Mapping[str, Written], cells: Mapping[str, Cell]) -> dict[str, Cell]:
+        """Fields that are empty stay so, and the others are decided among themselves."""
+        filled = [cell for cell in self.template.cells if cell.name in tie.tie.fields and cells[cell.name].text]
+        if len(filled) < 2:
+            return {}
+        with contextlib.suppress(SampleError):
+            witnesses = {}
+            for cell in filled:
+                reader = self.readers[cell.name]
+                scan = as_one_line(self.lines_of(cell, written[cell.name]), reader.alphabet.right_to_left)
+                witnesses[cell.name] = Witness(reader, reader.observe(reader.as_learnt(scan)))
+            return {
+                name: Cell(text, confidence, cells[name].box)
+                for name, (text, confidence) in tie.decide(witnesses).items()
+            }
+        return {cell.name: replace(cells[cell.name], confidence=0.0) for cell in filled}
+
+
+def _has_several_lines(scan: Scan) -> bool:
+    strokes = np.abs(np.diff(scan.grey.astype(np.float32), axis=1)).sum(axis=1)
+    bands, count = ndimage.label(strokes > LINE_GAP * strokes.max())
+    return np.count_nonzero(np.bincount(bands, strokes, count + 1)[1:] > LINE_SHARE * strokes.sum()) > 1
+
+
+def named_errors(page: ScanPage, records: list[Record]) -> list[Record]:
+    return [replace(record, input=page.name, error=record.error and f"{page}: {record.error}") for record in records]

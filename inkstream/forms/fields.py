@@ -1,0 +1,166 @@
+"""Cutting a field's writing out of a registered scan: without the print, and with what strays over the box's edge.
+
+Lengths are in the reference's pixels, enlarged where the scan is sharper.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.forms.marks import darkness, straight_ink, translation, warped
+from inkstream.forms.template import Field
+from inkstream.image.regions import box_around, corners_of, map_points
+
+STRAY = 0.02  # of the sheet's longer side, by which writing may leave its box
+WINDOW = 0.012  # of that side; no stroke is as wide
+HAIR = 0.0006  # of that side: by how much print may be out of place, and the thinnest stroke
+DRIFT = 4  # hairs by which a bent sheet may move a field
+PRINTED = 0.15  # the darkness from which the reference has ink
+WRITTEN = 0.14  # and the scan, unless its paper is grainy
+GRAIN = 6  # times the paper's median darkness, that ink has at least
+SEEN = 0.9  # the share of a mark inside the reference's box that a scan must have too, for it to be print
+RESIDUE = 0.85  # the share of a mark that lies along the print, from which it is left over from that
+INSIDE = 0.3  # the share of a mark that must lie in its box
+NEAR = 0.012  # of the longer side, within which a small mark outside belongs to the writing
+SPECK = 0.004  # of that side; writing has a longer mark
+TICK = 0.2  # of a tick box's side, that a tick is long at least
+
+
+@dataclass(frozen=True)
+class Cutting:
+    grey: Array | None  # the writing on white; None for an empty field
+    box: tuple[int, ...]  # in the scan: of the writing, or of the field if it is empty
+    sureness: float = 1.0  # that an empty field is empty, or a tick a tick
+
+
+def cut_field(grey: Array, to_scan: Array, reference: Array, field: Field, others: Sequence[Field]) -> Cutting:
+    """`others` are the sheet's other boxes, which keep the writing that is more theirs."""
+    corners = corners_of(np.array(field.box))
+    zoom = float(
+        np.clip(
+            np.sqrt(
+                cv2.contourArea(map_points(to_scan, corners).astype(np.float32)) / np.prod(np.ptp(corners, axis=0))
+            ),
+            1,
+            2,
+        )
+    )
+    side = zoom * max(reference.shape)
+    margin = STRAY * max(reference.shape)
+    to_reference = translation(*np.floor(corners[0] - margin)) @ np.diag([1 / zoom, 1 / zoom, 1])
+    width, height = np.ceil(zoom * (np.ptp(corners, axis=0) + 2 * margin)).astype(int).tolist()
+    ink, blank = (
+        darkness(
+            warped(image, matrix, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE),
+            round(WINDOW * side),
+        )
+        for image, matrix in ((grey, to_scan @ to_reference), (reference, to_reference))
+    )
+    own, *rivals = (_mask_of(cell, to_reference, ink.shape) for cell in (field, *others))
+    hair = max(round(HAIR * side), 1)
+    threshold = max(WRITTEN, GRAIN * float(np.median(ink[::2, ::2])))
+    is_reference = grey.shape == reference.shape and np.array_equal(grey, reference)
+    boxes = np.any([own, *rivals], axis=0)
+    printed = _print_in(_nudged(blank, ink, DRIFT * hair), None if is_reference else ink > threshold / 2, boxes, hair)
+    writing = _without_print(ink, printed, hair)
+    kept = _own_marks(writing > threshold, _grown(printed, 2 * hair), own, rivals, round(NEAR * side))
+    shortest = TICK * zoom * np.ptp(corners, axis=0).min() if field.tick else SPECK * side
+    size = _longest_mark(kept) / shortest
+    if size < 1:
+        return Cutting(None, _box_in(to_scan, corners, grey.shape), 1 - size**2 / 2)
+    rows, columns = np.nonzero(kept)
+    box = box_around(np.column_stack([columns, rows]))
+    levels = np.where(_grown(kept, 2 * hair), writing, 0)[
+        max(box[1] - 2, 0) : box[3] + 3, max(box[0] - 2, 0) : box[2] + 3
+    ]
+    cut = np.pad(np.rint(255 * (1 - levels)).astype(np.uint8), 6 * hair, constant_values=255)
+    return Cutting(cut, _box_in(to_scan @ to_reference, corners_of(box), grey.shape), 1 - 0.5 / size**3)
+
+
+def _box_in(matrix: Array, points: Array, shape: Sequence[int]) -> tuple[int, ...]:
+    height, width = shape
+    return tuple(np.clip(np.rint(box_around(map_points(matrix, points))), 0, [width, height] * 2).astype(int).tolist())
+
+
+def _mask_of(field: Field, to_reference: Array, shape: Sequence[int]) -> Array:
+    corners = map_points(np.linalg.inv(to_reference), np.reshape(field.box, (2, 2)))
+    (left, top), (right, bottom) = np.maximum(np.rint(corners), 0).astype(int)
+    mask = np.zeros(shape, bool)
+    mask[top:bottom, left:right] = True
+    return mask
+
+
+def _grown(mask: Array, pixels: int) -> Array:
+    return cv2.dilate(mask.astype(np.uint8), np.ones((2 * pixels + 1,) * 2, np.uint8)) > 0
+
+
+def _nudged(blank: Array, ink: Array, reach: int) -> Array:
+    """The reference, shifted to where it fits the scan best. Of equal fits the smallest shift wins."""
+    likeness = cv2.matchTemplate(ink, blank[reach:-reach, reach:-reach], cv2.TM_CCORR)
+    shifts = np.arange(-reach, reach + 1)
+    likeness *= 1 - 0.01 * np.hypot.outer(shifts, shifts)
+    if likeness.max() <= 0:
+        return blank
+    column, row = cv2.minMaxLoc(likeness)[3]
+    return np.roll(blank, (row - reach, column - reach), axis=(0, 1))
+
+
+def _print_in(blank: Array, seen: Array | None, boxes: Array, hair: int) -> Array:
+    """Where the reference has print. It may be filled in, so a mark in one of its boxes counts only if the scan has it too."""
+    inked = blank > PRINTED
+    length = 40 * hair
+    lines = np.maximum(straight_ink(blank, length, True), straight_ink(blank, length, False)) > PRINTED
+    if seen is not None:
+        lines &= _long_runs(_grown(seen, hair), length // 2)
+    count, labels = cv2.connectedComponents((inked & ~_grown(lines, 1)).astype(np.uint8))
+    is_print = _shares(labels, count, boxes) < INSIDE
+    if seen is not None:
+        is_print |= _shares(labels, count, _grown(seen, hair)) >= SEEN
+    is_print[0] = False
+    return _grown(lines | is_print[labels], hair)
+
+
+def _long_runs(mask: Array, length: int) -> Array:
+    run = np.ones((length | 1, 1), np.uint8)
+    down, across = (cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_OPEN, kernel) for kernel in (run, run.T))
+    return (down | across) > 0
+
+
+def _shares(labels: Array, count: int, mask: Array) -> Array:
+    """Of each labelled mark, the share that lies in a mask."""
+    marked = labels > 0
+    return np.bincount(labels[marked], mask[marked], count) / np.maximum(
+        np.bincount(labels[marked], minlength=count), 1
+    )
+
+
+def _without_print(ink: Array, printed: Array, hair: int) -> Array:
+    """A stroke that has ink on both sides of the print goes on through it."""
+    rest = np.where(printed, 0, ink).astype(np.float32)
+    bridge = np.ones((8 * hair + 3, 1), np.uint8)
+    leaning = cv2.dilate(rest, np.ones((3, 3), np.uint8))
+    bridged = np.maximum(*(cv2.morphologyEx(leaning, cv2.MORPH_CLOSE, kernel) for kernel in (bridge, bridge.T)))
+    return np.where(printed, np.minimum(ink, bridged), ink)
+
+
+def _own_marks(written: Array, beside_print: Array, own: Array, rivals: Sequence[Array], near: int) -> Array:
+    count, labels = cv2.connectedComponents(written.astype(np.uint8))
+    inside = _shares(labels, count, own)
+    elsewhere = np.max([np.zeros(count), *(_shares(labels, count, rival) for rival in rivals if rival.any())], axis=0)
+    possible = (_shares(labels, count, beside_print) < RESIDUE) & (inside >= elsewhere)
+    possible[0] = False
+    kept = (possible & (inside >= INSIDE))[labels]
+    rim = np.ones(written.shape, bool)
+    rim[1:-1, 1:-1] = False
+    # A dot or a last letter may lie wholly outside. What goes on beyond the margin is something else.
+    strays = possible & (_shares(labels, count, _grown(kept, near)) > 0) & (_shares(labels, count, rim) == 0)
+    rows = _grown(kept.any(axis=1, keepdims=True), near // 2) & written
+    return kept | (strays & (_shares(labels, count, rows) > 0.5))[labels]
+
+
+def _longest_mark(mask: Array) -> float:
+    statistics = cv2.connectedComponentsWithStats(mask.astype(np.uint8))[2][1:]
+    return float(statistics[:, [cv2.CC_STAT_WIDTH, cv2.CC_STAT_HEIGHT]].max(initial=0))
