@@ -131,7 +131,7 @@ def registers(split: str = "test", name: str = "layout-registers") -> None:
     counts = Counter[str]()
     for file in sorted((corpus("registers") / split).glob("*.xml")):
         given = _given_columns(file)
-        if not given:
+        if not any(given.values()):  # its lines are in no tagged column
             continue
         page = pages_of(file)[0]
         grey = page.load()

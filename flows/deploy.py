@@ -14,7 +14,14 @@ from inkstream.flows.launch import as_json, load_flow
 from inkstream.reading.store import check_destination
 from inkstream.storage.opening import MODES
 
-FLOWS = {"train": "train", "read": "read_batch", "extract": "extract", "evaluate": "evaluate", "compare": "compare"}
+FLOWS = {
+    "train": "train",
+    "read": "read_batch",
+    "extract": "extract",
+    "adapt": "adapt",
+    "evaluate": "evaluate",
+    "compare": "compare",
+}
 KEYS = ("flow", "cron", "interval", "timezone", "parameters")
 
 
@@ -72,7 +79,7 @@ def _read_plan(path: Path) -> Plan:
             raise ConfigError(f"{path}: the flow {stated['flow']} needs the parameter {name}")
     if isinstance(parameters.get("inputs"), str):
         parameters["inputs"] = [parameters["inputs"]]
-    files = [parameters.get(key) for key in ("data", "lexicon", "config", "template")]
+    files = [parameters.get(key) for key in ("data", "lexicon", "config", "template", "valid")]
     for name in [*parameters.get("inputs", ()), *files]:
         if isinstance(name, str) and not Path(name).exists():
             raise ConfigError(f"{path}: {name} does not exist; paths count from the folder that the command runs in")

@@ -21,6 +21,7 @@ REQUESTS: dict[str, Any] = {
     "evaluate": request.to_evaluate,
     "read_batch": request.to_read,
     "extract": request.to_extract,
+    "adapt": request.to_adapt,
     "compare": request.to_compare,
     "combine": request.to_combine,
 }

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from inkstream.config import Config, make_config
+from inkstream.config import Config, flatten, make_config
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError
 from inkstream.flows.extras import require_pytorch
@@ -17,13 +17,14 @@ from inkstream.formats.inputs import Inputs, list_inputs
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.registry import PAGE_FORMATS
 from inkstream.formats.samples import Listing, Sample
-from inkstream.formats.scans import ScanFiles, list_scans
+from inkstream.formats.scans import ScanFiles, ScanPage, list_scans
 from inkstream.formats.sources import Source, kind_of
 from inkstream.forms.extraction import Extractor
 from inkstream.forms.template import Template, read_template
 from inkstream.forms.typed import TypedSheet, find_typed_table, read_typed_sheets
 from inkstream.fusion.committee import rules_for
 from inkstream.language.frequencies import language_code
+from inkstream.reading.networks import NetworkReader
 from inkstream.reading.reader import Reader, reader_class
 from inkstream.reading.store import Model, check_destination
 from inkstream.scripts.alphabet import Alphabet
@@ -34,6 +35,7 @@ from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS, GrowingTable
 from inkstream.systems.combined.reader import check_members
 
 FIXED_BY_START = ("system", "streams", "clean", "ink", "skeleton", "frames")  # a trained model would not fit others
+ADAPTING = {"network.columns": 0.28, "network.distortion": 1.6, "network.widen": False}
 MIN_CLASS_SAMPLES = 2  # in valid, on average, for a rule to learn each class
 
 Settings = Mapping[str, Any] | None
@@ -83,6 +85,18 @@ class FormReading:
     extractor: Extractor
     scans: ScanFiles
     table: GrowingTable
+
+
+@dataclass(frozen=True)
+class Adapting:
+    environment: Environment
+    reader: Reader
+    usual: Config  # of a model that is trained from it
+    config: Config  # the same for a brief training on doubtful labels
+    sources: list[Source]
+    pages: list[ScanPage]
+    valid: Listing
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -281,6 +295,44 @@ def to_extract(
     extractor = open_extractor(model, template, environment)
     records = record_table([cell.name for cell in extractor.template.cells], Path(table))
     return FormReading(environment, extractor, list_scans(inputs, may_be_empty=True), records)
+
+
+def to_adapt(
+    environment: Environment,
+    model: str,
+    inputs: list[str],
+    out: str,
+    page: bool = False,
+    language: str | None = None,
+    lexicon: str | None = None,
+    valid: str | None = None,
+    settings: Settings = None,
+) -> Adapting:
+    """Labels that the inputs may have are not looked at."""
+    check_destination(Path(out))
+    reader = open_reader(model, environment, lexicon, settings={"language.code": language} if language else None)
+    if not isinstance(reader, NetworkReader):
+        raise ConfigError(f"{model}: the system {reader.config.system} can't be adapted; base, transfer and neural can")
+    require_pytorch("a network")
+    usual = reader.config
+    if reader.trained_as:
+        usual = make_config({"system": reader.trained_as, "language": usual.language.model_dump()})
+    labels = {"data.labels": "text" if reader.mode == "open" else "words"}
+    config = usual.updated(ADAPTING | labels | flatten(settings or {}))
+    if changed := [name for name in FIXED_BY_START if getattr(config, name) != getattr(usual, name)]:
+        raise ConfigError(f"{changed[0]} can't be changed when adapting {model}")
+    held_out = Listing()
+    if valid:
+        corpus = read_corpus(valid, reader.config.data)
+        has_valid = any(sample.split == "valid" for sample in corpus.samples)
+        held_out = choose_split(corpus, "valid" if has_valid else "all", reader.config.data, valid)
+        reader.check_samples(held_out.samples, valid)
+    if page:
+        reader.for_pages()  # refuses a model of pen strokes
+        scans = list_scans(inputs)
+        return Adapting(environment, reader, usual, config, [], scans.pages(), held_out, scans.notes)
+    listed = list_inputs(inputs, reader.model.input)
+    return Adapting(environment, reader, usual, config, listed.sources, [], held_out, listed.notes)
 
 
 def to_compare(

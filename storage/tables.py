@@ -118,6 +118,7 @@ LINES = Table(
     | {"words": pa.list_(pa.struct({"text": TEXT, "confidence": REAL, "box": pa.list_(WHOLE)}))},
 )
 PREDICTIONS = Table("predictions", 1, {**RESULTS.columns, "label": TEXT, "writer": TEXT, "right": pa.bool_()})
+MODEL_LABELS = Table("model-labelled", 1, {"digest": TEXT, "input": TEXT, "text": TEXT, "confidence": REAL})
 STUDY = Table(
     "study",
     1,

@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 
-from PIL import Image
 from rapidfuzz.distance import Levenshtein
 
 from inkstream.errors import SampleError
-from inkstream.files import write_text
+from inkstream.files import write_bytes, write_text
+from inkstream.formats.images import line_png
 from inkstream.formats.scans import ScanPage
 from inkstream.forms.entries import as_one_line
 from inkstream.forms.extraction import Extractor
@@ -90,9 +90,7 @@ def cut_cells(
         for place, cell in enumerate(template.cells):
             if cell.name in cells and cells[cell.name].lines and not cell.tick:
                 lines = extractor.lines_of(cell, cells[cell.name])
-                Image.fromarray(as_one_line(lines, right_to_left).grey).save(
-                    out / f"{row}-{place}.png", compress_level=1
-                )
+                write_bytes(out / f"{row}-{place}.png", line_png(as_one_line(lines, right_to_left)))
     return None
 
 

@@ -4,7 +4,19 @@ from typing import Annotated
 
 import typer
 
-from inkstream.cli import cache, cutting, data, demo, forms, looking, reading, services, training
+from inkstream.cli import (
+    cache,
+    cutting,
+    data,
+    demo,
+    forms,
+    label_studio,
+    learning,
+    looking,
+    reading,
+    services,
+    training,
+)
 from inkstream.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -23,6 +35,8 @@ for command in (
     training.train,
     reading.read,
     forms.extract,
+    learning.review,
+    learning.adapt,
     training.evaluate,
     training.compare,
     training.combine,
@@ -33,6 +47,7 @@ for command in (
     services.ui,
 ):
     app.command()(command)
+data.app.command()(label_studio.tasks)
 app.add_typer(data.app, name="data")
 app.add_typer(cutting.app, name="cuts")
 app.add_typer(cache.app, name="cache")

@@ -8,6 +8,7 @@ Model = Annotated[
     str, Argument(metavar="MODEL", help="A model's folder, models:/NAME@champion, or base, which needs no training.")
 ]
 Data = Annotated[str, Argument(metavar="DATA", help="A manifest, a folder of labelled samples, or an ink or XML file.")]
+Inputs = Annotated[list[str], Argument(metavar="INPUT...", help="Images, PDF, ink, ALTO or PAGE files, or folders.")]
 Out = Annotated[str, Option("--out", metavar="MODEL", help="The folder that the model is saved as.")]
 System = Annotated[
     str | None,

@@ -23,9 +23,7 @@ if TYPE_CHECKING:
 
 def read(
     model: options.Model,
-    inputs: Annotated[
-        list[str], typer.Argument(metavar="INPUT...", help="Images, PDF, ink, ALTO or PAGE files, or folders.")
-    ],
+    inputs: options.Inputs,
     page: options.Page = False,
     lexicon: options.Lexicon = None,
     pattern: options.Pattern = None,

@@ -2,13 +2,14 @@
 
 import contextlib
 import io
+import json
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, UnidentifiedImageError
+from PIL import Image, PngImagePlugin, UnidentifiedImageError
 
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
@@ -32,6 +33,7 @@ BITS_PER_SAMPLE = 258
 UPRIGHT = {2: (True, 0), 3: (False, 2), 4: (True, 2), 5: (True, 1), 6: (False, 3), 7: (True, 3), 8: (False, 1)}
 DECODERS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP", "JPEG2000", "AVIF")
 HEIF_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1")
+LINE_NOTE = "inkstream.line"  # the key of a PNG's text
 LIGHT_INK = 200  # the grey level above which all that is drawn on a transparent ground is taken for light ink
 
 ImageSource = str | Path | bytes | Image.Image | Array
@@ -44,6 +46,8 @@ class Stored:
     grey: Array
     orientation: int = 1
     dpi: tuple[float, float] | None = None
+    baseline: Array | None = None  # of a line that inkstream has cut out
+    turned: bool = False
 
     def upright(self) -> Array:
         mirrored, turns = UPRIGHT.get(self.orientation, (False, 0))
@@ -55,7 +59,7 @@ class ImageFile(Document):
         self.path = path
 
     def load(self, index: int) -> Scan:
-        return Scan(load_grey(self.path))
+        return load_scan(self.path)
 
     def digest(self, index: int) -> str:
         return digest_of_bytes(image_bytes(self.path))
@@ -76,6 +80,11 @@ def image_bytes(path: Path) -> bytes:
 def load_grey(source: ImageSource) -> Array:
     """A path, a file's bytes, a Pillow image or an array as upright grey. Errors give the cause; callers add the name."""
     return load_stored(source).upright()
+
+
+def load_scan(source: ImageSource) -> Scan:
+    stored = load_stored(source)
+    return Scan(stored.upright(), baseline=stored.baseline, turned=stored.turned)
 
 
 def load_stored(source: ImageSource) -> Stored:
@@ -185,7 +194,31 @@ def _from_image(image: Image.Image) -> Stored:
         grey = _from_array(grey.astype(np.float32))
     dpi = tuple(map(float, image.info.get("dpi", ())))
     stated = len(dpi) == 2 and min(dpi) > 1
-    return Stored(grey, image.getexif().get(ORIENTATION, 1), (dpi[0], dpi[1]) if stated else None)
+    return Stored(grey, image.getexif().get(ORIENTATION, 1), (dpi[0], dpi[1]) if stated else None, *_noted_line(image))
+
+
+def line_png(scan: Scan) -> bytes:
+    """An ordinary PNG. A note in it keeps the line's baseline, so that it is cleaned as it was on its page."""
+    notes = PngImagePlugin.PngInfo()
+    if scan.baseline is not None:
+        size = scan.grey.shape[::-1]
+        notes.add_text(
+            LINE_NOTE,
+            json.dumps({"format": 1, "size": size, "baseline": scan.baseline.round(1).tolist(), "turned": scan.turned}),
+        )
+    file = io.BytesIO()
+    Image.fromarray(scan.grey).save(file, "PNG", pnginfo=notes, compress_level=3)
+    return file.getvalue()
+
+
+def _noted_line(image: Image.Image) -> tuple[Array | None, bool]:
+    """The note counts only while the image has the size that it was written for."""
+    with contextlib.suppress(KeyError, TypeError, ValueError, RecursionError):
+        note = json.loads(image.info[LINE_NOTE])
+        baseline = np.array(note["baseline"], float).reshape(-1, 2)
+        if tuple(note["size"]) == image.size and len(baseline) > 1 and (np.abs(baseline) <= 2 * max(image.size)).all():
+            return baseline, bool(note["turned"])
+    return None, False
 
 
 def check_size(width: int, height: int) -> None:

@@ -1,6 +1,7 @@
 """The pages of a PDF as images. A file is opened anew for each page, as PDFium keeps all that it has parsed."""
 
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,8 @@ POINTS_PER_INCH = 72
 MIN_SCAN_SIDE = 500  # pixels
 SCAN_SHARE = 0.5  # of the page that an image covers if it is the scan
 
+_ONE_AT_A_TIME = threading.RLock()  # PDFium is not made for threads
+
 
 def is_pdf(head: bytes) -> bool:
     return head.lstrip()[:5] == b"%PDF-"
@@ -26,7 +29,7 @@ def open_pdf(source: Path | bytes) -> Iterator[Any]:
     import pypdfium2
 
     try:
-        with pypdfium2.PdfDocument(source) as document:
+        with _ONE_AT_A_TIME, pypdfium2.PdfDocument(source) as document:
             yield document
     except pypdfium2.PdfiumError as error:
         locked = error.err_code in (pypdfium2.raw.FPDF_ERR_PASSWORD, pypdfium2.raw.FPDF_ERR_SECURITY)

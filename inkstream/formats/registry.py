@@ -8,6 +8,7 @@ from inkstream.formats.images import IMAGE
 from inkstream.formats.ink.canvas import CANVAS
 from inkstream.formats.ink.inkml import INKML
 from inkstream.formats.ink.unipen import UNIPEN
+from inkstream.formats.label_studio import LABEL_STUDIO
 from inkstream.formats.pages.alto import ALTO
 from inkstream.formats.pages.page_xml import PAGE
 from inkstream.formats.text import sniff_text
@@ -17,6 +18,7 @@ FORMATS = [
     IMAGE,
     ALTO,
     PAGE,
+    LABEL_STUDIO,
     INKML,
     CANVAS,
     UNIPEN,

@@ -11,7 +11,7 @@ from typing import Any
 
 from inkstream.errors import DataError, SampleError
 from inkstream.formats.document import Document, Entry, Format, Kind, digest_of_bytes
-from inkstream.formats.images import IMAGE, load_grey
+from inkstream.formats.images import IMAGE, load_scan
 from inkstream.formats.ink.canvas import strokes_in
 from inkstream.formats.registry import format_of
 from inkstream.formats.text import describe
@@ -163,7 +163,7 @@ def load_given(given: Any, kind: str, shelf: Shelf) -> Any:
     if isinstance(given, Source):
         return given.load_as(kind)
     if kind == "image":
-        return given if isinstance(given, Scan) else Scan(load_grey(given))
+        return given if isinstance(given, Scan) else load_scan(given)
     return given if isinstance(given, Ink) else Ink.of(strokes_in(given))
 
 

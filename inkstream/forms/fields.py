@@ -20,6 +20,7 @@ HAIR = 0.0006  # of that side: by how much print may be out of place, and the th
 DRIFT = 4  # hairs by which a bent sheet may move a field
 PRINTED = 0.15  # the darkness from which the reference has ink
 WRITTEN = 0.14  # and the scan, unless its paper is grainy
+FAINT = 0.07  # from which a stroke that has such ink goes on
 GRAIN = 6  # times the paper's median darkness, that ink has at least
 SEEN = 0.9  # the share of a mark inside the reference's box that a scan must have too, for it to be print
 RESIDUE = 0.85  # the share of a mark that lies along the print, from which it is left over from that
@@ -61,12 +62,19 @@ def cut_field(grey: Array, to_scan: Array, reference: Array, field: Field, other
     )
     own, *rivals = (_mask_of(cell, to_reference, ink.shape) for cell in (field, *others))
     hair = max(round(HAIR * side), 1)
-    threshold = max(WRITTEN, GRAIN * float(np.median(ink[::2, ::2])))
+    grain = float(np.median(ink[::2, ::2]))
+    threshold = max(WRITTEN, GRAIN * grain)
     is_reference = grey.shape == reference.shape and np.array_equal(grey, reference)
     boxes = np.any([own, *rivals], axis=0)
     printed = _print_in(_nudged(blank, ink, DRIFT * hair), None if is_reference else ink > threshold / 2, boxes, hair)
     writing = _without_print(ink, printed, hair)
-    kept = _own_marks(writing > threshold, _grown(printed, 2 * hair), own, rivals, round(NEAR * side))
+    kept = _own_marks(
+        _strokes_in(writing, threshold, max(FAINT, GRAIN / 2 * grain)),
+        _grown(printed, 2 * hair),
+        own,
+        rivals,
+        round(NEAR * side),
+    )
     shortest = TICK * zoom * np.ptp(corners, axis=0).min() if field.tick else SPECK * side
     size = _longest_mark(kept) / shortest
     if size < 1:
@@ -115,6 +123,7 @@ def _print_in(blank: Array, seen: Array | None, boxes: Array, hair: int) -> Arra
     lines = np.maximum(straight_ink(blank, length, True), straight_ink(blank, length, False)) > PRINTED
     if seen is not None:
         lines &= _long_runs(_grown(seen, hair), length // 2)
+        lines |= _grown(lines, 2 * hair) & _long_runs(seen, length)  # the scan's own may be thicker, or a little off
     count, labels = cv2.connectedComponents((inked & ~_grown(lines, 1)).astype(np.uint8))
     is_print = _shares(labels, count, boxes) < INSIDE
     if seen is not None:
@@ -144,6 +153,15 @@ def _without_print(ink: Array, printed: Array, hair: int) -> Array:
     leaning = cv2.dilate(rest, np.ones((3, 3), np.uint8))
     bridged = np.maximum(*(cv2.morphologyEx(leaning, cv2.MORPH_CLOSE, kernel) for kernel in (bridge, bridge.T)))
     return np.where(printed, np.minimum(ink, bridged), ink)
+
+
+def _strokes_in(ink: Array, threshold: float, faint: float) -> Array:
+    """Marks that reach the `threshold` somewhere, with their `faint` parts. Smoothing keeps the grain out of those."""
+    count, labels = cv2.connectedComponents(
+        ((cv2.GaussianBlur(ink, (0, 0), 1) > faint) | (ink > threshold)).astype(np.uint8)
+    )
+    is_stroke = _shares(labels, count, ink > threshold) > 0
+    return is_stroke[labels]
 
 
 def _own_marks(written: Array, beside_print: Array, own: Array, rivals: Sequence[Array], near: int) -> Array:

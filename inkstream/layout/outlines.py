@@ -28,6 +28,7 @@ END_GAP = 0.5  # the widest gap in such ink
 CORE = 0.6  # on both sides of the middle, where such ink is looked for
 MARKED = 0.2  # the change of ink a pixel, from which a column holds a stroke
 CORE_SHARE = 0.5  # of the strokes in the fullest row, from which a row belongs to the small letters
+MIN_CENTRING = 0.25  # below which the detector knows the middle better
 MAX_CENTRING = 0.6  # by which a band may be moved up or down
 LEAST_UNIT = 0.6  # of a band's own thickness
 TOLERANCE = 0.6  # pixels by which a polyline may cut a corner
@@ -71,6 +72,8 @@ def centred(band: Band, ink: Array) -> Band:
     strip = _strip(ink, band, band.x, offsets, band.thickness)
     strokes = ndimage.gaussian_filter1d(np.abs(np.diff(strip, axis=1)).sum(axis=1), 0.2 * band.thickness)
     fullest = offsets[np.where(np.abs(offsets) <= MAX_CENTRING * band.thickness, strokes, -1).argmax()]
+    if abs(fullest) < MIN_CENTRING * band.thickness:
+        return band
     return Band(band.x, band.y + fullest, band.thickness)
 
 

@@ -24,14 +24,14 @@ COLOURS = ("#1f77b4", "#e8710a", "#2a9d3f", "#c2279b", "#7a5cc7", "#00a0a8")
 
 def thumbnail(source: Source) -> bytes:
     sample = source.load()
-    image = _drawn(sample) if isinstance(sample, Ink) else Image.fromarray(sample.grey)
+    image = drawn_ink(sample) if isinstance(sample, Ink) else Image.fromarray(sample.grey)
     image.thumbnail(THUMBNAIL)
     png = io.BytesIO()
     image.save(png, "PNG")
     return png.getvalue()
 
 
-def _drawn(ink: Ink) -> Image.Image:
+def drawn_ink(ink: Ink) -> Image.Image:
     points = np.concatenate(ink.strokes)
     scale = 2 * (np.array(THUMBNAIL) / np.maximum(np.ptp(points, axis=0), 1e-12)).min()
     image = Image.new("L", tuple((np.ptp(points, axis=0) * scale).astype(int) + 20), 255)

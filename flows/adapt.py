@@ -1,0 +1,225 @@
+"""The flow that trains a model on its own sure readings of unlabelled samples."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inkstream.config import flatten
+from inkstream.errors import DataError, SampleError
+from inkstream.evaluation import metrics
+from inkstream.evaluation.predictions import Reading, tempered_calibration
+from inkstream.files import printable
+from inkstream.flows.prepared import prepared
+from inkstream.flows.request import Adapting, to_adapt
+from inkstream.flows.scoring import Scoring, reading_code
+from inkstream.flows.session import inkstream_flow, tracked_pipeline
+from inkstream.flows.train import plan_model
+from inkstream.formats.document import DIGEST_LENGTH
+from inkstream.formats.samples import Problem, Sample
+from inkstream.formats.sources import Source
+from inkstream.reading.networks import NetworkReader
+from inkstream.reading.reader import Reader, reader_of
+from inkstream.reading.store import FINDER, Model, save_model
+from inkstream.storage.registry import log_model
+from inkstream.storage.tables import MODEL_LABELS
+from inkstream.tasks.adapting import cut_lines, label_samples
+from inkstream.tasks.dataset import Dataset, Split, with_digests
+from inkstream.tasks.pipeline import Pipeline
+
+SURE_SHARES = (0.7, 0.9)  # of the lines that each round trains on
+LEGIBLE = 0.4  # the confidence below which no line is trained on
+SURE_WORD = 0.9  # and that of a word
+LINES_PER_COLUMN = 800  # that are looked at, for each million of `network.columns`
+WORDS_PER_COLUMN = 5_000
+LINES_PER_PAGE = 10  # at least, as far as is known before they are found
+TEMPERING = 80  # samples on which the result's confidence is held to the start's
+UNMEASURED = "the gain is unmeasured, as no labelled data was given with --valid"
+
+
+@inkstream_flow
+def adapt(
+    model: str,
+    inputs: list[str],
+    out: str,
+    page: bool = False,
+    language: str | None = None,
+    lexicon: str | None = None,
+    valid: str | None = None,
+    settings: dict[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Teach `model` the hand of `inputs`, which need no labels, and save it as the folder `out`."""
+    request = prepared(to_adapt, model, inputs, out, page, language, lexicon, valid, settings)
+    start = request.reader
+    with tracked_pipeline(
+        request.environment, f"adapting {Path(model).name} into {Path(out).name}", "adapt"
+    ) as pipeline:
+        pipeline.run.tags({"inkstream.labels": "model-labelled"})
+        pipeline.run.params(
+            {"start": start.model.digest} | flatten(request.config.model_dump(include={"system", "network"}))
+        )
+        held_out = Split(tuple(with_digests(request.valid.samples)))
+        pool, problems = _pool(pipeline, request, held_out)
+        first = _read(pipeline, "read", start, pool)
+        problems += [
+            Problem(sample.input, reading.error) for sample, reading in first.items() if reading.error and not page
+        ]
+        reader = start
+        rounds = []
+        for number, share in enumerate(SURE_SHARES, 1):
+            labelled = _sure_labels(pipeline, number, reader, start, first, share)
+            reader = _trained(pipeline, request, labelled)
+            rounds.append({"model_labelled": len(labelled)})
+        adapted = _tempered(pipeline, reader, start, first)
+        verdict = _verdict(pipeline, start, reader_of(adapted), held_out) if held_out else None
+        kept = verdict is None or verdict["kept"]
+        saved = adapted if kept else start.as_model()
+        save_model(saved, Path(out))
+        log_model(pipeline.run, saved)
+        return {
+            "model": out,
+            "samples": len(pool),
+            "rounds": rounds,
+            "kept": kept,
+            "valid": verdict and {stage: verdict[stage] for stage in ("before", "after")},
+            "skipped": [problem.to_json() for problem in (*problems, *request.valid.problems)],
+            "warnings": [*request.notes, *([] if verdict else [UNMEASURED])],
+            "stages": pipeline.stages(),
+            "mlflow_run_id": pipeline.run.id,
+        }
+
+
+def _pool(pipeline: Pipeline, request: Adapting, held_out: Split) -> tuple[Split, list[Problem]]:
+    """A fair draw of the inputs, as large as training has time for. What valid has, or lies on its pages, stays out."""
+    reader = request.reader
+    most = round(request.config.network.columns * (LINES_PER_COLUMN if reader.mode == "open" else WORDS_PER_COLUMN))
+    valid_files = {file.resolve() for sample in held_out.samples for file in _files_of(sample.source)}
+    pages = [page.absolute() for page in request.pages if page.content.resolve() not in valid_files]
+    pages = sorted(pages, key=lambda page: page.digest)[: most // LINES_PER_PAGE + 1]
+    model = reader.as_model()
+    entries = [
+        pipeline.submit("find lines", cut_lines, model, reading_code(model), page, page.digest) for page in pages
+    ]
+    pipeline.wait()
+    sources = list(request.sources)
+    problems = []
+    for page, entry in zip(pages, entries, strict=True):
+        if error := entry.notes().get("error"):
+            problems.append(Problem(str(page), error))
+        sources += [
+            replace(Source.named(path), name=f"{page}, line {int(path.stem)}")
+            for path in sorted(entry.path.glob("*.png"))
+        ]
+    taken = {sample.digest[:DIGEST_LENGTH] for sample in held_out.samples}
+    samples = {
+        sample.digest: sample for sample in with_digests([Sample(source, "", split="train") for source in sources])
+    }
+    digests = sorted(digest for digest in samples if digest[:DIGEST_LENGTH] not in taken)
+    return Split(tuple(samples[digest] for digest in digests[:most])), problems
+
+
+def _files_of(source: Source) -> list[Path]:
+    try:
+        return [source.file, *source.document().companions]
+    except SampleError:
+        return [source.file]
+
+
+def _read(pipeline: Pipeline, name: str, reader: Reader, split: Split) -> dict[Sample, Reading]:
+    scoring = Scoring.submit(pipeline, name, reader.as_model(), split, [reader.mode])
+    pipeline.wait()
+    return dict(zip(split.samples, scoring.readings(reader.mode), strict=True))
+
+
+def _sure_labels(
+    pipeline: Pipeline, number: int, reader: Reader, start: Reader, first: Mapping[Sample, Reading], share: float
+) -> list[Sample]:
+    """Lines are chosen by the start's confidence, as a model is too sure of what it has been trained on."""
+    by_letters = start.calibration.by_letters
+    readings = (
+        first if reader is start or by_letters else _read(pipeline, f"read:{number}", reader, Split(tuple(first)))
+    )
+    results = {
+        sample: reading.result(sample.input, start.calibration)
+        for sample, reading in readings.items()
+        if reading.ranking
+    }
+    ranked = sorted(results, key=lambda sample: -(results[sample].confidence or 0))
+    most = round(share * len(ranked)) if by_letters else len(ranked)
+    chosen = [
+        sample
+        for sample in ranked[:most]
+        if (results[sample].confidence or 0) >= (LEGIBLE if by_letters else SURE_WORD)
+    ]
+    texts = {sample.digest: results[sample].text for sample in chosen}
+    if isinstance(reader, NetworkReader) and reader.mode == "open" and chosen:
+        model = reader.as_model()
+        entries = [
+            pipeline.submit(f"label:{number}", label_samples, model, reading_code(model), shard)
+            for shard in pipeline.shards(Split(tuple(chosen)))
+        ]
+        pipeline.wait()
+        texts = {row["digest"]: row["text"] for entry in entries for row in MODEL_LABELS.rows(entry.path)}
+    labelled = [replace(sample, text=text) for sample in chosen if (text := texts.get(sample.digest))]
+    if not labelled:
+        raise DataError(
+            f"none of the {len(first):,} samples is read surely enough to train on; label some with `inkstream review`"
+        )
+    confidences = {sample.digest: result.confidence for sample, result in results.items()}
+    with pipeline.run.artifacts(f"round-{number}") as folder:
+        rows = [
+            {
+                "digest": sample.digest,
+                "input": printable(sample.input),
+                "text": sample.text,
+                "confidence": confidences[sample.digest],
+            }
+            for sample in labelled
+        ]
+        MODEL_LABELS.write(folder, rows)
+    pipeline.run.metrics({f"model_labelled/{number}": len(labelled)})
+    return labelled
+
+
+def _trained(pipeline: Pipeline, request: Adapting, labelled: Sequence[Sample]) -> Reader:
+    """Each round begins at the start's weights, as going on from the last round's learns its errors by heart.
+
+    For the same reason the new labels don't guide reading.
+    """
+    start = request.reader
+    weights = None if start.trained_as else start.model
+    draft = plan_model(pipeline, Dataset("", tuple(labelled), ()), request.config, start.lexicon, weights)
+    pipeline.wait()
+    files = {FINDER: start.model.files[FINDER]} if FINDER in start.model.files else {}
+    model = replace(draft, labels=start.model.labels).assemble()
+    config = model.config.model_copy(update={"network": request.usual.network})
+    return reader_of(replace(model, config=config, calibration=start.model.calibration, files={**model.files, **files}))
+
+
+def _tempered(pipeline: Pipeline, reader: Reader, start: Reader, first: Mapping[Sample, Reading]) -> Model:
+    """Training on one's own readings raises confidence more than accuracy, so it is held to the start's on average."""
+    samples = tuple(sample for sample, reading in first.items() if reading.ranking)[:TEMPERING]
+    wanted = np.mean([first[sample].result("", start.calibration).confidence or 0 for sample in samples])
+    readings = _read(pipeline, "calibrate", reader, Split(samples))
+    calibration = tempered_calibration(list(readings.values()), reader, float(wanted))
+    return replace(reader.model, calibration={**reader.model.calibration, **calibration})
+
+
+def _verdict(pipeline: Pipeline, start: Reader, adapted: Reader, valid: Split) -> dict[str, Any]:
+    """As for a champion, CER decides for a text model, and top-1 before it for any other."""
+    readers = {"before": start, "after": adapted}
+    scorings = {
+        stage: Scoring.submit(pipeline, f"evaluate:{stage}", reader.as_model(), valid, [reader.mode])
+        for stage, reader in readers.items()
+    }
+    pipeline.wait()
+    figures = {}
+    for stage, reader in readers.items():
+        figures[stage] = metrics.accuracy(scorings[stage].predictions(reader.mode, reader.calibration))
+        pipeline.run.metrics(figures[stage], f"valid/{stage}/")
+    before, after = (
+        (0 if start.mode == "open" else measured["top1"], -measured["cer"]) for measured in figures.values()
+    )
+    return figures | {"kept": after >= before}

@@ -1,0 +1,95 @@
+"""`inkstream data tasks`."""
+
+import io
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+import typer
+
+from inkstream.cli import options
+from inkstream.cli.output import finish, say, with_progress
+from inkstream.environment import Environment
+from inkstream.errors import ConfigError, SampleError
+from inkstream.results import Result
+
+if TYPE_CHECKING:
+    from inkstream.reading.reader import Reader
+
+TASKS = "tasks.json"
+
+
+class Shown(NamedTuple):
+    """An image for Label Studio, with its readings. Without `content` it could not be opened."""
+
+    name: str
+    content: bytes
+    suffix: str
+    results: Sequence[Result]
+
+
+def tasks(
+    model: options.Model,
+    inputs: options.Inputs,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the tasks and their images are saved.")],
+    page: options.Page = False,
+    lexicon: options.Lexicon = None,
+    language: options.Language = None,
+) -> None:
+    """Save readings as Label Studio's tasks, with predictions. Its JSON export, saved beside them, is a data set."""
+    from PIL import Image
+
+    from inkstream.files import printable, write_bytes, write_text
+    from inkstream.formats.document import digest_of_bytes
+    from inkstream.formats.label_studio import PAGE_CONFIG, SAMPLE_CONFIG, task_of
+    from inkstream.storage.opening import open_reader
+
+    reader = open_reader(model, Environment.read(), lexicon, settings=options.settings_of(None, language=language))
+    if reader.model.input != "image":
+        raise ConfigError(f"{model}: reads pen strokes, and Label Studio's tasks are images")
+    if out.exists() and not (out / TASKS).exists() and (not out.is_dir() or any(out.iterdir())):
+        raise ConfigError(f"--out {out}: holds other files; choose a new folder")
+    made = []
+    skipped = []
+    for shown in with_progress((_pages if page else _samples)(reader, inputs), 0, "read"):
+        if not shown.content:
+            skipped.append({"input": shown.name, "error": str(shown.results[0].error)})
+            continue
+        image = f"images/{digest_of_bytes(shown.content)}{shown.suffix}"
+        write_bytes(out / image, shown.content)
+        size = Image.open(io.BytesIO(shown.content)).size
+        made.append(task_of(image, printable(shown.name), shown.results, size, f"inkstream {reader.model.digest[:8]}"))
+    write_text(out / TASKS, json.dumps(made, ensure_ascii=False, indent=1))
+    write_text(out / "labelling.xml", PAGE_CONFIG if page else SAMPLE_CONFIG)
+    print(f"{out / TASKS}: {len(made):,} tasks. The project's labelling interface is in {out / 'labelling.xml'}.")
+    finish(skipped, verb="error")
+
+
+def _samples(reader: "Reader", inputs: Sequence[str]) -> Iterator[Shown]:
+    from inkstream.formats.images import line_png
+    from inkstream.formats.inputs import list_inputs
+
+    listed = list_inputs(inputs, "image")
+    for note in listed.notes:
+        say(f"warning: {note}")
+    for source in listed.sources:
+        try:
+            yield Shown(source.name, line_png(source.load_as("image")), ".png", [reader.read_or_explain(source, 1)])
+        except SampleError as error:
+            yield Shown(source.name, b"", "", [Result(None, None, None, error=str(error))])
+
+
+def _pages(reader: "Reader", inputs: Sequence[str]) -> Iterator[Shown]:
+    from inkstream.formats.export.pictures import scan_file
+    from inkstream.formats.scans import list_scans
+
+    listed = list_scans(inputs)
+    for note in listed.notes:
+        say(f"warning: {note}")
+    for page in listed.pages():
+        try:
+            page.load()
+            yield Shown(str(page), *scan_file(page), reader.for_pages().lines(page))
+        except SampleError as error:
+            yield Shown(str(page), b"", "", [Result(None, None, None, error=str(error))])

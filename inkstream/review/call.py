@@ -1,0 +1,41 @@
+"""What a review was asked to do."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from inkstream.config import make_config, parse_assignments
+from inkstream.errors import ConfigError, DataError
+
+
+@dataclass(frozen=True)
+class Call:
+    model: str
+    inputs: tuple[str, ...]
+    out: Path
+    page: bool = False
+    template: str | None = None
+    audit: bool = False
+    lexicon: str | None = None
+    language: str | None = None
+    register: str | None = None
+    assignments: tuple[str, ...] = ()  # settings for training
+
+    @property
+    def name(self) -> str:
+        """Under which the trained model is registered."""
+        return self.register or re.sub(r"[^\w.-]+", "-", self.out.resolve().name).strip(".-") or "reviewed"
+
+    def check(self) -> None:
+        if self.page + bool(self.template) + self.audit > 1:
+            raise ConfigError("--page, --template and --audit exclude each other")
+        if self.audit and len(self.inputs) != 1:
+            raise ConfigError("--audit takes one data set")
+        if self.template and (self.lexicon or self.language):
+            raise ConfigError("with --template, each field has its lexicon or language there")
+        if not re.fullmatch(r"\w[\w.-]*", self.name):
+            raise ConfigError(f"--register {self.name}: a name takes letters, digits, dots and dashes")
+        make_config(parse_assignments(self.assignments))  # refuses a wrong setting now, and not at the button
+        for name in self.inputs:
+            if not (Path(name).exists() or Path(name.rpartition("#")[0] or name).exists()):
+                raise DataError(f"{name}: no such file or folder")

@@ -1,0 +1,81 @@
+"""The data set that a review writes: ``manifest.csv`` beside copies of the samples. It alone holds the labels."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from inkstream.errors import DataError
+from inkstream.files import printable, replacing
+from inkstream.formats.cells import problem_of
+from inkstream.formats.tables import layouts
+
+MANIFEST = "manifest.csv"
+COLUMNS = ("image", "text", "writer", "split", "confirmed", "reading", "source", "id")
+
+Row = dict[str, str]
+
+
+class Labels:
+    """Rows and columns that a user adds or changes, even while the review runs, are kept."""
+
+    def __init__(self, folder: Path):
+        self.path = folder / MANIFEST
+        self._columns = list(COLUMNS)
+        self._rows: dict[str, Row] = {}
+        self._seen: tuple[int, int] | None = None  # the file's time and size
+
+    @property
+    def rows(self) -> Mapping[str, Row]:
+        """By their `id`."""
+        if self._stamp() != self._seen:
+            self._load()
+        return self._rows
+
+    def confirmed(self) -> dict[str, Row]:
+        return {id: row for id, row in self.rows.items() if row["confirmed"]}
+
+    def put(self, rows: Iterable[Row]) -> None:
+        """Cells that a new row leaves out stay as they are."""
+        changed = dict(self.rows)
+        for row in rows:
+            changed[row["id"]] = dict.fromkeys(self._columns, "") | changed.get(row["id"], {}) | row
+        self._save(changed)
+
+    def remove(self, id: str) -> None:
+        if id in self.rows:
+            self._save({other: row for other, row in self.rows.items() if other != id})
+
+    def _stamp(self) -> tuple[int, int] | None:
+        if not self.path.exists():
+            return None
+        status = self.path.stat()
+        return status.st_mtime_ns, status.st_size
+
+    def _load(self) -> None:
+        stamp = self._stamp()
+        lines = [cells for _, cells in next(layouts(self.path))] if stamp else [list(COLUMNS)]
+        if (
+            not lines
+            or not set(COLUMNS) <= set(lines[0])
+            or any(len(cells) > len(lines[0]) or any(map(problem_of, cells)) for cells in lines)
+        ):
+            raise DataError(
+                f"{self.path}: is no longer a table with the columns {', '.join(COLUMNS)}; mend it or move it away"
+            )
+        self._columns = lines[0]
+        rows = [dict.fromkeys(self._columns, "") | dict(zip(self._columns, cells, strict=False)) for cells in lines[1:]]
+        self._rows = {}
+        for number, row in enumerate(rows):
+            self._rows[row["id"] if row["id"] and row["id"] not in self._rows else f"row {number}"] = row
+        self._seen = stamp
+
+    def _save(self, rows: dict[str, Row]) -> None:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, self._columns, quoting=csv.QUOTE_ALL, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows.values())
+        with replacing(self.path) as scratch:
+            scratch.write_text(printable(text.getvalue()), encoding="utf-8", newline="")
+        self._rows = rows
+        self._seen = self._stamp()

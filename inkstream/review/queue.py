@@ -1,0 +1,129 @@
+"""The items of a review, in SQLite, so that there may be very many and a restart reads none again."""
+
+import json
+import sqlite3
+import threading
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from inkstream.errors import StorageError
+from inkstream.review.items import Item, Status
+
+FORMAT = 1
+SCHEMA = """
+create table if not exists items (
+    id text primary key, unit text, status text, version integer, held_out integer, rank real, active integer,
+    model text, described text, image blob
+);
+create index if not exists by_rank on items (active, status, held_out, rank);
+create index if not exists by_unit on items (unit);
+create table if not exists units (key text primary key);
+create table if not exists facts (name text primary key, value text);
+"""
+FIELDS = "described, status, version"
+
+
+class Queue:
+    """Only `active` items, which are those of this run's inputs, are handed out. Any thread may call."""
+
+    def __init__(self, path: Path):
+        self._lock = threading.RLock()
+        try:
+            self._database = sqlite3.connect(path, check_same_thread=False)
+            (version,) = self._database.execute("pragma user_version").fetchone()
+            if version > FORMAT:
+                raise StorageError(f"{path}: has format {version}, but this inkstream reads up to {FORMAT}; upgrade")
+            self._database.executescript(f"pragma journal_mode = wal; pragma user_version = {FORMAT}; {SCHEMA}")
+        except sqlite3.DatabaseError as error:
+            raise StorageError(
+                f"{path}: can't be opened ({error}). The labels are safe without it; move it away"
+            ) from None
+        self._run("update items set active = 0")
+
+    def _run(self, statement: str, *values: Any) -> list[Any]:
+        with self._lock, self._database:
+            return self._database.execute(statement, values).fetchall()
+
+    def _items(self, condition: str, *values: Any) -> list[Item]:
+        rows = self._run(f"select {FIELDS} from items where {condition}", *values)
+        return [
+            replace(Item(**json.loads(described)), status=status, version=version)
+            for described, status, version in rows
+        ]
+
+    def add(self, units: Sequence[str], items: Iterable[tuple[Item, bytes | None]]) -> None:
+        """Items of some units that have been read, each perhaps with its image. One that is known keeps its decision."""
+        rows = [
+            (item.id, item.unit, item.status, item.held_out, _rank(item), item.model, json.dumps(asdict(item)), image)
+            for item, image in items
+        ]
+        with self._lock, self._database:
+            self._database.executemany(
+                "insert into items values (?, ?, ?, 0, ?, ?, 1, ?, ?, ?) on conflict do update set "
+                "unit = excluded.unit, rank = excluded.rank, active = 1, model = excluded.model, described = excluded.described",
+                rows,
+            )
+            self._database.executemany("insert or ignore into units values (?)", [(unit,) for unit in units])
+
+    def activate(self, units: Sequence[str]) -> set[str]:
+        """Gives those of the units that were read before."""
+        with self._lock, self._database:
+            listed = "(select value from json_each(?))"
+            self._database.execute(f"update items set active = 1 where unit in {listed}", [json.dumps(units)])
+            return {
+                key
+                for (key,) in self._database.execute(
+                    f"select key from units where key in {listed}", [json.dumps(units)]
+                )
+            }
+
+    def get(self, id: str) -> Item | None:
+        return next(iter(self._items("id = ? and active", id)), None)
+
+    def image_of(self, id: str) -> bytes:
+        return bytes(self._run("select image from items where id = ?", id)[0][0])
+
+    def of_unit(self, unit: str) -> list[Item]:
+        return self._items("unit = ? and status != 'deleted'", unit)
+
+    def first(self, status: Status, held_out: bool, passed: Collection[str]) -> Item | None:
+        items = self._items(
+            "active = 1 and status = ? and held_out = ? order by rank limit ?", status, held_out, len(passed) + 1
+        )
+        return next((item for item in items if item.id not in passed), None)
+
+    def labelled_share(self) -> list[Item]:
+        return self._items("active = 1 and status = 'labelled' and held_out = 1")
+
+    def to_read_again(self, model: str) -> list[str]:
+        """What another model has read: first the labelled share, which gives the error rate, then the rest page by page."""
+        wanted = "(status in ('open', 'skipped') or status = 'labelled' and held_out)"
+        rows = self._run(
+            f"select id from items where active and model != ? and {wanted} order by status != 'labelled', unit", model
+        )
+        return [id for (id,) in rows]
+
+    def set_status(self, id: str, status: Status) -> None:
+        self._run("update items set status = ?, version = version + 1 where id = ?", status, id)
+
+    def agree_with(self, confirmed: Collection[str]) -> None:
+        """The data set has the last word on what is labelled. What was skipped comes up again."""
+        listed = json.dumps(list(confirmed))
+        self._run("update items set status = 'open' where status in ('labelled', 'skipped')")
+        self._run("update items set status = 'labelled' where id in (select value from json_each(?))", listed)
+
+    def counts(self) -> dict[str, int]:
+        return dict(self._run("select status, count(*) from items where active = 1 group by status"))
+
+    def fact(self, name: str) -> str | None:
+        return next((value for (value,) in self._run("select value from facts where name = ?", name)), None)
+
+    def note(self, name: str, value: str) -> None:
+        self._run("insert or replace into facts values (?, ?)", name, value)
+
+
+def _rank(item: Item) -> float:
+    """The random share comes in the order of its lots, so that any part of it is a fair draw."""
+    return item.lot if item.held_out else -item.usefulness

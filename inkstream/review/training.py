@@ -1,0 +1,83 @@
+"""The button: the training flow in a process of its own, which ends with the review."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import threading
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from inkstream.errors import InkstreamError
+from inkstream.reading.reader import Reader
+from inkstream.review.call import Call
+from inkstream.storage import tether
+
+SHOWN_LINES = 8
+
+
+def training_arguments(call: Call, start: Reader, out: Path) -> list[str]:
+    """Each training begins at the model that the review began with, and learns all the labels so far."""
+    arguments = ["train", str(call.out), "--out", str(out), "--register", call.name, "--json"]
+    arguments += ["--from", call.model] if start.tunable else ["--system", start.config.system]
+    if call.lexicon:
+        arguments += ["--lexicon", call.lexicon]
+    elif start.mode == "open":
+        arguments += ["--set", "data.labels=text"]
+    if call.language:
+        arguments += ["--language", call.language]
+    return arguments + [word for assignment in call.assignments for word in ("--set", assignment)]
+
+
+class Training:
+    def __init__(self, arguments: list[str], on_done: Callable[[dict[str, Any]], str]):
+        """`on_done` is given what `train --json` prints, and says what has come of it."""
+        self._arguments = arguments
+        self._on_done = on_done
+        self._lock = threading.Lock()
+        self._lines: deque[str] = deque(maxlen=SHOWN_LINES)
+        self._state = "idle"
+        self._outcome = ""
+
+    def status(self) -> dict[str, Any]:
+        with self._lock:
+            return {"state": self._state, "progress": list(self._lines), "outcome": self._outcome}
+
+    def start(self) -> None:
+        """Unless it is running."""
+        with self._lock:
+            if self._state == "running":
+                return
+            self._state = "running"
+            self._outcome = ""
+            self._lines.clear()
+        threading.Thread(target=self._follow, daemon=True).start()
+
+    def _follow(self) -> None:
+        try:
+            outcome = self._on_done(self._run())
+            state = "done"
+        except (InkstreamError, OSError) as error:
+            outcome = str(error)
+            state = "failed"
+        with self._lock:
+            self._state = state
+            self._outcome = outcome
+
+    def _run(self) -> dict[str, Any]:
+        command = [sys.executable, "-P", tether.__file__, sys.executable, "-m", "inkstream", *self._arguments]
+        with tempfile.TemporaryFile() as output:
+            with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=output, stderr=subprocess.PIPE) as process:
+                assert process.stderr is not None
+                for line in process.stderr:
+                    with self._lock:
+                        self._lines.append(" ".join(line.decode(errors="replace").split()))
+                process.wait()  # before its standard input closes, which would stop it
+            output.seek(0)
+            printed = output.read()
+        if not printed:
+            errors = [line for line in self._lines if line.startswith("error: ")]
+            raise InkstreamError(errors[-1].removeprefix("error: ") if errors else "training has stopped")
+        return dict(json.loads(printed))
