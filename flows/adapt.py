@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,10 @@ from inkstream.flows.request import Adapting, to_adapt
 from inkstream.flows.scoring import Scoring, reading_code
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
 from inkstream.flows.train import plan_model
-from inkstream.formats.document import DIGEST_LENGTH
+from inkstream.formats.document import digest_of_bytes
 from inkstream.formats.samples import Problem, Sample
 from inkstream.formats.sources import Source
+from inkstream.image.scan import Scan
 from inkstream.reading.networks import NetworkReader
 from inkstream.reading.reader import Reader, reader_of
 from inkstream.reading.store import FINDER, Model, save_model
@@ -112,12 +114,22 @@ def _pool(pipeline: Pipeline, request: Adapting, held_out: Split) -> tuple[Split
             replace(Source.named(path), name=f"{page}, line {int(path.stem)}")
             for path in sorted(entry.path.glob("*.png"))
         ]
-    taken = {sample.digest[:DIGEST_LENGTH] for sample in held_out.samples}
+    taken = {_content_of(sample.source) for sample in held_out.samples}
     samples = {
         sample.digest: sample for sample in with_digests([Sample(source, "", split="train") for source in sources])
     }
-    digests = sorted(digest for digest in samples if digest[:DIGEST_LENGTH] not in taken)
-    return Split(tuple(samples[digest] for digest in digests[:most])), problems
+    drawn = (samples[digest] for digest in sorted(samples))
+    free = (sample for sample in drawn if not (taken and _content_of(sample.source) in taken))
+    return Split(tuple(islice(free, most))), problems
+
+
+def _content_of(source: Source) -> str:
+    """The same for a sample and for the copy of it that a review has saved."""
+    try:
+        sample = source.load()
+    except SampleError:
+        return source.name
+    return digest_of_bytes(sample.grey.tobytes()) if isinstance(sample, Scan) else str(sample.digest)
 
 
 def _files_of(source: Source) -> list[Path]:
@@ -137,22 +149,20 @@ def _sure_labels(
     pipeline: Pipeline, number: int, reader: Reader, start: Reader, first: Mapping[Sample, Reading], share: float
 ) -> list[Sample]:
     """Lines are chosen by the start's confidence, as a model is too sure of what it has been trained on."""
-    by_letters = start.calibration.by_letters
-    readings = (
-        first if reader is start or by_letters else _read(pipeline, f"read:{number}", reader, Split(tuple(first)))
-    )
+    if start.calibration.by_letters:
+        readings = first
+        least = LEGIBLE
+    else:
+        readings = first if reader is start else _read(pipeline, f"read:{number}", reader, Split(tuple(first)))
+        least = SURE_WORD
+        share = 1.0
     results = {
         sample: reading.result(sample.input, start.calibration)
         for sample, reading in readings.items()
         if reading.ranking
     }
     ranked = sorted(results, key=lambda sample: -(results[sample].confidence or 0))
-    most = round(share * len(ranked)) if by_letters else len(ranked)
-    chosen = [
-        sample
-        for sample in ranked[:most]
-        if (results[sample].confidence or 0) >= (LEGIBLE if by_letters else SURE_WORD)
-    ]
+    chosen = [sample for sample in ranked[: round(share * len(ranked))] if (results[sample].confidence or 0) >= least]
     texts = {sample.digest: results[sample].text for sample in chosen}
     if isinstance(reader, NetworkReader) and reader.mode == "open" and chosen:
         model = reader.as_model()
@@ -219,7 +229,8 @@ def _verdict(pipeline: Pipeline, start: Reader, adapted: Reader, valid: Split) -
     for stage, reader in readers.items():
         figures[stage] = metrics.accuracy(scorings[stage].predictions(reader.mode, reader.calibration))
         pipeline.run.metrics(figures[stage], f"valid/{stage}/")
-    before, after = (
-        (0 if start.mode == "open" else measured["top1"], -measured["cer"]) for measured in figures.values()
-    )
-    return figures | {"kept": after >= before}
+
+    def merit(measured: Mapping[str, float]) -> tuple[float, float]:
+        return 0 if start.mode == "open" else measured["top1"], -measured["cer"]
+
+    return figures | {"kept": merit(figures["after"]) >= merit(figures["before"])}

@@ -40,13 +40,17 @@ def fill_table(
     """
     known = table.known(path)
     present = {(printable(page.name), page.digest) for page in pages}
-    files = {file for file, _ in present}
+    listed = {file for file, _ in known}
+    unopened = [page for page in pages if page.number is None]
+    gone = [page for page in unopened if printable(page.name) in listed]  # they keep the rows that they have
+    pages = [page for page in pages if page not in gone]
+    files = {printable(page.name) for page in pages}
     changed = {file for file, digest in known if file in files and (file, digest) not in present}
     kept = {(file, digest) for file, digest in known if file not in changed}
     new = [page for page in pages if (printable(page.name), page.digest) not in kept]
     counts = Counter(file for file, _ in known if file not in changed)
     waiting = deque((page, submit(page)) for page in new)
-    failed: list[dict[str, str]] = []
+    failed = [{"input": page.name, "error": str(page.problem)} for page in gone]
     due = time.monotonic() + SAVE_SECONDS
 
     def finished_rows() -> Iterator[Row]:

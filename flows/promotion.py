@@ -15,6 +15,8 @@ from inkstream.storage import registry
 from inkstream.tasks.dataset import Dataset, Split
 from inkstream.tasks.pipeline import Pipeline
 
+FEW_PINNED = 20  # samples; fewer would decide by chance, so the rest of valid joins them
+
 
 def pinned_by(environment: Environment, name: str | None) -> Pinned | None:
     """The validation samples of a registered model's champion."""
@@ -52,6 +54,8 @@ def _contest(pipeline: Pipeline, dataset: Dataset, model: Model, champion: regis
     wanted = pinned.samples
     reader = reader_of(load_model(champion.model))
     split = Split(tuple(sample for sample in dataset.samples if pinned.holds(sample) and sample.split != "train"))
+    if len(wanted) < FEW_PINNED:
+        split = Split(tuple(dict.fromkeys([*split.samples, *dataset.valid.samples])))
     if 2 * len(split) < len(wanted) or not split:
         return False, f"only {len(split)} of the champion's {len(wanted)} validation samples are still in the data set"
     with contextlib.suppress(ConfigError, DataError):  # it keeps its own lexicon if it can't read so

@@ -57,7 +57,7 @@ def read_batch(
             "table": table,
             **counts,
             "skipped": failed,
-            "warnings": [*notes, *(reader.lexicon_warnings() if lexicon else ())],
+            "warnings": [*notes, *(reader.lexicon_warnings() if lexicon or pattern else ())],
             "stages": pipeline.stages(),
             "mlflow_run_id": pipeline.run.id,
         }

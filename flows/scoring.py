@@ -13,7 +13,7 @@ from inkstream.features import STREAMS
 from inkstream.files import write_text
 from inkstream.formats.samples import Sample
 from inkstream.fusion.ranking import Calibration
-from inkstream.language.patterns import compile_regex
+from inkstream.language.patterns import matcher
 from inkstream.reading.reader import Reader, reader_class
 from inkstream.reading.store import Model
 from inkstream.settings.systems import SYSTEMS, reader_module
@@ -102,7 +102,7 @@ def record(
     figures = metrics.measure(predictions) | metrics.code_accuracy(predictions, corpus)
     figures["out_of_lexicon"] = 0
     if reader.pattern:
-        matches = compile_regex(reader.pattern).fullmatch
+        matches = matcher(reader.pattern)
         figures["out_of_lexicon"] = sum(not matches(prediction.sample.text) for prediction in predictions)
     elif reader.lexicon:
         words = set(reader.lexicon.words)

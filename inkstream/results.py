@@ -84,4 +84,4 @@ class Record:
 
     def doubtful(self, min_confidence: float) -> list[str]:
         """The names of the fields to review."""
-        return [name for name, cell in self.fields.items() if cell.confidence < min_confidence]
+        return [name for name, cell in self.fields.items() if cell.text is None or cell.confidence < min_confidence]

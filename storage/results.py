@@ -10,12 +10,12 @@ from typing import Any
 
 from inkstream.errors import ConfigError, StorageError
 from inkstream.files import printable, replacing
+from inkstream.formats.cells import as_text, unescaped
 from inkstream.formats.text import read_text
 from inkstream.results import Candidate, Line, Result, Word
 from inkstream.storage.tables import LINES, RESULTS, Table
 
 MAX_BYTES = 2**33
-FORMULA_STARTS = ("=", "+", "-", "@", "'")
 BOX_COLUMNS = ("left", "top", "right", "bottom")
 
 Row = Mapping[str, Any]
@@ -55,11 +55,6 @@ def line_of(row: Row) -> Line:
     )
 
 
-def as_text(cell: Any) -> Any:
-    """A spreadsheet takes a cell that begins with an apostrophe for text, and never for a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
-
-
 @dataclass(frozen=True)
 class GrowingTable:
     table: Table
@@ -89,7 +84,7 @@ class GrowingTable:
             raise StorageError(
                 f"{path}: is not a table of {self.table.name} as inkstream writes it; choose another name"
             )
-        return [{name: cell.removeprefix("'") for name, cell in zip(header, row, strict=True)} for row in rows]
+        return [{name: unescaped(cell) for name, cell in zip(header, row, strict=True)} for row in rows]
 
     def update(self, path: Path, replaced: Collection[str], rows: Iterable[Row]) -> None:
         """Add rows, and drop the earlier ones of the `replaced` names."""

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 
-from rapidfuzz.distance import Levenshtein
+from rapidfuzz.distance import Hamming, Levenshtein
 
 from inkstream.errors import SampleError
 from inkstream.files import write_bytes, write_text
@@ -97,15 +97,15 @@ def cut_cells(
 def _typed_entries(
     extractor: Extractor, entries: Sequence[dict[str, Written]], keys: Sequence[str]
 ) -> dict[int, dict[str, Written]]:
-    """By the place of the typed row. Where there are not as many, what can be read of the keys tells which is which."""
+    """By the place of the typed row. Where one seems to be missed, what can be read of the keys tells which is which."""
     key = next((column for column in extractor.template.columns if column.name == extractor.template.rows), None)
     if key is None:
         return {}
     if entries and keys[0] and not entries[0][key.name].lines:
         entries = entries[1:]  # it goes on from the page before, and was not typed
-    if len(entries) == len(keys):
-        return dict(enumerate(entries))
     read = [extractor.cell(key, entry[key.name]).text or "" for entry in entries]
+    if len(read) == len(keys) and Hamming.distance(list(keys), read) <= Levenshtein.distance(list(keys), read) + 1:
+        return dict(enumerate(entries))
     same = [block for block in Levenshtein.opcodes(list(keys), read) if block.tag == "equal"]
     # An entry beside one that was missed holds that one's lines too, so the ends of each run are left out.
     return {

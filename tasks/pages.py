@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from inkstream.errors import BlankError, SampleError, StorageError
+from inkstream.errors import BlankError, DataError, SampleError, StorageError
 from inkstream.formats.export.folder import save_xml
 from inkstream.formats.scans import ScanPage
 from inkstream.layout.finder import Finder
@@ -67,7 +67,10 @@ def align_transcript(
     """An ALTO file for each page, with the lines that surely match. With no `model`, their widths alone decide."""
     found: list[tuple[ScanPage, Line]] = []
     errors = []
-    reader = kept_reader(out, model, "open").without_lexicon(text) if model else None
+    try:
+        reader = kept_reader(out, model, "open").without_lexicon(text) if model else None
+    except DataError:
+        return {"errors": ["its text is in another script than the others"]}
     for page in pages:
         try:
             lines = reader.for_pages().lines_in(page.load()) if reader else _unread_lines(page, right_to_left)

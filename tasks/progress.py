@@ -5,7 +5,7 @@ import time
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
-LOG_INTERVAL = 20  # seconds between two lines about one running stage
+LOG_INTERVAL = 20  # seconds between two lines about one running stage, at least
 
 
 class Display:
@@ -26,6 +26,7 @@ class Display:
         )
         self._shown: dict[str, TaskID] = {}
         self._logged: dict[str, float] = {}
+        self._notes: dict[str, str] = {}  # the last that was logged of each stage
 
     def running(self, name: str, done: int, total: int, note: str) -> None:
         note = f"{done}/{total} {note}"
@@ -35,6 +36,9 @@ class Display:
                 self._shown[name] = self._bars.add_task(name, note="")
             self._bars.update(self._shown[name], completed=done, total=total, note=note)
         elif time.monotonic() - self._logged.setdefault(name, time.monotonic()) > LOG_INTERVAL:
+            if note == self._notes.get(name):
+                return
+            self._notes[name] = note
             self._logged[name] = time.monotonic()
             self._console.print(f"  {name:<24} {note}")
 

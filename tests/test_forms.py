@@ -241,6 +241,9 @@ def test_a_workbook_grows_keeps_corrections_and_is_a_data_set(stores, stack, typ
     done = cli(*arguments).json
     assert (done["read"], done["known"]) == (1, 2)
     assert pd.read_excel(table)["crates"].tolist() == ["corrected", typed[1]["crates"], typed[2]["crates"]]
+    (inbox / "1.jpg").rename(tmp_path / "away.jpg")
+    assert cli("extract", "base", stack / "template.toml", inbox / "1.jpg", "--table", table).code == 1
+    (tmp_path / "away.jpg").rename(inbox / "1.jpg")
     run = inkstream.train(table, tmp_path / "model", template=stack / "template.toml", settings=QUICK)
     labels = {
         "corrected",
@@ -278,3 +281,15 @@ def test_labels_stay_text_and_doubtful_cells_are_marked(suffix, tmp_path):
         assert (doubtful.data_type, doubtful.fill.fill_type, sure.fill.fill_type) == ("s", "solid", None)
     with pytest.raises(inkstream.StorageError, match="choose another name"):
         record_table(["sum"], path)
+
+
+def test_what_cannot_be_seen_is_never_surely_empty(stack):
+    sheet = FORM.blank.copy()
+    for left, top, right, bottom in (FORM.boxes["crates"], FORM.tick):
+        sheet[top:bottom, left:right] = 30
+    left, top, _, _ = FORM.boxes["sacks"]
+    word = draw_line("seven", 1)[0]
+    sheet[top + 10 :, left + 60 :][: len(word), : word.shape[1]][word < 150] = 225
+    (record,) = read(stack / "template.toml", sheet)
+    assert (texts(record), record.doubtful(0.5)) == ({"crates": None, "sacks": "", "copy": "x"}, ["crates", "sacks"])
+    assert texts(read(stack / "template.toml", 255 - filled(1, crates="nine"))[0])["crates"] == "nine"

@@ -298,3 +298,13 @@ def test_the_order_of_a_mapping_is_part_of_a_key():
     from inkstream.storage.identity import digest_of
 
     assert digest_of({"a": 1, "b": 2}) != digest_of({"b": 2, "a": 1})
+
+
+def test_piped_progress_says_nothing_twice(monkeypatch, capsys):
+    from inkstream.tasks import progress
+
+    monkeypatch.setattr(progress, "LOG_INTERVAL", -1)
+    display = progress.Display()
+    for done in (0, 0, 1, 1):
+        display.running("binarize", done, 7, "")
+    assert capsys.readouterr().err.split() == ["binarize", "0/7", "binarize", "1/7"]

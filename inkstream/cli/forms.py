@@ -58,6 +58,8 @@ def extract(
 def _print_record(record: Record, min_confidence: float | None, as_json: bool) -> None:
     if record.error:
         say(f"error: {record.error}")
+    for name in record.doubtful(0):
+        say(f"warning: {record.input}, page {record.page}, row {record.row}: {name} can't be read")
     review = [] if min_confidence is None else record.doubtful(min_confidence)
     if as_json:
         printed = record.to_json()

@@ -50,6 +50,8 @@ def tasks(
         raise ConfigError(f"{model}: reads pen strokes, and Label Studio's tasks are images")
     if out.exists() and not (out / TASKS).exists() and (not out.is_dir() or any(out.iterdir())):
         raise ConfigError(f"--out {out}: holds other files; choose a new folder")
+    if not (out / TASKS).exists():
+        write_text(out / TASKS, "[]")  # so that the folder is known again if this run is stopped
     made = []
     skipped = []
     for shown in with_progress((_pages if page else _samples)(reader, inputs), 0, "read"):

@@ -71,7 +71,7 @@ def read(
         return
     reader = open_reader(model, Environment.read(), lexicon, mode, ngram_text, settings, pattern)
     count = top or (5 if as_json else 1)
-    for warning in reader.lexicon_warnings() if lexicon else ():
+    for warning in reader.lexicon_warnings() if lexicon or pattern else ():
         say(f"warning: {warning}")
     results: Iterator[Result]
     if page:

@@ -8,6 +8,7 @@ from decimal import ROUND_HALF_UP, Decimal
 SPREADSHEET_ERROR = re.compile(
     r"#(N/A|N/D|NV|DIV/0!|(REF|VALUE|NUM|NULL|SPILL|CALC|BEZUG|WERT|ZAHL|VALEUR|NOMBRE|¡REF|¡VALOR)!|(NAME|NOM)\?)|Err:5\d\d"
 )
+FORMULA_STARTS = ("=", "+", "-", "@", "'")
 _NO_TEXT = re.compile("[\0\ud800-\udfff]")
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")  # how a workbook holds a control character
 
@@ -54,3 +55,13 @@ def shown_in_workbook(value: object, number_format: str) -> str:
     decimals = len(number_format.partition(".")[2])
     rounded = Decimal(str(value)).quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP)
     return f"{rounded:,f}" if number_format.startswith("#") else f"{rounded:0{len(number_format)}f}"
+
+
+def as_text(cell: object) -> object:
+    """For CSV. A spreadsheet takes a cell that begins with an apostrophe for text, and never for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
+
+
+def unescaped(cell: str) -> str:
+    """The inverse of `as_text`. An apostrophe before anything else is the text's own."""
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell

@@ -1,13 +1,15 @@
 """Data sets whose labels lie in the files themselves: ink files, ALTO, PAGE, and tables with their images inside."""
 
 import contextlib
+from itertools import pairwise
 from pathlib import Path
 
-from inkstream.errors import SampleError
+from inkstream.errors import DataError, SampleError
 from inkstream.formats import images
 from inkstream.formats.document import Characters
 from inkstream.formats.folders import files_in, passed_over
 from inkstream.formats.ink.document import NoStrokesError
+from inkstream.formats.label_studio import LABEL_STUDIO
 from inkstream.formats.pages.page import Page
 from inkstream.formats.samples import Listing, Problem, Sample, split_in_name, split_named
 from inkstream.formats.sources import Shelf, Source, companions_of
@@ -52,6 +54,12 @@ def characters_of(source: Source, text: str) -> Characters:
 def read_documents(folder: Path, even_if_empty: bool = False) -> Listing | None:
     shelf = Shelf()
     files = [shelf.source(path) for path in files_in(folder)]
+    exports = [file for file in files if file.format is LABEL_STUDIO]
+    for one, other in pairwise(exports):
+        if one.file.parent == other.file.parent:  # the later one holds the same samples again
+            raise DataError(
+                f"{folder}: holds several exports of Label Studio, such as {one} and {other}; name the one to use"
+            )
     listing = Listing()
     companions = set()
     for file in filter(is_document, files):

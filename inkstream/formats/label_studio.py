@@ -40,16 +40,18 @@ class Export(Document):
         self.path = path
         self.entries: list[Entry] = []
         self._places: list[tuple[Path | None, dict[str, Any]]] = []
+        self._unlabelled = 0
         self._scan: tuple[Path, Scan] | None = None
         try:
             tasks = json.loads(read_text(path))
-            unlabelled = sum(not self._add(task) for task in (tasks if isinstance(tasks, list) else [tasks]))
+            for task in tasks if isinstance(tasks, list) else [tasks]:
+                self._add(task)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise DataError(f"{path}: not an export of Label Studio in its format JSON ({error!r})") from None
         self.companions = list(dict.fromkeys(image for image, _ in self._places if image))
-        self.notes = [f"{unlabelled:,} tasks have no transcription"] if unlabelled else []
+        self.notes = [f"{self._unlabelled:,} tasks have no transcription"] if self._unlabelled else []
 
-    def _add(self, task: dict[str, Any]) -> bool:
+    def _add(self, task: dict[str, Any]) -> None:
         annotations = [annotation for annotation in task["annotations"] if not annotation.get("was_cancelled")]
         annotations.sort(key=lambda annotation: annotation.get("updated_at") or "")
         results = annotations[-1]["result"] if annotations else []
@@ -68,7 +70,8 @@ class Export(Document):
                 )
             )
             self._places.append((image, value))
-        return bool(values)
+        if not values:
+            self._unlabelled += 1
 
     def load(self, index: int) -> Scan:
         image, value = self._places[index]
@@ -126,12 +129,10 @@ def _find_image(folder: Path, address: str) -> Path | None:
 
 
 def _is_export(path: Path, head: str) -> bool:
-    return (
-        head[:1] in ("[", "{")
-        and bool(re.search(r'"annotations"\s*:\s*\[\s*(\]|\{)', head))
-        and '"categories"' not in head
-        and '"images"' not in head
-    )
+    """COCO's files have annotations too."""
+    has_annotations = re.search(r'"annotations"\s*:\s*\[', head)
+    is_coco = re.search(r'"(images|categories)"\s*:', head)
+    return head[:1] in ("[", "{") and bool(has_annotations) and not is_coco
 
 
 LABEL_STUDIO = Format("Label Studio", "image", (".json",), Export, _is_export)

@@ -102,6 +102,8 @@ class Extractor:
         return self._read[id(scan)][1]
 
     def cell(self, field: Field, written: Written) -> Cell:
+        if not written.sureness:
+            return Cell(None, 0.0, written.box)
         if field.tick or not written.lines:
             return Cell(TICKED if written.lines else "", written.sureness, written.box)
         reader = self.readers[field.name]
@@ -149,7 +151,8 @@ class Extractor:
 def _has_several_lines(scan: Scan) -> bool:
     strokes = np.abs(np.diff(scan.grey.astype(np.float32), axis=1)).sum(axis=1)
     bands, count = ndimage.label(strokes > LINE_GAP * strokes.max())
-    return np.count_nonzero(np.bincount(bands, strokes, count + 1)[1:] > LINE_SHARE * strokes.sum()) > 1
+    shares = np.bincount(bands, strokes, count + 1)[1:] / max(strokes.sum(), 1)
+    return int(np.count_nonzero(shares > LINE_SHARE)) > 1
 
 
 def named_errors(page: ScanPage, records: list[Record]) -> list[Record]:

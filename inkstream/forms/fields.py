@@ -12,7 +12,7 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.forms.marks import darkness, straight_ink, translation, warped
 from inkstream.forms.template import Field
-from inkstream.image.regions import box_around, corners_of, map_points
+from inkstream.image.regions import areas, box_around, corners_of, map_points
 
 STRAY = 0.02  # of the sheet's longer side, by which writing may leave its box
 WINDOW = 0.012  # of that side; no stroke is as wide
@@ -27,6 +27,12 @@ RESIDUE = 0.85  # the share of a mark that lies along the print, from which it i
 INSIDE = 0.3  # the share of a mark that must lie in its box
 NEAR = 0.012  # of the longer side, within which a small mark outside belongs to the writing
 SPECK = 0.004  # of that side; writing has a longer mark
+ON_THE_SCAN = 0.8  # the share of a field that a scan must show
+BLACKED_IN = 0.55  # of its shade on the reference, below which a box is filled with ink
+BLACKED_TICK = 0.6  # the confidence in that as a tick, as it may also cancel one
+PALE = 1.3  # times `FAINT`, from which a long mark may be writing that is too pale to read
+PALE_LENGTH = 3.0  # times a speck's
+PALE_WRITING = 0.3  # the confidence that a field with such a mark is empty
 TICK = 0.2  # of a tick box's side, that a tick is long at least
 
 
@@ -34,7 +40,7 @@ TICK = 0.2  # of a tick box's side, that a tick is long at least
 class Cutting:
     grey: Array | None  # the writing on white; None for an empty field
     box: tuple[int, ...]  # in the scan: of the writing, or of the field if it is empty
-    sureness: float = 1.0  # that an empty field is empty, or a tick a tick
+    sureness: float = 1.0  # that an empty field is empty, or a tick a tick; 0 where nothing can be seen
 
 
 def cut_field(grey: Array, to_scan: Array, reference: Array, field: Field, others: Sequence[Field]) -> Cutting:
@@ -53,14 +59,17 @@ def cut_field(grey: Array, to_scan: Array, reference: Array, field: Field, other
     margin = STRAY * max(reference.shape)
     to_reference = translation(*np.floor(corners[0] - margin)) @ np.diag([1 / zoom, 1 / zoom, 1])
     width, height = np.ceil(zoom * (np.ptp(corners, axis=0) + 2 * margin)).astype(int).tolist()
-    ink, blank = (
-        darkness(
-            warped(image, matrix, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE),
-            round(WINDOW * side),
-        )
-        for image, matrix in ((grey, to_scan @ to_reference), (reference, to_reference))
-    )
+    options = {"flags": cv2.INTER_CUBIC, "borderMode": cv2.BORDER_REPLICATE}
+    seen = warped(grey, to_scan @ to_reference, (width, height), **options)
+    unfilled = warped(reference, to_reference, (width, height), **options)
+    ink = darkness(seen, round(WINDOW * side))
+    blank = darkness(unfilled, round(WINDOW * side))
     own, *rivals = (_mask_of(cell, to_reference, ink.shape) for cell in (field, *others))
+    whole = _box_in(to_scan, corners, grey.shape)
+    if areas(np.array([whole]))[0] < ON_THE_SCAN * areas(box_around(map_points(to_scan, corners))[None])[0]:
+        return Cutting(None, whole, 0.0)
+    if _shade(seen, own) < BLACKED_IN * _shade(unfilled, own):
+        return Cutting(seen, whole, BLACKED_TICK) if field.tick else Cutting(None, whole, 0.0)
     hair = max(round(HAIR * side), 1)
     grain = float(np.median(ink[::2, ::2]))
     threshold = max(WRITTEN, GRAIN * grain)
@@ -68,17 +77,19 @@ def cut_field(grey: Array, to_scan: Array, reference: Array, field: Field, other
     boxes = np.any([own, *rivals], axis=0)
     printed = _print_in(_nudged(blank, ink, DRIFT * hair), None if is_reference else ink > threshold / 2, boxes, hair)
     writing = _without_print(ink, printed, hair)
-    kept = _own_marks(
-        _strokes_in(writing, threshold, max(FAINT, GRAIN / 2 * grain)),
-        _grown(printed, 2 * hair),
-        own,
-        rivals,
-        round(NEAR * side),
-    )
+    faint = max(FAINT, GRAIN / 2 * grain)
+
+    def marks(least: float) -> Array:
+        return _own_marks(
+            _strokes_in(writing, least, faint), _grown(printed, 2 * hair), own, rivals, round(NEAR * side)
+        )
+
+    kept = marks(threshold)
     shortest = TICK * zoom * np.ptp(corners, axis=0).min() if field.tick else SPECK * side
     size = _longest_mark(kept) / shortest
     if size < 1:
-        return Cutting(None, _box_in(to_scan, corners, grey.shape), 1 - size**2 / 2)
+        pale = _longest_mark(marks(PALE * faint)) / shortest
+        return Cutting(None, whole, PALE_WRITING if pale > PALE_LENGTH else 1 - size**2 / 2)
     rows, columns = np.nonzero(kept)
     box = box_around(np.column_stack([columns, rows]))
     levels = np.where(_grown(kept, 2 * hair), writing, 0)[
@@ -86,6 +97,11 @@ def cut_field(grey: Array, to_scan: Array, reference: Array, field: Field, other
     ]
     cut = np.pad(np.rint(255 * (1 - levels)).astype(np.uint8), 6 * hair, constant_values=255)
     return Cutting(cut, _box_in(to_scan @ to_reference, corners_of(box), grey.shape), 1 - 0.5 / size**3)
+
+
+def _shade(grey: Array, inside: Array) -> float:
+    """The usual grey level in a box, against that of the paper around it."""
+    return float(np.median(grey[inside][::3]) / max(np.quantile(grey[~inside][::3], 0.8), 1))
 
 
 def _box_in(matrix: Array, points: Array, shape: Sequence[int]) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array
+from inkstream.errors import SampleError
 from inkstream.forms.entries import TableLine, into_entries, table_lines
 from inkstream.forms.fields import cut_field
 from inkstream.forms.registration import Registrar
@@ -14,6 +15,9 @@ from inkstream.forms.template import Field, Template
 from inkstream.image.regions import box_around
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder
+
+EMPTY_CELL = 0.95  # the confidence in a cell of a table where no line was found, as a few in a hundred are missed
+NEGATIVE = 110  # the median grey level below which a scan may be light on dark
 
 
 class Written(NamedTuple):
@@ -42,7 +46,13 @@ class SheetCutter:
     def cut(self, grey: Array, is_writing: Callable[[Field, Scan], bool] | None = None) -> Sheet:
         """`is_writing` may tell a table's stains from its lines, before they start an entry."""
         template = self.template
-        to_scan, edges = self.registrar.register(grey)
+        try:
+            to_scan, edges = self.registrar.register(grey)
+        except SampleError:
+            if np.median(grey[::8, ::8]) >= NEGATIVE:
+                raise
+            grey = 255 - grey
+            to_scan, edges = self.registrar.register(grey)
         fields = {}
         for field in template.fields:
             cutting = cut_field(
@@ -67,7 +77,7 @@ class SheetCutter:
 
 def _written(lines: Sequence[TableLine], shape: Sequence[int]) -> Written:
     if not lines:
-        return Written([], None)
+        return Written([], None, EMPTY_CELL)
     height, width = shape
     box = np.clip(np.rint(box_around(np.vstack([line.region.outline for line in lines]))), 0, [width, height] * 2)
     return Written([line.scan for line in lines], tuple(box.astype(int).tolist()))

@@ -17,9 +17,10 @@ from inkstream.formats.pages.page import Page
 from inkstream.formats.registry import PAGE_FORMATS
 from inkstream.formats.scans import pages_of
 from inkstream.formats.sources import Source
+from inkstream.formats.tables import plain_name
 from inkstream.forms.typed import read_typed
 from inkstream.language.frequencies import language_code
-from inkstream.language.patterns import compile_regex
+from inkstream.language.patterns import matcher
 
 KEYS = {"reference": str, "rows": str, "fields": dict, "columns": dict, "ties": list}
 FIELD_KEYS = {"box": list, "lexicon": (str, list), "pattern": str, "language": str, "model": str, "tick": bool}
@@ -136,7 +137,7 @@ def _read_field(path: Path, kind: str, name: str, stated: Any, reference: Array)
             None if words is None else Lexicon.of(_beside(path, words) if isinstance(words, str) else map(str, words))
         )
     with blaming(path, f"{key}.pattern"):
-        compile_regex(stated.get("pattern", ""))
+        matcher(stated.get("pattern", ""))
     with blaming(path, f"{key}.language"):
         language = language_code(stated["language"]) if "language" in stated else None
     model = stated.get("model")
@@ -162,13 +163,13 @@ def _check_names(template: Template) -> None:
     names = [cell.name for cell in template.cells]
     if not names:
         raise ConfigError(f"{path}: fields: there are none, and no columns; add [fields.NAME] with a box")
-    taken = {*RESERVED, *(name + CONFIDENCE for name in names)}
+    taken = {*RESERVED, *(plain_name(name + CONFIDENCE) for name in names)}
     for cell in template.cells:
-        if cell.name in taken:
+        if plain_name(cell.name) in taken:
             raise ConfigError(
                 f"{path}: {cell.key}: the table of results has such a column already; choose another name"
             )
-        taken.add(cell.name)
+        taken.add(plain_name(cell.name))
     columns = [column.name for column in template.columns]
     if columns and template.rows is None:
         raise ConfigError(f"{path}: rows: is missing; name the column whose entries start a row: {', '.join(columns)}")

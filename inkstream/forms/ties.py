@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,14 +39,13 @@ class Combinations:
         rankings = {
             name: witness.reader.decide(None, witness.observation, PROPOSED) for name, witness in witnesses.items()
         }
-        proposals = [
-            (rank, name, candidate.text)
+        holders = [
+            self._holding[name, candidate.text]
             for name, ranking in rankings.items()
-            for rank, candidate in enumerate(ranking.candidates)
+            for candidate in ranking.candidates
         ]
-        places = list(
-            dict.fromkeys(place for _, name, text in sorted(proposals) for place in self._holding[name, text])
-        )
+        holders.sort(key=len)  # a value that very many rows have must not crowd out one that tells more
+        places = list(dict.fromkeys(chain.from_iterable(holders)))
         combinations = [self.tie.combinations[place] for place in places[:MAX_COMBINATIONS]]
         texts = {name: [combination[self.tie.fields.index(name)] for combination in combinations] for name in witnesses}
         scores = {name: _scores(witness, texts[name]) for name, witness in witnesses.items()}

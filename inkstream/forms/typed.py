@@ -6,6 +6,7 @@ from pathlib import Path
 
 from inkstream.errors import DataError
 from inkstream.formats import tables
+from inkstream.formats.cells import unescaped
 from inkstream.formats.columns import MANIFEST_COLUMNS
 from inkstream.formats.samples import Problem, split_named
 from inkstream.formats.text import normalize_label
@@ -84,13 +85,8 @@ def read_typed_sheets(path: Path, names: Sequence[str]) -> tuple[list[TypedSheet
         sheet = sheets.setdefault(
             (scan, int(page)), TypedSheet(scan, int(page), [], split or "", stated.get("writer", ""))
         )
-        cells = {name: _unescaped(row.cells[name]) for name in names if name in row.cells}
+        cells = {name: unescaped(row.cells[name]) for name in names if name in row.cells}
         sheet.rows.append(replace(row, cells=cells))
     if not any(any(row.cells.values()) for sheet in sheets.values() for row in sheet.rows):
         raise DataError(f"{path}: has nothing typed under any of the template's names: {', '.join(names)}")
     return list(sheets.values()), problems
-
-
-def _unescaped(cell: str) -> str:
-    """In CSV, `extract` puts an apostrophe before what a spreadsheet would take for a formula."""
-    return cell[1:] if cell[:1] == "'" and cell[1:2] in ("=", "+", "-", "@", "'") else cell

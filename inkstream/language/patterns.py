@@ -5,8 +5,8 @@ Python's `re` parses the pattern and says which letters each class holds, and in
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby
 from re import _compiler, _parser  # type: ignore[attr-defined]
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ LEXICON = "\ue000"  # the symbol that stands for any word of the lexicon
 MAX_LENGTH = 5_000  # characters of a pattern
 MAX_PLACES = 5_000  # letters and classes, once counted repeats are written out
 MAX_STATES = 2_000
+PATIENCE = 0.2  # seconds; nested repeats can take for ever to find that a text does not match
 NUMBER_SEPARATORS = frozenset(".,:/")  # between digits they run with the number
 UNSUPPORTED = {
     "ASSERT": "looking ahead or behind",
@@ -47,27 +48,42 @@ class Automaton:
 
     moves: Sequence[dict[str, int]]  # for each state, by letter or `LEXICON`
     finals: Collection[int]
+    unknown: Collection[str] = ()  # letters that the pattern names, and the model lacks
 
 
-def compile_regex(pattern: str) -> re.Pattern[str]:
-    """For checking a whole text. Where the lexicon stands, it takes anything."""
+def matcher(pattern: str) -> Callable[[str], bool]:
+    """It tells whether a whole text matches. Where the lexicon stands, it takes anything."""
+    import regex
+
     if len(pattern) > MAX_LENGTH:
         raise ConfigError(f"the pattern is longer than the limit of {MAX_LENGTH:,} characters; use a lexicon")
+    stated = unicodedata.normalize("NFC", pattern).replace(PLACEHOLDER, "(?:.+)")
     try:
-        return re.compile(unicodedata.normalize("NFC", pattern).replace(PLACEHOLDER, "(?:.+)"))
-    except (re.error, OverflowError, RecursionError) as error:
+        re.compile(stated)
+        compiled = regex.compile(stated)
+    except (re.error, regex.error, OverflowError, RecursionError) as error:
         raise ConfigError(f"the pattern {pattern} is not valid: {error}") from None
+
+    def matches(text: str) -> bool:
+        try:
+            return bool(compiled.fullmatch(text, timeout=PATIENCE))
+        except TimeoutError:
+            return False
+
+    return matches
 
 
 def compile_pattern(pattern: str, letters: Collection[str], right_to_left: bool = False) -> Automaton:
     """It accepts the texts of these `letters` that match as a whole, in the order in which they are written."""
-    compile_regex(pattern)
+    matcher(pattern)  # refuses one that is not valid
     parsed = _parser.parse(unicodedata.normalize("NFC", pattern).replace(PLACEHOLDER, LEXICON))
+    translator = _Translator(letters)
     try:
-        tree = _Translator(letters).sequence(parsed, parsed.state.flags, True, True)
+        tree = translator.sequence(parsed, parsed.state.flags, True, True)
         if _size(tree) > MAX_PLACES:
             raise ConfigError(f"written out, it is longer than the limit of {MAX_PLACES:,} letters")
-        return _determinize(_as_written(tree) if right_to_left else tree)
+        automaton = _determinize(_as_written(tree) if right_to_left else tree)
+        return replace(automaton, unknown=sorted(translator.unknown))
     except ConfigError as error:
         raise ConfigError(f"the pattern {pattern}: {error}") from None
 
@@ -75,6 +91,7 @@ def compile_pattern(pattern: str, letters: Collection[str], right_to_left: bool 
 class _Translator:
     def __init__(self, letters: Collection[str]):
         self.letters = letters
+        self.unknown: set[str] = set()
 
     def sequence(self, items: Any, flags: int, at_start: bool, at_end: bool) -> Node:
         """A whole text must match anyway, so anchors at the pattern's ends say nothing."""
@@ -110,7 +127,10 @@ class _Translator:
         single = _compiler.compile(_parser.SubPattern(state, [item]), flags)
         literals = value if name == "IN" else [item]  # `re` turns a choice of single letters into a class
         names_lexicon = any(str(kind) == "LITERAL" and code == ord(LEXICON) for kind, code in literals)
-        return Node(frozenset([*filter(single.fullmatch, self.letters), *([LEXICON] if names_lexicon else [])]))
+        letters = frozenset([*filter(single.fullmatch, self.letters), *([LEXICON] if names_lexicon else [])])
+        if name == "LITERAL" and not letters:
+            self.unknown.add(chr(value))
+        return Node(letters)
 
 
 def _size(node: Node) -> int:

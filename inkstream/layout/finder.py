@@ -95,7 +95,7 @@ class Finder:
         columns: list[list[Region]] = [[] for _ in lanes]
         for region in sorted(regions, key=lambda region: _body_box(region)[3]):
             assert region.baseline is not None
-            x = np.linspace(*region.baseline[[0, -1], 0], 20)
+            x = np.linspace(region.baseline[0, 0], region.baseline[-1, 0], 20)
             place = lane_of(Band(x, np.interp(x, *region.baseline.T), 0), lanes)
             if place is not None:
                 columns[place].append(region.mapped(to_scan))

@@ -27,7 +27,7 @@ from inkstream.image.clean import Word, clean
 from inkstream.ink.normalize import normalize_ink
 from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
 from inkstream.language.guide import SYNTHETIC_WORDS, spell_texts
-from inkstream.language.patterns import PLACEHOLDER, compile_regex
+from inkstream.language.patterns import PLACEHOLDER, matcher
 from inkstream.reading.patterns import PatternNetwork, pattern_network
 from inkstream.reading.reader import Reader
 from inkstream.reading.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
@@ -124,6 +124,14 @@ class LetterReader(Reader):
         unknown[self._decoder()[1].word] = False
         return [self.lexicon.words[place] for place in np.flatnonzero(unknown)]
 
+    def lexicon_warnings(self) -> list[str]:
+        warnings = super().lexicon_warnings()
+        if self.pattern and (unknown := self._pattern_network().unknown):
+            warnings.append(
+                f"the pattern has letters that the model never saw, and can't read: {', '.join(map(repr, unknown))}"
+            )
+        return warnings
+
     def rank(self, observation: Observation, count: int) -> Ranking:
         evidence = observation.evidence
         config = self.config.search
@@ -159,7 +167,7 @@ class LetterReader(Reader):
         """The best texts that match the pattern."""
         compiled = self._pattern_network()
         config = self.config.search
-        matches = compile_regex(self.pattern).fullmatch
+        matches = matcher(self.pattern)
         scores: dict[str, float] = {}
         is_small = len(compiled.network.target) <= EXACT_ARCS
         for beam in (np.inf,) if is_small else (WIDENING * config.beam, np.inf):

@@ -17,7 +17,7 @@ from inkstream.hmm.ctc import BLANK, best_string, between_blanks, ctc_graphs, lo
 from inkstream.hmm.decoder import Letters
 from inkstream.hmm.graphs import Evidence
 from inkstream.language.guide import Guide, build_guide, log_chances
-from inkstream.language.patterns import compile_regex
+from inkstream.language.patterns import matcher
 from inkstream.language.search import Spelling, search_prefixes
 from inkstream.network.runtime import MARGIN, Scorer
 from inkstream.reading.letters import LetterReader, Observation
@@ -121,7 +121,7 @@ class NetworkReader(LetterReader):
         texts = [candidate.text for candidate in ranking.candidates]
         if self.lexicon is None:
             texts += filter(
-                compile_regex(self.pattern).fullmatch,
+                matcher(self.pattern),
                 self.open_texts(scores, config.weight, config.bonus, config.prefixes),
             )
         guided = {}

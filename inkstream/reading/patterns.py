@@ -1,6 +1,6 @@
 """A pattern as a network for the search, with a lexicon's tree wherever the pattern names it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +31,7 @@ class PatternNetwork:
     depth: Array  # [node] 1 where a word begins
     alphabet: Alphabet
     words: Sequence[str]
+    unknown: Collection[str]  # letters of the pattern
 
     def text_of(self, nodes: Sequence[int]) -> str:
         right_to_left = self.alphabet.right_to_left
@@ -153,7 +154,9 @@ def pattern_network(
     if repeats:
         network, doubled = _with_repeats(network, len(alphabet))
     origins = np.append(np.arange(len(unit)), doubled)
-    return PatternNetwork(network, letter[origins], word[origins], depth[origins], alphabet, words)
+    return PatternNetwork(
+        network, letter[origins], word[origins], depth[origins], alphabet, words, builder.automaton.unknown
+    )
 
 
 def _frames_needed(sources: Array, targets: Array, frames: Array, final: Array) -> Array:

@@ -20,7 +20,7 @@ from inkstream.formats.sources import Shelf, Source, kind_of, load_given
 from inkstream.fusion.confidence import UNCALIBRATED
 from inkstream.fusion.ranking import Calibration, Ranking
 from inkstream.image.scan import Scan
-from inkstream.language.patterns import PLACEHOLDER, compile_regex
+from inkstream.language.patterns import PLACEHOLDER, matcher
 from inkstream.reading.store import FINDER, Model
 from inkstream.results import Line, Result
 from inkstream.settings.systems import reader_module, system_named
@@ -115,7 +115,8 @@ class Reader(ABC):
 
     def as_learnt(self, scan: Scan) -> Scan:
         """A model of words has learnt from crops that came with no baseline."""
-        return scan if self.model.text or scan.turned else replace(scan, baseline=None)
+        knows_lines = self.model.text or self.config.data.labels == "text" or self.trained_as
+        return scan if knows_lines or scan.turned else replace(scan, baseline=None)
 
     def decide(self, sample: Any, observation: Any, count: int, turning: bool = True) -> Ranking:
         """The best candidates. The first few and the confidence are the same, however many are asked for.
@@ -183,7 +184,7 @@ class Reader(ABC):
         if lexicon is None or PLACEHOLDER in pattern:
             return self._following(pattern, lexicon)
         words = Lexicon.of(lexicon)
-        matching = list(filter(compile_regex(pattern).fullmatch, words.words))
+        matching = list(filter(matcher(pattern), words.words))
         if not matching:
             raise ConfigError(
                 f"no word of the lexicon matches the pattern {pattern}; to include its words, write {PLACEHOLDER}"
@@ -267,7 +268,7 @@ class Reader(ABC):
             config=self.config,
             lexicon=self.lexicon or self.model.lexicon,
             labels=tuple(self._texts),
-            text=self.model.text and self.mode == "open",
+            text=self.model.text and self.mode in ("open", "pattern"),
             pattern=self.pattern,
         )
 

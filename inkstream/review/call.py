@@ -6,6 +6,7 @@ from pathlib import Path
 
 from inkstream.config import make_config, parse_assignments
 from inkstream.errors import ConfigError, DataError
+from inkstream.formats.sources import split_name
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,19 @@ class Call:
         return self.register or re.sub(r"[^\w.-]+", "-", self.out.resolve().name).strip(".-") or "reviewed"
 
     def check(self) -> None:
-        if self.page + bool(self.template) + self.audit > 1:
+        kinds = [self.page, bool(self.template), self.audit]
+        if sum(kinds) > 1:
             raise ConfigError("--page, --template and --audit exclude each other")
         if self.audit and len(self.inputs) != 1:
             raise ConfigError("--audit takes one data set")
+        if self.audit and Path(self.inputs[0]).resolve().is_relative_to(self.out.resolve()):
+            raise ConfigError("--audit writes a new data set; choose another --out")
         if self.template and (self.lexicon or self.language):
             raise ConfigError("with --template, each field has its lexicon or language there")
         if not re.fullmatch(r"\w[\w.-]*", self.name):
             raise ConfigError(f"--register {self.name}: a name takes letters, digits, dots and dashes")
         make_config(parse_assignments(self.assignments))  # refuses a wrong setting now, and not at the button
         for name in self.inputs:
-            if not (Path(name).exists() or Path(name.rpartition("#")[0] or name).exists()):
+            file, _ = split_name(name)
+            if not file.exists():
                 raise DataError(f"{name}: no such file or folder")

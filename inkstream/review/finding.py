@@ -67,11 +67,11 @@ class Unit:
 
 def list_units(call: Call, kind: str) -> tuple[list[Unit], list[str]]:
     """The units, and notes on what is not read. The review's own data set may lie among its inputs."""
-    own = call.out.resolve()
-    holds_own = any(own.is_relative_to(Path(name).resolve()) for name in call.inputs)
+    out = call.out.resolve()
+    out_is_among_inputs = any(out.is_relative_to(Path(name).resolve()) for name in call.inputs)
 
     def is_input(file: Path) -> bool:
-        return not (holds_own and file.resolve().is_relative_to(own))
+        return not (out_is_among_inputs and file.resolve().is_relative_to(out))
 
     if not (call.page or call.template):
         listed = list_inputs(call.inputs, kind)
@@ -81,9 +81,10 @@ def list_units(call: Call, kind: str) -> tuple[list[Unit], list[str]]:
         ], listed.notes
     scans = list_scans(call.inputs)
     pages = [page.absolute() for page in scans.pages() if is_input(page.content)]
+    form = call.template and _key(Path(call.template), None)
     find = _of_sheet if call.template else _of_page
     return [
-        Unit(_key(page.content, (page.number, call.template)), str(page), partial(find, page)) for page in pages
+        Unit(_key(page.content, (page.number, form)), str(page), partial(find, page)) for page in pages
     ], scans.notes
 
 
@@ -127,7 +128,7 @@ def line_item(beside: Item, place: str, outline: Any, baseline: Any) -> Item:
     """An unread line on the page of another item."""
     across, down = baseline[-1] - baseline[0]
     turned = bool(abs(np.degrees(np.arctan2(down, across))) > TURNED)
-    page = beside.name.rpartition(", ")[0] if beside.outline else beside.name
+    page = beside.name.rpartition(", ")[0] if not beside.is_empty_page else beside.name
     id = _id_of(beside.id, outline.tolist())
     return Item(
         id, beside.unit, f"{page}, {place}", beside.source, beside.page, outline.tolist(), baseline.tolist(), turned
@@ -148,7 +149,9 @@ def _of_sheet(page: ScanPage, readers: Readers, key: str) -> Found:
         for cell in extractor.template.cells:
             written = cells.get(cell.name)
             if written and written.lines and not cell.tick:
-                image = line_png(as_one_line(extractor.lines_of(cell, written), readers.reader.alphabet.right_to_left))
+                image = line_png(
+                    as_one_line(extractor.lines_of(cell, written), extractor.readers[cell.name].alphabet.right_to_left)
+                )
                 name = f"{page}, row {row}, {cell.name}" if row else f"{page}, {cell.name}"
                 outline = corners_of(np.array(written.box)).tolist()
                 item = Item(

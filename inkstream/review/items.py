@@ -31,6 +31,10 @@ class Item:
     version: int = 0  # counts its decisions
 
     @property
+    def is_empty_page(self) -> bool:
+        return bool(self.page) and not self.outline
+
+    @property
     def lot(self) -> float:
         return int.from_bytes(hashlib.sha256(self.id.encode()).digest()[:6]) / 2**48
 
@@ -49,11 +53,12 @@ def usefulness(result: Result, by_letters: bool) -> float:
 
 def described(result: Result, origin: tuple[int, int] = (0, 0)) -> dict[str, Any]:
     """For the page. Words' boxes count from `origin`."""
+    left, top = origin
     words = [
         {
             "text": word.text,
             "doubtful": word.confidence < DOUBTFUL_WORD,
-            "box": [side - start for side, start in zip(word.box, 2 * origin, strict=True)],
+            "box": [side - start for side, start in zip(word.box, (left, top, left, top), strict=True)],
         }
         for word in result.words
     ]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from inkstream.errors import DataError
 from inkstream.files import printable, replacing
-from inkstream.formats.cells import problem_of
+from inkstream.formats.cells import Unusable
 from inkstream.formats.tables import layouts
 
 MANIFEST = "manifest.csv"
@@ -58,7 +58,7 @@ class Labels:
         if (
             not lines
             or not set(COLUMNS) <= set(lines[0])
-            or any(len(cells) > len(lines[0]) or any(map(problem_of, cells)) for cells in lines)
+            or any(len(cells) > len(lines[0]) or any(isinstance(cell, Unusable) for cell in cells) for cells in lines)
         ):
             raise DataError(
                 f"{self.path}: is no longer a table with the columns {', '.join(COLUMNS)}; mend it or move it away"
@@ -67,7 +67,10 @@ class Labels:
         rows = [dict.fromkeys(self._columns, "") | dict(zip(self._columns, cells, strict=False)) for cells in lines[1:]]
         self._rows = {}
         for number, row in enumerate(rows):
-            self._rows[row["id"] if row["id"] and row["id"] not in self._rows else f"row {number}"] = row
+            key = row["id"]
+            if not key or key in self._rows:
+                key = f"row {number}"
+            self._rows[key] = row
         self._seen = stamp
 
     def _save(self, rows: dict[str, Row]) -> None:

@@ -17,9 +17,8 @@ create table if not exists items (
     id text primary key, unit text, status text, version integer, held_out integer, rank real, active integer,
     model text, described text, image blob
 );
-create index if not exists by_rank on items (active, status, held_out, rank);
+create index if not exists by_rank on items (active, status, held_out, version, rank);
 create index if not exists by_unit on items (unit);
-create table if not exists units (key text primary key);
 create table if not exists facts (name text primary key, value text);
 """
 FIELDS = "described, status, version"
@@ -53,8 +52,8 @@ class Queue:
             for described, status, version in rows
         ]
 
-    def add(self, units: Sequence[str], items: Iterable[tuple[Item, bytes | None]]) -> None:
-        """Items of some units that have been read, each perhaps with its image. One that is known keeps its decision."""
+    def add(self, items: Iterable[tuple[Item, bytes | None]]) -> None:
+        """Items that have been read, each perhaps with its image. One that is known keeps its decision."""
         rows = [
             (item.id, item.unit, item.status, item.held_out, _rank(item), item.model, json.dumps(asdict(item)), image)
             for item, image in items
@@ -62,10 +61,10 @@ class Queue:
         with self._lock, self._database:
             self._database.executemany(
                 "insert into items values (?, ?, ?, 0, ?, ?, 1, ?, ?, ?) on conflict do update set "
-                "unit = excluded.unit, rank = excluded.rank, active = 1, model = excluded.model, described = excluded.described",
+                "unit = excluded.unit, rank = excluded.rank, active = 1, model = excluded.model, described = excluded.described, "
+                "image = coalesce(excluded.image, image)",
                 rows,
             )
-            self._database.executemany("insert or ignore into units values (?)", [(unit,) for unit in units])
 
     def activate(self, units: Sequence[str]) -> set[str]:
         """Gives those of the units that were read before."""
@@ -75,9 +74,12 @@ class Queue:
             return {
                 key
                 for (key,) in self._database.execute(
-                    f"select key from units where key in {listed}", [json.dumps(units)]
+                    f"select unit from items where unit in {listed}", [json.dumps(units)]
                 )
             }
+
+    def withdraw(self, unit: str) -> None:
+        self._run("update items set active = 0 where unit = ?", unit)
 
     def get(self, id: str) -> Item | None:
         return next(iter(self._items("id = ? and active", id)), None)
@@ -90,7 +92,10 @@ class Queue:
 
     def first(self, status: Status, held_out: bool, passed: Collection[str]) -> Item | None:
         items = self._items(
-            "active = 1 and status = ? and held_out = ? order by rank limit ?", status, held_out, len(passed) + 1
+            "active = 1 and status = ? and held_out = ? order by version, rank limit ?",
+            status,
+            held_out,
+            len(passed) + 1,
         )
         return next((item for item in items if item.id not in passed), None)
 
@@ -98,10 +103,10 @@ class Queue:
         return self._items("active = 1 and status = 'labelled' and held_out = 1")
 
     def to_read_again(self, model: str) -> list[str]:
-        """What another model has read: first the labelled share, which gives the error rate, then the rest page by page."""
+        """What another model has read: first the labelled share, which gives the error rate, then the rest in their order."""
         wanted = "(status in ('open', 'skipped') or status = 'labelled' and held_out)"
         rows = self._run(
-            f"select id from items where active and model != ? and {wanted} order by status != 'labelled', unit", model
+            f"select id from items where active and model != ? and {wanted} order by status != 'labelled', rank", model
         )
         return [id for (id,) in rows]
 
@@ -113,6 +118,9 @@ class Queue:
         listed = json.dumps(list(confirmed))
         self._run("update items set status = 'open' where status in ('labelled', 'skipped')")
         self._run("update items set status = 'labelled' where id in (select value from json_each(?))", listed)
+
+    def set_aside(self) -> list[str]:
+        return [id for (id,) in self._run("select id from items where status in ('illegible', 'deleted')")]
 
     def counts(self) -> dict[str, int]:
         return dict(self._run("select status, count(*) from items where active = 1 group by status"))

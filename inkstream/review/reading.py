@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 
-from inkstream.errors import InkstreamError, SampleError
+from inkstream.errors import SampleError
 from inkstream.formats.samples import Problem, Sample
 from inkstream.review.call import Call
 from inkstream.review.finding import Found, Readers, Unit, list_units, suspects
@@ -46,7 +46,7 @@ class Background:
             self.readers = readers
         self._new_model.set()
 
-    def _report(self, problem: str) -> None:
+    def report(self, problem: str) -> None:
         self.problems.append(problem)
         self._say(f"warning: {problem}")
 
@@ -56,8 +56,8 @@ class Background:
                 self._audit(audited)
                 return
             self._read_inputs()
-        except InkstreamError as error:
-            self._report(str(error))
+        except Exception as error:  # or the page would say that nothing is left
+            self.report(f"reading has stopped: {error}")
         finally:
             self.waiting = 0
         while self._new_model.wait() and not self._stopping.is_set():
@@ -67,7 +67,7 @@ class Background:
         """In the order of their keys, which is a random one, so that what is read first is a fair draw."""
         units, notes = list_units(self._call, self.readers.reader.model.input)
         for note in notes:
-            self._report(note)
+            self.report(note)
         units.sort(key=lambda unit: unit.key)
         keys = (unit.key for unit in units)
         known: set[str] = set()
@@ -88,30 +88,31 @@ class Background:
             with self.lock:
                 found = unit.find(self.readers, unit.key)
         except SampleError as error:
-            self._report(f"{unit.name}: {error}")
+            self.report(f"{unit.name}: {error}")
             return
-        self._add([unit.key], found)
+        self._add(found)
 
-    def _add(self, keys: list[str], found: Found) -> None:
+    def _add(self, found: Found) -> None:
         marked = [
             (replace(item, status="labelled") if self.is_labelled(item.id) else item, image) for item, image in found
         ]
-        self._queue.add(keys, marked)
+        self._queue.add(marked)
 
     def _read_again(self) -> None:
         self._new_model.clear()
         for id in self._queue.to_read_again(self.readers.digest):
             if self._new_model.is_set():
                 return
-            if (item := self._queue.get(id)) and (item.outline or not item.page):
-                self._queue.add([], [(self.read(item), None)])
+            item = self._queue.get(id)
+            if item and not item.is_empty_page:
+                self._queue.add([(self.read(item), None)])
 
     def read(self, item: Item) -> Item:
         """With the present model's reading, if its input can still be opened."""
         try:
             sample = self._writing.sample(item)
         except SampleError as error:
-            self._report(f"{item.name}: {error}")
+            self.report(f"{item.name}: {error}")
             return item
         with self.lock:
             return self.readers.read(item, sample)
@@ -122,7 +123,7 @@ class Background:
             if self._stopping.is_set():
                 return
             if isinstance(verdict, Problem):
-                self._report(str(verdict))
+                self.report(str(verdict))
             elif verdict:
-                self._add([], [(verdict, None)])
+                self._add([(verdict, None)])
             self.waiting -= 1

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from rapidfuzz.distance import Levenshtein
 
 from inkstream.environment import Environment
-from inkstream.errors import ConfigError, InkstreamError
+from inkstream.errors import ConfigError, InkstreamError, SampleError
 from inkstream.files import write_bytes
 from inkstream.formats.corpus import read_corpus
 from inkstream.formats.samples import Sample
@@ -31,6 +31,7 @@ from inkstream.storage.opening import open_extractor, open_reader
 STATE = ".review"  # the folder, within the data set, of all that is no label
 LEASE_SECONDS = 600  # for which a tab keeps its items from the others
 MIN_DRAWN = 6  # pixels on each side of a line that is drawn
+FOOT = 0.7  # of its height from the top, where its baseline is taken to lie
 SHOWN_PROBLEMS = 5
 
 
@@ -100,13 +101,13 @@ class Session:
 
     def begin(self, audited: list[Sample]) -> None:
         self._audited = {row["id"]: row for row in map(_unconfirmed_row, audited)}
-        if audited and not self.labels.path.exists():
-            self.labels.put(self._audited.values())
+        if audited:
+            self._list_audited()
         confirmed = set(self.labels.confirmed())
         self.queue.agree_with(confirmed)
         self.background.is_labelled = confirmed.__contains__
         self._handed_out = len(confirmed)
-        if self.queue.fact(self._trained_from):
+        if self.queue.fact(self._trained_from) and not audited:
             try:
                 self._use_champion()
             except InkstreamError as error:
@@ -114,6 +115,35 @@ class Session:
                     f"warning: the model that was trained here can't be opened, so {self.call.model} reads: {error}"
                 )
         self.background.start(audited)
+
+    def _list_audited(self) -> None:
+        """Samples that have come since the last run are added, but not those that were found to be illegible."""
+        if any(row["id"] and row["id"] not in self._audited for row in self.labels.rows.values()):
+            raise ConfigError(
+                f"--out {self.call.out}: has samples that the audited data set lacks; choose a new folder"
+            )
+        listed = {*self.labels.rows, *self.queue.set_aside()}
+        self.labels.put(row for id, row in self._audited.items() if id not in listed)
+
+    def _first_free(self, random_turn: bool, passed: set[str]) -> Item | None:
+        all_read = self.background.waiting == 0
+        statuses: tuple[Status, ...] = ("open", "skipped") if all_read else ("open",)
+        for status in statuses:
+            for held_out in (random_turn, not random_turn):
+                if item := self.queue.first(status, held_out, passed):
+                    return item
+        return None
+
+    def _first_that_opens(self, random_turn: bool, passed: set[str]) -> Item | None:
+        while item := self._first_free(random_turn, passed):
+            try:
+                self.writing.check(item)
+            except SampleError as error:
+                self.background.report(f"{item.name}: {error}")
+                self.queue.withdraw(item.unit)
+            else:
+                return item
+        return None
 
     def next_item(self, tab: str, holding: list[str]) -> Item | None:
         """One that no tab has. The random share is mixed in at even steps, and skipped items come last."""
@@ -127,9 +157,7 @@ class Session:
             passed = {*self._leases, *holding}
             self._handed_out += 1
             random_turn = self._handed_out % round(1 / VALID_SHARE) == 0
-            statuses: tuple[Status, ...] = ("open",) if self.background.waiting != 0 else ("open", "skipped")
-            kinds = [(status, held_out) for status in statuses for held_out in (random_turn, not random_turn)]
-            item = next(filter(None, (self.queue.first(status, held_out, passed) for status, held_out in kinds)), None)
+            item = self._first_that_opens(random_turn, passed)
             if item:
                 self._leases[item.id] = (tab, now + LEASE_SECONDS)
             else:
@@ -165,7 +193,8 @@ class Session:
             content, suffix = self.writing.copy(item)
             image = f"samples/{item.id}{suffix}"
             write_bytes(self.call.out / image, content)
-            row |= {"image": image, "split": "valid" if item.held_out else "train", "source": item.name}
+            if item.id not in self.labels.rows:
+                row |= {"image": image, "split": "valid" if item.held_out else "train", "source": item.name}
         elif item.id not in self.labels.rows:
             row = self._audited[item.id] | row
         self.labels.put([row])
@@ -186,11 +215,14 @@ class Session:
         if not (box[2:] - box[:2] >= MIN_DRAWN).all():
             raise ConfigError("drag a box around the whole line")
         across, down = np.subtract(neighbour.baseline[-1], neighbour.baseline[0]) if neighbour.baseline else (1, 0)
-        outline = np.roll(corners_of(box), -round(np.arctan2(down, across) / (np.pi / 2)), axis=0)
-        baseline = 0.3 * outline[:2] + 0.7 * outline[:1:-1]
+        quarter_turns = round(np.arctan2(down, across) / (np.pi / 2))
+        outline = np.roll(corners_of(box), -quarter_turns, axis=0)
+        top_edge = outline[[0, 1]]
+        bottom_edge = outline[[3, 2]]
+        baseline = top_edge + FOOT * (bottom_edge - top_edge)
         item = self.background.read(line_item(neighbour, "a drawn line", outline, baseline))
         with self._lock:
-            self.queue.add([], [(item, None)])
+            self.queue.add([(item, None)])
             self._leases[item.id] = (tab, time.monotonic() + LEASE_SECONDS)
         return self.item(item.id)
 
@@ -227,16 +259,25 @@ class Session:
 
     def train(self) -> None:
         with self._lock:
-            if not any(row["split"] != "valid" for row in self.labels.rows.values()):
-                raise ConfigError("there is nothing to train on yet; confirm some readings first")
+            rows = self.labels.rows.values()
+            if len(rows) < 2 or all(row["split"] in ("valid", "test") for row in rows):
+                raise ConfigError("there is too little to train on yet; confirm some more readings first")
         self.training.start()
 
     def _after_training(self, done: dict[str, Any]) -> str:
         entry = done["registry"]
-        self.queue.note(self._trained_from, "yes")
-        self._use_champion()
-        outcome = "is the champion, and reads the rest" if entry["promoted"] else "is not promoted"
-        return f"Version {entry['version']} of {entry['name']} {outcome}: {entry['reason']}."
+        outcome = "is the champion" if entry["promoted"] else "is not promoted"
+        notes = [f"Version {entry['version']} of {entry['name']} {outcome}: {entry['reason']}"]
+        if entry["promoted"] and not self.call.audit:
+            self.queue.note(self._trained_from, "yes")
+            self._use_champion()
+            notes.append("It reads the rest")
+        elif not (entry["promoted"] or self.queue.fact(self._trained_from)):
+            notes.append("That champion was not trained here; --register gives this review a name of its own")
+        if done["skipped"]:
+            notes.append(f"{len(done['skipped']):,} samples were skipped, such as {done['skipped'][0]['input']}")
+        notes += [f"Note: {warning}" for warning in done["warnings"][:SHOWN_PROBLEMS]]
+        return ". ".join(notes) + "."
 
     def _use_champion(self) -> None:
         self.environment.prepare_libraries()

@@ -59,7 +59,7 @@ class Training:
         try:
             outcome = self._on_done(self._run())
             state = "done"
-        except (InkstreamError, OSError) as error:
+        except Exception as error:  # or the page would show it running for ever
             outcome = str(error)
             state = "failed"
         with self._lock:

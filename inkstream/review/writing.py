@@ -22,7 +22,7 @@ from inkstream.review.queue import Queue
 
 OPEN_PAGES = 4
 PAGE_SIDE = 1800  # pixels at most, as a page is shown
-SAMPLE_SIDE = 2400
+SAMPLE_SIDE = 6000
 
 
 class Writing:
@@ -38,6 +38,13 @@ class Writing:
         if item.page is None:
             raise SampleError("it lies on no page")
         return self._page(item.source, item.page)
+
+    def check(self, item: Item) -> None:
+        """That its input is still there."""
+        if item.page:
+            self.page(item)
+        else:
+            self.sample(item)
 
     def sample(self, item: Item) -> Any:
         """A `Scan` or an `Ink`."""

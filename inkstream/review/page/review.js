@@ -1,6 +1,7 @@
 // The review's page. Labels only ever reach it as text, never as markup.
 
 const POLL_MILLISECONDS = 1000;
+const LARGEST_PICTURE = 6000; // pixels, as the server has it
 const SVG = "http://www.w3.org/2000/svg";
 const tab = crypto.randomUUID();
 const element = (id) => document.getElementById(id);
@@ -9,6 +10,7 @@ const input = element("text");
 let present = null; // the item that is shown
 let upcoming = null; // a promise of the next one, which is fetched ahead
 let busy = false; // a decision is on its way to the disk
+let typed = []; // a text of the user's own, which the arrow keys come back to
 let reader = null; // the model that reads now
 const earlier = []; // the ids of the items that were shown before
 
@@ -65,6 +67,7 @@ const pageOf = (item) => `/api/items/${item.neighbours[0]?.id ?? item.id}/page`;
 
 function show(item) {
   present = item;
+  typed = [];
   element("work").hidden = !item;
   element("nothing").hidden = Boolean(item);
   element("work").dataset.item = item?.id ?? "";
@@ -111,7 +114,8 @@ function markDoubtfulWords() {
   const picture = element("picture");
   const marks = element("marks");
   marks.replaceChildren();
-  if (!present || present.turned) return;
+  const isShrunk = Math.max(picture.naturalWidth, picture.naturalHeight) >= LARGEST_PICTURE;
+  if (!present || present.turned || isShrunk) return;
   marks.setAttribute("viewBox", `0 0 ${picture.naturalWidth} ${picture.naturalHeight}`);
   for (const word of present.reading.words.filter((word) => word.doubtful && word.box)) {
     const [left, top, right, bottom] = word.box;
@@ -141,8 +145,10 @@ function choose(text) {
 }
 
 function stepCandidates(step) {
-  const texts = present.reading.candidates;
-  if (texts.length) choose(texts.at((Math.max(texts.indexOf(input.value), 0) + step) % texts.length));
+  const { candidates } = present.reading;
+  if (!candidates.includes(input.value)) typed = [input.value];
+  const texts = [...candidates, ...typed];
+  choose(texts.at((Math.max(texts.indexOf(input.value), 0) + step) % texts.length));
 }
 
 function showPage(item) {
@@ -194,9 +200,9 @@ function decide(status) {
       await ask(`items/${present.id}`, { version: present.version, status, text: input.value });
     } catch (error) {
       if (error.status !== 409) throw error;
-      const typed = input.value;
+      const lost = input.value;
       show(await ask(`items/${present.id}`));
-      throw new Error(`${error.message}. It is shown as saved; you had “${typed}”`);
+      throw new Error(`${error.message}. It is shown as saved; you had “${lost}”`);
     }
     say("");
     await moveOn();
@@ -311,7 +317,9 @@ const ALONE = {
 function onKey(event) {
   if (event.isComposing || event.ctrlKey || event.metaKey) return;
   const inText = present && !(event.target instanceof HTMLButtonElement);
-  const action = event.altKey ? WITH_ALT[event.code] : inText && ALONE[event.key];
+  let action;
+  if (event.altKey) action = WITH_ALT[event.code];
+  else if (inText) action = ALONE[event.key];
   if (!action) return;
   event.preventDefault();
   // A key that is held down must not confirm what nobody has seen.
