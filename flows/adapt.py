@@ -6,12 +6,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from inkstream.config import flatten
 from inkstream.errors import DataError, SampleError
 from inkstream.evaluation import metrics
-from inkstream.evaluation.predictions import Reading, tempered_calibration
+from inkstream.evaluation.predictions import Reading
 from inkstream.files import printable
 from inkstream.flows.prepared import prepared
 from inkstream.flows.request import Adapting, to_adapt
@@ -34,10 +32,10 @@ from inkstream.tasks.pipeline import Pipeline
 SURE_SHARES = (0.7, 0.9)  # of the lines that each round trains on
 LEGIBLE = 0.4  # the confidence below which no line is trained on
 SURE_WORD = 0.9  # and that of a word
-LINES_PER_COLUMN = 800  # that are looked at, for each million of `network.columns`
+LINES_PER_COLUMN = 1_000  # that are looked at, for each million of `network.columns`
 WORDS_PER_COLUMN = 5_000
 LINES_PER_PAGE = 10  # at least, as far as is known before they are found
-TEMPERING = 80  # samples on which the result's confidence is held to the start's
+TEMPERING = 0.5  # in log odds, by which the result's confidence is lowered
 UNMEASURED = "the gain is unmeasured, as no labelled data was given with --valid"
 
 
@@ -74,7 +72,7 @@ def adapt(
             labelled = _sure_labels(pipeline, number, reader, start, first, share)
             reader = _trained(pipeline, request, labelled)
             rounds.append({"model_labelled": len(labelled)})
-        adapted = _tempered(pipeline, reader, start, first)
+        adapted = _tempered(reader)
         verdict = _verdict(pipeline, start, reader_of(adapted), held_out) if held_out else None
         kept = verdict is None or verdict["kept"]
         saved = adapted if kept else start.as_model()
@@ -208,13 +206,12 @@ def _trained(pipeline: Pipeline, request: Adapting, labelled: Sequence[Sample]) 
     return reader_of(replace(model, config=config, calibration=start.model.calibration, files={**model.files, **files}))
 
 
-def _tempered(pipeline: Pipeline, reader: Reader, start: Reader, first: Mapping[Sample, Reading]) -> Model:
-    """Training on one's own readings raises confidence more than accuracy, so it is held to the start's on average."""
-    samples = tuple(sample for sample, reading in first.items() if reading.ranking)[:TEMPERING]
-    wanted = np.mean([first[sample].result("", start.calibration).confidence or 0 for sample in samples])
-    readings = _read(pipeline, "calibrate", reader, Split(samples))
-    calibration = tempered_calibration(list(readings.values()), reader, float(wanted))
-    return replace(reader.model, calibration={**reader.model.calibration, **calibration})
+def _tempered(reader: Reader) -> Model:
+    """Training on one's own readings raises confidence more than accuracy."""
+    prior = reader.calibration
+    weights = {reader.mode: prior.reading, "words": prior.words, "letters": prior.letters}
+    lowered = {name: [intercept - TEMPERING, *slopes] for name, (intercept, *slopes) in weights.items()}
+    return replace(reader.model, calibration={**reader.model.calibration, **lowered})
 
 
 def _verdict(pipeline: Pipeline, start: Reader, adapted: Reader, valid: Split) -> dict[str, Any]:

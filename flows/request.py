@@ -35,7 +35,7 @@ from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS, GrowingTable
 from inkstream.systems.combined.reader import check_members
 
 FIXED_BY_START = ("system", "streams", "clean", "ink", "skeleton", "frames")  # a trained model would not fit others
-ADAPTING = {"network.columns": 0.28, "network.distortion": 1.6, "network.widen": False}
+ADAPTING = {"network.columns": 0.18, "network.distortion": 1.6, "network.widen": False}
 MIN_CLASS_SAMPLES = 2  # in valid, on average, for a rule to learn each class
 
 Settings = Mapping[str, Any] | None

@@ -31,6 +31,15 @@ SMALL_NETWORK = {
     "distort.copies": 0,
 }
 STORES = ("PREFECT_API_URL", "PREFECT_HOME", "MLFLOW_TRACKING_URI", "INKSTREAM_DASK")
+SLOW_FILES = (
+    "docs neural paper operations training_flow lines pages pen_systems combination review adapting stores".split()
+)
+
+
+def pytest_collection_modifyitems(items):
+    """The slow files go first, so that both workers end together."""
+    places = {f"test_{name}": place for place, name in enumerate(SLOW_FILES)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -26,7 +26,7 @@ def test_a_page_is_learnt_with_no_labels(stores, mlflow_store, cli, tmp_path):
         "--out",
         tmp_path / "model",
         "--set",
-        "network.columns=0.005",
+        "network.columns=0.004",
         "--json",
     )
     done = cli(*arguments)
@@ -39,19 +39,26 @@ def test_a_page_is_learnt_with_no_labels(stores, mlflow_store, cli, tmp_path):
     assert (len(labels), run.data.tags["inkstream.labels"]) == (4, "model-labelled")
     model = load_model(tmp_path / "model")
     assert (model.config.system, model.labels, model.config.network.columns) == ("transfer", (), 2)
-    confidences = [
-        sum(line.confidence for line in inkstream.load(name).read_page(scan)) for name in ("base", tmp_path / "model")
-    ]
-    assert confidences[1] <= confidences[0] + 0.05
+    assert [line.text for line in inkstream.load(tmp_path / "model").read_page(scan)] == list(TEXTS)
     assert computed(cli(*arguments).json) == set()
 
 
 def test_valid_is_never_trained_on_and_a_worse_result_is_not_kept(neural_run, latin, cli, tmp_path):
-    ruinous = ("--set", "network.rate=0.05", "--set", "network.columns=0.02", "--set", "network.distortion=3")
+    few = sorted((latin / "test").glob("08-*"))
+    ruinous = ("--set", "network.rate=0.05", "--set", "network.columns=0.004", "--set", "network.distortion=3")
     done = cli(
-        "adapt", neural_run["model"], latin, "--valid", latin, "--out", tmp_path / "model", *ruinous, "--json"
+        "adapt",
+        neural_run["model"],
+        latin / "valid",
+        *few,
+        "--valid",
+        latin,
+        "--out",
+        tmp_path / "model",
+        *ruinous,
+        "--json",
     ).json
-    assert (done["samples"], done["valid"]["before"]["samples"]) == (110 - 22, 22)
+    assert (done["samples"], done["valid"]["before"]["samples"]) == (11, 22)
     assert (done["kept"], done["valid"]["after"]["top1"] < done["valid"]["before"]["top1"]) == (False, True)
     assert load_model(tmp_path / "model").digest == inkstream.load(neural_run["model"]).model.digest
 

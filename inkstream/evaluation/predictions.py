@@ -21,8 +21,6 @@ from inkstream.results import Result
 from inkstream.synthetic.paper import SPOILT
 
 CANDIDATES = 10
-MAX_TEMPERING = 5.0  # in log odds
-TEMPERING_STEP = 0.1
 
 
 @dataclass(frozen=True)
@@ -146,22 +144,6 @@ def fit_calibration(valid: Labelled, spoilt: Labelled, reader: Reader, stored: b
         STORED_FIRMNESS if stored else FIRMNESS,
     )
     return {reader.mode: weights}
-
-
-def tempered_calibration(readings: Sequence[Reading], reader: Reader, wanted: float) -> dict[str, list[float]]:
-    """What a model stores so that its mean confidence in some readings is no more than `wanted`. Only intercepts move."""
-    prior = reader.calibration
-    rankings = [reading.ranking for reading in readings if reading.ranking]
-    weights = {}
-    for shift in np.arange(0, MAX_TEMPERING, TEMPERING_STEP).tolist():
-        weights = {
-            name: [getattr(prior, name)[0] - shift, *getattr(prior, name)[1:]]
-            for name in ("reading", "words", "letters")
-        }
-        lowered = Calibration(weights["reading"], weights["words"], weights["letters"], prior.by_letters)
-        if sum(ranking.confidence(lowered) for ranking in rankings) <= wanted * len(rankings):
-            break
-    return {reader.mode: weights["reading"], "words": weights["words"], "letters": weights["letters"]}
 
 
 def _rankings(readings: Labelled) -> list[tuple[Ranking, str]]:

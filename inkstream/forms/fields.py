@@ -14,7 +14,7 @@ from inkstream.forms.marks import darkness, straight_ink, translation, warped
 from inkstream.forms.template import Field
 from inkstream.image.regions import areas, box_around, corners_of, map_points
 
-STRAY = 0.02  # of the sheet's longer side, by which writing may leave its box
+STRAY = (0.04, 0.02)  # of the sheet's longer side, by which writing may leave its box: sideways, and up or down
 WINDOW = 0.012  # of that side; no stroke is as wide
 HAIR = 0.0006  # of that side: by how much print may be out of place, and the thinnest stroke
 DRIFT = 4  # hairs by which a bent sheet may move a field
@@ -56,7 +56,7 @@ def cut_field(grey: Array, to_scan: Array, reference: Array, field: Field, other
         )
     )
     side = zoom * max(reference.shape)
-    margin = STRAY * max(reference.shape)
+    margin = np.array(STRAY) * max(reference.shape)
     to_reference = translation(*np.floor(corners[0] - margin)) @ np.diag([1 / zoom, 1 / zoom, 1])
     width, height = np.ceil(zoom * (np.ptp(corners, axis=0) + 2 * margin)).astype(int).tolist()
     options = {"flags": cv2.INTER_CUBIC, "borderMode": cv2.BORDER_REPLICATE}
