@@ -106,10 +106,13 @@ def test_words_are_reviewed_through_a_kill_and_a_training(stores, browser, latin
     scans = shutil.copytree(latin / "test", tmp_path / "scans")
     before = {path: path.read_bytes() for path in scans.iterdir()}
     out = tmp_path / "reviewed-words"
+    (tmp_path / "inkstream.py").write_text("raise SystemExit('the working folder was imported')")
 
     def start(port):
         arguments = ("review", latin_model, scans, "--out", out, "--port", port, "--no-browser", *QUICK_FLAGS)
-        server = subprocess.Popen(command(*arguments), stdout=subprocess.PIPE, text=True)
+        server = subprocess.Popen(
+            [command()[0], "-P", *command(*arguments)[1:]], stdout=subprocess.PIPE, text=True, cwd=tmp_path
+        )
         return server, re.search(r"http://127.0.0.1:(\d+)", server.stdout.readline())
 
     server, address = start(0)

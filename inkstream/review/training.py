@@ -67,7 +67,8 @@ class Training:
             self._outcome = outcome
 
     def _run(self) -> dict[str, Any]:
-        command = [sys.executable, "-P", tether.__file__, sys.executable, "-m", "inkstream", *self._arguments]
+        python = [sys.executable, "-P"]  # or a checkout in the working folder would be taken for the installed package
+        command = [*python, tether.__file__, *python, "-m", "inkstream", *self._arguments]
         with tempfile.TemporaryFile() as output:
             with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=output, stderr=subprocess.PIPE) as process:
                 assert process.stderr is not None
@@ -78,6 +79,6 @@ class Training:
             output.seek(0)
             printed = output.read()
         if not printed:
-            errors = [line for line in self._lines if line.startswith("error: ")]
-            raise InkstreamError(errors[-1].removeprefix("error: ") if errors else "training has stopped")
+            last_words = self._lines[-1].removeprefix("error: ") if self._lines else "no cause was given"
+            raise InkstreamError(f"Training has stopped: {last_words}")
         return dict(json.loads(printed))
