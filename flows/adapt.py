@@ -70,8 +70,13 @@ def adapt(
         rounds = []
         for number, share in enumerate(SURE_SHARES, 1):
             labelled = _sure_labels(pipeline, number, reader, start, first, share)
+            if not labelled:
+                break
             reader = _trained(pipeline, request, labelled)
             rounds.append({"model_labelled": len(labelled)})
+        if not rounds:
+            cause = f"none of the {len(pool):,} samples is read surely enough to train on"
+            raise DataError(f"{cause}; label some with `inkstream review`")
         adapted = _tempered(reader)
         verdict = _verdict(pipeline, start, reader_of(adapted), held_out) if held_out else None
         kept = verdict is None or verdict["kept"]
@@ -171,10 +176,6 @@ def _sure_labels(
         pipeline.wait()
         texts = {row["digest"]: row["text"] for entry in entries for row in MODEL_LABELS.rows(entry.path)}
     labelled = [replace(sample, text=text) for sample in chosen if (text := texts.get(sample.digest))]
-    if not labelled:
-        raise DataError(
-            f"none of the {len(first):,} samples is read surely enough to train on; label some with `inkstream review`"
-        )
     confidences = {sample.digest: result.confidence for sample, result in results.items()}
     with pipeline.run.artifacts(f"round-{number}") as folder:
         rows = [

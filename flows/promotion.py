@@ -15,7 +15,7 @@ from inkstream.storage import registry
 from inkstream.tasks.dataset import Dataset, Split
 from inkstream.tasks.pipeline import Pipeline
 
-FEW_PINNED = 20  # samples; fewer would decide by chance, so the rest of valid joins them
+FEW_PINNED = 10  # samples; fewer would decide by chance, so the rest of valid joins them
 
 
 def pinned_by(environment: Environment, name: str | None) -> Pinned | None:

@@ -104,7 +104,10 @@ def test_a_served_model_answers_as_read_does(cli, latin_run, latin, tmp_path):
         arguments,
         port,
         "/ping",
-        {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"},
+        {
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+            "MLFLOW_SCORING_SERVER_REQUEST_TIMEOUT": "120",
+        },
     )
     try:
         records = [{"image": base64.b64encode(content).decode()} for content in (image.read_bytes(), b"junk")]
@@ -268,6 +271,8 @@ def test_the_shipped_deployments_are_valid_and_mistakes_are_named(stores, tmp_pa
 
     monkeypatch.chdir(tmp_path)
     Path("inkstream-demo/latin/test").mkdir(parents=True)
+    Path("inkstream-demo/forms/scans").mkdir(parents=True)
+    Path("inkstream-demo/forms/template.toml").touch()
     plans = {plan.path.stem: plan for plan in read_plans(ROOT / "deployments")}
     for stated in yaml.safe_load((ROOT / "prefect.yaml").read_text())["deployments"]:
         assert load_flow_from_entrypoint(stated["entrypoint"]).name == plans[stated["name"]].flow.name

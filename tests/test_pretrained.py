@@ -112,9 +112,9 @@ def test_a_folder_called_base_wins(tmp_path, monkeypatch):
 
 def test_changed_weights_are_refused(tmp_path, monkeypatch):
     (tmp_path / "other.onnx").write_bytes(b"other weights")
-    monkeypatch.setattr(weights, "published_file", lambda: tmp_path / "other.onnx")
+    monkeypatch.setattr(weights, "published_file", lambda name: tmp_path / "other.onnx")
     with pytest.raises(
-        inkstream.ModelError, match=r"other\.onnx: is missing, or is not the file that base was made for"
+        inkstream.ModelError, match=r"other\.onnx: is missing, or is not the file that inkstream was made for"
     ):
         weights.published.__wrapped__()
 
