@@ -1,37 +1,17 @@
-"""Array conventions, and the compiler settings for inner loops.
+"""Array conventions.
 
 Images are indexed ``[row, column]`` with row 0 on top. ``grey`` is uint8 as scanned, ``ink`` is float32 from 0 (paper)
 to 1 (ink), and a ``mask`` is boolean and true on ink. Frames are ``[frame, feature]`` in reading order. Scores are
 natural logarithms, and higher is better.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, cast
+from collections.abc import Sequence
+from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def compiled(function: Function) -> Function:
-    """Compile a function on first use and keep the machine code on disk. It runs without the GIL."""
-    return cast(Function, _jitted(function))
-
-
-def vectorized(function: Function) -> Function:
-    """Like `compiled`, for loops whose sums may be reordered. Infinities keep their meaning."""
-    liberties = {"reassoc", "contract", "arcp", "nsz"}
-    return cast(Function, _jitted(function, fastmath=liberties))
-
-
-def _jitted(function: Callable[..., Any], **options: Any) -> Any:
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # numba finds no folder that it can write to, so each process compiles anew
-        return numba.njit(nogil=True, error_model="numpy", **options)(function)
 
 
 def require(array: Array, name: str, shape: Sequence[int | None], least: float = -np.inf, most: float = np.inf) -> None:
@@ -65,3 +45,15 @@ def ranges(starts: Array, lengths: Array) -> Array:
     """The concatenation of ``arange(start, start + length)`` for each pair."""
     ends = offsets(lengths)
     return np.arange(ends[-1]) + np.repeat(starts - ends[:-1], lengths)
+
+
+def median(values: Array) -> Array:
+    """Along the last axis, for values without NaN. On a few hundred it is ten times as fast as `np.median`."""
+    ordered = np.sort(values)
+    count = values.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+
+
+def expit(logits: Array | float) -> Array:
+    """The logistic function. Reading would import SciPy for it alone."""
+    return np.exp(-np.logaddexp(0, np.negative(logits)))

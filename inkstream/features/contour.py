@@ -6,9 +6,9 @@ Each frame counts the contour points in its window three ways: by Freeman direct
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled
 from inkstream.features.grid import window_sums
-from inkstream.image.contours import loops, outer_contours
 from inkstream.image.skeleton import Strokes
 
 WINDOW = 4  # pixels
@@ -29,22 +29,23 @@ def lower_contour(strokes: Strokes, step: int) -> Array:
 
 def _frames(strokes: Strokes, step: int, lower: bool) -> Array:
     mask = strokes.mask
-    counts = _count(outer_contours(mask), mask, loops(mask), *strokes.core, lower)
+    counts = np.zeros((mask.shape[1], 15), np.float32)
+    opposite = np.zeros(mask.shape, bool)
+    points = strokes.contours
+    on_this_side = points[:, 3] == lower
+    opposite[points[~on_this_side, 0], points[~on_this_side, 1]] = True
+    _count(counts, points[on_this_side], mask, strokes.loops, opposite, *strokes.core, -1 if lower else 1)
     return np.sqrt(window_sums(counts, WINDOW, step))
 
 
 @compiled
-def _count(points: Array, mask: Array, holes: Array, top: int, bottom: int, lower: bool) -> Array:
-    height, width = mask.shape
-    opposite = np.zeros(mask.shape, np.bool_)
-    for y, x, _, is_lower in points:
-        if is_lower != lower:
-            opposite[y, x] = True
-    counts = np.zeros((width, 15), np.float32)
-    inward = -1 if lower else 1
-    for y, x, direction, is_lower in points:
-        if is_lower != lower:
-            continue
+def _count(
+    counts: Array, points: Array, mask: Array, holes: Array, opposite: Array, top: int, bottom: int, inward: int
+) -> None:
+    height = len(mask)
+    for point in range(len(points)):
+        y = points[point, 0]
+        x = points[point, 1]
         far = y
         while 0 <= far + inward < height and mask[far + inward, x]:
             far += inward
@@ -54,7 +55,6 @@ def _count(points: Array, mask: Array, holes: Array, top: int, bottom: int, lowe
             facing = OPPOSITE
         else:
             facing = SAME if far != y else NOTHING
-        counts[x, direction] += 1
+        counts[x, points[point, 2]] += 1
         counts[x, facing] += 1
         counts[x, ABOVE + int(y >= top) + int(y > bottom)] += 1
-    return counts

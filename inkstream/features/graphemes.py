@@ -16,7 +16,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled
 from inkstream.image.contours import loops
 from inkstream.image.graphemes import Grapheme
 from inkstream.image.skeleton import branch_points, end_points

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled
 from inkstream.ink.normalize import PenWord
 from inkstream.ink.path import late_marks, shifted
 from inkstream.ink.strokes import resample

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled
 from inkstream.features.grid import soft_bands, window_sums
-from inkstream.image.contours import STEP_X, STEP_Y, loops
+from inkstream.image.contours import STEP_X, STEP_Y
 from inkstream.image.skeleton import Strokes
 
 BANDS = 5
@@ -15,15 +16,15 @@ LOOP = 6
 
 
 def skeleton_features(strokes: Strokes, step: int) -> Array:
-    marks = _marks(np.pad(strokes.skeleton, 1))
-    marks[..., LOOP] = loops(strokes.mask)
+    marks = np.zeros((*strokes.skeleton.shape, 7), np.float32)
+    _mark(marks, np.pad(strokes.skeleton, 1))
+    marks[..., LOOP] = strokes.loops
     by_band = np.tensordot(soft_bands(len(marks), BANDS), marks, 1)
     return np.sqrt(window_sums(by_band.transpose(1, 0, 2).reshape(marks.shape[1], -1), WINDOW, step))
 
 
 @compiled
-def _marks(skeleton: Array) -> Array:
-    marks = np.zeros((skeleton.shape[0] - 2, skeleton.shape[1] - 2, 7), np.float32)
+def _mark(marks: Array, skeleton: Array) -> None:
     for y in range(1, skeleton.shape[0] - 1):
         for x in range(1, skeleton.shape[1] - 1):
             if not skeleton[y, x]:
@@ -36,4 +37,3 @@ def _marks(skeleton: Array) -> Array:
                         arms += 1
             marks[y - 1, x - 1, END] = arms <= 1
             marks[y - 1, x - 1, BRANCH] = arms >= 3
-    return marks

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
-from scipy.special import expit
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, expit
 from inkstream.fusion import logistic
 from inkstream.results import Candidate
 

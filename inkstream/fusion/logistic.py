@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import expit
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, expit
 
 MAX_STEPS = 50
 SETTLED = 1e-7  # the change of any weight at which Newton's method stops

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array, offsets
+from inkstream.compiling import compiled
 from inkstream.hmm.graphs import Evidence, Graphs
 
 
@@ -22,27 +23,37 @@ class Alignment(NamedTuple):
 
 
 def align(graphs: Graphs, evidence: Evidence, units: Sequence[int] | Array) -> Alignment:
-    return Alignment(*_viterbi(graphs, evidence, np.asarray(units, np.int64)))
+    units = np.asarray(units, np.int64)
+    frames = len(evidence.scores)
+    head = offsets(graphs.first[units + 1] - graphs.first[units])
+    came_from = np.empty((frames, head[-1]), np.int32)
+    letters = np.full(frames, -1)
+    states = np.full(frames, -1)
+    score = _viterbi(graphs, evidence, units, head, came_from, letters, states)
+    return Alignment(score, letters, states)
 
 
 @compiled
-def _viterbi(graphs: Graphs, evidence: Evidence, units: Array) -> tuple[float, Array, Array]:
+def _viterbi(
+    graphs: Graphs, evidence: Evidence, units: Array, head: Array, came_from: Array, letters: Array, states: Array
+) -> float:
+    """Fill `letters` and `states`. A link is one state of one letter, and `head` holds each letter's first link."""
     frames = len(evidence.scores)
-    first = graphs.first.astype(np.int64)
-    counts = first[units + 1] - first[units]
-    head = np.cumsum(counts) - counts
-    letter_of = np.repeat(np.arange(len(units)), counts)
-    tokens = np.full(counts.sum(), -np.inf)
-    came_from = np.empty((frames, counts.sum()), np.int32)
-    exits = np.full(len(units), -np.inf)
-    exit_links = np.full(len(units), -1)
+    first = graphs.first
+    tokens = np.zeros(head[-1], np.float64)
+    for link in range(len(tokens)):
+        tokens[link] = -np.inf
+    exits = np.zeros(len(units), np.float64)
+    exit_links = np.zeros(len(units), np.int64)
+    for letter in range(len(units)):
+        exits[letter] = -np.inf
     best = -np.inf
     best_frame = -1
     best_link = -1
     for t in range(frames):
         for letter in range(len(units) - 1, -1, -1):
             exits[letter] = -np.inf
-            for local in range(counts[letter] - 1, -1, -1):
+            for local in range(head[letter + 1] - head[letter] - 1, -1, -1):
                 state = first[units[letter]] + local
                 if letter:
                     value = exits[letter - 1]
@@ -67,12 +78,12 @@ def _viterbi(graphs: Graphs, evidence: Evidence, units: Array) -> tuple[float, A
             best = exits[-1] + evidence.tail[t]
             best_frame = t
             best_link = exit_links[-1]
-    letters = np.full(frames, -1)
-    states = np.full(frames, -1)
+    letter = len(units) - 1
     while best_link >= 0:
-        letter = letter_of[best_link]
+        while best_link < head[letter]:
+            letter -= 1
         letters[best_frame] = letter
         states[best_frame] = first[units[letter]] + best_link - head[letter]
         best_link = came_from[best_frame, best_link]
         best_frame -= 1
-    return best, letters, states
+    return best

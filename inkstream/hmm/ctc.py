@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled, inner
 from inkstream.hmm.graphs import Evidence, Graphs, UnitGraph, join
 
 BLANK = 0
@@ -29,24 +30,39 @@ def between_blanks(scores: Array) -> Evidence:
     return Evidence(np.ascontiguousarray(scores, np.float32), lead.astype(np.float32), tail.astype(np.float32))
 
 
-@compiled
 def best_string(scores: Array, bonus: float) -> tuple[Array, float]:
     """The units of the best path through any string of at least one letter, and its score.
 
     A search of the letter loop gives the same, but CTC needs only one token for each class.
     """
+    units = np.empty(len(scores), np.int64)
+    tokens = np.full(scores.shape[1], -np.inf)
+    first, total = _best_string(scores, bonus, tokens, np.empty(scores.shape, np.int32), units)
+    return units[first:], total
+
+
+@inner
+def _leader(tokens: Array) -> int:
+    leader = 0
+    for column in range(len(tokens)):
+        if tokens[column] > tokens[leader]:
+            leader = column
+    return leader
+
+
+@compiled
+def _best_string(scores: Array, bonus: float, tokens: Array, came_from: Array, units: Array) -> tuple[int, float]:
+    """Fill the end of `units`, and give the place of the first with the score."""
     frames, classes = scores.shape
-    tokens = np.full(classes, -np.inf)
-    came_from = np.empty((frames, classes), np.int32)
     silence = 0.0  # the path that has been all blanks so far
     for t in range(frames):
-        leader = np.argmax(tokens)
+        leader = _leader(tokens)
         best = tokens[leader]
         entry = max(best, silence) + bonus
         origin = leader if best > silence else -1
         # The leader can't enter its own class again without a blank, but the runner-up can.
         tokens[leader] = -np.inf
-        second = np.argmax(tokens)
+        second = _leader(tokens)
         second_entry = max(tokens[second], silence) + bonus
         second_origin = second if tokens[second] > silence else -1
         tokens[leader] = best
@@ -58,8 +74,7 @@ def best_string(scores: Array, bonus: float) -> tuple[Array, float]:
         tokens[BLANK] = best + scores[t, BLANK]
         came_from[t, BLANK] = leader
         silence += scores[t, BLANK]
-    last = np.argmax(tokens)
-    units = np.empty(frames, np.int64)
+    last = _leader(tokens)
     first = frames
     total = tokens[last]
     for t in range(frames - 1, -1, -1):
@@ -69,7 +84,7 @@ def best_string(scores: Array, bonus: float) -> tuple[Array, float]:
         last = came_from[t, last]
         if last < 0:
             break
-    return units[first:], total
+    return first, total
 
 
 @compiled

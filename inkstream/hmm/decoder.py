@@ -8,7 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled
 from inkstream.hmm.alignment import align
 from inkstream.hmm.graphs import Evidence, Graphs
 from inkstream.hmm.product import product_graphs, stream_graphs

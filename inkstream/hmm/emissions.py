@@ -6,7 +6,8 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from inkstream.arrays import Array, offsets, vectorized
+from inkstream.arrays import Array, offsets
+from inkstream.compiling import vectorized
 
 PRIOR_FRAMES = 1.0  # weight of a Gaussian's present parameters in its update; all that an unreached one has
 SPLIT_DISTANCE = 0.2  # standard deviations from a Gaussian to each of its halves
@@ -104,15 +105,12 @@ class GaussianMixtures:
         return GaussianMixtures(sizes, weights, means, self.variances[parents], self.variance_floor)
 
 
-@vectorized
 def _expand(frames: Array) -> Array:
     count, dimensions = frames.shape
     expanded = np.empty((count, 1 + 2 * dimensions), np.float32)
-    for row in range(count):
-        expanded[row, 0] = 1
-        for column in range(dimensions):
-            expanded[row, 1 + column] = frames[row, column]
-            expanded[row, 1 + dimensions + column] = frames[row, column] ** 2
+    expanded[:, 0] = 1
+    expanded[:, 1 : 1 + dimensions] = frames
+    np.square(frames, out=expanded[:, 1 + dimensions :])
     return expanded
 
 
@@ -120,20 +118,19 @@ def _mix(components: Array, first: Array) -> Array:
     """Log-sum-exp over each state's rows of ``[gaussian, frame]``."""
     if len(components) == len(first) - 1:
         return components
-    peaks, sums = _sum_below_peaks(components, first)
+    peaks = np.full((len(first) - 1, components.shape[1]), -np.inf, np.float32)
+    sums = np.zeros_like(peaks)
+    _sum_below_peaks(peaks, sums, components, first)
     return np.add(peaks, np.log(sums, out=sums), out=sums)
 
 
 @vectorized
-def _sum_below_peaks(components: Array, first: Array) -> tuple[Array, Array]:
+def _sum_below_peaks(peaks: Array, sums: Array, components: Array, first: Array) -> None:
     """``exp`` would not be vectorized here, so it is a Taylor polynomial of x / 32, squared five times."""
     frames = components.shape[1]
-    peaks = np.empty((len(first) - 1, frames), np.float32)
-    sums = np.zeros((len(first) - 1, frames), np.float32)
     for state in range(len(peaks)):
         peak = peaks[state]
         total = sums[state]
-        peak[:] = -np.inf
         for gaussian in range(first[state], first[state + 1]):
             row = components[gaussian]
             for frame in range(frames):
@@ -150,4 +147,3 @@ def _sum_below_peaks(components: Array, first: Array) -> tuple[Array, Array]:
                 for _ in range(5):
                     y *= y
                 total[frame] += y
-    return peaks, sums

@@ -6,7 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled, offsets
+from inkstream.arrays import Array, offsets
+
+NO_WAY = 10**6  # frames
 
 
 class Graphs(NamedTuple):
@@ -70,7 +72,7 @@ def join(units: Sequence[UnitGraph]) -> Graphs:
         joined("exit_score", np.float32),
         joined("columns", np.uint32),
         joined("weights", np.float32),
-        np.array([_shortest(unit.source, unit.target, unit.entries, unit.exit_score) for unit in units], np.int32),
+        np.array([_shortest(unit) for unit in units], np.int32),
         np.concatenate([_reach(unit) for unit in units]).astype(np.uint32),
         np.array([np.flatnonzero(unit.entries > -np.inf)[-1] + 1 for unit in units], np.uint32),
     )
@@ -97,9 +99,13 @@ def tight(scores: Array) -> Evidence:
     return Evidence(np.ascontiguousarray(scores, np.float32), lead, lead[::-1].copy())
 
 
-@compiled
-def _shortest(source: Array, target: Array, entry_score: Array, exit_score: Array) -> int:
-    frames = np.where(entry_score > -np.inf, 1, 10**6)
-    for arc in range(len(source)):
-        frames[target[arc]] = min(frames[target[arc]], frames[source[arc]] + 1)
-    return frames[exit_score > -np.inf].min()
+def _shortest(unit: UnitGraph) -> int:
+    """The fewest frames that a path through a unit takes."""
+    reached = unit.entries > -np.inf
+    frames = 1
+    while not (unit.exit_score[reached] > -np.inf).any():
+        if frames > len(reached):
+            return NO_WAY
+        reached[unit.target[reached[unit.source]]] = True
+        frames += 1
+    return frames

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled
 from inkstream.hmm.graphs import Graphs
 
 

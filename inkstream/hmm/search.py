@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled, inner
 from inkstream.hmm.graphs import Evidence, Graphs
 
 HISTOGRAM_BINS = 256
+FIRST_ROOM = 2**14  # live nodes, and rows of the history, that a search is first tried with
+OUT_OF_ROOM = -1
 
 
 class Network(NamedTuple):
@@ -38,6 +41,47 @@ class Paths(NamedTuple):
         return nodes[::-1]
 
 
+class _Room(NamedTuple):
+    """What a search works in. Each live node owns a slot. Only the parts that are used get touched."""
+
+    order: Array  # the slots, those in use first
+    node_of: Array  # [slot]
+    tokens: Array  # [slot, state]; the last column holds the token that waits to enter
+    origins: Array  # [slot, state] each token's row of the history
+    used: Array  # [slot] its tokens lie in this many of its first states
+    best: Array  # [place in `order`] the best token,
+    exits: Array  # the best that leaves,
+    exit_rows: Array  # and that one's row of the history
+    left_node: Array  # of the tokens that have just left a unit
+    left_score: Array
+    left_row: Array
+    slot_of: Array  # [node] plus one, or 0
+    final_of: Array  # [node] its place in `paths` plus one, or 0
+    state_scores: Array  # [state]
+    scored_at: Array  # [unit] the frame of its states' scores, plus one
+
+    @classmethod
+    def of(cls, slots: int, nodes: int, graphs: Graphs) -> "_Room":
+        width = int((graphs.first[1:] - graphs.first[:-1]).max())
+        return cls(
+            order=np.empty(slots, np.uint32),
+            node_of=np.empty(slots, np.int32),
+            tokens=np.empty((slots, width + 1), np.float32),
+            origins=np.empty((slots, width + 1), np.int32),
+            used=np.empty(slots, np.uint32),
+            best=np.empty(slots, np.float32),
+            exits=np.empty(slots, np.float32),
+            exit_rows=np.empty(slots, np.int32),
+            left_node=np.empty(slots + 1, np.int32),
+            left_score=np.empty(slots + 1, np.float32),
+            left_row=np.empty(slots + 1, np.int32),
+            slot_of=np.zeros(nodes, np.int32),
+            final_of=np.zeros(nodes, np.int32),
+            state_scores=np.empty(len(graphs.exit_score), np.float32),
+            scored_at=np.zeros(len(graphs.first), np.int32),
+        )
+
+
 def search(
     network: Network,
     graphs: Graphs,
@@ -52,65 +96,50 @@ def search(
     `windows` holds for each node the first frame that it may occupy, and the one after its last.
     """
     windows = np.zeros((0, 2), np.int32) if windows is None else windows
-    return Paths(*_search(network, graphs, evidence, np.float32(beam), max_active, windows, trace))
-
-
-@compiled
-def _grown(array: Array, rows: int) -> Array:
-    larger = np.empty((rows, *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
-    return larger
+    nodes = len(network.unit)
+    size = FIRST_ROOM
+    while True:
+        room = _Room.of(min(size, nodes), nodes, graphs)
+        history = np.empty((4 * size if trace else 0, 3), np.int32)
+        paths = Paths(np.empty(nodes, np.int64), np.empty(nodes), np.empty(nodes, np.int64), history)
+        finals, rows = _search(network, graphs, evidence, np.float32(beam), max_active, windows, room, paths)
+        if finals != OUT_OF_ROOM:
+            return Paths(paths.nodes[:finals], paths.scores[:finals], paths.ends[:finals], history[:rows])
+        size *= 8
 
 
 @compiled
 def _search(
-    network: Network, graphs: Graphs, evidence: Evidence, beam: np.float32, max_active: int, windows: Array, trace: bool
-) -> tuple[Array, Array, Array, Array]:
+    network: Network,
+    graphs: Graphs,
+    evidence: Evidence,
+    beam: np.float32,
+    max_active: int,
+    windows: Array,
+    room: _Room,
+    paths: Paths,
+) -> tuple[int, int]:
+    """Fill `paths`, and give the number of final nodes and of rows in the history."""
     unit_of, first_link, link_target, link_score, final_score, needed = network
     first_state, first_arc, source, arc_score, entry_score, exit_score, columns, weights, min_frames, reach, opening = (
         graphs
     )
     frame_scores, lead, tail = evidence
 
-    # Each live node owns a slot. `order` lists the slots, the `live` ones in use first.
-    width = int(np.diff(first_state).max())
-    capacity = 64
-    live = 0
-    order = np.arange(capacity).astype(np.uint32)
-    node_of = np.empty(capacity, np.int32)
-    tokens = np.empty((capacity, width + 1), np.float32)
-    origins = np.empty((capacity, width + 1), np.int32)
-    used = np.empty(capacity, np.uint32)  # a slot's tokens lie in this many of its first states
-    slot_of = np.zeros(len(unit_of), np.int32)  # plus one, or 0
-    state_scores = np.empty(len(exit_score), np.float32)
-    scored_at = np.full(len(first_state), -1)
-    history = np.empty((256, 3), np.int32)
-    recorded = 0
-    finals = dict()  # noqa: C408  (numba infers the types from the first use)
-    finals[-1] = (0.0, 0)
+    order, node_of, tokens, origins, used, best, exits, exit_rows, left_node, left_score, left_row = room[:11]
+    slot_of, final_of, state_scores, scored_at = room[11:]
+    history = paths.history
 
-    # The tokens that have just left a unit: their node, score and row of the history.
-    left_node = np.zeros(1, np.int32)
-    left_score = np.zeros(1, np.float32)
-    left_row = np.full(1, -1, np.int32)
+    trace = len(history) > 0
+    width = tokens.shape[1] - 1
+    live = opened = recorded = finals = 0
+    left_node[0] = 0
+    left_row[0] = -1
     left_score[0] = lead[0]
     leaving = 1
     cutoff = np.float32(-np.inf)
     frames = len(frame_scores)
     for t in range(frames):
-        wanted = live
-        for i in range(leaving):
-            wanted += first_link[left_node[i] + 1] - first_link[left_node[i]]
-        wanted = min(wanted, len(unit_of))
-        if wanted > capacity:
-            order = np.concatenate((order, np.arange(capacity, 2 * wanted).astype(np.uint32)))
-            capacity = 2 * wanted
-            node_of = _grown(node_of, capacity)
-            tokens = _grown(tokens, capacity)
-            origins = _grown(origins, capacity)
-            used = _grown(used, capacity)
-
-        # The last column of a slot holds the token that waits to enter.
         for i in range(leaving):
             for arc in range(first_link[left_node[i]], first_link[left_node[i] + 1]):
                 node = link_target[arc]
@@ -121,6 +150,11 @@ def _search(
                     continue
                 slot = slot_of[node] - 1
                 if slot < 0:
+                    if live == len(order):
+                        return OUT_OF_ROOM, 0
+                    if live == opened:
+                        order[live] = live
+                        opened += 1
                     slot = order[live]
                     live += 1
                     slot_of[node] = slot + 1
@@ -132,16 +166,13 @@ def _search(
                     tokens[slot, width] = score
                     origins[slot, width] = left_row[i]
 
-        best = np.empty(live, np.float32)
-        exits = np.empty(live, np.float32)
-        exit_rows = np.empty(live, np.int32)
         for i in range(live):
             slot = order[i]
             unit = unit_of[node_of[slot]]
             first = first_state[unit]
             stop = first_state[unit + 1]
-            if scored_at[unit] != t:
-                scored_at[unit] = t
+            if scored_at[unit] != t + 1:
+                scored_at[unit] = t + 1
                 for scored in range(first, stop):
                     total = np.float32(0)
                     for stream in range(columns.shape[1]):
@@ -178,21 +209,23 @@ def _search(
             best[i] = peak if t + needed[node_of[slot]] < frames else -np.inf
             exits[i] = way_out
 
-        cutoff = _cutoff(best, beam, max_active)
-        left_node = np.empty(live + 1, np.int32)
-        left_score = np.empty(live + 1, np.float32)
-        left_row = np.full(live + 1, -1, np.int32)
+        cutoff = _cutoff(best[:live], beam, max_active)
         if trace and recorded + live > len(history):
-            history = _grown(history, 2 * (recorded + live))
+            return OUT_OF_ROOM, 0
         leaving = kept = 0
         for i in range(live):
             slot = order[i]
             node = node_of[slot]
             ending = exits[i] + tail[t] + final_score[node]
             ends_best = ending > -np.inf and (exits[i] > cutoff or t == frames - 1)
-            ends_best = ends_best and (node not in finals or ending > finals[node][0])
+            ends_best = ends_best and (not final_of[node] or ending > paths.scores[final_of[node] - 1])
             if ends_best:
-                finals[node] = (np.float64(ending), recorded)
+                if not final_of[node]:
+                    finals += 1
+                    final_of[node] = finals
+                paths.nodes[final_of[node] - 1] = node
+                paths.scores[final_of[node] - 1] = ending
+                paths.ends[final_of[node] - 1] = recorded
             if exits[i] > cutoff:
                 left_node[leaving] = node
                 left_score[leaving] = exits[i]
@@ -213,23 +246,21 @@ def _search(
         if t + 1 < frames and lead[t + 1] > cutoff:
             left_node[leaving] = 0
             left_score[leaving] = lead[t + 1]
+            left_row[leaving] = -1
             leaving += 1
-
-    del finals[-1]
-    nodes = np.array(list(finals.keys()), np.int64)
-    scores = np.array([finals[node][0] for node in nodes], np.float64)
-    ends = np.array([finals[node][1] for node in nodes], np.int64)
-    return nodes, scores, ends, history[:recorded]
+    return finals, recorded
 
 
-@compiled
+@inner
 def _cutoff(best: Array, beam: np.float32, max_active: int) -> np.float32:
     """The score that a node must beat: within the beam, and among roughly the `max_active` best."""
-    if np.isinf(beam) or not len(best) or best.max() == -np.inf:
+    peak = np.float32(-np.inf)
+    for score in best:
+        peak = max(peak, score)
+    if beam == np.inf or peak == -np.inf:
         return np.float32(-np.inf)
-    peak = best.max()
     if 0 < max_active < len(best):
-        histogram = np.zeros(HISTOGRAM_BINS, np.int32)
+        histogram = np.zeros(HISTOGRAM_BINS, np.int64)
         spread = 1e-3
         for score in best:
             if peak - score < beam:

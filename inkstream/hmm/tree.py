@@ -7,7 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled, offsets
+from inkstream.arrays import Array, offsets
+from inkstream.compiling import compiled
+from inkstream.hmm.graphs import NO_WAY
 from inkstream.hmm.search import Network
 
 
@@ -23,7 +25,11 @@ class PrefixTree:
     def build(cls, spellings: Sequence[Sequence[int]]) -> Self:
         order = np.array(sorted(range(len(spellings)), key=lambda index: tuple(spellings[index])), np.int64)
         units = np.fromiter(chain.from_iterable(spellings), np.int32)
-        return cls(*_grow(units, offsets([len(spelling) for spelling in spellings]), order))
+        unit = np.zeros(len(units) + 1, np.int32)
+        parent = np.zeros(len(units) + 1, np.int32)
+        end = np.empty(len(order), np.int32)
+        nodes = _grow(unit, parent, end, units, offsets([len(spelling) for spelling in spellings]), order)
+        return cls(unit[:nodes].copy(), parent[:nodes].copy(), end)
 
     def network(self, priors: Array, min_frames: Array) -> Network:
         """The tree as the search takes it. A node ends with the best of its spellings' `priors`."""
@@ -31,7 +37,8 @@ class PrefixTree:
         np.maximum.at(final_score, self.end, priors.astype(np.float32))
         children = (np.argsort(self.parent[1:], kind="stable") + 1).astype(np.int32)
         first_arc = offsets(np.bincount(self.parent[1:], minlength=len(self.unit))).astype(np.int32)
-        needed = _frames_needed(self.unit, self.parent, final_score, min_frames)
+        needed = np.where(final_score > -np.inf, 0, NO_WAY).astype(np.int32)
+        _pass_up(needed, self.unit, self.parent, min_frames)
         return Network(self.unit, first_arc, children, np.zeros(len(children), np.float32), final_score, needed)
 
     def spelling(self, node: int) -> list[int]:
@@ -60,11 +67,9 @@ def word_loop(tree: Network, space: int, cost: float) -> Network:
 
 
 @compiled
-def _grow(units: Array, first: Array, order: Array) -> tuple[Array, Array, Array]:
-    unit = np.zeros(len(units) + 1, np.int32)
-    parent = np.zeros(len(units) + 1, np.int32)
-    end = np.empty(len(order), np.int32)
-    path = np.zeros(np.diff(first).max() + 1, np.int32)
+def _grow(unit: Array, parent: Array, end: Array, units: Array, first: Array, order: Array) -> int:
+    """Fill a tree's arrays from spellings that are laid end to end, and give the number of its nodes."""
+    path = np.zeros(len(units) + 1, np.int64)
     nodes = 1
     depth = 0
     for spelling in order:
@@ -79,12 +84,10 @@ def _grow(units: Array, first: Array, order: Array) -> tuple[Array, Array, Array
             path[level + 1] = nodes
             nodes += 1
         end[spelling] = path[depth]
-    return unit[:nodes].copy(), parent[:nodes].copy(), end
+    return nodes
 
 
 @compiled
-def _frames_needed(unit: Array, parent: Array, final_score: Array, min_frames: Array) -> Array:
-    needed = np.where(final_score > -np.inf, 0, 10**6).astype(np.int32)
+def _pass_up(needed: Array, unit: Array, parent: Array, min_frames: Array) -> None:
     for node in range(len(unit) - 1, 0, -1):
         needed[parent[node]] = min(needed[parent[node]], needed[node] + min_frames[unit[node]])
-    return needed

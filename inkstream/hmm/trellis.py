@@ -4,13 +4,15 @@ A *link* is one state of one word's chain. It may be occupied from frame ``low``
 where frames are numbered through the whole batch. Each of those frames is a *cell*, and cells are stored link by link.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled, offsets, ranges
+from inkstream.arrays import Array, offsets, ranges
+from inkstream.compiling import compiled, inner
 from inkstream.hmm.topology import Topology
 
 NEGLIGIBLE = 1e-3  # posterior below which a cell is left out of the statistics and of the next band
@@ -42,7 +44,13 @@ class Trellis:
 
     def forward_backward(self, scores: Array, moves: Array) -> tuple[Array, Array, Array]:
         """Each word's log-likelihood (-inf if it has no path), each cell's posterior, and expected move counts."""
-        return _forward_backward(self.first_link, self.first_frame, self.state, self.low, self.high, scores, moves)
+        likelihoods = np.full(len(self.first_link) - 1, -np.inf)
+        posteriors = np.zeros(len(scores), np.float32)
+        counts = np.zeros(moves.shape)
+        base = np.cumsum(self.high - self.low) - self.high
+        links = (self.first_link, self.first_frame, self.state, self.low, self.high, base)
+        _forward_backward(*links, scores, moves, likelihoods, posteriors, counts)
+        return likelihoods, posteriors, counts
 
     def narrowed(self, posteriors: Array) -> "Trellis":
         """With each band moved to where its state was found."""
@@ -52,23 +60,30 @@ class Trellis:
         return replace(self, low=low, high=high)
 
 
-@compiled
+@inner
 def _add(a: float, b: float) -> float:
     if a < b:
         a, b = b, a
-    return a + np.log1p(np.exp(b - a)) if b - a > -20 else a
+    return a + math.log1p(math.exp(b - a)) if b - a > -20 else a
 
 
 @compiled
 def _forward_backward(
-    first_link: Array, first_frame: Array, state: Array, low: Array, high: Array, scores: Array, moves: Array
-) -> tuple[Array, Array, Array]:
-    base = np.cumsum(high - low) - high  # the cell of a link at frame t is base[link] + t
-    alpha = np.empty(len(scores))
-    beta = np.empty(len(scores))
-    posteriors = np.zeros(len(scores), np.float32)
-    likelihoods = np.full(len(first_link) - 1, -np.inf)
-    counts = np.zeros(moves.shape)
+    first_link: Array,
+    first_frame: Array,
+    state: Array,
+    low: Array,
+    high: Array,
+    base: Array,
+    scores: Array,
+    moves: Array,
+    likelihoods: Array,
+    posteriors: Array,
+    counts: Array,
+) -> None:
+    """Fill the last three. The cell of a link at frame t is ``base[link] + t``."""
+    alpha = np.empty(len(scores), np.float64)
+    beta = np.empty(len(scores), np.float64)
     for word in range(len(likelihoods)):
         head = first_link[word]
         tail = first_link[word + 1]
@@ -101,13 +116,12 @@ def _forward_backward(
                         continue
                     # A move that is this unlikely matters to no earlier cell either.
                     if alpha[cell] + onward - total > -25:
-                        share = np.exp(alpha[cell] + onward - total)
+                        share = math.exp(alpha[cell] + onward - total)
                         counts[state[link], move] += share
                         posteriors[cell] += share
                 if posteriors[cell] > 0:
-                    value = np.log(np.float64(posteriors[cell])) + total - alpha[cell]
+                    value = math.log(np.float64(posteriors[cell])) + total - alpha[cell]
                 beta[cell] = value
-    return likelihoods, posteriors, counts
 
 
 @compiled

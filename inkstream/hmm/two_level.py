@@ -9,7 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled, vectorized
+from inkstream.arrays import Array
+from inkstream.compiling import compiled, vectorized
 from inkstream.hmm.graphs import Evidence, Graphs
 from inkstream.hmm.tree import PrefixTree
 

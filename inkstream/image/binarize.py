@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
+import scipy
 from PIL import Image
-from scipy import ndimage
-from skimage.filters import threshold_sauvola
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError
@@ -54,7 +53,7 @@ def _without_far_specks(marked: Array) -> Array:
     cell = math.ceil(max(marked.shape) / 200)
     by_rows = np.add.reduceat(marked, range(0, len(marked), cell), dtype=np.int32)
     ink = np.add.reduceat(by_rows, range(0, marked.shape[1], cell), axis=1)
-    groups = ndimage.label(ndimage.binary_dilation(ink > 0), np.ones((3, 3)))[0]
+    groups = scipy.ndimage.label(scipy.ndimage.binary_dilation(ink > 0), np.ones((3, 3)))[0]
     areas = np.bincount(groups.ravel(), ink.ravel())
     large = areas >= SPECK_SHARE * areas.max()
     top, bottom, left, right = (cell * edge for edge in bounding_box(large[groups]))
@@ -82,6 +81,8 @@ def binarize_otsu(ink: Array) -> Array:
 
 def binarize_sauvola(ink: Array) -> Array:
     """A threshold for each pixel, ``mean × (1 + k × (deviation / R - 1))`` over its surroundings (Sauvola 2000)."""
+    from skimage.filters import threshold_sauvola
+
     grey = 1 - ink
     return grey < threshold_sauvola(grey, window_size=max(7, min(ink.shape) // 3) | 1, k=0.3, r=0.5)
 
@@ -98,5 +99,5 @@ def _is_negative(grey: Array) -> bool:
         return dark > 0.5
     stride = math.ceil(min(grey.shape) / 64)
     sample = grey[::stride, ::stride].astype(np.float32)
-    detail = sample - ndimage.uniform_filter(sample, max(5, min(sample.shape) // 2))
+    detail = sample - scipy.ndimage.uniform_filter(sample, max(5, min(sample.shape) // 2))
     return bool(np.mean(detail**3) > 0)

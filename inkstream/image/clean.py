@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
 from inkstream.errors import BlankError
 from inkstream.image.baselines import core_band
 from inkstream.image.binarize import BINARIZERS, FAINT, find_darkness, stretch_contrast
@@ -94,12 +94,11 @@ def levelled(scan: Scan, config: CleanConfig) -> tuple[Array, Placement | None]:
     return scan.grey, None
 
 
-@compiled
 def smooth(mask: Array) -> Array:
     """Fill pinholes and one-pixel notches. A full closing would also fill the eye of a small e."""
+    pixels = mask.view(np.uint8)
+    by_column = pixels[:-2] + pixels[1:-1] + pixels[2:]
+    around = by_column[:, :-2] + by_column[:, 1:-1] + by_column[:, 2:]
     out = mask.copy()
-    for y in range(1, mask.shape[0] - 1):
-        for x in range(1, mask.shape[1] - 1):
-            if not mask[y, x] and (mask[y, x - 1] or mask[y, x + 1]):
-                out[y, x] = mask[y - 1 : y + 2, x - 1 : x + 2].sum() >= 7
+    out[1:-1, 1:-1] |= around >= 7
     return out

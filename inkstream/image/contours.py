@@ -1,9 +1,10 @@
 """Outer contours, split into their upper and lower halves, and loops."""
 
 import numpy as np
-from scipy import ndimage
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled, inner
+from inkstream.image.components import find_marks
 
 # Freeman's directions: 0 is east, and they turn anticlockwise.
 STEP_X = np.array([1, 1, 0, -1, -1, -1, 0, 1])
@@ -12,7 +13,7 @@ STEP_Y = np.array([0, -1, -1, -1, 0, 1, 1, 1])
 
 def loops(mask: Array) -> Array:
     """The paper that ink encloses."""
-    regions, _ = ndimage.label(~np.pad(mask, 1))
+    regions = find_marks(~np.pad(mask, 1), diagonal=False).labels
     enclosed = regions > 1  # 0 is the ink, and 1 the paper around it
     return enclosed[1:-1, 1:-1]
 
@@ -22,29 +23,27 @@ def outer_contours(mask: Array) -> Array:
 
     A contour runs clockwise from its leftmost point. It is the upper contour until it reaches the rightmost column.
     """
-    labels, count = ndimage.label(np.pad(mask, 1), np.ones((3, 3)))
-    return _follow(labels, count)
+    labels, boxes = find_marks(np.pad(mask, 1))
+    points = np.empty((4 * np.count_nonzero(mask), 4), np.int32)
+    rightmost = np.append(0, boxes[:, 3] - 1)
+    return points[: _follow(np.ascontiguousarray(labels), rightmost, points)]
 
 
 @compiled
-def _follow(labels: Array, count: int) -> Array:
-    rightmost = np.zeros(count + 1, np.int64)
-    for y in range(labels.shape[0]):
-        for x in range(labels.shape[1]):
-            rightmost[labels[y, x]] = max(rightmost[labels[y, x]], x)
-    points = np.empty((4 * np.count_nonzero(labels), 4), np.int32)
-    done = np.zeros(count + 1, np.bool_)
-    done[0] = True
+def _follow(labels: Array, rightmost: Array, points: Array) -> int:
+    """Fill `points`, and give their number."""
+    done = np.zeros(len(rightmost), np.int64)
+    done[0] = 1
     total = 0
     for x0 in range(labels.shape[1]):
         for y0 in range(labels.shape[0]):
             label = labels[y0, x0]
             if done[label]:
                 continue
-            done[label] = True
+            done[label] = 1
             y = y0
             x = x0
-            direction = 1
+            direction = np.int64(1)
             first_direction = -1
             lower = False
             while True:
@@ -54,15 +53,18 @@ def _follow(labels: Array, count: int) -> Array:
                     break
                 if first_direction < 0:
                     first_direction = direction
-                points[total] = (y - 1, x - 1, direction, int(lower))
+                points[total, 0] = y - 1
+                points[total, 1] = x - 1
+                points[total, 2] = direction
+                points[total, 3] = lower
                 total += 1
                 y += STEP_Y[direction]
                 x += STEP_X[direction]
                 lower = lower or x == rightmost[label]
-    return points[:total]
+    return total
 
 
-@compiled
+@inner
 def _next_step(labels: Array, y: int, x: int, arrived: int) -> int:
     """Moore's rule: turn left, then sweep clockwise to the first ink. -1 for a lone pixel."""
     for turn in range(8):

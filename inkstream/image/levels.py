@@ -1,9 +1,9 @@
 """Quick measures and filters of 8-bit images."""
 
 import numpy as np
-from skimage.filters import threshold_otsu
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled
 from inkstream.errors import BlankError
 
 MIN_CONTRAST = 16  # grey levels between paper and the darkest ink
@@ -18,58 +18,71 @@ def bounding_box(mask: Array, margin: int = 0) -> tuple[int, int, int, int]:
     return max(rows[0] - margin, 0), rows[-1] + 1 + margin, max(columns[0] - margin, 0), columns[-1] + 1 + margin
 
 
-@compiled
+def ink_points(mask: Array) -> tuple[Array, Array]:
+    """The rows and the columns of the true pixels. `np.nonzero` takes several times as long in two dimensions."""
+    places = np.flatnonzero(mask)
+    rows = places // mask.shape[1]
+    return rows, places - rows * mask.shape[1]
+
+
 def quantile(levels: Array, share: float) -> int:
     """A quantile of a uint8 image."""
-    return int(np.searchsorted(np.cumsum(_histogram(levels)), share * levels.size))
+    return int(_histogram(levels.ravel()).cumsum().searchsorted(share * levels.size))
 
 
 @compiled
 def _histogram(levels: Array) -> Array:
     counts = np.zeros(256, np.int64)
-    for level in levels.ravel():
+    for level in levels:
         counts[level] += 1
     return counts
 
 
-@compiled
 def _sweep(levels: Array, size: int, before: int) -> Array:
     """The maximum down each column, over `size` rows that start `before` above. Spans double, so few passes do."""
     height, width = levels.shape
-    flat = np.zeros((height + size) * width, np.uint8)
-    spare = np.zeros((height + size) * width, np.uint8)
+    swept = np.zeros((height + size - 1, width), np.uint8)
+    swept[before : before + height] = levels
     covered = 1
-    _larger(levels.ravel(), levels.ravel(), flat[before * width :])
     while covered < size:
         step = min(covered, size - covered)
-        _larger(flat, flat[step * width :], spare)
-        flat, spare = spare, flat
+        swept = np.maximum(swept[:-step], swept[step:])
         covered += step
-    return flat[: height * width].reshape(height, width)
-
-
-@compiled
-def _larger(first: Array, second: Array, out: Array) -> None:
-    """`np.maximum` over the length of `second`. numba's own, and its copies of slices, don't use vector instructions."""
-    for place in range(len(second)):
-        out[place] = max(first[place], second[place])
+    return swept
 
 
 def close_grey(grey: Array, size: int) -> Array:
     """`scipy.ndimage.grey_closing` with a square window, several times as fast."""
-    dilated = _sweep_both_ways(np.ascontiguousarray(grey), size, (size - 1) // 2)
+    dilated = _sweep_both_ways(grey, size, (size - 1) // 2)
     return ~_sweep_both_ways(~dilated, size, size // 2)
 
 
 def _sweep_both_ways(levels: Array, size: int, before: int) -> Array:
     """The maximum over a square. It comes back transposed."""
     down = _sweep(levels, size, before)
-    return _sweep(np.ascontiguousarray(down.T), size, before)
+    return _sweep(down.T, size, before)
 
 
 def otsu_level(levels: Array) -> int:
-    counts = _histogram(levels)
-    used = np.flatnonzero(counts)
-    if len(used) < 2:
-        return 0
-    return int(threshold_otsu(hist=(counts[used[0] : used[-1] + 1], np.arange(used[0], used[-1] + 1))))
+    """The last level of the lower class, such that the variance between both classes is greatest; 0 if there is one."""
+    return _best_split(_histogram(levels.ravel()))
+
+
+@compiled
+def _best_split(counts: Array) -> int:
+    pixels = total = 0.0
+    for level in range(256):
+        pixels += counts[level]
+        total += level * counts[level]
+    below = total_below = greatest = 0.0
+    best = 0
+    for level in range(256):
+        below += counts[level]
+        total_below += level * counts[level]
+        if 0 < below < pixels:
+            gap = (total - total_below) / (pixels - below) - total_below / below
+            variance = below * (pixels - below) * gap * gap
+            if variance > greatest:
+                greatest = variance
+                best = level
+    return best

@@ -1,11 +1,11 @@
 """Telling writing from what only looks like it: dust, a slash, a whole page, or a word that is struck out."""
 
 import numpy as np
-from scipy import ndimage
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError, SampleError
-from inkstream.image.clutter import EIGHT_NEIGHBOURS, ink_extent, measure_runs
+from inkstream.image.clutter import ink_extent, measure_runs
+from inkstream.image.components import find_marks
 from inkstream.image.straight import erase_line, straight_lines
 
 STROKE_LENGTH = 2.5  # pen widths; a mark that is no longer is a dot
@@ -16,10 +16,9 @@ BESIDE_SHARE = 0.2  # of the writing that lies on each side of a line that strik
 
 
 def refuse_what_is_no_writing(mask: Array) -> None:
-    pen = measure_runs(np.ascontiguousarray(mask))[2]
-    labels, _ = ndimage.label(mask, EIGHT_NEIGHBOURS)
-    boxes = ndimage.find_objects(labels)
-    lengths = np.array([max(rows.stop - rows.start, columns.stop - columns.start) for rows, columns in boxes])
+    pen = measure_runs(mask)[2]
+    labels, boxes = find_marks(mask)
+    lengths = np.maximum(boxes[:, 1] - boxes[:, 0], boxes[:, 3] - boxes[:, 2])
     strokes = np.flatnonzero(lengths > STROKE_LENGTH * pen + 1)
     if not len(strokes):
         raise BlankError("the image is blank but for specks")
@@ -49,11 +48,13 @@ def is_struck_out(ink: Array, faint: float) -> bool:
     if right - left < 1.2 * (bottom - top):
         return False
     lines = straight_lines(ink, faint, (-MAX_STRIKE_SLOPE, MAX_STRIKE_SLOPE), 0.9 * (right - left), most=2)
+    if not lines:
+        return False
     rest = ink.copy()
     for line in lines:
         erase_line(rest, line)
     rows, columns = np.nonzero(rest > 2 * faint)
-    if not (lines and len(rows)):
+    if not len(rows):
         return False
     first, last = np.quantile(columns, [0.005, 0.995])
     for line in lines:

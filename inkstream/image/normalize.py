@@ -1,11 +1,16 @@
 """Slope, slant and size: measuring them, and redrawing a word without them in one resampling step."""
 
-import numpy as np
-from scipy import ndimage
+import math
 
-from inkstream.arrays import Array, compiled
+import numpy as np
+import scipy
+
+from inkstream.arrays import Array
+from inkstream.compiling import compiled
 from inkstream.errors import SampleError
+from inkstream.image.levels import ink_points
 from inkstream.image.scan import Placement, resample
+from inkstream.image.size import find_core
 from inkstream.settings.sections import CleanConfig
 from inkstream.settings.views import PLAIN, View
 
@@ -13,17 +18,18 @@ SLOPES = np.linspace(-0.3, 0.3, 25)  # rise over run
 SLANTS = np.linspace(-0.9, 0.9, 19)  # run over rise
 STROKE_SPACING = 0.7  # body heights from one stroke to the next along a row, in an ordinary hand
 DRIFT_SPAN = 3.0  # body heights over which the middle of the writing is averaged
+REACH = 0.8  # body heights from the core, at which ink still has much of a say in where the middle is
 MAX_WIDTH = 200  # heights of the normalized word
 MARGIN = 2  # pixels of paper left at both ends
 
 
 @compiled
-def _sharpness(along: Array, across: Array, shears: Array) -> Array:
-    """For each shear, the energy of the projection of points onto ``across - shear × along``."""
-    reach = np.abs(across).max() + np.abs(shears).max() * np.abs(along).max() + 2
-    energy = np.zeros(len(shears))
-    for index, shear in enumerate(shears):
-        profile = np.zeros(int(2 * reach) + 3)
+def _sharpness(along: Array, across: Array, shears: Array, reach: float) -> Array:
+    """For each shear, the energy of the projection of points onto ``across - shear × along``, which is within `reach`."""
+    energy = np.zeros(len(shears), np.float64)
+    for index in range(len(shears)):
+        shear = shears[index]
+        profile = np.zeros(int(2 * reach) + 3, np.float64)
         for point in range(len(along)):
             position = across[point] - shear * along[point] + reach
             cell = int(position)
@@ -31,13 +37,15 @@ def _sharpness(along: Array, across: Array, shears: Array) -> Array:
             profile[cell + 1] += position - cell
         # Smoothing takes away the advantage of the one shear that leaves points on the pixel grid.
         for cell in range(len(profile) - 2):
-            energy[index] += (profile[cell] + 2 * profile[cell + 1] + profile[cell + 2]) ** 2
+            smoothed = profile[cell] + 2 * profile[cell + 1] + profile[cell + 2]
+            energy[index] += smoothed * smoothed
     return energy
 
 
 def _best_shear(along: Array, across: Array, shears: Array, reluctance: float) -> float:
     """The shear with the sharpest projection. Near-ties are averaged, so that small changes can't flip the result."""
-    merit = np.log(_sharpness(along, across, shears)) - reluctance * shears**2
+    reach = np.abs(across).max() + np.abs(shears).max() * np.abs(along).max() + 2
+    merit = np.log(_sharpness(along, across, shears, reach)) - reluctance * shears**2
     weights = np.exp((merit - merit.max()) / 0.01)
     return float(weights @ shears / weights.sum())
 
@@ -68,7 +76,7 @@ def normalize(
     def error(deviation: float) -> float:
         return float(np.clip(distortion.normal(), -2, 2)) * deviation if distortion else 0.0
 
-    rows, columns = np.nonzero(mask)
+    rows, columns = ink_points(mask)
     centre = np.array([columns.mean(), rows.mean()])
     x = columns - centre[0]
     y = rows - centre[1]
@@ -84,9 +92,17 @@ def normalize(
         middle = _blur(np.bincount(cell, y), span) / (_blur(np.bincount(cell), span) + 1e-6)
     level = y - middle[cell]
     body = _body_height(level)
+    enters = ~mask[rows, columns - 1]
+    if config.size == "core":
+        enters |= columns == 0
+        core = find_core(level[enters], float(np.ptp(x)) + 1)
+        body = core.height
+        nearness = np.exp(-0.5 * ((level - core.middle) / (REACH * body)) ** 2) + 1e-9
+        middle = _drift(cell, y, nearness, DRIFT_SPAN * body if config.slope else None)
+        level = y - middle[cell]
     target = config.body * config.height
     # Strokes met along the rows of the body tell how wide the hand is, whatever the word says.
-    crossings = np.count_nonzero(~mask[rows, columns - 1] & (np.abs(level) < body / 2)) / body
+    crossings = np.count_nonzero(enters & (np.abs(level) < body / 2)) / body
     spacing = np.ptp(x) / max(crossings, 1) / body
     widen = np.clip(STROKE_SPACING / max(spacing, 1e-3), 1 / 3, 3) ** config.stretch
     y_step = body / target * np.exp(error(0.08)) / view.height
@@ -110,10 +126,17 @@ def normalize(
     ripple = np.zeros((2, config.height, width), np.float32)
     if distortion:
         noise = distortion.standard_normal(ripple.shape, np.float32)
-        ripple = ndimage.gaussian_filter(noise, (0, target / 3, target / 3), mode="wrap", truncate=2.5)
+        ripple = scipy.ndimage.gaussian_filter(noise, (0, target / 3, target / 3), mode="wrap", truncate=2.5)
         ripple *= 0.05 * target / ripple.std()
-    samples = int(np.clip(np.ceil(max(x_step, y_step)), 1, 6))
+    samples = min(math.ceil(max(x_step, y_step)), 6)
     return resample(ink, matrix, drift, ripple, samples), Placement(matrix, drift)
+
+
+def _drift(cell: Array, y: Array, weights: Array, span: float | None) -> Array:
+    """The weighted mean row of the ink around each column. Without a `span`, it is the same for all."""
+    if span is None:
+        return np.full(cell.max() + 1, np.average(y, weights=weights))
+    return _blur(np.bincount(cell, y * weights), span) / (_blur(np.bincount(cell, weights), span) + 1e-12)
 
 
 def _body_height(y: Array) -> float:
@@ -122,4 +145,7 @@ def _body_height(y: Array) -> float:
 
 
 def _blur(values: Array, deviation: float) -> Array:
-    return ndimage.gaussian_filter1d(values.astype(np.float64), deviation, mode="constant", truncate=3)
+    """With a Gaussian, and zeros beyond both ends."""
+    radius = int(3 * deviation + 0.5)
+    kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / deviation) ** 2)
+    return np.convolve(values, kernel / kernel.sum())[radius : radius + len(values)]

@@ -1,7 +1,7 @@
 """Mending a scan as a whole: dithering, black edges and dark surroundings. A scan without them is left as it is."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from inkstream.arrays import Array
 from inkstream.image.levels import MIN_CONTRAST, bounding_box, close_grey, otsu_level, quantile
@@ -28,9 +28,9 @@ def undithered(grey: Array) -> Array:
     lone = np.count_nonzero(rarer[1:-1, 1:-1] & ~touching)
     if lone < max(MIN_LONE_PIXELS, LONE_SHARE * np.count_nonzero(rarer)):
         return grey
-    blurred = ndimage.gaussian_filter(grey, DITHER_BLUR)
+    blurred = scipy.ndimage.gaussian_filter(grey, DITHER_BLUR)
     paper = quantile(blurred, 0.5)
-    if np.ptp(ndimage.gaussian_filter(blurred, 2 * DITHER_BLUR)[3:-3, 3:-3]) < MIN_CONTRAST:
+    if np.ptp(scipy.ndimage.gaussian_filter(blurred, 2 * DITHER_BLUR)[3:-3, 3:-3]) < MIN_CONTRAST:
         return np.full_like(grey, paper)  # the pattern alone
     if rarer is dark:  # what is left of the pattern reaches as far below the paper's level as above it
         return np.minimum(blurred, max(2 * paper - quantile(blurred, 0.97), 1))
@@ -41,7 +41,7 @@ def without_surround(grey: Array) -> Array:
     """With paper in place of what is dark and lies between it and the image's sides."""
     sides = (grey[0], grey[-1], grey[:, 0], grey[:, -1])
     middle = (int(grey.min()) + int(grey.max())) // 2
-    if min(grey.shape) < 8 or not any(np.mean(side <= middle) >= PART_SIDE for side in sides):
+    if min(grey.shape) < 8 or not any(np.count_nonzero(side <= middle) >= PART_SIDE * len(side) for side in sides):
         return grey
     dark = grey <= otsu_level(grey)
     top, bottom, left, right = bounding_box(~dark)
@@ -51,7 +51,7 @@ def without_surround(grey: Array) -> Array:
     surround = np.any(margins, axis=0)
     if not surround.any() or surround.all():
         return grey
-    fading = ndimage.maximum_filter(surround, 2 * (EDGE_BLUR + min(grey.shape) // 200) + 1)
+    fading = scipy.ndimage.maximum_filter(surround, 2 * (EDGE_BLUR + min(grey.shape) // 200) + 1)
     if fading.all() or _is_shadow(grey, surround, fading):
         return grey
     return np.where(fading, np.uint8(np.quantile(grey[~fading], 0.6)), grey)
@@ -68,7 +68,9 @@ def _dark_margin(dark: Array) -> Array:
     if hanging.mean() < WHOLE_SIDE:
         deep_end = 0 if depths[0] > depths[-1] else width - 1
         depths[np.abs(np.arange(width) - deep_end) >= from_corner] = 0
-    depths = ndimage.grey_opening(depths, max(3, min(height, width) // 6))  # strokes that touch the margin stay
+    if depths.max() < MIN_DEPTH:
+        return np.zeros_like(dark)
+    depths = scipy.ndimage.grey_opening(depths, max(3, min(height, width) // 6))  # strokes that touch the margin stay
     return (np.arange(height)[:, None] < depths) & (depths.max() >= MIN_DEPTH)
 
 
@@ -76,10 +78,10 @@ def _is_shadow(grey: Array, surround: Array, fading: Array) -> bool:
     """A shadow has a soft edge, or writing in it. What lies all around the paper is none, whatever its grain."""
     outside = np.median(grey[surround])
     paper = np.quantile(grey[~fading], 0.6)
-    rim = ndimage.maximum_filter(fading, 5) & ~fading
+    rim = scipy.ndimage.maximum_filter(fading, 5) & ~fading
     if np.median(grey[rim]) - outside < 0.75 * (paper - outside):
         return True
     if all(side.all() for side in (surround[0], surround[-1], surround[:, 0], surround[:, -1])):
         return False
-    detail = (close_grey(grey, 15) - grey)[ndimage.minimum_filter(surround, 15)]
+    detail = (close_grey(grey, 15) - grey)[scipy.ndimage.minimum_filter(surround, 15)]
     return bool(len(detail) and np.quantile(detail, 0.99) - np.median(detail) > 2 * MIN_CONTRAST)

@@ -5,11 +5,12 @@ Print is told from writing by being dead straight and even, and by coming in fam
 """
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError
-from inkstream.image.clutter import EIGHT_NEIGHBOURS, LINE_TILT, ink_extent
+from inkstream.image.clutter import LINE_TILT, ink_extent, thickened
+from inkstream.image.components import find_marks
 from inkstream.image.straight import REACH, Line, erase_line, measure_line, straight_lines, strip_along
 
 PALEST = 0.08  # of the darkest ink's level, from which print is seen
@@ -87,11 +88,13 @@ def _parallels(ink: Array, faint: float, model: Line) -> list[Line]:
     covered = (strip_along(ink, model.offset, model.slope, reach) > faint).sum(axis=1)
     inside = strip_along(np.ones_like(ink), model.offset, model.slope, reach).sum(axis=1)
     ruled = (covered > MIN_COVERED * inside) & (inside > MIN_LENGTH)
-    labels, _ = ndimage.label(ruled)
-    runs = ndimage.find_objects(labels)
-    offsets = [model.offset + (run.start + run.stop - 1) / 2 - reach for (run,) in runs]
+    offsets = [model.offset + (run.start + run.stop - 1) / 2 - reach for run in _runs(ruled)]
     lines = [measure_line(ink, faint, offset, model.slope) for offset in offsets]
     return [line for line in lines if line and line.evenness >= EVEN / 3 and _alike(line, model)]
+
+
+def _runs(present: Array) -> list[slice]:
+    return [columns for _, columns in find_marks(present[None]).slices()]
 
 
 def _stands_apart(ink: Array, faint: float, line: Line) -> bool:
@@ -187,11 +190,9 @@ def _teeth(ink: Array, faint: float, line: Line) -> list[Line]:
     first = int(line.half_width + 1.5)
     teeth = []
     for direction in (-1, 1):
-        outwards = ndimage.maximum_filter1d(strip[reach + direction * first :: direction], 3, axis=1)
+        outwards = thickened(strip[reach + direction * first :: direction].T).T
         runs = np.vstack([outwards, np.zeros(strip.shape[1], bool)]).argmin(axis=0)
-        labels, _ = ndimage.label(runs >= 3)
-        feet = [foot for (foot,) in ndimage.find_objects(labels)]
-        feet = [foot for foot in feet if foot.stop - foot.start <= 2 * line.half_width + 6]
+        feet = [foot for foot in _runs(runs >= 3) if foot.stop - foot.start <= 2 * line.half_width + 6]
         if len(feet) < MIN_TEETH:
             continue
         heights = np.array([runs[foot].max() for foot in feet])
@@ -222,10 +223,9 @@ def _teeth(ink: Array, faint: float, line: Line) -> list[Line]:
 
 def _without_dotted_lines(ink: Array, faint: float) -> Array:
     """Dots or dashes of one size, at even steps along a straight line."""
-    labels, count = ndimage.label(ink > 2 * faint, EIGHT_NEIGHBOURS)
-    if count < MIN_DOTS:
+    labels, boxes = find_marks(ink > 2 * faint)
+    if len(boxes) < MIN_DOTS:
         return ink
-    boxes = np.array([(ys.start, ys.stop, xs.start, xs.stop) for ys, xs in ndimage.find_objects(labels)])
     tops, bottoms, lefts, rights = boxes.T
     heights = bottoms - tops
     widths = rights - lefts
@@ -252,7 +252,7 @@ def _without_dotted_lines(ink: Array, faint: float) -> Array:
             continue
         slope, offset = np.polyfit(x[members], y[members], 1)
         half_width = np.median(heights[members]) / 2 + 0.7
-        level = float(np.quantile(ndimage.maximum(ink, labels, members + 1), 0.9))
+        level = float(np.quantile(scipy.ndimage.maximum(ink, labels, members + 1), 0.9))
         cleaned = cleaned.copy()
         erase_line(cleaned, Line(offset, slope, 0, ink.shape[1], half_width, level, 1.0))
     return cleaned
@@ -261,21 +261,23 @@ def _without_dotted_lines(ink: Array, faint: float) -> Array:
 def _most_in_line(x: Array, y: Array, width: int) -> Array:
     """Which points lie on the line that has the most within about a pixel."""
     steps = int(MAX_TILT * width)
-    best = np.zeros(len(x), bool)
-    for slope in np.arange(-steps, steps + 1, 2) / width:
-        offsets = y - slope * x
-        ordered = np.sort(offsets)
-        counts = np.searchsorted(ordered, ordered + 2) - np.arange(len(x))
-        if counts.max() > np.count_nonzero(best):
-            low = ordered[counts.argmax()]
-            best = (offsets >= low) & (offsets < low + 2)
-    return best
+    offsets = y - (np.arange(-steps, steps + 1, 2) / width)[:, None] * x
+    ordered = np.sort(offsets)
+    # Widen the band by a point at a time, for as long as some slope has that many points in it.
+    turn = first = 0
+    for further in range(1, len(x)):
+        fits = ordered[:, further:] < ordered[:, :-further] + 2
+        if not fits.any():
+            break
+        turn, first = divmod(int(fits.argmax()), fits.shape[1])
+    low = ordered[turn, first]
+    return (offsets[turn] >= low) & (offsets[turn] < low + 2)
 
 
 def _drop_crumbs(ink: Array, faint: float, lines: list[Line]) -> None:
     """In place, what is left where lines met: marks too small to be dots."""
-    labels, count = ndimage.label(ink > faint, EIGHT_NEIGHBOURS)
-    areas = np.bincount(labels.ravel(), minlength=count + 1)
+    labels = find_marks(ink > faint).labels
+    areas = np.bincount(labels.ravel())
     smallest = min((line.half_width for line in lines), default=0) ** 2
     is_crumb = areas <= max(smallest, 2)
     ink[is_crumb[labels]] = 0

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled
 from inkstream.image.levels import quantile
 
 MIN_BASELINE = 4.0  # pixels; a shorter one has no direction
@@ -75,7 +76,7 @@ def level_line(grey: Array, baseline: Array, turned: bool = False) -> tuple[Arra
     heights = across - drift[(along - left).astype(int)]
     top = np.floor(heights.min()) - 2
     height = int(heights.max() - top) + 4
-    drift = ndimage.uniform_filter1d(drift, round(SMOOTHING * height), mode="nearest")
+    drift = scipy.ndimage.uniform_filter1d(drift, round(SMOOTHING * height), mode="nearest")
 
     matrix = np.eye(3)
     matrix[:2, :2] = turn
@@ -85,27 +86,35 @@ def level_line(grey: Array, baseline: Array, turned: bool = False) -> tuple[Arra
     return np.rint(redrawn).astype(np.uint8), Placement(matrix, drift)
 
 
-@compiled
 def resample(ink: Array, matrix: Array, drift: Array, ripple: Array, samples: int) -> Array:
     """The mean of ``samples × samples`` bilinear samples in each output pixel."""
-    _, height, width = ripple.shape
     padded = np.zeros((ink.shape[0] + 2, ink.shape[1] + 2), np.float32)
     padded[1:-1, 1:-1] = ink
-    out = np.zeros((height, width), np.float32)
+    out = np.empty(ripple.shape[1:], np.float32)
+    _resample(out, padded, matrix, drift, ripple, samples)
+    return out
+
+
+@compiled
+def _resample(out: Array, padded: Array, matrix: Array, drift: Array, ripple: Array, samples: int) -> None:
+    height, width = out.shape
+    last_row = padded.shape[0] - 1
+    last_column = padded.shape[1] - 1
+    step = 1 / samples
+    one = np.uint32(1)  # numba indexes faster when an index can't be negative
     for row in range(height):
         for column in range(width):
             total = 0.0
             for i in range(samples):
-                y = row + drift[column] + ripple[1, row, column] + (i + 0.5) / samples - 0.5
+                y = row + drift[column] + ripple[1, row, column] + (i + 0.5) * step - 0.5
                 for j in range(samples):
-                    x = column + ripple[0, row, column] + (j + 0.5) / samples - 0.5
+                    x = column + ripple[0, row, column] + (j + 0.5) * step - 0.5
                     u = matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] + 1
                     v = matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] + 1
-                    if 0 <= u < padded.shape[1] - 1 and 0 <= v < padded.shape[0] - 1:
-                        iu = int(u)
-                        iv = int(v)
-                        upper = padded[iv, iu] + (u - iu) * (padded[iv, iu + 1] - padded[iv, iu])
-                        lower = padded[iv + 1, iu] + (u - iu) * (padded[iv + 1, iu + 1] - padded[iv + 1, iu])
+                    if 0 <= u < last_column and 0 <= v < last_row:
+                        iu = np.uint32(u)
+                        iv = np.uint32(v)
+                        upper = padded[iv, iu] + (u - iu) * (padded[iv, iu + one] - padded[iv, iu])
+                        lower = padded[iv + one, iu] + (u - iu) * (padded[iv + one, iu + one] - padded[iv + one, iu])
                         total += upper + (v - iv) * (lower - upper)
-            out[row, column] = total / samples**2
-    return out
+            out[row, column] = total * step * step

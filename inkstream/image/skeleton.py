@@ -1,14 +1,15 @@
 """The skeleton of a word, its stroke width, and the word redrawn with one pen."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
+import scipy
 from skimage.morphology import skeletonize
 
 from inkstream.arrays import Array
 from inkstream.image.clean import Word
-from inkstream.image.contours import STEP_X, STEP_Y
+from inkstream.image.contours import STEP_X, STEP_Y, loops, outer_contours
 from inkstream.settings.sections import SkeletonConfig
 
 PEN_RADIUS = 1 / 48  # heights of the normalized word
@@ -23,6 +24,14 @@ class Strokes:
     core: tuple[int, int]
     skeleton: Array
     stroke_width: float  # pixels, before any redrawing
+
+    @cached_property
+    def contours(self) -> Array:
+        return outer_contours(self.mask)
+
+    @cached_property
+    def loops(self) -> Array:
+        return np.ascontiguousarray(loops(self.mask))
 
 
 def trace_strokes(word: Word, config: SkeletonConfig, skeleton: Array | None = None) -> Strokes:
@@ -40,7 +49,7 @@ def redraw(skeleton: Array, radius: float) -> Array:
     """Draw a skeleton with a round pen."""
     reach = max(round(radius), 1)
     y, x = np.ogrid[-reach : reach + 1, -reach : reach + 1]
-    return ndimage.binary_dilation(skeleton, x**2 + y**2 <= reach**2)
+    return scipy.ndimage.binary_dilation(skeleton, x**2 + y**2 <= reach**2)
 
 
 def _arms(skeleton: Array) -> Array:

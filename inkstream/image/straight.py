@@ -1,10 +1,13 @@
 """Finding straight lines among ink. A line runs along the columns; an upright one is sought in the transposed image."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array, median
+from inkstream.compiling import compiled
+from inkstream.image.levels import ink_points
 
 VOTING_COLUMNS = 96  # columns that are looked at in the search
 MAX_GAP = 3  # pixels that a line may be broken for
@@ -42,8 +45,11 @@ def straight_lines(
     """
     height, width = ink.shape
     mask = ink > faint
+    start, stop = longest_run(mask.any(axis=0), MAX_GAP)
+    if stop - start < min_length:
+        return []
     stride = max(width // VOTING_COLUMNS, 1)
-    rows, columns = np.nonzero(mask[:, ::stride])
+    rows, columns = ink_points(mask[:, ::stride])
     least, greatest = slope_range
     slopes = np.arange(np.floor(least * width), np.ceil(greatest * width) + 1) / width
     along = columns * stride - width / 2
@@ -93,7 +99,7 @@ def measure_line(ink: Array, faint: float, offset: float, slope: float, min_leng
         if stop - start < max(2 * MAX_GAP, min_length):
             return None
         strip = strip[:, start:stop]
-        profile = np.median(strip, axis=1)
+        profile = median(strip)
         peak = REACH - 2 + int(profile[REACH - 2 : REACH + 3].argmax())
         level = float(profile[peak])
         paper = np.flatnonzero(profile < 0.25 * level)
@@ -103,45 +109,62 @@ def measure_line(ink: Array, faint: float, offset: float, slope: float, min_leng
         below = paper[paper > peak][0]
         band = strip[above : below + 1]
         mass = band.sum(axis=0)
-        alone = np.abs(mass - np.median(mass)) < 0.25 * np.median(mass)
+        usual_mass = median(mass)
+        alone = np.abs(mass - usual_mass) < 0.25 * usual_mass
         if np.count_nonzero(alone) < 2:
             return None
         centres = np.arange(above - REACH, below + 1 - REACH) @ band[:, alone] / mass[alone]
         if fitted:
             break
         columns = start + np.flatnonzero(alone)
-        tilt = float(np.cov(columns, centres)[0, 1] / columns.var(ddof=1))
-        offset += float(centres.mean() - tilt * columns.mean())
+        middle = columns.mean()
+        along = columns - middle
+        tilt = float(along @ centres / (along @ along))
+        offset += float(centres.mean() - tilt * middle)
         slope += tilt
     even = np.count_nonzero(np.abs(centres) <= 0.6) / (stop - start)
     # Between two rows a thin line looks paler than it is where it meets one.
     columns = start + np.flatnonzero(alone)
     rows = np.rint(offset + slope * columns).astype(int) + np.arange(-1, 2)[:, None]
-    level = float(np.quantile(ink[np.clip(rows, 0, len(ink) - 1), columns].max(axis=0), 0.9))
+    levels = np.sort(ink[rows.clip(0, len(ink) - 1), columns].max(axis=0))
+    level = float(np.interp(0.9 * (len(levels) - 1), np.arange(len(levels)), levels))
     return Line(offset, slope, start, stop, float(below - above) / 2, level, even)
 
 
 def strip_along(ink: Array, offset: float, slope: float, reach: int = REACH) -> Array:
     """The rows on both sides of a line, with the line level in their middle."""
+    strip = np.empty((2 * reach + 1, ink.shape[1]))
+    _fill_strip(strip, np.ascontiguousarray(ink, np.float32), float(offset), float(slope))
+    return strip
+
+
+@compiled
+def _fill_strip(strip: Array, ink: Array, offset: float, slope: float) -> None:
     height, width = ink.shape
-    columns = np.arange(width)
-    middle = offset + slope * columns
-    lower = np.floor(middle).astype(int)
-    rows = lower + np.arange(-reach, reach + 2)[:, None]
-    taken = np.where((rows >= 0) & (rows < height), ink[np.clip(rows, 0, height - 1), columns], 0)
-    return np.asarray(taken[:-1] + (taken[1:] - taken[:-1]) * (middle - lower))
+    for column in range(width):
+        middle = offset + slope * column
+        nearest = math.floor(middle)
+        for place in range(len(strip)):
+            row = nearest - len(strip) // 2 + place
+            upper = ink[row, column] if 0 <= row < height else np.float32(0)
+            lower = ink[row + 1, column] if 0 <= row + 1 < height else np.float32(0)
+            strip[place, column] = upper + (lower - upper) * (middle - nearest)
 
 
+@compiled
 def longest_run(present: Array, gap: int) -> tuple[int, int]:
     """The start and the stop of the longest stretch that has no gap wider than `gap`."""
-    places = np.flatnonzero(present)
-    if not len(places):
-        return 0, 0
-    breaks = np.flatnonzero(np.diff(places) > gap + 1)
-    starts = places[np.append(0, breaks + 1)]
-    stops = places[np.append(breaks, -1)] + 1
-    best = (stops - starts).argmax()
-    return int(starts[best]), int(stops[best])
+    best_start = best_stop = start = 0
+    stop = -gap - 1
+    for place in range(len(present)):
+        if present[place]:
+            if place - stop > gap:
+                start = place
+            stop = place + 1
+            if stop - start > best_stop - best_start:
+                best_start = start
+                best_stop = stop
+    return best_start, best_stop
 
 
 def erase_line(ink: Array, line: Line) -> None:

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
@@ -122,7 +122,7 @@ def normalize_ink(
 
 
 def _smoothed(strokes: list[Array], step: float) -> list[Array]:
-    return [ndimage.gaussian_filter1d(resample(stroke, step), 0.8, axis=0, mode="nearest") for stroke in strokes]
+    return [scipy.ndimage.gaussian_filter1d(resample(stroke, step), 0.8, axis=0, mode="nearest") for stroke in strokes]
 
 
 def find_late(strokes: list[Array]) -> Array:

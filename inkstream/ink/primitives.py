@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled
 from inkstream.ink.normalize import PenWord
 from inkstream.ink.path import BAR_WIDTH
 from inkstream.ink.strokes import length_of, resample

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import compiled, inner
 from inkstream.errors import SampleError
 from inkstream.language.frequencies import UNSPACED, language_code, synthetic_lines, word_frequencies
 from inkstream.language.ngram import Ngram, build_ngram, child_of, context_after, next_symbols
@@ -85,14 +86,14 @@ def spell_texts(texts: Sequence[str], alphabet: Alphabet) -> Iterator[list[int]]
                     yield alphabet.encode(word)
 
 
-@compiled
+@inner
 def first_state(guide: Guide) -> State:
     context = context_after(guide.ngram, ROOT, guide.edge)
     context = context_after(guide.ngram, context, guide.space)
     return State(context, BETWEEN_WORDS, guide.word_share)
 
 
-@compiled
+@inner
 def predict(guide: Guide, state: State, chances: Array) -> None:
     """Fill row 0 of `chances` with the n-gram's probability of each symbol, and row 1 with their sum for each kind."""
     next_symbols(guide.ngram, state.context, chances[0])
@@ -103,12 +104,12 @@ def predict(guide: Guide, state: State, chances: Array) -> None:
             chances[1, kinds[symbol]] += chances[0, symbol]
 
 
-@compiled
+@inner
 def room_for_chances(guide: Guide) -> Array:
     return np.empty((2, guide.ngram.symbols + 1), np.float32)
 
 
-@compiled
+@inner
 def step(guide: Guide, state: State, chances: Array, symbol: int) -> tuple[float, State]:
     """The probability of the next symbol, and the state after it. `predict` has filled `chances` for this state."""
     words = guide.words
@@ -137,7 +138,7 @@ def step(guide: Guide, state: State, chances: Array, symbol: int) -> tuple[float
     return spelt + drawn, State(context, prefix, drawn / (spelt + drawn))
 
 
-@compiled
+@inner
 def log_ending(guide: Guide, state: State) -> float:
     """The log probability that a text ends here."""
     chances = room_for_chances(guide)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled
+from inkstream.arrays import Array
+from inkstream.compiling import inner
 
 PLAIN_DISCOUNTS = np.array([0.0, 0.7, 1.1, 1.5])  # for counts of 0, 1, 2 and more, where the text is too short to tell
 MIN_TALLY = 5  # grams with each of the counts 1 to 4 that it takes to estimate the discounts
@@ -84,7 +85,7 @@ def _discounts(counts: Array) -> Array:
     return np.append(0, np.clip(estimated, 0.1 * count, 0.95 * count))
 
 
-@compiled
+@inner
 def child_of(symbol: Array, first_child: Array, node: int, wanted: int) -> int:
     """In a tree whose children are sorted by their symbol; -1 if there is none."""
     low = first_child[node]
@@ -100,7 +101,7 @@ def child_of(symbol: Array, first_child: Array, node: int, wanted: int) -> int:
     return -1
 
 
-@compiled
+@inner
 def context_after(ngram: Ngram, context: int, symbol: int) -> int:
     """The longest known gram that ends a text, once a symbol is added to it."""
     while True:
@@ -112,7 +113,7 @@ def context_after(ngram: Ngram, context: int, symbol: int) -> int:
         context = ngram.shorter[context]
 
 
-@compiled
+@inner
 def next_symbols(ngram: Ngram, context: int, out: Array) -> None:
     """Fill `out` with the probability of each symbol after a context."""
     out[:] = 0

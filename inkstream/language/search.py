@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inkstream.arrays import Array, compiled, offsets
+from inkstream.arrays import Array, offsets
+from inkstream.compiling import compiled, inner
 from inkstream.hmm.ctc import BLANK
 from inkstream.language.guide import ROOT, Guide, State, first_state, log_ending, predict, room_for_chances, step
 
@@ -146,7 +147,7 @@ def _search(
     return alive[:living], masses[:living]
 
 
-@compiled
+@inner
 def _record(links: Array, values: Array, prefix: int, unit: int, state: State) -> None:
     links[prefix, UNIT] = unit
     links[prefix, CONTEXT] = state.context
@@ -156,7 +157,7 @@ def _record(links: Array, values: Array, prefix: int, unit: int, state: State) -
     values[prefix, LISTED] = state.listed
 
 
-@compiled
+@inner
 def _keep_best(reached: Array, values: Array, beam: float, alive: Array, masses: Array) -> int:
     """Sort as many prefixes as fit into `alive`, the heaviest first, and give the number that lie within the beam."""
     living = 0

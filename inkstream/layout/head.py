@@ -6,9 +6,8 @@ from typing import Any
 
 import cv2
 import numpy as np
-from scipy.special import expit
 
-from inkstream.arrays import Array
+from inkstream.arrays import Array, expit
 from inkstream.layout.detector import CELL, FEATURES, cell_features, strips
 from inkstream.network.runtime import open_session
 

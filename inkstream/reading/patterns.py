@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from inkstream.arrays import Array, offsets
 from inkstream.errors import ConfigError
@@ -162,8 +162,8 @@ def pattern_network(
 def _frames_needed(sources: Array, targets: Array, frames: Array, final: Array) -> Array:
     if not final.any():
         return np.full(len(final), UNREACHABLE, np.int32)
-    backwards = sparse.csr_array((frames[targets].astype(float), (targets, sources)), shape=(len(final),) * 2)
-    distances = sparse.csgraph.dijkstra(backwards, indices=np.flatnonzero(final), min_only=True)
+    backwards = scipy.sparse.csr_array((frames[targets].astype(float), (targets, sources)), shape=(len(final),) * 2)
+    distances = scipy.sparse.csgraph.dijkstra(backwards, indices=np.flatnonzero(final), min_only=True)
     return np.minimum(distances, UNREACHABLE).astype(np.int32)
 
 

@@ -30,6 +30,9 @@ class CleanConfig(Section):
     slant: bool = Field(True, description="Set leaning strokes upright")
     height: int = Field(48, ge=16, le=128, multiple_of=8, description="Height of the normalized word, in pixels")
     body: float = Field(0.3, ge=0.1, le=0.6, description="Share of that height which the middle 70% of the ink fills")
+    size: Literal["spread", "core"] = Field(
+        "spread", description="What sizes a word: the `spread` of all its ink, or the `core`, which suits tight crops"
+    )
     stretch: float = Field(0.5, ge=0, le=1, description="How far widths are evened out, by the strokes crossed")
     width: float = Field(1.0, ge=0.5, le=3, description="Factor by which all writing is widened")
 
@@ -95,8 +98,14 @@ class SearchConfig(Section):
         4, ge=0, description="A network reads a word again at other sizes if it leads by less; 0 never"
     )
     shortlist: int = Field(6, ge=1, description="Words that the lockstep pass hands to the asynchronous one")
+    filler: float = Field(
+        math.inf,
+        ge=0,
+        allow_inf_nan=True,
+        description="Cost of each letter that training never saw, in a lexicon word; with `inf` it is never read",
+    )
     bits: Literal[8, 32] = Field(
-        8, description="Of the numbers in `base` and `transfer`; 32 takes nearly twice as long"
+        8, description="Of the numbers in a network that reads images; 32 takes nearly twice as long"
     )
 
     @property
