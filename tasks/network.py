@@ -15,7 +15,7 @@ from inkstream.hmm.alignment import align
 from inkstream.hmm.product import product_graphs
 from inkstream.hmm.stream import evidence_of
 from inkstream.network.examples import Example
-from inkstream.network.runtime import FRAME_STEP, GRAPH, MARGIN
+from inkstream.network.runtime import EIGHT_BIT_GRAPH, FRAME_STEP, GRAPH, MARGIN, PEN_CHANNELS
 from inkstream.reading.store import Model, save_model
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.settings.sections import NetworkConfig
@@ -27,7 +27,8 @@ from inkstream.tasks.features import Tables, frames_of
 from inkstream.tasks.pen import read_pen_words
 from inkstream.tasks.stage import Curve, Notes, stage
 from inkstream.tasks.streams import read_stream
-from inkstream.tasks.workers import worker_count
+
+RANGE_SAMPLES = 100  # from which the ranges of the 8-bit network are taken
 
 Lesson = tuple[Sequence[Entry], Split]  # cleaned samples, and their labels
 
@@ -68,8 +69,13 @@ def train_network(
     held = _examples(valid, alphabet, {}, FRAME_STEP)[0]
     weights = start.arrays if start else None
     network = training.train_network(examples, held, lexicon, len(alphabet), config, checkpoint, curve.add, weights)
-    graph = export.to_onnx(network, len(examples[0].levels))
-    save_model(Model(Config(), alphabet, network.to_arrays(), {GRAPH: graph}), out / "model")
+    height = len(examples[0].levels)
+    files = {GRAPH: export.to_onnx(network, height)}
+    if height != PEN_CHANNELS:
+        files[EIGHT_BIT_GRAPH] = export.in_eight_bits(
+            files[GRAPH], [shown.levels for shown in examples[:RANGE_SAMPLES]]
+        )
+    save_model(Model(Config(), alphabet, network.to_arrays(), files), out / "model")
     checkpoint.unlink()
     return {"skipped": skipped, "metrics": {"weights": sum(p.numel() for p in network.parameters())}}
 
@@ -103,7 +109,7 @@ def train_further(
 def prepare_pytorch() -> None:
     import torch
 
-    torch.set_num_threads(worker_count(Environment.read()))
+    torch.set_num_threads(Environment.read().worker_count)
 
 
 def _training_examples(

@@ -1,13 +1,20 @@
 """A network as an ONNX graph, with batch normalization folded into the convolutions."""
 
+import logging
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import onnx
 from onnx import TensorProto, helper, numpy_helper
+from onnxruntime.quantization import CalibrationDataReader, QuantFormat, QuantType, quantize_static
 from torch import Tensor
 from torch.nn.utils import fuse_conv_bn_eval
 
+from inkstream.arrays import Array
 from inkstream.network.layers import Block, Network
+from inkstream.network.runtime import GRAPH, network_input
 
 OPSET = 17
 IR_VERSION = 8
@@ -51,3 +58,37 @@ def to_onnx(network: Network, height: int) -> bytes:
     model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION)
     onnx.checker.check_model(model)
     return model.SerializeToString()
+
+
+class _Calibration(CalibrationDataReader):
+    def __init__(self, words: Iterable[Array]):
+        self._inputs = ({"image": network_input(levels)} for levels in words)
+
+    def get_next(self) -> dict[str, Array] | None:
+        return next(self._inputs, None)
+
+
+def in_eight_bits(graph: bytes, words: Iterable[Array]) -> bytes:
+    """The same graph with its convolutions in integers. Some cleaned `words` show the range of each layer.
+
+    Weights get 7 bits, as older processors add products in 16 bits, which would overflow.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, GRAPH)
+        path.write_bytes(graph)
+        logging.disable(logging.WARNING)  # it advises another format, and a step that `to_onnx` has taken
+        try:
+            quantize_static(
+                path,
+                path,
+                _Calibration(words),
+                QuantFormat.QOperator,
+                ["Conv", "Relu", "Add"],
+                per_channel=True,
+                reduce_range=True,
+                activation_type=QuantType.QUInt8,
+                weight_type=QuantType.QInt8,
+            )
+        finally:
+            logging.disable(logging.NOTSET)
+        return path.read_bytes()

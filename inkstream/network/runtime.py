@@ -8,6 +8,7 @@ from inkstream.arrays import Array
 from inkstream.errors import ModelError
 
 GRAPH = "network.onnx"
+EIGHT_BIT_GRAPH = "network-8.onnx"  # beside it, in a model of images
 FRAME_STEP = 4  # pixels
 PEN_CHANNELS = 8  # the height of a pen word's input, which no image has
 MARGIN_FRAMES = 2  # of paper, added at both ends
@@ -35,6 +36,10 @@ class Scorer:
 
     def __call__(self, levels: Array, head: str = "letters") -> Array:
         """One head's log probabilities ``[frame, class]``, margins included."""
-        image = np.zeros((1, 1, len(levels), levels.shape[1] + 2 * MARGIN), np.float32)
-        image[0, 0, :, MARGIN:-MARGIN] = levels / np.float32(255) if levels.dtype == np.uint8 else levels
-        return self._session.run([head], {"image": image})[0]
+        return self._session.run([head], {"image": network_input(levels)})[0]
+
+
+def network_input(levels: Array) -> Array:
+    image = np.zeros((1, 1, len(levels), levels.shape[1] + 2 * MARGIN), np.float32)
+    image[0, 0, :, MARGIN:-MARGIN] = levels / np.float32(255) if levels.dtype == np.uint8 else levels
+    return image

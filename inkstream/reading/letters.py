@@ -22,14 +22,15 @@ from inkstream.hmm.decoder import WIDENING, Decoder, Letters, score_tree
 from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.ngram import letter_loop, ngram_network
 from inkstream.hmm.search import Network, search
-from inkstream.hmm.tree import word_loop
+from inkstream.hmm.tree import PrefixTree, word_loop
 from inkstream.image.clean import Word, clean
 from inkstream.ink.normalize import normalize_ink
 from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
 from inkstream.language.guide import SYNTHETIC_WORDS, spell_texts
 from inkstream.language.patterns import PLACEHOLDER, matcher
+from inkstream.reading.filler import FILLER, fill, nearest_words, with_fillers
 from inkstream.reading.patterns import PatternNetwork, pattern_network
-from inkstream.reading.reader import Reader
+from inkstream.reading.reader import Reader, some_of
 from inkstream.reading.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
 from inkstream.results import Candidate
 from inkstream.scripts.arabic import letters_of
@@ -52,6 +53,7 @@ class LetterReader(Reader):
 
     reads_openly = True
     open_variant = 0  # where letters have units for several contexts, the one that is used without a lexicon
+    has_filler = False  # whether a lexicon word may have letters that training never saw
     repeats = False  # whether the second of two equal letters has a unit of its own
 
     @property
@@ -118,14 +120,36 @@ class LetterReader(Reader):
         return reader
 
     def unknown_words(self) -> list[str]:
+        filled = set(self._filled_words())
+        return [word for word in self._unspellable_words() if word not in filled]
+
+    def _unspellable_words(self) -> list[str]:
         if self.lexicon is None:
             return []
         unknown = np.ones(len(self.lexicon.words), bool)
-        unknown[self._decoder()[1].word] = False
+        unknown[self._vocabulary().word] = False
         return [self.lexicon.words[place] for place in np.flatnonzero(unknown)]
+
+    def _filled_words(self) -> list[str]:
+        """The lexicon's words that compete through a filler."""
+        if not self._fills:
+            return []
+        if "filled" not in self._prepared:
+            words = self._unspellable_words()
+            self._prepared["filled"] = [word for word in words if with_fillers(word, self.alphabet)]
+        return self._prepared["filled"]
+
+    @property
+    def _fills(self) -> bool:
+        return self.has_filler and self.mode == "lexicon" and self.config.search.filler < np.inf
 
     def lexicon_warnings(self) -> list[str]:
         warnings = super().lexicon_warnings()
+        if self.lexicon and (filled := self._filled_words()):
+            warnings.append(
+                f"{len(filled):,} of {len(self.lexicon.words):,} lexicon words have a letter that the model never saw, "
+                f"and are told by their other letters: {some_of(filled)}"
+            )
         if self.pattern and (unknown := self._pattern_network().unknown):
             warnings.append(
                 f"the pattern has letters that the model never saw, and can't read: {', '.join(map(repr, unknown))}"
@@ -144,14 +168,22 @@ class LetterReader(Reader):
             candidates = self._sequences(evidence, count)
         else:
             candidates = self._words(evidence, count, free)
+            if free and self._filled_words():
+                candidates = self._with_filled_words(observation, candidates, free)[:count]
         if not candidates:
             raise SampleError(f"too narrow for any word: it has {len(evidence.scores)} frames")
         if free and self.mode in ("lexicon", "pattern") and self.letters.rescoring:
             # The free reading is in lockstep, so it is granted what the best word has gained from asynchrony.
-            lockstep = align(self.letters.first_pass, evidence, self.alphabet.encode(candidates[0].text)).score
-            if lockstep > -np.inf:
-                free = Candidate(free.text, free.score + max(candidates[0].score - lockstep, 0))
+            free = Candidate(free.text, free.score + self._gain_from_asynchrony(evidence, candidates))
         return Ranking(candidates, free)
+
+    def _gain_from_asynchrony(self, evidence: Evidence, candidates: Sequence[Candidate]) -> float:
+        """That of the best candidate which needs no filler."""
+        for candidate in candidates:
+            for spelling in self.alphabet.encode_known([candidate.text]):
+                lockstep = align(self.letters.first_pass, evidence, spelling).score
+                return max(candidate.score - lockstep, 0) if lockstep > -np.inf else 0
+        return 0
 
     def _words(self, evidence: Evidence, count: int, free: Candidate | None) -> list[Candidate]:
         """The best words of the lexicon."""
@@ -162,6 +194,21 @@ class LetterReader(Reader):
         for index, score in decoder.best(evidence, spellings, free.score if free else -np.inf):
             scores.setdefault(self.lexicon.words[vocabulary.word[index]], score)
         return [Candidate(text, score) for text, score in scores.items()][:count]
+
+    def _with_filled_words(self, observation: Observation, best: list[Candidate], free: Candidate) -> list[Candidate]:
+        words = nearest_words(free.text, self._filled_words())
+        scores = [self._filled_score(observation.evidence, word) for word in words] + self.priors(words)
+        filled = [Candidate(word, float(score)) for word, score in zip(words, scores, strict=True) if score > -np.inf]
+        return sorted([*best, *filled], key=lambda candidate: -candidate.score)
+
+    def _filled_score(self, evidence: Evidence, text: str) -> float:
+        units = with_fillers(text, self.alphabet)
+        spelling = units and fill(units, len(self.alphabet), self.letters.first_pass, evidence)
+        if not (units and spelling):
+            return -np.inf
+        tree = PrefixTree.build([mark_repeats(spelling, len(self.alphabet)) if self.repeats else spelling])
+        score = score_tree(self.letters, tree, evidence)[tree.end[0]]
+        return float(score) - self.config.search.filler * units.count(FILLER)
 
     def _matches(self, observation: Observation, count: int) -> list[Candidate]:
         """The best texts that match the pattern."""
@@ -206,6 +253,9 @@ class LetterReader(Reader):
         if vocabulary := compile_words(texts, self.alphabet, self.repeats):
             by_node = score_tree(self.letters, vocabulary.tree, observation.evidence)
             np.maximum.at(scores, vocabulary.word, by_node[vocabulary.tree.end] - vocabulary.cost)
+        if self._fills:
+            for place in np.flatnonzero(scores == -np.inf):
+                scores[place] = self._filled_score(observation.evidence, texts[place])
         return scores
 
     def priors(self, texts: Sequence[str]) -> Array:
@@ -233,15 +283,22 @@ class LetterReader(Reader):
     def _loop(self) -> Network:
         return letter_loop(len(self.alphabet), self.repeats)
 
-    def _decoder(self) -> tuple[Decoder, Vocabulary]:
+    def _vocabulary(self) -> Vocabulary:
         assert self.lexicon is not None
-        if "decoder" not in self._prepared:
+        if "vocabulary" not in self._prepared:
             vocabulary = compile_lexicon(self.lexicon, self.alphabet, self.repeats, self.cache)
             if vocabulary is None:
                 raise DataError(
                     f"every word of the lexicon, such as {self.lexicon.words[0]!r}, has a letter that this "
                     f"{self.alphabet.script.title()} model never saw"
                 )
+            self._prepared["vocabulary"] = vocabulary
+        return self._prepared["vocabulary"]
+
+    def _decoder(self) -> tuple[Decoder, Vocabulary]:
+        assert self.lexicon is not None
+        if "decoder" not in self._prepared:
+            vocabulary = self._vocabulary()
             priors = self.config.language.weight * self.lexicon.log_priors()[vocabulary.word] - vocabulary.cost
             self._prepared["decoder"] = Decoder(self.letters, vocabulary.tree, priors, self.config.search), vocabulary
         return self._prepared["decoder"]

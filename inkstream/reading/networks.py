@@ -45,6 +45,7 @@ class NetworkReader(LetterReader):
 
     training_settings = ("network",)
     tunable = True
+    has_filler = True
     repeats = True
     lexicon_prior = NETWORK_PRIOR
     frame_step: int

@@ -235,7 +235,7 @@ class Reader(ABC):
         unknown = self.unknown_words()
         if not (self.lexicon and unknown):
             return []
-        examples = ", ".join(unknown[:5]) + (", …" if len(unknown) > 5 else "")
+        examples = some_of(unknown)
         return [
             f"{len(unknown):,} of {len(self.lexicon.words):,} lexicon words can't be read, as {self.why_unknown}: {examples}"
         ]
@@ -292,6 +292,10 @@ class Reader(ABC):
     @abstractmethod
     def score(self, observation: Any, texts: Sequence[str]) -> Array:
         """The scores of given texts, on the scale of `rank`; -inf for those that are impossible."""
+
+
+def some_of(words: Sequence[str]) -> str:
+    return ", ".join(words[:5]) + (", …" if len(words) > 5 else "")
 
 
 def reader_class(system: str) -> type[Reader]:

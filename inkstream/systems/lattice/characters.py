@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inkstream.arrays import Array, vectorized
+from inkstream.arrays import Array
+from inkstream.compiling import vectorized
 
 POINTS = 24
 CHANNELS = 5

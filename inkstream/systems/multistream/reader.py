@@ -24,6 +24,7 @@ class MultistreamReader(LetterReader):
     training_settings = ("distort", "hmm", "stream")
     inputs = ("image", "ink")
     tunable = True
+    has_filler = True
 
     def __init__(self, model: Model, cache: Path | None = None):
         super().__init__(model, cache)

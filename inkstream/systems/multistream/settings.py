@@ -6,7 +6,9 @@ from inkstream.settings.systems import System
 
 SYSTEM = System(
     "MultistreamReader",
+    defaults={"search": {"max_active": 300}},
     ink_defaults={
+        "search": {"max_active": 600},
         "streams": ["pen", "pen-image"],
         "stream": {"pen": {"context": 1, "dimensions": 0, "variance_floor": 0.2}},
         "distort": {"up_to": 16_000},

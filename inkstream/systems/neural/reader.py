@@ -8,7 +8,7 @@ from inkstream.arrays import Array
 from inkstream.errors import ModelError, SampleError
 from inkstream.hmm.alignment import align
 from inkstream.hmm.ctc import between_blanks, halves_graphs
-from inkstream.network.runtime import FRAME_STEP, GRAPH, MARGIN_FRAMES, Scorer
+from inkstream.network.runtime import EIGHT_BIT_GRAPH, FRAME_STEP, GRAPH, MARGIN_FRAMES, Scorer
 from inkstream.reading.letters import Observation
 from inkstream.reading.networks import NetworkReader
 
@@ -20,7 +20,9 @@ class NeuralReader(NetworkReader):
 
     @cached_property
     def _scorer(self) -> Scorer:
-        return Scorer(self.model.files[GRAPH])
+        files = self.model.files
+        is_rounded = self.config.search.bits == 8 and EIGHT_BIT_GRAPH in files
+        return Scorer(files[EIGHT_BIT_GRAPH if is_rounded else GRAPH])
 
     def letter_edges(self, observation: Observation, text: str) -> Array:
         """From the `halves` head, which knows where letters begin and end. A text model has not trained it."""
