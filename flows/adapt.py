@@ -11,8 +11,8 @@ from inkstream.errors import DataError, SampleError
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Reading
 from inkstream.files import printable
+from inkstream.flows.model_requests import Adapting, to_adapt
 from inkstream.flows.prepared import prepared
-from inkstream.flows.request import Adapting, to_adapt
 from inkstream.flows.scoring import Scoring, reading_code
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
 from inkstream.flows.train import plan_model

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.evaluation import metrics
+from inkstream.flows.model_requests import to_combine
 from inkstream.flows.prepared import prepared
-from inkstream.flows.request import to_combine
 from inkstream.flows.scoring import Scoring, reading_code
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.train import measure_and_save

@@ -5,9 +5,9 @@ from typing import Any
 
 from inkstream.config import flatten
 from inkstream.evaluation import metrics
+from inkstream.flows.model_requests import Evaluation, to_evaluate
 from inkstream.flows.page_scoring import measure_pages
 from inkstream.flows.prepared import prepared
-from inkstream.flows.request import Evaluation, to_evaluate
 from inkstream.flows.scoring import Scoring, list_skipped, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.tasks.dataset import Dataset, Split, with_digests

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.flows.filling import fill_table, table_lock
+from inkstream.flows.model_requests import to_extract
 from inkstream.flows.prepared import prepared
-from inkstream.flows.request import to_extract
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
 from inkstream.flows.typed import extraction_of
 from inkstream.formats.scans import ScanPage

@@ -9,7 +9,7 @@ from typing import Any
 from inkstream.config import flatten
 from inkstream.environment import Environment
 from inkstream.errors import StorageError
-from inkstream.flows import request
+from inkstream.flows import model_requests, request
 from inkstream.flows.prepared import handing_over, prepared
 from inkstream.formats.text import describe
 from inkstream.storage import servers, tracking
@@ -18,12 +18,12 @@ from inkstream.storage.room import naming_a_full_disk
 # Each flow is in the module of its name, and takes the same parameters as the function that makes its request.
 REQUESTS: dict[str, Any] = {
     "train": request.to_train,
-    "evaluate": request.to_evaluate,
-    "read_batch": request.to_read,
-    "extract": request.to_extract,
-    "adapt": request.to_adapt,
+    "evaluate": model_requests.to_evaluate,
+    "read_batch": model_requests.to_read,
+    "extract": model_requests.to_extract,
+    "adapt": model_requests.to_adapt,
     "compare": request.to_compare,
-    "combine": request.to_combine,
+    "combine": model_requests.to_combine,
 }
 
 

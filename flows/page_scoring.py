@@ -12,7 +12,7 @@ from inkstream.errors import DataError, SampleError
 from inkstream.evaluation.layout import TextLines, boxes_of, matching_lines, page_counts, page_figures, text_counts
 from inkstream.evaluation.report import template
 from inkstream.files import write_text
-from inkstream.flows.request import Evaluation
+from inkstream.flows.model_requests import Evaluation
 from inkstream.flows.scoring import reading_code
 from inkstream.formats.export.lines import plain_text
 from inkstream.formats.samples import Problem

@@ -6,8 +6,8 @@ from typing import Any
 
 from inkstream.files import printable
 from inkstream.flows.filling import Outcome, fill_table, table_lock
+from inkstream.flows.model_requests import PageReading, to_read
 from inkstream.flows.prepared import prepared
-from inkstream.flows.request import PageReading, to_read
 from inkstream.flows.scoring import Scoring, reading_code
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
 from inkstream.formats.samples import Sample

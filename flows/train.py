@@ -12,18 +12,16 @@ from inkstream.errors import DataError
 from inkstream.evaluation import metrics
 from inkstream.evaluation.check import doubles
 from inkstream.evaluation.predictions import fit_calibration
-from inkstream.flows.layout import Adaptation
 from inkstream.flows.prepared import prepared
 from inkstream.flows.promotion import pinned_by, promote
 from inkstream.flows.recipes import Course
-from inkstream.flows.request import recipe_of, to_train
+from inkstream.flows.request import Training, recipe_of, to_train
 from inkstream.flows.scoring import Scoring, list_skipped, reading_code, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.settling import settled
-from inkstream.flows.transcripts import with_aligned_lines
-from inkstream.flows.typed import with_cut_cells
 from inkstream.formats.corpus import PINNED, Pinned, complete_splits
 from inkstream.formats.lexicon import Lexicon
+from inkstream.formats.samples import Listing
 from inkstream.fusion.ranking import Calibration
 from inkstream.reading.reader import Reader, reader_class, reader_of
 from inkstream.reading.store import FINDER, Model, save_model
@@ -56,11 +54,7 @@ def train(
     pinned = pinned_by(request.environment, register_as)
     title = f"{request.config.system} on {Path(data).resolve().name}"
     with tracked_pipeline(request.environment, title, "train") as pipeline:
-        listing = request.listing
-        if request.typed:
-            listing = with_cut_cells(pipeline, request.typed, listing, request.start)
-        if listing.transcripts:
-            listing = with_aligned_lines(pipeline, listing, request.start)
+        listing = _with_writing_found(pipeline, request)
         samples = with_digests(listing.samples)
         samples = complete_splits(pinned.applied(samples) if pinned else samples, request.config.data)
         dataset = Dataset(data, tuple(samples), tuple(listing.problems))
@@ -70,7 +64,11 @@ def train(
         log_dataset(pipeline, dataset)
         pipeline.submit("ingest", ingest, dataset)
         finder = request.start.files.get(FINDER) if request.start else None
-        adaptation = Adaptation.submit(pipeline, samples, request.config.layout, finder) if layout else None
+        adaptation = None
+        if layout:
+            from inkstream.flows.layout import Adaptation
+
+            adaptation = Adaptation.submit(pipeline, samples, request.config.layout, finder)
         draft = plan_model(pipeline, dataset, request.config, request.lexicon, request.start)
         layout_figures = None
         if adaptation:
@@ -90,6 +88,20 @@ def train(
         summary["warnings"] = [*listing.notes, *doubles(samples), *summary["warnings"]]
         pipeline.run.metrics({"seconds/total": time.perf_counter() - began})
         return summary
+
+
+def _with_writing_found(pipeline: Pipeline, request: Training) -> Listing:
+    """With samples for the texts that were typed for whole sheets or pages. Only those need the code that finds lines."""
+    listing = request.listing
+    if request.typed:
+        from inkstream.flows.typed import with_cut_cells
+
+        listing = with_cut_cells(pipeline, request.typed, listing, request.start)
+    if listing.transcripts:
+        from inkstream.flows.transcripts import with_aligned_lines
+
+        listing = with_aligned_lines(pipeline, listing, request.start)
+    return listing
 
 
 def plan_model(

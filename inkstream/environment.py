@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from inkstream.errors import ConfigError
 
 LOOPBACK = "127.0.0.1"
+MAX_WORKERS = 8  # unless more are asked for
 # What Prefect and MLflow read when they are imported. What the user has set stands.
 LIBRARY_DEFAULTS = {
     "DO_NOT_TRACK": "1",
@@ -76,6 +77,10 @@ class Environment:
             raise ConfigError(f"INKSTREAM_WORKERS = {self.given_workers!r}: expected a whole number from 1 up")
         return int(self.given_workers)
 
+    @property
+    def worker_count(self) -> int:
+        return self.workers or min(usable_cores(), MAX_WORKERS)
+
     def prepare_libraries(self) -> None:
         """Keep Prefect's and MLflow's state under the home, and their usage data on this machine. Call before importing them."""
         defaults = dict(LIBRARY_DEFAULTS)
@@ -96,18 +101,36 @@ class Environment:
         os.environ["INKSTREAM_SCHEDULE_LOCK"] = str(schedule_lock)
         return replace(self, given_prefect_api=prefect_api)
 
-    @contextmanager
-    def as_default_store(self) -> Iterator[None]:
+    def as_default_store(self) -> AbstractContextManager[None]:
         """Make our store MLflow's own default for a moment, for those of its calls that take no client."""
-        before = os.environ.get("MLFLOW_TRACKING_URI")
-        os.environ["MLFLOW_TRACKING_URI"] = self.tracking_uri
-        try:
-            yield
-        finally:
-            if before is None:
-                del os.environ["MLFLOW_TRACKING_URI"]
-            else:
-                os.environ["MLFLOW_TRACKING_URI"] = before
+        return _variable("MLFLOW_TRACKING_URI", self.tracking_uri)
+
+
+def usable_cores() -> int:
+    """Within what a container or a scheduler allows this process."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+@contextmanager
+def with_workers(count: int | None) -> Iterator[None]:
+    """For ``--workers``, which counts for all that a command starts, as ``INKSTREAM_WORKERS`` does."""
+    with _variable("INKSTREAM_WORKERS", str(count)) if count else nullcontext():
+        yield
+
+
+@contextmanager
+def _variable(name: str, value: str) -> Iterator[None]:
+    before = os.environ.get(name)
+    os.environ[name] = value
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[name]
+        else:
+            os.environ[name] = before
 
 
 def sqlite_uri(database: Path) -> str:

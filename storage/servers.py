@@ -54,7 +54,7 @@ class LocalServer(Server):
     def __init__(
         self, name: str, home: Path, command: Sequence[str], port: int, health: str, settings: Mapping[str, str]
     ):
-        """It runs ``python -m COMMAND`` in a folder of its own, and answers at the path `health` once it is up."""
+        """It runs ``python COMMAND`` in a folder of its own, and answers at the path `health` once it is up."""
         super().__init__(f"http://{LOOPBACK}:{port}")
         self.name = name
         self._health = health
@@ -66,7 +66,7 @@ class LocalServer(Server):
         tether = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py"))]
         with self._log.open("ab") as log:
             self._process = subprocess.Popen(
-                [*tether, sys.executable, "-m", *command, "--host", LOOPBACK, "--port", str(port)],
+                [*tether, sys.executable, *command, "--host", LOOPBACK, "--port", str(port)],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
@@ -87,7 +87,7 @@ class LocalServer(Server):
                 if not self.running or time.monotonic() > deadline:
                     last = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
                     raise StorageError(f"the {self.name} server did not start: {last[:300]} (see {self._log})")
-                time.sleep(0.1)
+                time.sleep(0.05)
         finally:
             self._starting.release(force=True)
         return self.url
@@ -140,14 +140,14 @@ def start_prefect(environment: Environment, port: int = 0, temporary: bool = Fal
         settings["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = "sqlite+aiosqlite:///prefect.db"
     if temporary:
         settings |= {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1", "PREFECT__SERVER_FINAL": "1"}
-    command = ["uvicorn", "--factory", "prefect.server.api.server:create_app", "--log-level", "error"]
-    command += ["--timeout-graceful-shutdown", "3"]
+        settings["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
+    command = ["-P", str(Path(__file__).with_name("prefect_server.py"))]
     return LocalServer("Prefect", environment.home, command, port, "/api/health", settings)
 
 
 def start_mlflow(environment: Environment, port: int = 0) -> LocalServer:
     environment.prepare_libraries()
-    command = ["mlflow", "server", "--backend-store-uri", environment.tracking_uri, "--workers", "1"]
+    command = ["-m", "mlflow", "server", "--backend-store-uri", environment.tracking_uri, "--workers", "1"]
     command += ["--default-artifact-root", (environment.mlflow_folder / "artifacts").as_uri(), "--no-serve-artifacts"]
     settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_LOGGING_LEVEL": "ERROR"}
     return LocalServer("MLflow", environment.home, command, free_port(port), "/health", settings)

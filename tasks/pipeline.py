@@ -18,8 +18,8 @@ from inkstream.storage.shards import Shard, plan_shards
 from inkstream.storage.tracking import Run
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.progress import Display
-from inkstream.tasks.stage import STAGES, Stage, execute, read_curve
-from inkstream.tasks.workers import Workers, shared_workers, worker_count
+from inkstream.tasks.stage import STAGES, Stage, execute, is_compiling, read_curve
+from inkstream.tasks.workers import Workers, shared_workers
 
 POLL_SECONDS = 0.1
 
@@ -146,6 +146,8 @@ class Pipeline:
         step.logged_points = max(step.logged_points, len(points))
         if not waiting:
             self._finish(step)
+        elif any(is_compiling(entry.scratch) for entry in waiting):
+            self._display.compiling(step.name, len(step.entries) - len(waiting), len(step.entries))
         elif points:
             figures = "  ".join(f"{name} {value:.3f}" for name, value in points[-1].items())
             self._display.running(step.name, len(points), total, figures)
@@ -185,7 +187,7 @@ class Pipeline:
 @contextmanager
 def open_pipeline(run: Run) -> Iterator[Pipeline]:
     """The work goes to processes of this machine, unless a Dask cluster's workers do it."""
-    workers = None if run.environment.dask else shared_workers(worker_count(run.environment))
+    workers = None if run.environment.dask else shared_workers(run.environment.worker_count)
     display = Display()
     try:
         with lease(run.environment.cache) as claim:

@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
 LOG_INTERVAL = 20  # seconds between two lines about one running stage, at least
+COMPILING = "compiling inner loops, once"
 
 
 class Display:
@@ -27,6 +28,7 @@ class Display:
         self._shown: dict[str, TaskID] = {}
         self._logged: dict[str, float] = {}
         self._notes: dict[str, str] = {}  # the last that was logged of each stage
+        self._has_told_of_compiling = False
 
     def running(self, name: str, done: int, total: int, note: str) -> None:
         note = f"{done}/{total} {note}"
@@ -41,6 +43,14 @@ class Display:
             self._notes[name] = note
             self._logged[name] = time.monotonic()
             self._console.print(f"  {name:<24} {note}")
+
+    def compiling(self, name: str, done: int, total: int) -> None:
+        """A log is told at once, but only the first time."""
+        if self._console.is_terminal:
+            self.running(name, done, total, COMPILING)
+        elif not self._has_told_of_compiling:
+            self._has_told_of_compiling = True
+            self._console.print(f"  {name:<24} {COMPILING}")
 
     def finished(self, name: str, note: str) -> None:
         if name in self._shown:

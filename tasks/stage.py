@@ -1,19 +1,25 @@
 """What makes a function a stage, and what happens around it in a worker."""
 
 import json
+import os
 import pickle
+import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from inkstream.compiling import noticing
 from inkstream.errors import StorageError
 from inkstream.formats.text import describe
 from inkstream.storage.cache import Entry
 
 CURVE = "curve.jsonl"
+COMPILING = ".compiling"  # in a stage's folder, for as long as it waits for the compiler
 
 # What a stage may say of its result: "skipped" {digest: cause}, "metrics" {name: number}, "params" {name: value}.
 Notes = dict[str, Any] | None
@@ -34,7 +40,8 @@ def execute(function: Stage, entry: Entry, arguments: Sequence[bytes]) -> float 
     began = time.perf_counter()
 
     def make(out: Path) -> Notes:
-        with threadpool_limits(1, "blas"):  # results then don't depend on how a worker was started
+        # With one thread, results don't depend on how a worker was started.
+        with threadpool_limits(1, "blas"), noticing(partial(_marked, out / COMPILING)):
             return function(out, *map(pickle.loads, arguments))
 
     try:
@@ -44,6 +51,20 @@ def execute(function: Stage, entry: Entry, arguments: Sequence[bytes]) -> float 
     except OSError as error:
         raise StorageError(f"{entry.scratch}: can't be written: {describe(error)}") from None
     return time.perf_counter() - began
+
+
+@contextmanager
+def _marked(mark: Path) -> Iterator[None]:
+    """One loop may call for another, so there can be several marks at a time."""
+    with tempfile.NamedTemporaryFile(prefix=mark.name, dir=mark.parent):
+        yield
+
+
+def is_compiling(folder: Path) -> bool:
+    try:
+        return any(name.startswith(COMPILING) for name in os.listdir(folder))
+    except OSError:
+        return False
 
 
 class Curve:

@@ -1,26 +1,19 @@
 """The processes that do the stages' work on this machine. They import neither Prefect nor MLflow."""
 
+import gc
 import os
-import signal
-import threading
-import time
 import warnings
 from collections.abc import Sequence
 from functools import cache
 
-from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
-from inkstream.environment import Environment
 from inkstream.errors import StorageError
+from inkstream.parallel import end_with
 from inkstream.storage.cache import Entry
 from inkstream.tasks.stage import Stage, execute
 
-MAX_WORKERS = 8  # unless INKSTREAM_WORKERS asks for more
 IDLE_SECONDS = 30
-
-
-def worker_count(environment: Environment) -> int:
-    return environment.workers or min(cpu_count(), MAX_WORKERS)
 
 
 @cache
@@ -40,7 +33,7 @@ class Workers:
         # Or glibc would hand each batch's large arrays back to the system, and fault them in again for the next.
         threads |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
         self._pool = ProcessPoolExecutor(
-            count, timeout=IDLE_SECONDS, initializer=_follow, initargs=(os.getpid(),), env=threads
+            count, timeout=IDLE_SECONDS, initializer=_prepare, initargs=(os.getpid(),), env=threads
         )
 
     def execute(self, function: Stage, entry: Entry, arguments: Sequence[bytes]) -> float | None:
@@ -52,7 +45,7 @@ class Workers:
         except BrokenProcessPool:
             raise StorageError(
                 f"a worker died during {function.__name__}, perhaps for lack of memory. Finished stages are kept; "
-                "run again, with INKSTREAM_WORKERS=1 if it recurs"
+                "run again, with --workers 1 or INKSTREAM_WORKERS=1 if it recurs"
             ) from None
         return seconds
 
@@ -61,13 +54,6 @@ class Workers:
         self._pool.shutdown(kill_workers=True)
 
 
-def _follow(parent: int) -> None:
-    """End with the parent, even a killed one, and leave Ctrl-C to it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.3)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+def _prepare(parent: int) -> None:
+    gc.set_threshold(200_000)  # imports and numba make many objects, and little garbage
+    end_with(parent)

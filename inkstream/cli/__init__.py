@@ -1,12 +1,13 @@
 """The command line. Each command imports what it needs when it runs, so that `read` starts fast."""
 
 import atexit
+import functools
 import gc
 import signal
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from inkstream.environment import limit_matrix_threads
@@ -24,10 +25,11 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a run that is told to stop tidies up as after Ctrl-C
 
     from inkstream.cli.app import app
+    from inkstream.compiling import noticing
     from inkstream.errors import InkstreamError
 
     try:
-        with _saying_guesses():
+        with _saying_guesses(), noticing(_compiling_notice()):
             app(prog_name="inkstream")
     except InkstreamError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -35,6 +37,15 @@ def main() -> None:
     except OSError as error:
         print(f"error: {error.filename or 'a file'}: {(error.strerror or str(error)).lower()}", file=sys.stderr)
         sys.exit(2)
+
+
+def _compiling_notice() -> Callable[[], AbstractContextManager[None]]:
+    @functools.cache
+    def say_once() -> AbstractContextManager[None]:
+        print("Compiling inner loops, which takes some seconds and is done once.", file=sys.stderr, flush=True)
+        return nullcontext()
+
+    return say_once
 
 
 @contextmanager

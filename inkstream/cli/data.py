@@ -1,6 +1,5 @@
 """`inkstream data`."""
 
-import os
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -13,14 +12,13 @@ from inkstream.environment import Environment
 from inkstream.errors import DataError, SampleError
 
 app = typer.Typer(no_args_is_help=True, help="Check, audit and fetch data sets.")
-CORES = min(os.cpu_count() or 1, 8)
 
 
 @app.command()
 def check(
     data: options.Data,
     protocol: options.Protocol = None,
-    workers: options.Workers = CORES,
+    workers: options.Workers = None,
     as_json: options.Json = False,
 ) -> None:
     """Count a data set's samples, and list those that training would skip."""
@@ -49,7 +47,7 @@ def audit(
     split: options.Split = "all",
     lexicon: options.Lexicon = None,
     report: options.Report = None,
-    workers: options.Workers = CORES,
+    workers: options.Workers = None,
     as_json: options.Json = False,
 ) -> None:
     """Rank the labels that a model believes are wrong. No file of the data set is changed."""

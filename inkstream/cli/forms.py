@@ -7,7 +7,7 @@ import typer
 
 from inkstream.cli import options
 from inkstream.cli.output import finish, print_json, say, with_progress
-from inkstream.environment import Environment
+from inkstream.environment import Environment, with_workers
 from inkstream.results import Record
 
 
@@ -23,7 +23,7 @@ def extract(
     min_confidence: Annotated[
         float | None, typer.Option(metavar="P", min=0, max=1, help="Mark cells below P for review.")
     ] = None,
-    workers: options.Workers = 1,
+    workers: options.Workers = None,
     as_json: options.Json = False,
 ) -> None:
     """Read filled forms or tables. Prints a row for each form or entry, separated by tabs."""
@@ -33,7 +33,10 @@ def extract(
     from inkstream.storage.opening import open_extractor
 
     if table:
-        _into_table(as_json, model=model, template=template, inputs=scans, table=table, min_confidence=min_confidence)
+        with with_workers(workers):
+            _into_table(
+                as_json, model=model, template=template, inputs=scans, table=table, min_confidence=min_confidence
+            )
         return
     extractor = open_extractor(model, template, Environment.read())
     listed = list_scans(scans)

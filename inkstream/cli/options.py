@@ -39,7 +39,10 @@ Pattern = Annotated[
 Template = Annotated[str | None, Option("--template", metavar="FILE", help="A form's template, as for extract.")]
 Split = Annotated[str, Option("--split", metavar="NAME", help="train, valid, test or all.")]
 Report = Annotated[str | None, Option("--report", metavar="FILE.html", help="Where the page is saved.")]
-Workers = Annotated[int, Option("--workers", metavar="N", min=1, help="Processes that work side by side.")]
+Workers = Annotated[
+    int | None,
+    Option("--workers", metavar="N", min=1, help="Processes that work side by side; by default, one a core."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def read_pages(
-    reader: "Reader", inputs: Sequence[str], top: int, workers: int, out: Path | None, format: str
+    reader: "Reader", inputs: Sequence[str], top: int, workers: int | None, out: Path | None, format: str
 ) -> Iterator[Line]:
     """The lines of all pages, as they are read and saved."""
     from inkstream.formats.export.folder import ExportFolder

@@ -12,7 +12,7 @@ import typer
 from inkstream.cli import options
 from inkstream.cli.output import finish, print_json, say, with_progress
 from inkstream.cli.pages import read_pages
-from inkstream.environment import Environment
+from inkstream.environment import Environment, with_workers
 from inkstream.errors import ConfigError
 from inkstream.results import Result
 
@@ -37,7 +37,7 @@ def read(
     min_confidence: Annotated[
         float | None, typer.Option(metavar="P", min=0, max=1, help="Mark results below P for review.")
     ] = None,
-    workers: options.Workers = 1,
+    workers: options.Workers = None,
     table: Annotated[
         str | None, typer.Option(metavar="FILE", help="Add new files to this Parquet or CSV table, as a flow.")
     ] = None,
@@ -67,7 +67,8 @@ def read(
                 "and goes with none of --top, --min-confidence, --out and --xml-out"
             )
         reading = {"lexicon": lexicon, "mode": mode, "ngram_text": ngram_text, "settings": settings}
-        _into_table(as_json, model=model, inputs=inputs, table=table, page=page, pattern=pattern, **reading)
+        with with_workers(workers):
+            _into_table(as_json, model=model, inputs=inputs, table=table, page=page, pattern=pattern, **reading)
         return
     reader = open_reader(model, Environment.read(), lexicon, mode, ngram_text, settings, pattern)
     count = top or (5 if as_json else 1)
@@ -95,7 +96,7 @@ def read(
 
 
 def _read_samples(
-    reader: "Reader", inputs: Sequence[str], top: int, workers: int, xml_out: Path | None
+    reader: "Reader", inputs: Sequence[str], top: int, workers: int | None, xml_out: Path | None
 ) -> Iterator[Result]:
     from inkstream.formats.inputs import list_inputs
     from inkstream.parallel import map_in_order

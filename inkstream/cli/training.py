@@ -6,6 +6,7 @@ import typer
 
 from inkstream.cli import options
 from inkstream.cli.output import finish, print_figures, print_json, print_table, print_text_figures, say
+from inkstream.environment import with_workers
 
 
 def train(
@@ -28,24 +29,26 @@ def train(
     layout: Annotated[
         bool, typer.Option("--layout", help="Also teach the line finder your ALTO or PAGE lines.")
     ] = False,
+    workers: options.Workers = None,
     as_json: options.Json = False,
 ) -> None:
     """Train a reader. Stages whose data and settings have not changed come from the cache."""
     from inkstream.flows.launch import run_flow
 
     settings = options.settings_of(assignments, protocol, language, system=system, preset=preset)
-    done = run_flow(
-        "train",
-        data=data,
-        out=out,
-        lexicon=lexicon,
-        config=config,
-        settings=settings,
-        start=start,
-        register_as=register,
-        layout=layout,
-        template=template,
-    )
+    with with_workers(workers):
+        done = run_flow(
+            "train",
+            data=data,
+            out=out,
+            lexicon=lexicon,
+            config=config,
+            settings=settings,
+            start=start,
+            register_as=register,
+            layout=layout,
+            template=template,
+        )
     if as_json:
         print_json(done)
     else:

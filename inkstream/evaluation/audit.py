@@ -33,7 +33,7 @@ class Suspect:
         return {"input": self.source.name, "label": self.label, "text": self.text, "score": self.score}
 
 
-def judge_all(reader: Reader, samples: Sequence[Sample], workers: int) -> Iterable[Suspect | Problem | None]:
+def judge_all(reader: Reader, samples: Sequence[Sample], workers: int | None) -> Iterable[Suspect | Problem | None]:
     """A verdict on each sample; None where the label looks right. All labels compete, beside the reader's lexicon."""
     if reader.lexicon is None:
         return map_in_order(partial(_judge_line, reader), samples, workers)

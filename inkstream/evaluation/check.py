@@ -31,7 +31,7 @@ class Finding(NamedTuple):
     error: str | None
 
 
-def examine(listing: Listing, workers: int) -> Iterable[Finding]:
+def examine(listing: Listing, workers: int | None) -> Iterable[Finding]:
     sources = [sample.source for sample in listing.samples]
     return map_in_order(partial(_examine, kind=kind_of(sources)), sources, workers)
 

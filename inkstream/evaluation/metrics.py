@@ -3,11 +3,11 @@
 import string
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from rapidfuzz.distance import LCSseq, Levenshtein
-from scipy.stats import binomtest
 
 from inkstream.evaluation.predictions import Prediction
 from inkstream.formats.samples import Sample
@@ -20,8 +20,10 @@ CURVE_POINTS = 50
 
 def wilson_interval(right: int, count: int) -> list[float]:
     """The 95% interval of a proportion."""
-    interval = binomtest(right, count).proportion_ci(method="wilson")
-    return [float(interval.low), float(interval.high)]
+    z = NormalDist().inv_cdf(0.975)
+    middle = (right + z**2 / 2) / (count + z**2)
+    reach = z * (right * (count - right) / count + z**2 / 4) ** 0.5 / (count + z**2)
+    return [middle - reach if right else 0.0, middle + reach if right < count else 1.0]
 
 
 def gain_interval(first: Sequence[bool], second: Sequence[bool]) -> list[float]:

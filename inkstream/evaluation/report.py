@@ -1,15 +1,12 @@
 """One self-contained HTML page for an evaluation."""
 
 import base64
-import io
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 from rapidfuzz.distance import Levenshtein
 
 from inkstream.errors import SampleError
@@ -20,6 +17,7 @@ from inkstream.pictures.samples import thumbnail
 
 WORST = 40
 CONFUSIONS = 16
+AXIS_TOPS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)  # error rates that five ticks divide evenly
 
 
 @cache
@@ -71,24 +69,8 @@ def differences(label: str, text: str) -> list[tuple[str, str, str]]:
 
 
 def _plot(curve: Sequence[Mapping[str, float]]) -> str:
-    figure = Figure((5.6, 3.2), layout="constrained")
-    axes = figure.subplots()
-    axes.plot(
-        [1 - point["accepted"] for point in curve],
-        [point["error"] for point in curve],
-        color="#1f5fa8",
-        marker="." if len(curve) < 30 else "",
-    )
-    axes.set(
-        xlabel="sent to review",
-        ylabel="errors among the rest",
-        xlim=(-0.01, 1),
-        ylim=(0, max(axes.get_ylim()[1], 0.01)),
-    )
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(alpha=0.3)
-    picture = io.BytesIO()
-    figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+    """As SVG from a template. Matplotlib would take longer to import than the rest of a cached run's report."""
+    highest = max((point["error"] for point in curve), default=0)
+    top = next((top for top in AXIS_TOPS if top >= highest), highest)
+    picture = template("curve.html").render(curve=curve, top=top)
+    return "data:image/svg+xml;base64," + base64.b64encode(picture.encode()).decode()

@@ -1,0 +1,229 @@
+"""What the flows that use a trained model are asked to do. As with training, a request needs no server."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from inkstream.config import Config, flatten, make_config
+from inkstream.environment import Environment
+from inkstream.errors import ConfigError, DataError
+from inkstream.flows.extras import require_pytorch
+from inkstream.flows.request import FIXED_BY_START, Settings
+from inkstream.formats.corpus import as_trained, choose_split, read_corpus
+from inkstream.formats.inputs import Inputs, list_inputs
+from inkstream.formats.lexicon import Lexicon
+from inkstream.formats.samples import Listing
+from inkstream.formats.scans import ScanFiles, ScanPage, list_scans
+from inkstream.formats.sources import Source
+from inkstream.fusion.committee import rules_for
+from inkstream.reading.networks import NetworkReader
+from inkstream.reading.reader import Reader
+from inkstream.reading.store import check_destination
+from inkstream.storage.opening import open_extractor, open_reader
+from inkstream.storage.records import record_table
+from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS, GrowingTable
+from inkstream.systems.combined.reader import check_members
+
+if TYPE_CHECKING:
+    from inkstream.forms.extraction import Extractor
+
+ADAPTING = {"network.columns": 0.18, "network.distortion": 1.6, "network.widen": False}
+MIN_CLASS_SAMPLES = 2  # in valid, on average, for a rule to learn each class
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    environment: Environment
+    reader: Reader
+    corpus: Listing
+    chosen: Listing  # the split that is measured
+
+
+@dataclass(frozen=True)
+class BatchReading:
+    environment: Environment
+    reader: Reader
+    inputs: Inputs
+
+
+@dataclass(frozen=True)
+class PageReading:
+    environment: Environment
+    reader: Reader
+    scans: ScanFiles
+
+
+@dataclass(frozen=True)
+class FormReading:
+    environment: Environment
+    extractor: "Extractor"
+    scans: ScanFiles
+    table: GrowingTable
+
+
+@dataclass(frozen=True)
+class Adapting:
+    environment: Environment
+    reader: Reader
+    usual: Config  # of a model that is trained from it
+    config: Config  # the same for a brief training on doubtful labels
+    sources: list[Source]
+    pages: list[ScanPage]
+    valid: Listing
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Combination:
+    environment: Environment
+    listing: Listing
+    config: Config
+    lexicon: Lexicon
+    members: list[Reader]
+    classes: tuple[str, ...]  # the lexicon, if valid has examples of all its words
+
+
+def to_evaluate(
+    environment: Environment,
+    model: str,
+    data: str,
+    split: str = "test",
+    lexicon: str | None = None,
+    mode: str = "lexicon",
+    ngram_text: str | None = None,
+    settings: Settings = None,
+    target_error: float = 0.01,
+    report: str | None = None,
+    page: bool = False,
+    pattern: str | None = None,
+) -> Evaluation:
+    reader = open_reader(model, environment, lexicon, mode, ngram_text, settings, pattern)
+    if page:
+        return _to_evaluate_pages(environment, reader, data, split)
+    corpus = read_corpus(data, reader.config.data)
+    as_split_in_training = corpus if split == "test" else as_trained(corpus, reader.model.files)
+    chosen = choose_split(as_split_in_training, split, reader.config.data, data)
+    reader.check_samples(chosen.samples, data)
+    reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
+    return Evaluation(environment, reader, corpus, chosen)
+
+
+def _to_evaluate_pages(environment: Environment, reader: Reader, data: str, split: str) -> Evaluation:
+    """Each chosen sample stands for its page."""
+    reader.for_pages()  # refuses a model of pen strokes
+    corpus = read_corpus(data, reader.config.data, transcripts=True)
+    expected = replace(corpus, samples=corpus.expected_samples())
+    chosen = choose_split(expected, split, reader.config.data, data)
+    if not any(sample.page for sample in chosen.samples):
+        raise DataError(f"{data}: holds no pages; --page needs ALTO or PAGE files, or scans beside .txt files")
+    reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
+    return Evaluation(environment, reader, corpus, chosen)
+
+
+def to_read(
+    environment: Environment,
+    model: str,
+    inputs: list[str],
+    table: str,
+    lexicon: str | None = None,
+    mode: str = "lexicon",
+    ngram_text: str | None = None,
+    settings: Settings = None,
+    page: bool = False,
+    pattern: str | None = None,
+) -> BatchReading | PageReading:
+    """A folder may be empty, as an inbox often is."""
+    reader = open_reader(model, environment, lexicon, mode, ngram_text, settings, pattern)
+    if page:
+        reader.for_pages()  # refuses a model of pen strokes
+        PAGE_RESULTS.known(Path(table))  # refuses a file that is no such table
+        return PageReading(environment, reader, list_scans(inputs, may_be_empty=True))
+    SAMPLE_RESULTS.known(Path(table))
+    return BatchReading(environment, reader, list_inputs(inputs, reader.model.input, may_be_empty=True))
+
+
+def to_extract(
+    environment: Environment,
+    model: str,
+    template: str,
+    inputs: list[str],
+    table: str,
+    min_confidence: float | None = None,
+) -> FormReading:
+    """A folder may be empty, as an inbox often is."""
+    extractor = open_extractor(model, template, environment)
+    records = record_table([cell.name for cell in extractor.template.cells], Path(table))
+    return FormReading(environment, extractor, list_scans(inputs, may_be_empty=True), records)
+
+
+def to_adapt(
+    environment: Environment,
+    model: str,
+    inputs: list[str],
+    out: str,
+    page: bool = False,
+    language: str | None = None,
+    lexicon: str | None = None,
+    valid: str | None = None,
+    settings: Settings = None,
+) -> Adapting:
+    """Labels that the inputs may have are not looked at."""
+    check_destination(Path(out))
+    reader = open_reader(model, environment, lexicon, settings={"language.code": language} if language else None)
+    if not isinstance(reader, NetworkReader):
+        raise ConfigError(f"{model}: the system {reader.config.system} can't be adapted; base, transfer and neural can")
+    require_pytorch("a network")
+    usual = reader.config
+    if reader.trained_as:
+        usual = make_config({"system": reader.trained_as, "language": usual.language.model_dump()})
+    labels = {"data.labels": "text" if reader.mode == "open" else "words"}
+    config = usual.updated(ADAPTING | labels | flatten(settings or {}))
+    if changed := [name for name in FIXED_BY_START if getattr(config, name) != getattr(usual, name)]:
+        raise ConfigError(f"{changed[0]} can't be changed when adapting {model}")
+    held_out = Listing()
+    if valid:
+        corpus = read_corpus(valid, reader.config.data)
+        has_valid = any(sample.split == "valid" for sample in corpus.samples)
+        held_out = choose_split(corpus, "valid" if has_valid else "all", reader.config.data, valid)
+        reader.check_samples(held_out.samples, valid)
+    if page:
+        reader.for_pages()  # refuses a model of pen strokes
+        scans = list_scans(inputs)
+        return Adapting(environment, reader, usual, config, [], scans.pages(), held_out, scans.notes)
+    listed = list_inputs(inputs, reader.model.input)
+    return Adapting(environment, reader, usual, config, listed.sources, [], held_out, listed.notes)
+
+
+def to_combine(
+    environment: Environment,
+    models: Sequence[str],
+    data: str,
+    out: str,
+    lexicon: str | None = None,
+    rule: str = "auto",
+    cascade: bool = False,
+) -> Combination:
+    """The default lexicon is that of all members together."""
+    check_destination(Path(out))
+    members = [open_reader(name, environment) for name in models]
+    check_members([member.model for member in members], models)
+    config = Config(system="combined", data=members[0].config.data)
+    config = config.updated({"combine.rule": rule, "combine.cascade": cascade})
+    listing = read_corpus(data, config.data)
+    members[0].check_samples(listing.samples, data)
+    if lexicon:
+        words = Lexicon.of(lexicon)
+    elif all(member.model.text for member in members):
+        raise ConfigError(
+            "a combination chooses among the words of a lexicon, and text models have none; pass --lexicon"
+        )
+    else:
+        first, *others = (member.model.lexicon for member in members if not member.model.text)
+        words = first.extended(word for other in others for word in other.words)
+    valid = choose_split(listing, "valid", config.data, data).samples
+    all_in_valid = set(words.words) <= {sample.text for sample in valid}
+    enough_samples = len(valid) >= MIN_CLASS_SAMPLES * len(words.words)
+    classes = words.words if all_in_valid and enough_samples else ()
+    rules_for(rule, bool(classes))  # refuses a rule that can't be used
+    return Combination(environment, listing, config, words, [member.with_lexicon(words) for member in members], classes)
