@@ -1,5 +1,6 @@
 """Applying one function to many items on several cores."""
 
+import gc
 import os
 import signal
 import sys
@@ -60,17 +61,18 @@ def _in_processes(
 def _adopt(function: Callable[[Any], Any]) -> None:
     global _function
     _function = function
-    end_with(os.getppid())
+    prepare_worker(os.getppid())
 
 
-def end_with(parent: int) -> None:
-    """For a worker: end with the parent, even a killed one, and leave Ctrl-C to it."""
+def prepare_worker(parent: int) -> None:
+    """It then ends with its parent, even a killed one, and leaves Ctrl-C to it."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.3)
         os._exit(1)
 
+    gc.set_threshold(200_000)  # imports and numba make many objects, and little garbage
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

@@ -1,6 +1,5 @@
 """The processes that do the stages' work on this machine. They import neither Prefect nor MLflow."""
 
-import gc
 import os
 import warnings
 from collections.abc import Sequence
@@ -9,7 +8,7 @@ from functools import cache
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from inkstream.errors import StorageError
-from inkstream.parallel import end_with
+from inkstream.parallel import prepare_worker
 from inkstream.storage.cache import Entry
 from inkstream.tasks.stage import Stage, execute
 
@@ -33,7 +32,7 @@ class Workers:
         # Or glibc would hand each batch's large arrays back to the system, and fault them in again for the next.
         threads |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
         self._pool = ProcessPoolExecutor(
-            count, timeout=IDLE_SECONDS, initializer=_prepare, initargs=(os.getpid(),), env=threads
+            count, timeout=IDLE_SECONDS, initializer=prepare_worker, initargs=(os.getpid(),), env=threads
         )
 
     def execute(self, function: Stage, entry: Entry, arguments: Sequence[bytes]) -> float | None:
@@ -52,8 +51,3 @@ class Workers:
     def stop(self) -> None:
         shared_workers.cache_clear()
         self._pool.shutdown(kill_workers=True)
-
-
-def _prepare(parent: int) -> None:
-    gc.set_threshold(200_000)  # imports and numba make many objects, and little garbage
-    end_with(parent)

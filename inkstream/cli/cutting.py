@@ -104,8 +104,10 @@ def _with_truth(
         try:
             grey = word.load_as("image").grey
             cut_word = Segmentation.of(grey, validator)
-            points = aligned_cuts(reader, grey, truth) if isinstance(reader, LetterReader) else truth
-            yield cut_word, cut_word.columns_at(points)
+            if isinstance(reader, LetterReader):
+                yield cut_word, cut_word.on_joints(cut_word.columns_at(aligned_cuts(reader, grey, truth)))
+            else:
+                yield cut_word, cut_word.columns_at(truth)
         except SampleError as error:
             skipped.append({"input": word.name, "error": str(error)})
 

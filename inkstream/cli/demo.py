@@ -1,17 +1,20 @@
 """`inkstream demo`."""
 
+import os
 import shlex
 import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+import inkstream
 from inkstream.cli.output import print_figures, say
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError
+from inkstream.parallel import prepare_worker
 from inkstream.results import Result
 
 WORDS = 15
@@ -26,6 +29,8 @@ def demo(
     ),
 ) -> None:
     """Read a synthetic page with no training, then train a Latin and an Arabic reader on synthetic words."""
+    import multiprocessing
+
     from inkstream.files import write_text
     from inkstream.storage.servers import launch_prefect
 
@@ -34,28 +39,13 @@ def demo(
     write_text(out / MARK, "`inkstream demo` drew these words from fonts. They are synthetic, not handwriting.\n")
     launch_prefect(Environment.read())
 
-    import inkstream
-    from inkstream.synthetic.corpus import ARABIC, LATIN, LINES, write_corpus, write_ink_corpus
-    from inkstream.synthetic.forms import write_form_stack
-    from inkstream.synthetic.pages import write_page, write_text_corpus
-
-    say("Reading a synthetic page with base, which needs no training (the first run compiles the inner loops)")
-    note = write_page(out / "note.xml", NOTE, writer=1, joined=False)
-    base = inkstream.load("base")
-    untrained = base.read_page(note.with_suffix(".png"))
-    figures = {}
-    readings = []
-    for script, words in (("latin", LATIN[:WORDS]), ("arabic", ARABIC[:WORDS])):
-        say(f"Drawing {len(words) * WRITERS} synthetic {script.title()} words by {WRITERS} made-up writers")
-        write_corpus(out / script, words, WRITERS)
-        say("Training on them")
-        figures[script] = inkstream.train(out / script, out / f"{script}-model")["metrics"]["test"]
-        fourteen = sorted((out / script / "test").glob("*.png"))[13]
-        readings.append(inkstream.load(out / f"{script}-model").read(fourteen))
-    write_ink_corpus(out / "ink", LATIN[:WORDS], WRITERS)
-    write_ink_corpus(out / "ink-lines", LINES, WRITERS, joined=False)
-    write_form_stack(out / "forms", sheets=3)
-    write_text_corpus(out / "pages", writers=5, lines=5)
+    say("Reading a synthetic page with base, which needs no training")
+    with multiprocessing.get_context("spawn").Pool(1, prepare_worker, (os.getpid(),)) as beside:
+        page = beside.apply_async(_read_a_page, (out,))
+        more = beside.apply_async(_draw_for_the_manual, (out,))
+        figures, readings = _train_two_readers(out)
+        untrained = page.get()
+        more.get()
     print("\nWith no training:\n")
     _print_readings(untrained)
     print("\nOn synthetic words by writers that the models never saw. Real handwriting is harder.\n")
@@ -75,6 +65,40 @@ def demo(
         f"  {command} ui   # the runs, their curves and reports\n"
         f"  {command} train YOUR_DATA --out my-model   # a manifest like {folder}/latin/manifest.csv"
     )
+
+
+def _read_a_page(out: Path) -> Sequence[Result]:
+    from inkstream.synthetic.pages import write_page
+
+    note = write_page(out / "note.xml", NOTE, writer=1, joined=False)
+    return inkstream.load("base").read_page(note.with_suffix(".png"))
+
+
+def _train_two_readers(out: Path) -> tuple[dict[str, Any], list[Result]]:
+    """Each script's figures on test, and a reading by each model."""
+    from inkstream.synthetic.corpus import ARABIC, LATIN, write_corpus
+
+    figures = {}
+    readings = []
+    for script, words in (("latin", LATIN[:WORDS]), ("arabic", ARABIC[:WORDS])):
+        say(f"Drawing {len(words) * WRITERS} synthetic {script.title()} words by {WRITERS} made-up writers")
+        write_corpus(out / script, words, WRITERS)
+        say("Training on them")
+        figures[script] = inkstream.train(out / script, out / f"{script}-model")["metrics"]["test"]
+        fourteen = sorted((out / script / "test").glob("*.png"))[13]
+        readings.append(inkstream.load(out / f"{script}-model").read(fourteen))
+    return figures, readings
+
+
+def _draw_for_the_manual(out: Path) -> None:
+    from inkstream.synthetic.corpus import LATIN, LINES, write_ink_corpus
+    from inkstream.synthetic.forms import write_form_stack
+    from inkstream.synthetic.pages import write_text_corpus
+
+    write_ink_corpus(out / "ink", LATIN[:WORDS], WRITERS)
+    write_ink_corpus(out / "ink-lines", LINES, WRITERS, joined=False)
+    write_form_stack(out / "forms", sheets=3)
+    write_text_corpus(out / "pages", writers=5, lines=5)
 
 
 def _print_readings(results: Sequence[Result]) -> None:

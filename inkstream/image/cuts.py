@@ -28,7 +28,7 @@ OFF_BASELINE = 0.09
 CLOSE = 0.07
 ASCENDER = 0.32  # above the baseline
 STEM = 0.16  # the width of a meem's tail
-BUMP = 0.06  # the least that a letter stands out from the stroke which joins it
+BUMP = 0.045  # the least that a letter stands out from the stroke which joins it
 OVERHANG = 0.04  # the width of a stroke above another, as in a dal
 
 
@@ -129,7 +129,14 @@ class _Piece:
         lifted = self.bottom[self.right - 1] < self.bottom[column] - self.pen
         upturned = rises_to_end and steadily and (lifted or not self._overhangs(column, self.right))
         stem = len(top) < STEM * self.size and top.min() >= top[0] - 1
-        return bool(upturned or stem or not self._stands_out(column, self.right - 1))
+        return bool(upturned or stem or self._is_in_bowl(column) or not self._stands_out(column, self.right - 1))
+
+    def _is_in_bowl(self, column: int) -> bool:
+        """At the piece's lowest point, under the baseline, with its end well above."""
+        depth = self.bottom[column]
+        is_lowest = depth >= self.bottom[self.left : self.right].max() - self.pen
+        is_under = depth > self.baseline + self.pen / 2
+        return bool(is_lowest and is_under and self.bottom[self.right - 1] < depth - 1.5 * self.pen)
 
     def _overhangs(self, start: int, stop: int) -> bool:
         """As a dal or a hah does."""

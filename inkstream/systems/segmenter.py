@@ -16,15 +16,17 @@ from inkstream.files import write_text
 from inkstream.formats.text import read_text
 from inkstream.image.band import five_peak_baseline
 from inkstream.image.clean import clean
+from inkstream.image.contours import loops
 from inkstream.image.cuts import Cut, find_cuts
 from inkstream.image.structure import Structure, take_apart
 from inkstream.settings.sections import CleanConfig
 
 FORMAT = 1
-CLEANING = CleanConfig(height=64, stretch=0)
+CLEANING = CleanConfig(height=64, size="core", stretch=0.6)
 REGION = 32  # pixels a side
 MIN_REGIONS = 20
 MAX_REGIONS = 3_000
+JOINT_REACH = 0.2  # heights of the normalized word
 NU = 0.04
 DEVIATIONS = -4.5  # k of equation VII.1
 
@@ -116,6 +118,20 @@ class Segmentation:
         top = bodies.argmax(axis=0)
         thickness = bodies.sum(axis=0)
         return (thickness > 0) & (thickness <= pen + 2) & (np.abs(np.gradient(top)) <= 1)
+
+    def on_joints(self, columns: Sequence[int]) -> list[int]:
+        """Each column moved to the nearest joining stroke, if there is one within a letter's width.
+
+        A model that knows few words draws their letters' borders where it likes, often through a letter.
+        """
+        joints = np.flatnonzero(self.joining & ~loops(self.structure.bodies).any(axis=0))
+        if not len(joints):
+            return list(columns)
+        nearest = [int(joints[np.abs(joints - column).argmin()]) for column in columns]
+        reach = JOINT_REACH * len(self.structure.bodies)
+        return [
+            joint if abs(joint - column) <= reach else column for joint, column in zip(nearest, columns, strict=True)
+        ]
 
     def columns_at(self, scan_x: Sequence[float] | Array) -> list[int]:
         """The columns at which the baseline passes some places of the scan."""

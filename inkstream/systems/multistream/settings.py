@@ -6,7 +6,7 @@ from inkstream.settings.systems import System
 
 SYSTEM = System(
     "MultistreamReader",
-    defaults={"search": {"max_active": 300}},
+    defaults={"search": {"max_active": 300, "filler": 30}},
     ink_defaults={
         "search": {"max_active": 600},
         "streams": ["pen", "pen-image"],

@@ -6,7 +6,7 @@ SYSTEM = System(
     "TransferReader",
     defaults={
         "clean": {"baseline": True, "body": 0.32, "width": 1.12},
-        "search": {"beam": 100, "max_active": 100, "second_look": 20},
+        "search": {"beam": 100, "max_active": 100, "second_look": 20, "filler": 2},
         "language": {"paths": "all", "order": 7, "weight": 0.75, "bonus": 2.1, "code": "auto", "tuned": True},
         "network": {"columns": 2, "batch": 6, "rate": 0.0055},
     },
