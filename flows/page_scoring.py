@@ -9,7 +9,15 @@ from typing import Any
 
 from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError
-from inkstream.evaluation.layout import TextLines, boxes_of, matching_lines, page_counts, page_figures, text_counts
+from inkstream.evaluation.layout import (
+    TextLines,
+    boxes_of,
+    matching_lines,
+    missed_counts,
+    page_counts,
+    page_figures,
+    text_counts,
+)
 from inkstream.evaluation.report import template
 from inkstream.files import write_text
 from inkstream.flows.model_requests import Evaluation
@@ -84,6 +92,8 @@ def _scored(pipeline: Pipeline, request: Evaluation) -> tuple[list[ScoredPage], 
         lines = [line for entry in entries.get(name, ()) for line in load_lines(entry) if line.box]
         if name in plain or name not in entries:
             counts = text_counts(label, [line.text or "" for line in lines]) + Counter(pages=len(pages_of(name)))
+            if name not in plain:
+                counts += missed_counts(label)
             pages.append(ScoredPage(name, label, lines, counts))
         else:
             given = whole_page(Path(name))[1]

@@ -15,10 +15,12 @@ def mostly_unique_phrases(labels: Sequence[str]) -> bool:
 
 
 def settled(config: Config, labels: Sequence[str], can_be_text: bool) -> Config:
-    """With `data.labels` and `language.code` decided, where they are ``auto``."""
+    """With `data.labels`, `clean.size` and `language.code` decided, where they are ``auto``."""
     if config.data.labels == "auto":
         is_text = can_be_text and mostly_unique_phrases(labels)
         config = config.updated({"data.labels": "text" if is_text else "words"})
+    if config.clean.size == "auto":
+        config = config.updated({"clean.size": "spread" if config.data.labels == "text" else "core"})
     if config.language.code == "auto":
         config = config.updated({"language.code": detect_language(labels) if config.data.labels == "text" else ""})
     return config

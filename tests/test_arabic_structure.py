@@ -132,6 +132,17 @@ def test_scoring_cuts_by_hand():
     assert score_cuts([40], [50], 100, np.arange(99) > 30) == {"correct": 1}
 
 
+def test_an_aligned_cut_moves_to_a_joint_but_not_far():
+    from inkstream.systems.segmenter import Segmentation
+
+    word = Segmentation.of(draw_word("خمسون", 3)[0])
+    thick = [column for column in np.flatnonzero(word.structure.bodies.any(axis=0)) if not word.joining[column]]
+    moved = np.array(word.on_joints(thick))
+    assert 0 < np.abs(moved - thick).max() <= 0.2 * 64
+    assert word.joining[moved[moved != thick]].all()
+    assert word.on_joints([10_000]) == [10_000]
+
+
 def test_segment_trains_scores_and_saves_letters(cli, stores, arabic_model, arabic, tmp_path):
     with (tmp_path / "cuts.jsonl").open("w") as file:
         for number, word in enumerate(ARABIC):

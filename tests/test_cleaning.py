@@ -1,16 +1,21 @@
 import numpy as np
 import pytest
 from PIL import Image
-from scipy import ndimage
+from scipy import ndimage, special
+from skimage.filters import threshold_otsu
 
+from inkstream.arrays import expit, median
 from inkstream.errors import SampleError
 from inkstream.features import STREAMS
 from inkstream.features.grid import extract
 from inkstream.image.baselines import core_band
 from inkstream.image.clean import clean, isolate_writing
-from inkstream.image.levels import close_grey
+from inkstream.image.clutter import measure_runs, remove_specks
+from inkstream.image.components import find_marks
+from inkstream.image.levels import close_grey, otsu_level
 from inkstream.image.normalize import estimate_slant, estimate_slope
 from inkstream.image.skeleton import Strokes, redraw, stroke_width, trace_strokes
+from inkstream.image.straight import longest_run
 from inkstream.settings.sections import CleanConfig, SkeletonConfig
 from inkstream.synthetic.corpus import draw_word
 
@@ -25,6 +30,54 @@ def strokes_of(mask, core=(2, 5)):
 def test_closing_is_scipys(size):
     grey = np.random.default_rng(size).integers(0, 256, (37, 61), np.uint8)
     assert np.array_equal(close_grey(grey, size), ndimage.grey_closing(grey, size=size))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_quick_measures_are_those_of_scipy_and_scikit_image(seed):
+    rng = np.random.default_rng(seed)
+    grey = rng.integers(0, rng.integers(2, 257), rng.integers(2, 40, 2), np.uint8)
+    assert np.array_equal(grey > otsu_level(grey), grey > threshold_otsu(grey))
+    assert median(grey / 2) == pytest.approx(np.median(grey / 2, axis=1))
+    assert expit(8.0 * grey - 900) == pytest.approx(special.expit(8.0 * grey - 900))
+    mask = rng.random(grey.shape) < rng.random()
+    for diagonal, structure in ((True, np.ones((3, 3))), (False, None)):
+        labels = ndimage.label(mask, structure)[0]
+        marks = find_marks(mask, diagonal)
+        assert np.array_equal(marks.labels, labels)
+        assert marks.slices() == ndimage.find_objects(labels)
+
+
+def test_runs_by_hand():
+    across, down, pen = measure_runs(np.array([[1, 1, 1, 0], [1, 1, 0, 1]], bool))
+    assert (across.tolist(), down.tolist(), pen) == ([[3, 3, 3, 0], [2, 2, 0, 1]], [[2, 2, 1, 0], [2, 2, 0, 1]], 2)
+    present = np.array([0, 1, 0, 0, 0, 1, 0, 0, 1, 1, 0], bool)
+    assert [longest_run(present, gap) for gap in (0, 2, 3)] == [(8, 10), (5, 10), (1, 10)]
+
+
+def test_small_letters_in_a_broad_pen_are_no_specks():
+    mask = np.zeros((20, 90), bool)
+    mask[5:15, 2:16] = True
+    mask[7:13, 30:36] = mask[7:13, 50:56] = True
+    mask[8:10, 80:82] = True
+    kept = remove_specks(mask.astype(np.float32), mask)[1]
+    assert (kept[10, 32], kept[10, 52], kept[8, 80]) == (True, True, False)
+
+
+@pytest.mark.parametrize("text", ["one", "seven", "nineteen"])
+def test_bits_of_other_lines_and_an_underline_leave_the_core_its_size(text):
+    word = draw_word(text, 1)[0]
+    height, width = word.shape
+    alone = np.pad(word, ((height // 2, height // 2), (0, 0)), constant_values=int(np.median(word)))
+    crowded = alone.copy()
+    crowded[: height // 3, width // 3 : width // 3 + 3] = word.min()
+    crowded[-height // 3 :, width // 2 : width // 2 + 3] = word.min()
+    crowded[-height // 2 : -height // 2 + 3, width // 4 : -width // 4] = word.min()
+    shrinking = {}
+    for size in ("spread", "core"):
+        config = CleanConfig(size=size, rulings=False)
+        steps = [clean(grey, config, False).placement.matrix[1, 1] for grey in (alone, crowded)]
+        shrinking[size] = steps[1] / steps[0]
+    assert shrinking["core"] < 1.25 < shrinking["spread"]
 
 
 @pytest.mark.parametrize("shear", [-0.2, 0, 0.15])

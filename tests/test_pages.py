@@ -252,6 +252,15 @@ def test_evaluating_pages_gives_figures_and_a_report(stores, alto, cli, tmp_path
         assert page.eval_on_selector(".sheet img", "image => image.naturalWidth") > 300
 
 
+def test_a_page_whose_scan_is_damaged_counts_against_every_figure(stores, cli, tmp_path):
+    for writer in (1, 2):
+        page = write_page(tmp_path / f"data/{writer}.xml", TEXTS, writer, joined=False)
+    page.with_suffix(".png").write_bytes(page.with_suffix(".png").read_bytes()[:200])
+    done = cli("evaluate", "base", tmp_path / "data", "--page", "--split", "all", "--json").json
+    assert (done["lines"], done["line_recall"]) == (2 * len(TEXTS), 0.5)
+    assert min(done["page_cer"], done["transcribed_cer"], done["given_lines_cer"]) >= 0.5
+
+
 def test_scans_with_plain_text_are_a_data_set(stores, cli, tmp_path):
     (tmp_path / "data").mkdir()
     for writer, text in enumerate(

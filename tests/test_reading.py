@@ -37,6 +37,19 @@ def test_the_lexicon_can_change_and_hold_unseen_words(reader):
         reader.with_lexicon(["تونس"]).read(draw_word("one", 1)[0])
 
 
+def test_a_word_with_a_letter_that_training_never_saw_competes_through_a_filler(reader):
+    words = [*WORDS, "seven 2", "fine", "2024"]
+    image = draw_word("seven 2", 31)[0]
+    filling = reader.with_lexicon(words)
+    result = filling.read(image)
+    assert result.text == "seven 2"
+    assert filling.score(filling.observe(filling.load(image)), ["seven 2"]) == pytest.approx(result.candidates[0].score)
+    assert filling.read(draw_word("seven", 31)[0]).text == "seven"
+    unreadable, filled = filling.lexicon_warnings()
+    assert (unreadable.endswith("never saw: 2024"), filled.endswith("letters: seven 2")) == (True, True)
+    assert reader.with_lexicon([*words, "seven 3"]).read(image).confidence <= 0.5
+
+
 def test_frequencies_shift_the_scores(reader):
     image = draw_word("nine", 31)[0]
     plain, counted = (

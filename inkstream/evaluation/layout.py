@@ -70,6 +70,12 @@ def page_counts(given: TextLines, found: TextLines, read_as_given: Sequence[str]
     )
 
 
+def missed_counts(label: Sequence[str]) -> Counter[str]:
+    """What the given lines of a page add where its scan can't be opened: none is found, and every letter is wrong."""
+    letters = sum(map(len, label))
+    return Counter(lines=len(label), letters=letters, found_edits=letters, given_edits=letters)
+
+
 def page_figures(pages: Iterable[Counter[str]]) -> dict[str, Any]:
     """A share is None where nothing could be counted, as for the lines of a page that has only plain text."""
     total = sum(pages, Counter[str]())

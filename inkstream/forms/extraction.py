@@ -10,7 +10,7 @@ from scipy import ndimage
 from inkstream.errors import BlankError, ConfigError, SampleError
 from inkstream.formats.scans import ScanPage
 from inkstream.forms.entries import as_one_line
-from inkstream.forms.sheets import Sheet, SheetCutter, Written
+from inkstream.forms.sheets import EMPTY_CELL, Sheet, SheetCutter, Written
 from inkstream.forms.template import Field, Template, blaming
 from inkstream.forms.ties import Combinations, Witness
 from inkstream.image.regions import cut_out
@@ -81,7 +81,7 @@ class Extractor:
         if self.template.columns and not (sheet.entries or sheet.fields):
             raise BlankError(NO_ENTRIES)
         fields = {field.name: self.cell(field, sheet.fields[field.name]) for field in self.template.fields}
-        nothing = {column.name: Written([], None) for column in self.template.columns}
+        nothing = {column.name: Written([], None, EMPTY_CELL) for column in self.template.columns}
         rows = []
         for entry in sheet.entries or [nothing]:
             cells = fields | {column.name: self.cell(column, entry[column.name]) for column in self.template.columns}

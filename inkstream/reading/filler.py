@@ -30,10 +30,11 @@ def with_fillers(text: str, alphabet: Alphabet) -> list[int] | None:
     return units if 0 < units.count(FILLER) <= MAX_FILLED * len(units) else None
 
 
-def nearest_words(reading: str, words: Iterable[str]) -> list[str]:
-    """Filling is slow, so only the words that resemble a free reading are tried."""
-    scorer = Levenshtein.normalized_distance
-    return [word for word, *_ in process.extract(reading, words, scorer=scorer, limit=TRIED, score_cutoff=MAX_DISTANCE)]
+def nearest_words(reading: str, words: Iterable[str], however_far: bool) -> list[str]:
+    """Filling is slow, so only the words that resemble a free reading most are tried."""
+    cutoff = None if however_far else MAX_DISTANCE
+    nearest = process.extract(reading, words, scorer=Levenshtein.normalized_distance, limit=TRIED, score_cutoff=cutoff)
+    return [word for word, *_ in nearest]
 
 
 def fill(units: Sequence[int], letters: int, graphs: Graphs, evidence: Evidence) -> list[int] | None:

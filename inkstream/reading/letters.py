@@ -196,7 +196,8 @@ class LetterReader(Reader):
         return [Candidate(text, score) for text, score in scores.items()][:count]
 
     def _with_filled_words(self, observation: Observation, best: list[Candidate], free: Candidate) -> list[Candidate]:
-        words = nearest_words(free.text, self._filled_words())
+        none_fits = not best or best[0].score < free.score - self.config.search.second_look
+        words = nearest_words(free.text, self._filled_words(), however_far=none_fits)
         scores = [self._filled_score(observation.evidence, word) for word in words] + self.priors(words)
         filled = [Candidate(word, float(score)) for word, score in zip(words, scores, strict=True) if score > -np.inf]
         return sorted([*best, *filled], key=lambda candidate: -candidate.score)

@@ -30,8 +30,9 @@ class CleanConfig(Section):
     slant: bool = Field(True, description="Set leaning strokes upright")
     height: int = Field(48, ge=16, le=128, multiple_of=8, description="Height of the normalized word, in pixels")
     body: float = Field(0.3, ge=0.1, le=0.6, description="Share of that height which the middle 70% of the ink fills")
-    size: Literal["spread", "core"] = Field(
-        "spread", description="What sizes a word: the `spread` of all its ink, or the `core`, which suits tight crops"
+    size: Literal["spread", "core", "auto"] = Field(
+        "spread",
+        description="What sizes writing: the `spread` of all ink, or its `core`, for tight crops; `auto` is `core` for words",
     )
     stretch: float = Field(0.5, ge=0, le=1, description="How far widths are evened out, by the strokes crossed")
     width: float = Field(1.0, ge=0.5, le=3, description="Factor by which all writing is widened")

@@ -5,7 +5,7 @@ from inkstream.settings.systems import System
 SYSTEM = System(
     "NeuralReader",
     defaults={
-        "clean": {"baseline": True},
+        "clean": {"baseline": True, "size": "auto"},
         "search": {"beam": 100, "max_active": 60, "second_look": 20, "filler": 2},
         "language": {"paths": "all", "order": 7, "weight": 0.6, "bonus": 1.5, "code": "auto", "tuned": True},
     },
