@@ -2,6 +2,8 @@
 PYTHON ?= $(firstword $(foreach name,python3.11 python3.12 python3.13 python3,$(shell command -v $(name))))
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# pip leaves this out of an editable install. Where Python may not do it on import, every start would.
+BYTE_COMPILE := $(BIN)/python -m compileall -q inkstream flows tasks storage
 
 .PHONY: demo test install lint types layers build/tree
 
@@ -37,9 +39,11 @@ $(BIN)/python:
 .venv/.base: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing inkstream into .venv; this takes a few minutes, once."
 	$(INSTALL) -e .
+	@$(BYTE_COMPILE)
 	@touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing inkstream with its extras and test tools into .venv; this takes a few minutes, once."
 	$(INSTALL) -e '.[neural,dask,dev]'
+	@$(BYTE_COMPILE)
 	@touch $@ .venv/.base

@@ -1,6 +1,6 @@
-"""`neural` and `multistream` together on dhsd, as a committee and as a cascade; and `holistic` at IFN/ENIT's size.
+"""`neural` with another system on dhsd, as a committee and as a cascade; and `holistic` at IFN/ENIT's size.
 
-python benchmarks/combination.py [dhsd] [memory]
+python benchmarks/combination.py [multistream] [transfer] [memory]
 """
 
 import sys
@@ -21,8 +21,8 @@ from inkstream.synthetic.corpus import draw_word
 IMAGES = 20_000
 
 
-def dhsd() -> None:
-    members = [model(system, "dhsd") for system in ("neural", "multistream")]
+def dhsd(second: str) -> None:
+    members = [model(system, "dhsd") for system in ("neural", second)]
     test = samples("dhsd", "test")
     done = inkstream("combine", *members, "--data", corpus("dhsd"), "--out", OUTPUT / "models" / "committee").json
     alone = [member["top1"] for member in done["members"]]
@@ -40,6 +40,12 @@ def dhsd() -> None:
             right[place] += reader.read(sample.input).text == sample.text
             seconds[place] += time.process_time() - began
     report("cascade", top1=right[1] / len(test), times_neural=seconds[1] / seconds[0])
+    wrong = set((corpus("dhsd") / "wrong-labels.txt").read_text().split())
+    sound = [sample for sample in test if sample.source.file.name not in wrong]
+    for folder in (*members, OUTPUT / "models" / "committee", OUTPUT / "models" / "cascade"):
+        reader = load(folder)
+        errors = sum(reader.read(sample.input).text != sample.text for sample in sound)
+        report(f"{folder.name}, without the wrong labels", errors=errors, top1=1 - errors / len(sound))
 
 
 def _draw(words: tuple[str, ...], number: int) -> Sample:
@@ -63,5 +69,8 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("dhsd", "memory"):
-        {"dhsd": dhsd, "memory": memory}[name]()
+    for name in sys.argv[1:] or ("multistream", "transfer", "memory"):
+        if name == "memory":
+            memory()
+        else:
+            dhsd(name)

@@ -50,7 +50,7 @@ def words_of(line: Sample, reader: Reader, rng: np.random.Generator) -> Iterator
 def cut() -> None:
     reader = load("base").without_lexicon(language="fr")
     rng = np.random.default_rng(0)
-    rows = []
+    rows: list[tuple[str, str, str, str]] = []
     (FOLDER / "images").mkdir(parents=True, exist_ok=True)
     for hand in sorted(path.name for path in corpus("letters").iterdir()):
         for split in ("train", "test"):

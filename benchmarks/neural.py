@@ -1,15 +1,16 @@
 """The system `neural` beyond top-1.
 
-python benchmarks/neural.py [trust] [tuning] [curves]
+python benchmarks/neural.py [trust] [tuning] [curves] [minutes]
 """
 
 import sys
+import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from common import OUTPUT, corpus, inkstream, model, report, samples, write_manifest
+from common import OUTPUT, corpus, inkstream, lexicon_of, model, report, samples, write_manifest
 from matplotlib.figure import Figure
 
 from inkstream import load, train
@@ -20,6 +21,7 @@ from inkstream.reading.reader import Reader
 from inkstream.tasks.stage import read_curve
 
 TUNING_WORDS = 50
+QUICK = 6  # `network.columns` of the run that is timed
 SHORT = 2  # `network.columns` of the runs on part of the data
 
 
@@ -34,6 +36,7 @@ def trust() -> None:
     sound = [sample for sample in test if Path(sample.input).name not in wrong]
     report("open reading", cer=metrics.accuracy(predict(reader.without_lexicon(), test))["cer"])
     predictions = predict(reader, sound)
+    report("without the wrong labels", top1=metrics.accuracy(predictions)["top1"])
     surest = sorted(predictions, key=lambda prediction: -(prediction.result.confidence or 0))[
         : round(0.9 * len(predictions))
     ]
@@ -115,6 +118,25 @@ def curves() -> None:
     figure.savefig(OUTPUT / "neural-curves.png", dpi=110)
 
 
+def minutes() -> None:
+    """A short training from an empty home, with one worker and with all. The machine should have nothing else to do."""
+    final = metrics.accuracy(predict(load(model("neural", "dhsd")), samples("dhsd", "test")))["top1"]
+    for workers in (["--workers", "1"], []):
+        with tempfile.TemporaryDirectory() as home:
+            options = ["--system", "neural", "--set", f"network.columns={QUICK}", *lexicon_of("dhsd"), *workers]
+            run = inkstream(
+                "train", corpus("dhsd"), "--out", Path(home, "m"), *options, environment={"INKSTREAM_HOME": home}
+            )
+        seconds = {stage["name"]: stage["seconds"] for stage in run.json["stages"]}
+        report(
+            "one worker" if workers else "all cores",
+            minutes=run.seconds / 60,
+            network_minutes=seconds["train:network"] / 60,
+            top1=run.json["metrics"]["test"]["top1"],
+            final_top1=final,
+        )
+
+
 def _minutes(folder: Path) -> float:
     """From the curve that training left in a cache below `OUTPUT`."""
     graph = (folder / "network.onnx").read_bytes()
@@ -127,5 +149,5 @@ def _minutes(folder: Path) -> float:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("trust", "tuning", "curves"):
-        {"trust": trust, "tuning": tuning, "curves": curves}[name]()
+    for name in sys.argv[1:] or ("trust", "tuning", "curves", "minutes"):
+        {"trust": trust, "tuning": tuning, "curves": curves, "minutes": minutes}[name]()

@@ -40,18 +40,18 @@ def tesseract() -> None:
         nearest_lexicon_word=np.mean(labels == nearest),
     )
     for system in ("neural", "multistream"):
-        single = [inkstream("read", model(system, "dhsd"), inputs[0], environment=ONE_THREAD).seconds for _ in range(3)]
-        ours = inkstream("read", model(system, "dhsd"), *inputs, environment=ONE_THREAD)
+        inkstream("read", model(system, "dhsd"), *inputs[:100])  # which may have to compile
+        ours = inkstream("read", model(system, "dhsd"), *inputs, "--workers", 1, environment=ONE_THREAD)
+        both = inkstream("read", model(system, "dhsd"), *inputs)
         right = np.mean(labels == [line["text"] for line in ours.lines])
         report(
             system,
             seconds=ours.seconds,
             of_tesseract=ours.seconds / theirs.seconds,
             top1=right,
-            one_word_seconds=max(single[1:]),
+            all_cores_times_faster=ours.seconds / both.seconds,
+            same_results=both.lines == ours.lines,
         )
-    both = inkstream("read", model("multistream", "dhsd"), *inputs, "--workers", 2, environment=ONE_THREAD)
-    report("two workers", times_faster=ours.seconds / both.seconds, same_results=both.lines == ours.lines)
 
 
 def _timed(reader: Reader, inputs: list[str]) -> tuple[float, list[str | None]]:

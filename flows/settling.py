@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from inkstream.config import Config
 from inkstream.language.frequencies import detect_language
+from inkstream.scripts.direction import detect_script
 
 
 def mostly_unique_phrases(labels: Sequence[str]) -> bool:
@@ -20,7 +21,9 @@ def settled(config: Config, labels: Sequence[str], can_be_text: bool) -> Config:
         is_text = can_be_text and mostly_unique_phrases(labels)
         config = config.updated({"data.labels": "text" if is_text else "words"})
     if config.clean.size == "auto":
-        config = config.updated({"clean.size": "spread" if config.data.labels == "text" else "core"})
+        # A line has ink enough to go by, and Arabic letters have no common height.
+        has_core = config.data.labels == "words" and detect_script(labels) != "arabic"
+        config = config.updated({"clean.size": "core" if has_core else "spread"})
     if config.language.code == "auto":
         config = config.updated({"language.code": detect_language(labels) if config.data.labels == "text" else ""})
     return config

@@ -71,7 +71,7 @@ def surface():
     lines = {*python_names(), *commands("inkstream", get_command(app))}
     lines |= {line for name in FLOWS for line in parameters(f"flow {name}", load_flow(name).fn)}
     lines |= {f"setting {key}" for key in flatten(Config().model_dump())}
-    return {re.sub(r"(data \w+ --workers) \d+", r"\1 cores", line) for line in lines}
+    return {line.replace("--workers None", "--workers cores") for line in lines}
 
 
 def test_nothing_has_gone_or_changed_and_nothing_is_public_by_accident(stores):

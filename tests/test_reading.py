@@ -14,6 +14,7 @@ from PIL import Image
 import inkstream
 from inkstream.errors import DataError, ModelError, SampleError
 from inkstream.reading.boxes import align_text
+from inkstream.reading.store import save_model
 from inkstream.synthetic.corpus import ARABIC, draw_word
 
 
@@ -37,7 +38,7 @@ def test_the_lexicon_can_change_and_hold_unseen_words(reader):
         reader.with_lexicon(["تونس"]).read(draw_word("one", 1)[0])
 
 
-def test_a_word_with_a_letter_that_training_never_saw_competes_through_a_filler(reader):
+def test_a_word_with_a_letter_that_training_never_saw_competes_through_a_filler(reader, cli, tmp_path):
     words = [*WORDS, "seven 2", "fine", "2024"]
     image = draw_word("seven 2", 31)[0]
     filling = reader.with_lexicon(words)
@@ -48,6 +49,10 @@ def test_a_word_with_a_letter_that_training_never_saw_competes_through_a_filler(
     unreadable, filled = filling.lexicon_warnings()
     assert (unreadable.endswith("never saw: 2024"), filled.endswith("letters: seven 2")) == (True, True)
     assert reader.with_lexicon([*words, "seven 3"]).read(image).confidence <= 0.5
+    save_model(filling.as_model(), tmp_path / "model")
+    Image.fromarray(image).save(tmp_path / "word.png")
+    done = cli("inspect", tmp_path / "model", tmp_path / "word.png", "--out", tmp_path / "stages.png")
+    assert (done.code, "drawn as it was matched: 'seven " in done.err) == (0, True)
 
 
 def test_frequencies_shift_the_scores(reader):

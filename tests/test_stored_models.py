@@ -11,7 +11,9 @@ from pathlib import Path
 import pytest
 
 import inkstream
-from inkstream.settings.systems import SYSTEMS
+from inkstream.config import flatten
+from inkstream.reading.store import UNSTATED
+from inkstream.settings.systems import SYSTEMS, system_named
 from inkstream.storage.tables import FRAMES, read_frames
 
 STORED = Path(__file__).parent / "stored"
@@ -26,6 +28,13 @@ def test_a_stored_model_reads_as_it_did(model):
         assert now.text == then["text"]
         assert now.confidence == pytest.approx(then["confidence"], abs=0.02)
         assert now.candidates[0].score == pytest.approx(then["candidates"][0]["score"], rel=0.02, abs=0.3)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: f"{model.parent.name}-{model.name}")
+def test_a_setting_that_a_model_is_older_than_does_not_take_its_systems_new_default(model):
+    stored = flatten(json.loads((model / "model.json").read_text())["config"])
+    newer = flatten(system_named(stored["system"]).defaults).keys() - stored.keys()
+    assert newer <= UNSTATED.keys()
 
 
 def test_every_system_has_a_stored_model():

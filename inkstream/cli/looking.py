@@ -87,8 +87,11 @@ def inspect(
         if text:
             label = normalize_label(text)
         else:
-            ranking = reader.decide(sample, reader.observe(sample), 1)
-            label = ranking.candidates[0].text
+            observation = reader.observe(sample)
+            reading = reader.decide(sample, observation, 1).candidates[0].text
+            label = reader.as_filled(observation, reading)
+            if label != reading:
+                say(f"{reading!r} has a letter that the model never saw, and is drawn as it was matched: {label!r}")
         figure = import_module(f"inkstream.pictures.{reader.picture}").draw(reader, sample, label)
     save_figure(figure, out)
     print(out)

@@ -43,7 +43,7 @@ def _follow(labels: Array, rightmost: Array, points: Array) -> int:
             done[label] = 1
             y = y0
             x = x0
-            direction = np.int64(1)
+            direction = 1
             first_direction = -1
             lower = False
             while True:

@@ -45,7 +45,7 @@ def straight_lines(
     """
     height, width = ink.shape
     mask = ink > faint
-    start, stop = longest_run(mask.any(axis=0), MAX_GAP)
+    start, stop = longest_run(mask.max(axis=0), MAX_GAP)
     if stop - start < min_length:
         return []
     stride = max(width // VOTING_COLUMNS, 1)

@@ -202,6 +202,11 @@ class LetterReader(Reader):
         filled = [Candidate(word, float(score)) for word, score in zip(words, scores, strict=True) if score > -np.inf]
         return sorted([*best, *filled], key=lambda candidate: -candidate.score)
 
+    def as_filled(self, observation: Observation, text: str) -> str:
+        units = with_fillers(text, self.alphabet)
+        spelling = units and fill(units, len(self.alphabet), self.letters.first_pass, observation.evidence)
+        return self.alphabet.decode(spelling) if spelling else text
+
     def _filled_score(self, evidence: Evidence, text: str) -> float:
         units = with_fillers(text, self.alphabet)
         spelling = units and fill(units, len(self.alphabet), self.letters.first_pass, evidence)
@@ -255,7 +260,7 @@ class LetterReader(Reader):
             by_node = score_tree(self.letters, vocabulary.tree, observation.evidence)
             np.maximum.at(scores, vocabulary.word, by_node[vocabulary.tree.end] - vocabulary.cost)
         if self._fills:
-            for place in np.flatnonzero(scores == -np.inf):
+            for place in np.flatnonzero(scores == -np.inf).tolist():
                 scores[place] = self._filled_score(observation.evidence, texts[place])
         return scores
 

@@ -227,6 +227,10 @@ class Reader(ABC):
             self._prepared["unknown"] = frozenset(self.unknown_words())
         return self._prepared["unknown"]
 
+    def as_filled(self, observation: Any, text: str) -> str:
+        """A reading with the letters that stood in for those which training never saw."""
+        return text
+
     def priors(self, texts: Sequence[str]) -> Array:
         """What the lexicon's frequencies add to `score` in `rank`."""
         return np.zeros(len(texts))

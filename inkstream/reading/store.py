@@ -32,6 +32,8 @@ UNSTATED = {
     "ink.stretch": 0,
     "search.doubt": 0,
     "search.bits": 32,
+    "search.filler": "inf",
+    "clean.size": "spread",
     "data.by_page": False,
     "clean.baseline": False,
     "language.code": "",

@@ -32,7 +32,7 @@ class CleanConfig(Section):
     body: float = Field(0.3, ge=0.1, le=0.6, description="Share of that height which the middle 70% of the ink fills")
     size: Literal["spread", "core", "auto"] = Field(
         "spread",
-        description="What sizes writing: the `spread` of all ink, or its `core`, for tight crops; `auto` is `core` for words",
+        description="Size by the `spread` of all ink, or by its `core`; `auto` is `core` for words, but for Arabic",
     )
     stretch: float = Field(0.5, ge=0, le=1, description="How far widths are evened out, by the strokes crossed")
     width: float = Field(1.0, ge=0.5, le=3, description="Factor by which all writing is widened")
