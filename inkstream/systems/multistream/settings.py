@@ -6,7 +6,7 @@ from inkstream.settings.systems import System
 
 SYSTEM = System(
     "MultistreamReader",
-    defaults={"search": {"max_active": 300, "filler": 30}},
+    defaults={"clean": {"size": "auto"}, "search": {"max_active": 300, "filler": 30}},
     ink_defaults={
         "search": {"max_active": 600},
         "streams": ["pen", "pen-image"],
@@ -15,6 +15,7 @@ SYSTEM = System(
     },
     paper={
         "streams": ["upper", "density8"],
+        "clean": {"size": "spread"},
         "distort": {"copies": 0},
         "hmm": {"states": 4, "gaussians": 3, "skips": False, "context": 0, "dimensions": 0, "variance_floor": 0.1},
         "fusion": {"asynchrony": math.inf, "weights": "equal"},
