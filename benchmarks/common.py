@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -58,22 +59,30 @@ class Measured:
         return [json.loads(line) for line in self.output.splitlines()]
 
 
+def _tell_when_ended(process: "subprocess.Popen[bytes]", ended: threading.Event) -> None:
+    """Waiting with a time limit polls, and would add up to 50 ms."""
+    process.wait()
+    ended.set()
+
+
 def measure(command: Sequence[Any], environment: Mapping[str, str] | None = None) -> Measured:
     with tempfile.TemporaryFile("w+", encoding="utf-8") as output:
         began = time.perf_counter()
         peak = 0
         largest = 0
         spent: dict[int, float] = {}  # seconds, by process
-        process = psutil.Popen(list(map(str, command)), stdout=output, env={**os.environ, **(environment or {})})
-        while process.poll() is None:
+        started = subprocess.Popen(list(map(str, command)), stdout=output, env={**os.environ, **(environment or {})})
+        ended = threading.Event()
+        threading.Thread(target=_tell_when_ended, args=(started, ended)).start()
+        while not ended.is_set():
             with contextlib.suppress(psutil.Error):
+                process = psutil.Process(started.pid)
                 family = [process, *process.children(recursive=True)]
                 spent |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
                 sizes = [member.memory_info().rss for member in family]
                 peak = max(peak, sum(sizes))
                 largest = max(largest, *sizes)
-            with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
-                process.wait(0.3)
+            ended.wait(0.3)
         seconds = time.perf_counter() - began
         output.seek(0)
         if not (text := output.read()):

@@ -6,6 +6,7 @@ python benchmarks/speed.py [tesseract] [search] [data]
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,6 +20,8 @@ from inkstream import load
 from inkstream.formats.lexicon import Lexicon
 from inkstream.reading.reader import Reader, reader_of
 
+ROUNDS = 3
+
 
 def tesseract() -> None:
     """Whole processes. Tesseract is trained on print, so it is a yardstick for speed and not for accuracy."""
@@ -27,10 +30,17 @@ def tesseract() -> None:
     inputs = [sample.input for sample in test]
     labels = np.array([sample.text for sample in test])
     (OUTPUT / "test-images.txt").write_text("\n".join(inputs) + "\n")
-    theirs = measure(
-        ["tesseract", OUTPUT / "test-images.txt", "stdout", "-l", "deu", "--psm", 7, "-c", "debug_file=/dev/null"],
-        ONE_THREAD,
-    )
+    command = ["tesseract", OUTPUT / "test-images.txt", "stdout", "-l", "deu", "--psm", 7, "-c", "debug_file=/dev/null"]
+    systems = ("neural", "multistream")
+    runs = defaultdict(list)
+    for _ in range(ROUNDS):  # in turn, and the fastest counts, as a shared machine's speed drifts
+        runs["tesseract"].append(measure(command, ONE_THREAD))
+        for system in systems:
+            runs[system].append(
+                inkstream("read", model(system, "dhsd"), *inputs, "--workers", 1, environment=ONE_THREAD)
+            )
+    fastest = {name: min(measured, key=lambda run: run.seconds) for name, measured in runs.items()}
+    theirs = fastest["tesseract"]
     texts = [text.strip() for text in theirs.output.split("\f")][: len(test)]
     nearest = np.array(words)[process.cdist(texts, words, scorer=Levenshtein.distance).argmin(axis=1)]
     report(
@@ -39,9 +49,8 @@ def tesseract() -> None:
         top1=np.mean(labels == texts),
         nearest_lexicon_word=np.mean(labels == nearest),
     )
-    for system in ("neural", "multistream"):
-        inkstream("read", model(system, "dhsd"), *inputs[:100])  # which may have to compile
-        ours = inkstream("read", model(system, "dhsd"), *inputs, "--workers", 1, environment=ONE_THREAD)
+    for system in systems:
+        ours = fastest[system]
         both = inkstream("read", model(system, "dhsd"), *inputs)
         right = np.mean(labels == [line["text"] for line in ours.lines])
         report(

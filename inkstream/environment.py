@@ -145,9 +145,11 @@ def variables_with(settings: Mapping[str, str]) -> dict[str, str]:
     return {**os.environ, **settings}
 
 
-def limit_matrix_threads() -> None:
-    """Work is spread over samples and stages, and threads inside one small product would only compete with that.
+def tune_libraries() -> None:
+    """For a command, before NumPy and pydantic are imported.
 
-    It counts only before NumPy is imported.
+    Work is spread over samples and stages, and threads inside one small product would only compete with that. pydantic
+    would look through every installed package for plugins.
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")

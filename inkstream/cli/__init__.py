@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from inkstream.environment import limit_matrix_threads
+from inkstream.environment import tune_libraries
 
 
 def main() -> None:
-    limit_matrix_threads()
+    tune_libraries()
     # Imports make many objects and no garbage. Searching them all, again and again and at exit, slows a short read.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)

@@ -4,6 +4,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,6 +20,8 @@ from inkstream.results import Result
 if TYPE_CHECKING:
     from inkstream.formats.sources import Source
     from inkstream.reading.reader import Reader
+
+TOGETHER = 12  # samples
 
 
 def read(
@@ -107,7 +110,9 @@ def _read_samples(
         say(f"warning: {note}")
     copies = _plan_copies(sources, xml_out) if xml_out else {}
     kept = []
-    results = map_in_order(partial(reader.read_or_explain, top=top), sources, workers)
+    groups = [sources[start : start + TOGETHER] for start in range(0, len(sources), TOGETHER)]
+    read_groups = map_in_order(partial(reader.read_together, top=top), groups, workers, chunk=1)
+    results: Iterator[Result] = chain.from_iterable(read_groups)
     if not sys.stdout.isatty():  # or the results themselves show the progress
         results = with_progress(results, len(sources), "read")
     for result in results:

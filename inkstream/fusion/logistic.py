@@ -13,7 +13,7 @@ SETTLED = 1e-7  # the change of any weight at which Newton's method stops
 def predict(cues: Sequence[float] | Array, weights: Sequence[float]) -> Array:
     """`weights` are the intercept, then one for each cue. `cues` may have a row for each of several cases."""
     logit = weights[0] + np.dot(cues, weights[1:])
-    return np.asarray(expit(np.clip(logit, -30, 30)))
+    return np.asarray(expit(np.minimum(np.maximum(logit, -30), 30)))
 
 
 def fit(cues: Array, shares: Array, counts: Array, prior: Sequence[float], firmness: float) -> list[float]:

@@ -65,14 +65,14 @@ class _Room(NamedTuple):
         width = int((graphs.first[1:] - graphs.first[:-1]).max())
         return cls(
             order=np.empty(slots, np.uint32),
-            node_of=np.empty(slots, np.int32),
+            node_of=np.empty(slots, np.uint32),
             tokens=np.empty((slots, width + 1), np.float32),
             origins=np.empty((slots, width + 1), np.int32),
             used=np.empty(slots, np.uint32),
             best=np.empty(slots, np.float32),
             exits=np.empty(slots, np.float32),
             exit_rows=np.empty(slots, np.int32),
-            left_node=np.empty(slots + 1, np.int32),
+            left_node=np.empty(slots + 1, np.uint32),
             left_score=np.empty(slots + 1, np.float32),
             left_row=np.empty(slots + 1, np.int32),
             slot_of=np.zeros(nodes, np.int32),
@@ -131,7 +131,7 @@ def _search(
     history = paths.history
 
     trace = len(history) > 0
-    width = tokens.shape[1] - 1
+    width = np.uint32(tokens.shape[1] - 1)  # numba indexes faster when an index can't be negative
     live = opened = recorded = finals = 0
     left_node[0] = 0
     left_row[0] = -1
@@ -141,15 +141,15 @@ def _search(
     frames = len(frame_scores)
     for t in range(frames):
         for i in range(leaving):
-            for arc in range(first_link[left_node[i]], first_link[left_node[i] + 1]):
-                node = link_target[arc]
-                score = left_score[i] + link_score[arc]
+            for link in range(np.uint32(first_link[left_node[i]]), np.uint32(first_link[left_node[i] + 1])):
+                node = np.uint32(link_target[link])
+                score = left_score[i] + link_score[link]
                 if score <= cutoff or (len(windows) and not windows[node, 0] <= t < windows[node, 1]):
                     continue
-                if t + min_frames[unit_of[node]] + needed[node] > frames:
+                if t + min_frames[np.uint32(unit_of[node])] + needed[node] > frames:
                     continue
-                slot = slot_of[node] - 1
-                if slot < 0:
+                slot = np.uint32(slot_of[node] - 1)
+                if not slot_of[node]:
                     if live == len(order):
                         return OUT_OF_ROOM, 0
                     if live == opened:
@@ -168,7 +168,7 @@ def _search(
 
         for i in range(live):
             slot = order[i]
-            unit = unit_of[node_of[slot]]
+            unit = np.uint32(unit_of[node_of[slot]])
             first = first_state[unit]
             stop = first_state[unit + 1]
             if scored_at[unit] != t + 1:
@@ -200,11 +200,11 @@ def _search(
                         exit_rows[i] = origins[slot, local]
                 else:
                     for arc in range(first_arc[state], first_arc[state + 1]):
-                        value = max(value, tokens[slot, source[arc]] + arc_score[arc])
+                        value = _larger(value, tokens[slot, source[arc]] + arc_score[arc])
                 value += state_scores[state]
                 tokens[slot, local] = value
-                peak = max(peak, value)
-                way_out = max(way_out, value + exit_score[state])
+                peak = _larger(peak, value)
+                way_out = _larger(way_out, value + exit_score[state])
             tokens[slot, width] = -np.inf
             best[i] = peak if t + needed[node_of[slot]] < frames else -np.inf
             exits[i] = way_out
@@ -252,22 +252,29 @@ def _search(
 
 
 @inner
+def _larger(first: np.float32, second: np.float32) -> np.float32:
+    """One instruction, where `max` also looks for NaN."""
+    return first if first > second else second
+
+
+@inner
 def _cutoff(best: Array, beam: np.float32, max_active: int) -> np.float32:
     """The score that a node must beat: within the beam, and among roughly the `max_active` best."""
     peak = np.float32(-np.inf)
     for score in best:
-        peak = max(peak, score)
+        peak = _larger(peak, score)
     if beam == np.inf or peak == -np.inf:
         return np.float32(-np.inf)
     if 0 < max_active < len(best):
         histogram = np.zeros(HISTOGRAM_BINS, np.int64)
-        spread = 1e-3
+        spread = np.float32(1e-3)
         for score in best:
             if peak - score < beam:
-                spread = max(spread, peak - score)
+                spread = _larger(spread, peak - score)
+        scale = HISTOGRAM_BINS / np.float64(spread)
         for score in best:
             if peak - score < beam:
-                histogram[min(int((peak - score) / spread * HISTOGRAM_BINS), HISTOGRAM_BINS - 1)] += 1
+                histogram[np.uint32(min((peak - score) * scale, HISTOGRAM_BINS - 1))] += 1
         total = 0
         for index in range(HISTOGRAM_BINS):
             total += histogram[index]

@@ -76,8 +76,24 @@ def clean(
     view: View = PLAIN,
 ) -> Word:
     """Turn a scan into a `Word`. Grey levels are resampled first and binarized again, which keeps edges smooth."""
+    return redraw(*find_writing(source, config), config, mirror, distortion, view)
+
+
+def find_writing(source: Scan | Array, config: CleanConfig) -> tuple[Writing, Placement | None]:
+    """The half of `clean` that all views share. The placement is that of the levelling, if there was any."""
     grey, levelling = levelled(Scan.of(source), config)
-    ink, mask, to_scan, struck_out = isolate_writing(grey, config, outlined=levelling is not None)
+    return isolate_writing(grey, config, outlined=levelling is not None), levelling
+
+
+def redraw(
+    writing: Writing,
+    levelling: Placement | None,
+    config: CleanConfig,
+    mirror: bool,
+    distortion: np.random.Generator | None = None,
+    view: View = PLAIN,
+) -> Word:
+    ink, mask, to_scan, struck_out = writing
     ink, placement = normalize(ink, mask, config, mirror, distortion, view)
     ink = stretch_contrast(ink)
     mask = smooth(BINARIZERS[config.threshold](ink))

@@ -2,9 +2,9 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, Self
@@ -23,7 +23,7 @@ from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.ngram import letter_loop, ngram_network
 from inkstream.hmm.search import Network, search
 from inkstream.hmm.tree import PrefixTree, word_loop
-from inkstream.image.clean import Word, clean
+from inkstream.image.clean import Word, clean, find_writing, redraw
 from inkstream.ink.normalize import normalize_ink
 from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
 from inkstream.language.guide import SYNTHETIC_WORDS, spell_texts
@@ -69,6 +69,13 @@ class LetterReader(Reader):
         if self.model.input == "ink":
             return normalize_ink(sample, self.config.ink, self.alphabet.right_to_left, view=view)
         return clean(sample, self.config.clean, self.alphabet.right_to_left, view=view)
+
+    def in_views(self, sample: Any) -> Callable[[View], Any]:
+        """`cleaned` for one sample, with what all views share done once."""
+        if self.model.input == "ink":
+            return partial(self.cleaned, sample)
+        writing = find_writing(sample, self.config.clean)
+        return partial(redraw, *writing, self.config.clean, self.alphabet.right_to_left, None)
 
     def without_lexicon(self, texts: str | Path | Sequence[str] | None = None, language: str | None = None) -> Self:
         reader = copy.copy(self)

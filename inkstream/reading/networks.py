@@ -1,7 +1,7 @@
 """What readers share whose frames a network scores: CTC's letter topology, open reading, and second views."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -76,7 +76,16 @@ class NetworkReader(LetterReader):
         return scores
 
     def observe(self, sample: Any) -> Glance:
-        word = self.cleaned(sample)
+        return self._glance(self._with_word(sample))
+
+    def steps_of_observing(self) -> Sequence[Callable[[Any], Any]]:
+        return self._with_word, self._glance
+
+    def _with_word(self, sample: Any) -> tuple[Any, Any]:
+        return sample, self.cleaned(sample)
+
+    def _glance(self, sample_and_word: tuple[Any, Any]) -> Glance:
+        sample, word = sample_and_word
         return Glance(between_blanks(self.frame_scores(word.levels)), word, sample)
 
     @property
@@ -195,9 +204,10 @@ class NetworkReader(LetterReader):
         assert isinstance(glance, Glance)
         yield glance
         if self.config.search.doubt and self.mode != "open" and not glance.others:
+            cleaned_in = self.in_views(glance.source)
             for view in VIEWS:
                 with contextlib.suppress(SampleError):
-                    word = self.cleaned(glance.source, view)
+                    word = cleaned_in(view)
                     glance.others.append(Observation(between_blanks(self.frame_scores(word.levels)), word))
         yield from glance.others
 

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -166,6 +166,34 @@ class Reader(ABC):
             return self.read(source, top)
         except SampleError as error:
             return Result(source.name, None, None, error=str(error))
+
+    def read_together(self, sources: Sequence[Source], top: int) -> list[Result]:
+        """`read_or_explain` for a few. Each step is taken for all in turn, which keeps it in the processor's caches."""
+        failures: dict[int, Result] = {}
+
+        def for_all(step: Callable[..., Any], *arguments: Sequence[Any]) -> list[Any]:
+            outcomes: list[Any] = [None] * len(sources)
+            for place, source in enumerate(sources):
+                if place not in failures:
+                    try:
+                        outcomes[place] = step(*(argument[place] for argument in arguments))
+                    except SampleError as error:
+                        failures[place] = Result(source.name, None, None, error=f"{source}: {error}")
+            return outcomes
+
+        observations = samples = for_all(self.load, sources)
+        for step in self.steps_of_observing():
+            observations = for_all(step, observations)
+        rankings = for_all(partial(self.decide, count=top), samples, observations)
+        calibration = self.calibration
+        return [
+            failures.get(place) or ranking.result(source.name, calibration, top)
+            for place, (source, ranking) in enumerate(zip(sources, rankings, strict=True))
+        ]
+
+    def steps_of_observing(self) -> Sequence[Callable[[Any], Any]]:
+        """Functions that give what `observe` does, when each is applied to the outcome of the one before."""
+        return [self.observe]
 
     def with_lexicon(self, lexicon: LexiconSource) -> Self:
         """The same reader for other words: a file, a list, or a mapping to frequencies."""
