@@ -1,6 +1,6 @@
 """Short, tightly cut words: boxes cut out of the pages of `letters`, with whatever else lies in them.
 
-python benchmarks/crops.py [valid|test] [MODEL]
+python benchmarks/crops.py [valid|test] [SYSTEM] [KEY=VALUE ...]
 
 The boxes come from forced alignment with `base`, and so are model-labelled. Every fifth line of train gives valid.
 """
@@ -8,7 +8,6 @@ The boxes come from forced alignment with `base`, and so are model-labelled. Eve
 import csv
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from common import OUTPUT, corpus, inkstream, report, samples
@@ -68,18 +67,24 @@ def cut() -> None:
             csv.writer(file).writerows([header, *chosen])
 
 
-def main(split: str = "test", model: str = "") -> None:
+def main(split: str = "test", system: str = "neural", *settings: str) -> None:
     if not (FOLDER / "manifest.csv").exists():
         cut()
-    folder = Path(model) if model else OUTPUT / "models" / "neural-crops"
+    folder = OUTPUT / "models" / "-".join([system, "crops", *settings])
     if not folder.exists():
-        lexicon = FOLDER / "lexicon.txt"
-        inkstream("train", FOLDER / "training.csv", "--system", "neural", "--lexicon", lexicon, "--out", folder)
+        options = [
+            "--system",
+            system,
+            "--lexicon",
+            FOLDER / "lexicon.txt",
+            *(f"--set={setting}" for setting in settings),
+        ]
+        inkstream("train", FOLDER / "training.csv", "--out", folder, *options)
     reader = load(folder)
     chosen = [sample for sample in read_corpus(FOLDER / "manifest.csv").samples if sample.split == split]
     right = np.array([reader.read_or_explain(sample.source, 1).text == sample.text for sample in chosen])
     lengths = np.array([len(sample.text) for sample in chosen])
-    report("all", words=len(chosen), top1=right.mean())
+    report(folder.name, words=len(chosen), top1=right.mean())
     for name, (least, most) in LENGTHS.items():
         among = (lengths >= least) & (lengths <= most)
         report(name, words=int(among.sum()), top1=right[among].mean())

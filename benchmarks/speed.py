@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from inkstream import load
 from inkstream.formats.lexicon import Lexicon
-from inkstream.reading.reader import Reader, reader_of
+from inkstream.reading.reader import Reader
 
 ROUNDS = 3
 
@@ -74,9 +73,8 @@ def search() -> None:
     test = samples("dhsd", "test")
     reader = load(model("multistream", "dhsd"))
     inputs = [sample.input for sample in test[::6]]
-    four = _timed(reader, inputs)[0]
-    pair = replace(reader.model, config=reader.config.updated({"streams": reader.config.streams[-2:]}))
-    report("four streams", ms_a_word=1000 * four, times_two_streams=four / _timed(reader_of(pair), inputs)[0])
+    usual = _timed(reader, inputs)[0]
+    report("5,085 words", ms_a_word=1000 * usual)
 
     padding = Lexicon.of(corpus("ink-lines") / "lexicon-185000.txt").words
     padded = Lexicon(reader.model.lexicon.extended(padding).words[:185_000])
@@ -87,7 +85,7 @@ def search() -> None:
     report(
         "185,000 words",
         ms_a_word=1000 * seconds,
-        times_5085_words=seconds / four,
+        times_5085_words=seconds / usual,
         gigabytes=whole.gigabytes,
         top1=right,
     )

@@ -21,6 +21,8 @@ Study = dict[str, dict[str, dict[str, Any]]]
 def multistream_study(config: Config, kind: str) -> Study:
     """Subsets are drawn from the chosen streams, filled up to four. The other tables use the chosen streams."""
     chosen = list(config.streams)
+    if config.streams == Config().streams:  # they join features, which the study takes apart
+        chosen = [part for stream in chosen for part in stream.split("+")]
     spare = ("upper", "density8", *PAPER_STREAMS) if kind == "image" else INK_STREAMS
     streams = list(dict.fromkeys([*chosen, *spare]))[: max(4, len(chosen))]
     fused = chosen if len(chosen) > 1 else streams[:2]

@@ -36,7 +36,7 @@ PRESETS = ("default", "paper")
 class SharedSettings(Section):
     system: str = Field("multistream", description="The recognizer")
     streams: tuple[str, ...] = Field(
-        ("upper", "lower", "skeleton", "gradient"), min_length=1, description="Feature streams; `a+b` joins two as one"
+        ("upper+lower+skeleton", "gradient"), min_length=1, description="Feature streams; `a+b` joins two as one"
     )
     data: DataConfig = Field(default_factory=DataConfig)
     clean: CleanConfig = Field(default_factory=CleanConfig)

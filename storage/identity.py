@@ -20,6 +20,7 @@ IGNORED = ("inkstream.config", "inkstream.settings.sections", "inkstream.errors"
 LIBRARIES = {"PIL": "pillow", "cv2": "opencv-python-headless", "skimage": "scikit-image", "sklearn": "scikit-learn"} | {
     name: name for name in ("numba", "numpy", "onnxruntime", "scipy", "torch")
 }
+_SCALARS = (str, int, float)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,8 +40,10 @@ def digest_of(value: Any) -> str:
 
 def _plain(value: Any) -> Any:
     """Anything with a `digest` stands for itself by it."""
-    if value is None or isinstance(value, str | int | float):
+    if value is None or isinstance(value, _SCALARS):
         return value
+    if type(value) in (list, tuple):  # the most frequent by far
+        return [item if isinstance(item, _SCALARS) else _plain(item) for item in value]
     if isinstance(value, bytes):
         return hashlib.sha256(value).hexdigest()
     if hasattr(value, "digest"):

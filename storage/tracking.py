@@ -116,6 +116,9 @@ class Run:
         self.experiment = _experiment(environment, store)
         tags = {"inkstream.version": __version__, "inkstream.format": str(FORMAT), **tags}
         self.id: str = store.create_run(self.experiment, tags=tags, run_name=name).info.run_id
+        self._metrics: list[Any] = []  # that are not sent yet
+        self._tags: list[Any] = []
+        self._is_collecting = False
 
     @property
     def url(self) -> str:
@@ -125,7 +128,24 @@ class Run:
     def tags(self, tags: Mapping[str, str]) -> None:
         from mlflow.entities import RunTag
 
-        self.store.log_batch(self.id, tags=[RunTag(key, value) for key, value in tags.items()])
+        self._tags += [RunTag(key, value) for key, value in tags.items()]
+        self._send()
+
+    @contextmanager
+    def in_one_batch(self) -> Iterator[None]:
+        """The block's metrics and tags are sent when it ends. Each call to a store costs a transaction or a request."""
+        self._is_collecting = True
+        try:
+            yield
+        finally:
+            self._is_collecting = False
+            self._send()
+
+    def _send(self) -> None:
+        if not self._is_collecting and (self._metrics or self._tags):
+            metrics, self._metrics = self._metrics, []
+            tags, self._tags = self._tags, []
+            self.store.log_batch(self.id, metrics=metrics, tags=tags)
 
     def params(self, values: Mapping[str, Any]) -> None:
         from mlflow.entities import Param
@@ -144,14 +164,13 @@ class Run:
         from mlflow.entities import Metric
 
         now = int(time.time() * 1000)
-        metrics = [
+        self._metrics += [
             Metric(_key(prefix + name), float(value), now, step)
             for step, point in enumerate(points, first_step)
             for name, value in point.items()
             if isinstance(value, int | float)
         ]
-        if metrics:
-            self.store.log_batch(self.id, metrics=metrics)
+        self._send()
 
     def dataset(self, name: str, digest: str, source: str) -> None:
         from mlflow.entities import Dataset, DatasetInput

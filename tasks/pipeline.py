@@ -104,9 +104,11 @@ class Pipeline:
             open_steps = [step for step in self._steps.values() if step.summary is None]
             if not open_steps:
                 return
-            for step in open_steps:
-                self._report(step)
-            time.sleep(POLL_SECONDS)
+            with self.run.in_one_batch():
+                for step in open_steps:
+                    self._report(step)
+            if any(step.summary is None for step in open_steps):
+                time.sleep(POLL_SECONDS)
 
     def say(self, message: str) -> None:
         self._display.say(message)

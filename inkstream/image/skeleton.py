@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy
-from skimage.morphology import skeletonize
+import skimage
 
 from inkstream.arrays import Array
 from inkstream.image.clean import Word
@@ -35,7 +35,7 @@ class Strokes:
 
 
 def trace_strokes(word: Word, config: SkeletonConfig, skeleton: Array | None = None) -> Strokes:
-    skeleton = skeletonize(word.mask) if skeleton is None else skeleton
+    skeleton = skimage.morphology.skeletonize(word.mask) if skeleton is None else skeleton
     mask = redraw(skeleton, PEN_RADIUS * len(skeleton)) if config.redraw else word.mask
     return Strokes(word.levels, mask, word.core, skeleton, stroke_width(word.mask, skeleton))
 
