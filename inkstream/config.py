@@ -132,7 +132,17 @@ def make_config(
     start = _start_from(base) if base else _defaults_of(name, kind)
     if preset == "paper":
         start |= _paper_preset(name)
+    if base is None and "streams" not in start | chosen:
+        chosen |= _streams_apart(chosen)
     return _validated(start | chosen, origin)
+
+
+def _streams_apart(chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """A setting for a single stream would have no effect where the default joins that stream to others."""
+    joined = Config().streams
+    parts = [part for stream in joined for part in stream.split("+")]
+    named = {key.split(".")[1] for key in chosen if key.startswith("stream.")}
+    return {"streams": parts} if named.intersection(parts).difference(joined) else {}
 
 
 def _start_from(base: Config) -> dict[str, Any]:

@@ -240,3 +240,8 @@ def test_excel_dates_and_second_sheets_are_not_guessed_at(tmp_path):
     book.save(tmp_path / "m.xlsx")
     with pytest.raises(DataError, match="several sheets"):
         read_corpus(tmp_path / "m.xlsx")
+
+
+def test_a_setting_for_one_of_the_joined_streams_takes_them_apart():
+    assert make_config({"stream.gradient.states": 4}).streams == ("upper+lower+skeleton", "gradient")
+    assert make_config({"stream.upper.states": 4}).streams == ("upper", "lower", "skeleton", "gradient")
