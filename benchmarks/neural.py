@@ -21,7 +21,7 @@ from inkstream.reading.reader import Reader
 from inkstream.tasks.stage import read_curve
 
 TUNING_WORDS = 50
-QUICK = 6  # `network.columns` of the run that is timed
+QUICK = 5  # `network.columns` of the run that is timed
 SHORT = 2  # `network.columns` of the runs on part of the data
 
 

@@ -132,6 +132,8 @@ def make_config(
     start = _start_from(base) if base else _defaults_of(name, kind)
     if preset == "paper":
         start |= _paper_preset(name)
+    if base and chosen.get("clean.size") == "auto":
+        del chosen["clean.size"]  # its first training has settled that
     if base is None and "streams" not in start | chosen:
         chosen |= _streams_apart(chosen)
     return _validated(start | chosen, origin)

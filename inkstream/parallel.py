@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from inkstream.environment import Environment
+from inkstream.errors import StorageError
 
 CHUNK = 8  # items handed to a worker at a time
 WINDOW = 4096  # items in flight, which bounds memory
@@ -48,12 +49,15 @@ def _in_processes(
 ) -> Iterator[Outcome]:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
+    from concurrent.futures.process import BrokenProcessPool
 
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     with ProcessPoolExecutor(workers, context, _adopt, (function,)) as pool:
         try:
             for start in range(0, len(items), WINDOW):
                 yield from pool.map(_apply, items[start : start + WINDOW], chunksize=chunk)
+        except BrokenProcessPool:
+            raise StorageError("a worker died, perhaps for lack of memory; run again with --workers 1") from None
         finally:
             pool.shutdown(cancel_futures=True)
 

@@ -143,6 +143,19 @@ def test_an_aligned_cut_moves_to_a_joint_but_not_far():
     assert word.on_joints([10_000]) == [10_000]
 
 
+def test_a_validator_of_format_1_gets_words_cleaned_as_it_learnt_them(tmp_path):
+    from inkstream.image.clean import clean
+    from inkstream.settings.sections import CleanConfig
+    from inkstream.systems.segmenter import Segmentation
+
+    fields = {"vectors": [[0.1] * 144], "weights": [1], "gamma": 1, "threshold": 0}
+    (tmp_path / "svm.json").write_text(json.dumps({"kind": "cut validator", "format": 1, **fields}))
+    grey = draw_word("خمسون", 3)[0]
+    word = Segmentation.of(grey, Validator.load(tmp_path / "svm.json")).structure.word
+    assert np.array_equal(word.levels, clean(grey, CleanConfig(height=64, stretch=0), True).levels)
+    assert word.levels.shape != Segmentation.of(grey).structure.word.levels.shape
+
+
 def test_segment_trains_scores_and_saves_letters(cli, stores, arabic_model, arabic, tmp_path):
     with (tmp_path / "cuts.jsonl").open("w") as file:
         for number, word in enumerate(ARABIC):

@@ -61,6 +61,9 @@ def test_small_letters_in_a_broad_pen_are_no_specks():
     mask[8:10, 80:82] = True
     kept = remove_specks(mask.astype(np.float32), mask)[1]
     assert (kept[10, 32], kept[10, 52], kept[8, 80]) == (True, True, False)
+    digit = np.zeros((60, 300), bool)
+    digit[15:45, 20:24] = digit[30:35, 280:284] = True
+    assert not remove_specks(digit.astype(np.float32), digit)[1][:, 30:].any()
 
 
 @pytest.mark.parametrize("text", ["one", "seven", "nineteen"])

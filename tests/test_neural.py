@@ -9,7 +9,7 @@ import inkstream
 from inkstream.hmm.ctc import best_string, between_blanks
 from inkstream.network.examples import Example, LetterBank
 from inkstream.network.export import to_onnx
-from inkstream.network.layers import Network, _dropped
+from inkstream.network.layers import Network
 from inkstream.network.runtime import Scorer
 from inkstream.network.training import train_network
 from inkstream.reading.networks import VIEWS, Glance
@@ -59,12 +59,6 @@ def test_eight_bits_read_as_thirty_two_do(neural_run):
         levels = exact.cleaned(draw_word(word, 31)[0]).levels
         difference = np.abs(np.exp(rounded.frame_scores(levels)) - np.exp(exact.frame_scores(levels)))
         assert 0 < difference.max() < 0.15
-
-
-def test_dropout_keeps_its_share_and_the_mean():
-    torch.manual_seed(0)
-    maps = _dropped(torch.ones(5, 99, 1, 203), 0.3)
-    assert ((maps == 0).float().mean(), maps.mean()) == pytest.approx((0.3, 1), abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -97,7 +97,7 @@ def test_a_served_model_answers_as_read_does(cli, latin_run, latin, tmp_path):
     )
     assert [(own["version"], own["promoted"]) for own in (first, again)] == [(1, True), (1, False)]
     image, port = latin / "test/08-002.png", servers.free_port()
-    arguments = ["mlflow", "models", "serve", "-m", "models:/served@champion", "--env-manager", "local"]
+    arguments = ["-m", "mlflow", "models", "serve", "-m", "models:/served@champion", "--env-manager", "local"]
     server = servers.LocalServer(
         "Serving",
         tmp_path,

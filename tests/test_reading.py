@@ -48,7 +48,9 @@ def test_a_word_with_a_letter_that_training_never_saw_competes_through_a_filler(
     assert filling.read(draw_word("seven", 31)[0]).text == "seven"
     unreadable, filled = filling.lexicon_warnings()
     assert (unreadable.endswith("never saw: 2024"), filled.endswith("letters: seven 2")) == (True, True)
-    assert reader.with_lexicon([*words, "seven 3"]).read(image).confidence <= 0.5
+    unlisted = reader.with_lexicon(["nine", "one", "te7"]).read(draw_word("ten", 31)[0])
+    assert (unlisted.text, max(unlisted.confidence, result.confidence) <= 0.5) == ("te7", True)
+    assert filling.without_filler().unknown_words() == ["seven 2", "2024"]
     save_model(filling.as_model(), tmp_path / "model")
     Image.fromarray(image).save(tmp_path / "word.png")
     done = cli("inspect", tmp_path / "model", tmp_path / "word.png", "--out", tmp_path / "stages.png")

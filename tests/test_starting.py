@@ -14,8 +14,10 @@ from conftest import QUICK_FLAGS
 from PIL import Image
 from scipy.stats import binomtest
 
+import inkstream
 from inkstream.environment import Environment
 from inkstream.evaluation.metrics import wilson_interval
+from inkstream.formats.sources import Source
 from inkstream.hmm import search as searching
 from inkstream.hmm.ctc import between_blanks, ctc_graphs
 from inkstream.hmm.ngram import letter_loop
@@ -73,6 +75,19 @@ def test_a_search_that_runs_out_of_room_finds_the_same_paths(monkeypatch):
         paths = searching.search(letter_loop(8, True), ctc_graphs(8), between_blanks(scores), trace=True)
         found.append([(score, paths.nodes_of(index)) for index, score in enumerate(paths.scores)])
     assert found[0] == found[1] != []
+
+
+def test_samples_that_are_read_together_give_what_each_gives_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr("inkstream.reading.reader.PIXELS_TOGETHER", 30_000)
+    for number, word in enumerate(["one", "two", "six", "ten", "nine"]):
+        Image.fromarray(draw_word(word, 1)[0]).save(tmp_path / f"{2 * number}.png")
+    (tmp_path / "1.png").write_text("junk")
+    Image.new("L", (90, 40), 255).save(tmp_path / "5.png")
+    sources = [Source.named(path) for path in sorted(tmp_path.iterdir())]
+    reader = inkstream.load(Path(__file__).parent / "stored/format-1/neural")
+    results = reader.read_together(sources, 3)
+    assert results == [reader.read_or_explain(source, 3) for source in sources]
+    assert sum(bool(result.error) for result in results) == 2
 
 
 def _slowly(item):

@@ -30,6 +30,7 @@ def demo(
 ) -> None:
     """Read a synthetic page with no training, then train a Latin and an Arabic reader on synthetic words."""
     import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
 
     from inkstream.files import write_text
     from inkstream.storage.servers import launch_prefect
@@ -40,12 +41,12 @@ def demo(
     launch_prefect(Environment.read())
 
     say("Reading a synthetic page with base, which needs no training")
-    with multiprocessing.get_context("spawn").Pool(1, prepare_worker, (os.getpid(),)) as beside:
-        page = beside.apply_async(_read_a_page, (out,))
-        more = beside.apply_async(_draw_for_the_manual, (out,))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), prepare_worker, (os.getpid(),)) as beside:
+        page = beside.submit(_read_a_page, out)
+        more = beside.submit(_draw_for_the_manual, out)
         figures, readings = _train_two_readers(out)
-        untrained = page.get()
-        more.get()
+        untrained = page.result()
+        more.result()
     print("\nWith no training:\n")
     _print_readings(untrained)
     print("\nOn synthetic words by writers that the models never saw. Real handwriting is harder.\n")

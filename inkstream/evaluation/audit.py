@@ -38,7 +38,7 @@ def judge_all(reader: Reader, samples: Sequence[Sample], workers: int | None) ->
     if reader.lexicon is None:
         return map_in_order(partial(_judge_line, reader), samples, workers)
     labels = reader.lexicon_entries([sample.text for sample in samples])
-    reader = reader.with_lexicon(reader.lexicon.extended(labels))
+    reader = reader.with_lexicon(reader.lexicon.extended(labels)).without_filler()  # or a typing error would match
     return map_in_order(partial(_judge, reader, set(reader.unknown_words())), samples, workers)
 
 

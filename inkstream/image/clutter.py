@@ -14,7 +14,8 @@ LINE_TILT = 0.03  # rise over run
 CLEAR_DENSITY = 0.22  # rows beside a free-standing line hold less than this share of the fullest row's ink
 SPECK_AREA = 0.3  # square pen widths
 STRAY_AREA = 6  # square pen widths; a mark this small is dropped when it lies far from the writing
-LETTER_SHARE = 0.15  # of the largest mark's area; with a broad pen, a letter may be as small as a stray mark
+LETTER_AREA = 0.15  # of the largest mark's
+LETTER_HEIGHT = 0.4  # of the largest mark's
 STRAY_DISTANCE = 0.8  # heights of the writing
 
 
@@ -140,7 +141,11 @@ def remove_specks(ink: Array, mask: Array) -> tuple[Array, Array]:
     pen = measure_runs(mask)[2]
     labels, boxes = find_marks(mask | (ink > FAINT))
     area = np.bincount(labels[mask], minlength=len(boxes) + 1)[1:]
-    large = area >= min(max(STRAY_AREA * pen**2, 0.01 * area.sum()), LETTER_SHARE * area.max())
+    large = area >= min(max(STRAY_AREA * pen**2, 0.01 * area.sum()), area.max())
+    # With a broad pen, a letter may be as small as a stray mark. But it fills a good part of the largest mark's rows.
+    first_row, last_row = boxes[area.argmax(), :2]
+    shared_rows = np.minimum(boxes[:, 1], last_row) - np.maximum(boxes[:, 0], first_row)
+    large |= (area >= LETTER_AREA * area.max()) & (shared_rows >= LETTER_HEIGHT * (last_row - first_row))
     top = boxes[large, 0].min()
     bottom = boxes[large, 1].max()
     left = boxes[large, 2].min()

@@ -1,6 +1,5 @@
 """The network: a stack of convolutions that turns a word's columns into one score vector every four pixels."""
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -54,17 +53,8 @@ class Block(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         y = torch.relu_(self.norm(self.convolution(x)))
         if self.training and self.dropout and y.shape[2] == 1:
-            y = _dropped(y, self.dropout)
+            y = y * ((torch.rand_like(y) >= self.dropout) / (1 - self.dropout))
         return x + y if self.residual else y
-
-
-def _dropped(maps: Tensor, share: float) -> Tensor:
-    """Dropout. A CPU draws random numbers one at a time, so each is made to serve for four activations."""
-    words, channels, rows, columns = maps.shape
-    draws = torch.empty(math.ceil(maps.numel() / 4), dtype=torch.int64, device=maps.device).random_(-(2**63), None)
-    chances = draws.view(torch.int16)[: maps.numel()].view(words, rows, columns, channels).permute(0, 3, 1, 2)
-    kept = (chances >= round((share - 0.5) * 2**16)).to(maps.dtype)
-    return maps * kept.mul_(1 / (1 - share))
 
 
 class Trainable(nn.Module):

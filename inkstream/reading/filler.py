@@ -1,6 +1,6 @@
 """Lexicon words with a letter that training never saw. A filler stands for it: whichever known letter fits there best.
 
-Such a word is told by its other letters. Two that differ only in unknown ones tie, and so neither is ever sure.
+Such a word is told by its other letters. Nothing checks the unknown ones, so it is never a sure reading.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,6 +18,7 @@ from inkstream.scripts.alphabet import Alphabet
 FILLER = -1  # in place of a unit
 MAX_FILLED = 0.5  # of a word's letters; one with more would fit any writing of its length
 MAX_DISTANCE = 0.67  # in edits a letter, from the best string of letters to a word that is tried
+UNCHECKED = 0.5  # the factor for its confidence, as the writing may hold a word that the lexicon lacks
 TRIED = 3  # words
 
 

@@ -28,7 +28,7 @@ from inkstream.ink.normalize import normalize_ink
 from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
 from inkstream.language.guide import SYNTHETIC_WORDS, spell_texts
 from inkstream.language.patterns import PLACEHOLDER, matcher
-from inkstream.reading.filler import FILLER, fill, nearest_words, with_fillers
+from inkstream.reading.filler import FILLER, UNCHECKED, fill, nearest_words, with_fillers
 from inkstream.reading.patterns import PatternNetwork, pattern_network
 from inkstream.reading.reader import Reader, some_of
 from inkstream.reading.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
@@ -209,6 +209,12 @@ class LetterReader(Reader):
         filled = [Candidate(word, float(score)) for word, score in zip(words, scores, strict=True) if score > -np.inf]
         return sorted([*best, *filled], key=lambda candidate: -candidate.score)
 
+    def without_filler(self) -> Self:
+        reader = copy.copy(self)
+        reader.has_filler = False
+        reader._prepared = {}
+        return reader
+
     def as_filled(self, observation: Observation, text: str) -> str:
         units = with_fillers(text, self.alphabet)
         spelling = units and fill(units, len(self.alphabet), self.letters.first_pass, observation.evidence)
@@ -255,7 +261,10 @@ class LetterReader(Reader):
 
     def shortlist(self, observation: Observation) -> Ranking:
         struck_out = isinstance(observation.sample, Word) and observation.sample.struck_out
-        return super().shortlist(observation)._replace(frames=len(observation.evidence.scores), struck_out=struck_out)
+        ranking = super().shortlist(observation)._replace(frames=len(observation.evidence.scores))
+        if self._filled_words() and with_fillers(ranking.candidates[0].text, self.alphabet):
+            ranking = ranking._replace(certainty=UNCHECKED * ranking.confidence(self.calibration))
+        return ranking._replace(struck_out=struck_out)
 
     def free_reading(self, evidence: Evidence) -> Candidate | None:
         """The best string of letters, whether a word or not."""

@@ -33,6 +33,7 @@ DOUBTFUL = 0.99  # the confidence below which ink is tried the other way up
 CLEARLY = 0.3  # the gain in confidence that is clearly better
 PAGE_SIDE = 400  # pixels on the shorter side, from which an image may be a page
 PAGE_LINES = 3
+PIXELS_TOGETHER = 4_000_000  # of the scans that are held at a time, but for the last
 PLAINLY_A_LINE = 0.8  # the confidence from which it is none
 SAFER = 10  # times smaller a chance of error, which is clearly better too
 
@@ -168,27 +169,36 @@ class Reader(ABC):
             return Result(source.name, None, None, error=str(error))
 
     def read_together(self, sources: Sequence[Source], top: int) -> list[Result]:
-        """`read_or_explain` for a few. Each step is taken for all in turn, which keeps it in the processor's caches."""
+        """`read_or_explain` for several. Each step is taken for a few in turn, which keeps it in the processor's caches."""
+        results: list[Result] = []
+        while len(results) < len(sources):
+            results += self._read_the_first(sources[len(results) :], top)
+        return results
+
+    def _read_the_first(self, sources: Sequence[Source], top: int) -> list[Result]:
+        """As many as `PIXELS_TOGETHER` allows, and at least one."""
         failures: dict[int, Result] = {}
+        samples: list[Any] = []
+        pixels = 0
 
-        def for_all(step: Callable[..., Any], *arguments: Sequence[Any]) -> list[Any]:
-            outcomes: list[Any] = [None] * len(sources)
-            for place, source in enumerate(sources):
-                if place not in failures:
-                    try:
-                        outcomes[place] = step(*(argument[place] for argument in arguments))
-                    except SampleError as error:
-                        failures[place] = Result(source.name, None, None, error=f"{source}: {error}")
-            return outcomes
+        def attempt(place: int, step: Callable[..., Any], *arguments: Any) -> Any:
+            try:
+                return None if place in failures else step(*arguments)
+            except SampleError as error:
+                failures[place] = Result(sources[place].name, None, None, error=f"{sources[place]}: {error}")
 
-        observations = samples = for_all(self.load, sources)
+        while len(samples) < len(sources) and pixels < PIXELS_TOGETHER:
+            samples.append(attempt(len(samples), self.load, sources[len(samples)]))
+            pixels += samples[-1].grey.size if isinstance(samples[-1], Scan) else 0
+        observations = samples
         for step in self.steps_of_observing():
-            observations = for_all(step, observations)
-        rankings = for_all(partial(self.decide, count=top), samples, observations)
+            observations = [attempt(place, step, observation) for place, observation in enumerate(observations)]
+        observed = enumerate(zip(samples, observations, strict=True))
+        rankings = [attempt(place, self.decide, sample, observation, top) for place, (sample, observation) in observed]
         calibration = self.calibration
         return [
-            failures.get(place) or ranking.result(source.name, calibration, top)
-            for place, (source, ranking) in enumerate(zip(sources, rankings, strict=True))
+            failures.get(place) or ranking.result(sources[place].name, calibration, top)
+            for place, ranking in enumerate(rankings)
         ]
 
     def steps_of_observing(self) -> Sequence[Callable[[Any], Any]]:
@@ -254,6 +264,10 @@ class Reader(ABC):
         if "unknown" not in self._prepared:
             self._prepared["unknown"] = frozenset(self.unknown_words())
         return self._prepared["unknown"]
+
+    def without_filler(self) -> Self:
+        """The same reader, to which every word with a letter that training never saw is unknown."""
+        return self
 
     def as_filled(self, observation: Any, text: str) -> str:
         """A reading with the letters that stood in for those which training never saw."""

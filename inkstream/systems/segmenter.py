@@ -21,8 +21,9 @@ from inkstream.image.cuts import Cut, find_cuts
 from inkstream.image.structure import Structure, take_apart
 from inkstream.settings.sections import CleanConfig
 
-FORMAT = 1
+FORMAT = 2
 CLEANING = CleanConfig(height=64, size="core", stretch=0.6)
+FIRST_CLEANING = CleanConfig(height=64, stretch=0)  # of the letters that a validator of format 1 has learnt from
 REGION = 32  # pixels a side
 MIN_REGIONS = 20
 MAX_REGIONS = 3_000
@@ -44,6 +45,7 @@ class Validator:
     weights: Array
     gamma: float
     threshold: float
+    format: int = FORMAT
 
     @classmethod
     def fit(cls, regions: Sequence[Array], deviations: float = DEVIATIONS) -> Self:
@@ -63,7 +65,7 @@ class Validator:
 
     def save(self, path: Path) -> None:
         fields = {name: np.round(value, 6).tolist() for name, value in vars(self).items()}
-        write_text(path, json.dumps({"kind": "cut validator", "format": FORMAT, **fields}))
+        write_text(path, json.dumps({"kind": "cut validator", **fields}))
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -78,6 +80,7 @@ class Validator:
                 np.array(stored["weights"], float),
                 stored["gamma"],
                 stored["threshold"],
+                stored["format"],
             )
         except (ValueError, KeyError, TypeError):
             raise ModelError(f"{path}: not a validator that `inkstream cuts train` wrote") from None
@@ -91,7 +94,8 @@ class Segmentation:
 
     @classmethod
     def of(cls, grey: Array, validator: Validator | None = None) -> Self:
-        structure = take_apart(clean(grey, CLEANING, True))
+        cleaning = FIRST_CLEANING if validator and validator.format == 1 else CLEANING
+        structure = take_apart(clean(grey, cleaning, True))
         baseline = five_peak_baseline(structure.skeleton)
         candidates = find_cuts(structure, baseline)
         if validator is None:

@@ -129,7 +129,8 @@ class CombinedReader(Reader):
         for place in range(int(model.arrays["members"])):
             folder = f"members/{place}/"
             files = {name.removeprefix(folder): data for name, data in model.files.items() if name.startswith(folder)}
-            self.members.append(reader_of(from_files(files), cache).with_lexicon(model.lexicon))
+            member = reader_of(from_files(files), cache).with_lexicon(model.lexicon)
+            self.members.append(member.without_filler())  # it is to have no say on a word that it can't spell
         self._committee = Committee.from_arrays(model.arrays_under("committee"))
 
     def check_arrays(self) -> None:

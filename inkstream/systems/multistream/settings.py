@@ -16,6 +16,7 @@ SYSTEM = System(
     paper={
         "streams": ["upper", "density8"],
         "clean": {"size": "spread"},
+        "search": {"max_active": 600, "filler": math.inf},
         "distort": {"copies": 0},
         "hmm": {"states": 4, "gaussians": 3, "skips": False, "context": 0, "dimensions": 0, "variance_floor": 0.1},
         "fusion": {"asynchrony": math.inf, "weights": "equal"},
