@@ -27,6 +27,7 @@ SMALL_NETWORK = {
     "network.channels": 48,
     "network.columns": 0.4,
     "network.batch": 8,
+    "network.seed": 1,  # so short a training is much a matter of luck
     "clean.height": 32,
     "distort.copies": 0,
 }
