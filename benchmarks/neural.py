@@ -121,7 +121,7 @@ def curves() -> None:
 def minutes() -> None:
     """A short training from an empty home, with one worker and with all. The machine should have nothing else to do."""
     final = metrics.accuracy(predict(load(model("neural", "dhsd")), samples("dhsd", "test")))["top1"]
-    for workers in (["--workers", "1"], []):
+    for workers in ([], ["--workers", "1"]):
         with tempfile.TemporaryDirectory() as home:
             options = ["--system", "neural", "--set", f"network.columns={QUICK}", *lexicon_of("dhsd"), *workers]
             run = inkstream(
