@@ -26,7 +26,10 @@ def vectorized(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Like `compiled`, for a function that only compiled ones call. It becomes part of their machine code."""
+    """Like `compiled`, for a function that only compiled ones call. It becomes part of their machine code.
+
+    It counts no references, which would take longer than its work, and so can neither make nor return an array.
+    """
     return cast(Function, InnerLoop(function))
 
 
@@ -73,4 +76,4 @@ class InnerLoop(Loop):
     def _dispatcher(self) -> Any:
         from inkstream.machine_code import jitted
 
-        return jitted(self._function, {"no_cpython_wrapper": True})
+        return jitted(self._function, {"no_cpython_wrapper": True, "_nrt": False})

@@ -1,6 +1,6 @@
 """numba's cache, with two changes: loading doesn't start the compiler, and of several processes only one compiles.
 
-This is the only module that imports numba, or knows of its insides.
+Only this module and `machine_vectors` import numba, or know of its insides.
 """
 
 from collections.abc import Callable, Mapping

@@ -1,5 +1,7 @@
 """The letter topologies of a network's two heads."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from inkstream.arrays import Array
@@ -13,8 +15,7 @@ def ctc_graphs(units: int, bonus: float = 0.0) -> Graphs:
     """A letter, then perhaps blanks. Unit ``u + units`` is ``u`` after another ``u``, and must open with a blank."""
     plain = [_chain([1 + unit, BLANK], exits=2) for unit in range(units)]
     repeated = [_chain([BLANK, 1 + unit, BLANK], exits=2) for unit in range(units)]
-    graphs = join([*plain, *repeated])
-    return graphs._replace(entry_score=graphs.entry_score + np.float32(bonus))
+    return join([replace(chain, entry_score=chain.entries + bonus) for chain in (*plain, *repeated)])
 
 
 def halves_graphs(units: int) -> Graphs:

@@ -9,8 +9,6 @@ from typing import Self
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
-from inkstream.hmm.alignment import align
 from inkstream.hmm.graphs import Evidence, Graphs
 from inkstream.hmm.product import product_graphs, stream_graphs
 from inkstream.hmm.search import Network, search
@@ -24,7 +22,6 @@ RETRIES = 3
 SECOND_LOOK = 6  # times as many prefixes
 MIN_SECOND_LOOK = 2_000  # prefixes
 ROUNDING = 0.01  # of a score in single precision, at most
-SLACK = 3  # frames that a letter's ends may move from the first pass to the second
 
 
 @dataclass(frozen=True)
@@ -110,11 +107,8 @@ class Decoder:
         return nodes[: len(scores)], scores
 
     def _rescore(self, evidence: Evidence, nodes: Array) -> Array:
-        spellings = [self.tree.spelling(node) for node in nodes]
-        tree = PrefixTree.build(spellings)
-        banded = len(self.letters.rescoring) == 1 and not self.config.exact
-        windows = _windows(self.letters.first_pass, tree, spellings, evidence) if banded else None
-        return score_tree(self.letters, tree, evidence, windows)[tree.end] + self.network.final_score[nodes]
+        tree = PrefixTree.build([self.tree.spelling(node) for node in nodes])
+        return score_tree(self.letters, tree, evidence)[tree.end] + self.network.final_score[nodes]
 
     def _first_pass(self, evidence: Evidence, wanted: int, required: int, free: float) -> tuple[Array, Array]:
         beam = self.config.beam
@@ -129,31 +123,15 @@ class Decoder:
         return paths.nodes[order], paths.scores[order]
 
 
-def score_tree(letters: Letters, tree: PrefixTree, evidence: Evidence, windows: Array | None = None) -> Array:
+def score_tree(letters: Letters, tree: PrefixTree, evidence: Evidence) -> Array:
     """The full model's score of the text that ends at each node."""
     if letters.joined:
         return score_freely(tree, letters.rescoring, evidence)
     network = tree.network(np.zeros(len(tree.end)), letters.min_frames)
     totals = np.zeros(len(tree.unit))
     for graphs in letters.rescoring or [letters.first_pass]:
-        paths = search(network, graphs, evidence, windows=windows)
+        paths = search(network, graphs, evidence)
         by_node = np.full(len(totals), -np.inf)
         by_node[paths.nodes] = paths.scores
         totals += by_node
     return totals
-
-
-def _windows(lockstep: Graphs, tree: PrefixTree, spellings: Sequence[Sequence[int]], evidence: Evidence) -> Array:
-    """The frames around those at which the lockstep model puts each node's letter."""
-    windows = np.tile(np.array([len(evidence.scores), 0], np.int32), (len(tree.unit), 1))
-    for spelling, node in zip(spellings, tree.end, strict=True):
-        _widen(windows, tree.parent, node, align(lockstep, evidence, spelling).edges())
-    return windows
-
-
-@compiled
-def _widen(windows: Array, parent: Array, node: int, edges: Array) -> None:
-    for letter in range(len(edges) - 2, -1, -1):
-        windows[node, 0] = min(windows[node, 0], edges[letter] - SLACK)
-        windows[node, 1] = max(windows[node, 1], edges[letter + 1] + SLACK)
-        node = parent[node]

@@ -1,5 +1,6 @@
 """Letter models in the form that search and alignment take, whatever system they come from."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -7,8 +8,23 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from inkstream.arrays import Array, offsets
+from inkstream.vectors import LANES
 
 NO_WAY = 10**6  # frames
+
+
+class Blocks(NamedTuple):
+    """The same graphs for the search, which moves a block of `LANES` states at once. Each unit fills whole blocks.
+
+    A diagonal holds those arcs into a block that lead equally far. Where there is no state or no arc, a score is -inf.
+    """
+
+    first: Array  # [unit + 1] first block
+    first_diagonal: Array  # [block + 1]
+    source: Array  # [diagonal] the state that its first lane leaves, counted within the unit; it may lie before it
+    arc_score: Array  # [diagonal, lane]
+    entry_score: Array  # [block, lane]
+    exit_score: Array  # [block, lane]
 
 
 class Graphs(NamedTuple):
@@ -26,8 +42,7 @@ class Graphs(NamedTuple):
     columns: Array  # [state, stream]
     weights: Array  # [state, stream]
     min_frames: Array  # [unit]
-    reach: Array  # [state] how many of the unit's states a path can be in, a frame after this or an earlier one
-    opening: Array  # [unit] how many of its states a path can be in on entering it
+    blocks: Blocks
 
 
 @dataclass(frozen=True)
@@ -73,15 +88,35 @@ def join(units: Sequence[UnitGraph]) -> Graphs:
         joined("columns", np.uint32),
         joined("weights", np.float32),
         np.array([_shortest(unit) for unit in units], np.int32),
-        np.concatenate([_reach(unit) for unit in units]).astype(np.uint32),
-        np.array([np.flatnonzero(unit.entries > -np.inf)[-1] + 1 for unit in units], np.uint32),
+        _in_blocks(units),
     )
 
 
-def _reach(unit: UnitGraph) -> Array:
-    furthest = np.arange(len(unit.exit_score))
-    np.maximum.at(furthest, unit.source, unit.target)
-    return np.maximum.accumulate(furthest) + 1
+def _in_blocks(units: Sequence[UnitGraph]) -> Blocks:
+    first = offsets([math.ceil(len(unit.exit_score) / LANES) for unit in units])
+    first_lanes = LANES * first[:-1]
+    entry_score = np.full(LANES * first[-1], -np.inf, np.float32)
+    exit_score = entry_score.copy()
+    for unit, start in zip(units, first_lanes, strict=True):
+        states = slice(start, start + len(unit.exit_score))
+        entry_score[states] = unit.entries
+        exit_score[states] = unit.exit_score
+
+    target = np.concatenate([unit.target for unit in units]).astype(int)
+    length = target - np.concatenate([unit.source for unit in units]).astype(int)
+    block, lane = np.divmod(target + np.repeat(first_lanes, [len(unit.target) for unit in units]), LANES)
+    key = block * (length.max(initial=0) + 1) + length
+    _, an_arc, diagonal = np.unique(key, return_index=True, return_inverse=True)
+    arc_score = np.full((len(an_arc), LANES), -np.inf, np.float32)
+    np.maximum.at(arc_score, (diagonal, lane), np.concatenate([unit.arc_score for unit in units]).astype(np.float32))
+    return Blocks(
+        first.astype(np.uint32),
+        offsets(np.bincount(block[an_arc], minlength=first[-1])).astype(np.uint32),
+        (target - lane - length)[an_arc].astype(np.int32),
+        arc_score,
+        entry_score.reshape(-1, LANES),
+        exit_score.reshape(-1, LANES),
+    )
 
 
 class Evidence(NamedTuple):

@@ -7,9 +7,11 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.compiling import compiled, inner
 from inkstream.hmm.graphs import Evidence, Graphs
+from inkstream.vectors import LANES, larger, largest, load, plus, repeated, store, total, where_larger
 
-HISTOGRAM_BINS = 256
-FIRST_ROOM = 2**14  # live nodes, and rows of the history, that a search is first tried with
+HALVINGS = 14  # of the beam, in finding the score that leaves the wanted number of nodes
+FIRST_ROOM = 2**11  # live nodes that a search is first tried with, beyond twice those that it may keep
+HISTORY_ROWS = 64  # for each of them
 OUT_OF_ROOM = -1
 
 
@@ -41,68 +43,70 @@ class Paths(NamedTuple):
         return nodes[::-1]
 
 
-class _Room(NamedTuple):
-    """What a search works in. Each live node owns a slot. Only the parts that are used get touched."""
+class _Live(NamedTuple):
+    """The live nodes, which have the first places. Each owns a row of `tokens`, and keeps it when its place changes."""
 
-    order: Array  # the slots, those in use first
-    node_of: Array  # [slot]
-    tokens: Array  # [slot, state]; the last column holds the token that waits to enter
-    origins: Array  # [slot, state] each token's row of the history
-    used: Array  # [slot] its tokens lie in this many of its first states
-    best: Array  # [place in `order`] the best token,
+    place_of: Array  # [node] plus one, or 0
+    node: Array  # [place]
+    row: Array  # [place] the first item of its row; after the live ones come the rows that are free again
+    best: Array  # [place] the best token,
     exits: Array  # the best that leaves,
-    exit_rows: Array  # and that one's row of the history
-    left_node: Array  # of the tokens that have just left a unit
-    left_score: Array
-    left_row: Array
-    slot_of: Array  # [node] plus one, or 0
-    final_of: Array  # [node] its place in `paths` plus one, or 0
-    state_scores: Array  # [state]
-    scored_at: Array  # [unit] the frame of its states' scores, plus one
+    exit_origins: Array  # and that one's row of the history
+    tokens: Array  # [row, state]; a diagonal may begin in the row before, so the first is a margin
+    origins: Array  # [row, state] each token's row of the history; empty unless traced
 
     @classmethod
-    def of(cls, slots: int, nodes: int, graphs: Graphs) -> "_Room":
-        width = int((graphs.first[1:] - graphs.first[:-1]).max())
+    def of(cls, places: int, nodes: int, graphs: Graphs, trace: bool) -> "_Live":
+        first_block = graphs.blocks.first
+        width = LANES * int((first_block[1:] - first_block[:-1]).max())
+        tokens = np.empty((1 + places, width), np.float32)
+        tokens[0] = -np.inf
         return cls(
-            order=np.empty(slots, np.uint32),
-            node_of=np.empty(slots, np.uint32),
-            tokens=np.empty((slots, width + 1), np.float32),
-            origins=np.empty((slots, width + 1), np.int32),
-            used=np.empty(slots, np.uint32),
-            best=np.empty(slots, np.float32),
-            exits=np.empty(slots, np.float32),
-            exit_rows=np.empty(slots, np.int32),
-            left_node=np.empty(slots + 1, np.uint32),
-            left_score=np.empty(slots + 1, np.float32),
-            left_row=np.empty(slots + 1, np.int32),
-            slot_of=np.zeros(nodes, np.int32),
-            final_of=np.zeros(nodes, np.int32),
-            state_scores=np.empty(len(graphs.exit_score), np.float32),
-            scored_at=np.zeros(len(graphs.first), np.int32),
+            place_of=np.zeros(nodes, np.uint32),
+            node=np.empty(places, np.uint32),
+            row=np.arange(width, tokens.size, width),
+            best=np.empty(places + LANES, np.float32),
+            exits=np.empty(places, np.float32),
+            exit_origins=np.empty(places, np.int32),
+            tokens=tokens,
+            origins=np.empty((1 + places if trace else 0, width), np.int32),
         )
 
 
-def search(
-    network: Network,
-    graphs: Graphs,
-    evidence: Evidence,
-    beam: float = np.inf,
-    max_active: int = 0,
-    windows: Array | None = None,
-    trace: bool = False,
-) -> Paths:
-    """With an infinite `beam` nothing is pruned and the result is exact.
+class _Leaving(NamedTuple):
+    """The tokens that have left their unit in the frame before."""
 
-    `windows` holds for each node the first frame that it may occupy, and the one after its last.
-    """
-    windows = np.zeros((0, 2), np.int32) if windows is None else windows
+    node: Array
+    score: Array
+    origin: Array
+
+
+class _Emissions(NamedTuple):
+    """The present frame's scores, for the units that have been asked about."""
+
+    frame: Array  # [unit] plus one
+    states: Array  # [block × lane]
+    entering: Array  # [unit] the most that a token gains by entering,
+    passing: Array  # and by leaving again at once
+
+
+def search(
+    network: Network, graphs: Graphs, evidence: Evidence, beam: float = np.inf, max_active: int = 0, trace: bool = False
+) -> Paths:
+    """With an infinite `beam` nothing is pruned and the result is exact."""
     nodes = len(network.unit)
-    size = FIRST_ROOM
+    units = len(graphs.min_frames)
+    size = FIRST_ROOM + 2 * max_active
     while True:
-        room = _Room.of(min(size, nodes), nodes, graphs)
-        history = np.empty((4 * size if trace else 0, 3), np.int32)
+        places = min(size, nodes)
+        live = _Live.of(places, nodes, graphs, trace)
+        leaving = _Leaving(*(np.empty(places + 1, dtype) for dtype in (np.uint32, np.float32, np.int32)))
+        states = np.zeros(graphs.blocks.exit_score.size, np.float32)
+        emissions = _Emissions(np.zeros(units, np.int32), states, *np.empty((2, units), np.float32))
+        history = np.empty((HISTORY_ROWS * size if trace else 0, 3), np.int32)
         paths = Paths(np.empty(nodes, np.int64), np.empty(nodes), np.empty(nodes, np.int64), history)
-        finals, rows = _search(network, graphs, evidence, np.float32(beam), max_active, windows, room, paths)
+        room = (live, leaving, emissions, np.zeros(nodes, np.uint32), paths)
+        finals, rows = _search(network, graphs, evidence, np.float32(beam), max_active, *room)
         if finals != OUT_OF_ROOM:
             return Paths(paths.nodes[:finals], paths.scores[:finals], paths.ends[:finals], history[:rows])
         size *= 8
@@ -115,109 +119,113 @@ def _search(
     evidence: Evidence,
     beam: np.float32,
     max_active: int,
-    windows: Array,
-    room: _Room,
+    live: _Live,
+    leaving: _Leaving,
+    emissions: _Emissions,
+    final_of: Array,
     paths: Paths,
 ) -> tuple[int, int]:
-    """Fill `paths`, and give the number of final nodes and of rows in the history."""
-    unit_of, first_link, link_target, link_score, final_score, needed = network
-    first_state, first_arc, source, arc_score, entry_score, exit_score, columns, weights, min_frames, reach, opening = (
-        graphs
-    )
-    frame_scores, lead, tail = evidence
+    """Fill `paths`, and give the number of final nodes and of rows in the history.
 
-    order, node_of, tokens, origins, used, best, exits, exit_rows, left_node, left_score, left_row = room[:11]
-    slot_of, final_of, state_scores, scored_at = room[11:]
+    In each frame the live nodes move on first. They set a floor, which turns most entering tokens away at little cost.
+    `final_of` holds each node's place in `paths` plus one. Indexes are unsigned, which spares numba a test for each.
+    """
+    unit_of, first_link, link_target, link_score, final_score, needed = network
+    first_block, first_diagonal, source, arc_score, entry_score, exit_score = graphs.blocks
+    frame_scores, lead, tail = evidence
+    place_of, node_at, row_at, best, exits, exit_origins, tokens, origins = live
+    left_node, left_score, left_origin = leaving
+    scored_at, state_scores, entering, passing = emissions
+    min_frames = graphs.min_frames
     history = paths.history
 
     trace = len(history) > 0
-    width = np.uint32(tokens.shape[1] - 1)  # numba indexes faster when an index can't be negative
-    live = opened = recorded = finals = 0
-    left_node[0] = 0
-    left_row[0] = -1
-    left_score[0] = lead[0]
-    leaving = 1
-    cutoff = np.float32(-np.inf)
     frames = len(frame_scores)
+    no_tokens = repeated(np.float32(-np.inf))
+    no_origins = repeated(np.int32(-1))
+    living = left = recorded = finals = 0
+    cutoff = np.float32(-np.inf)
     for t in range(frames):
-        for i in range(leaving):
-            for link in range(np.uint32(first_link[left_node[i]]), np.uint32(first_link[left_node[i] + 1])):
-                node = np.uint32(link_target[link])
-                score = left_score[i] + link_score[link]
-                if score <= cutoff or (len(windows) and not windows[node, 0] <= t < windows[node, 1]):
-                    continue
-                if t + min_frames[np.uint32(unit_of[node])] + needed[node] > frames:
-                    continue
-                slot = np.uint32(slot_of[node] - 1)
-                if not slot_of[node]:
-                    if live == len(order):
-                        return OUT_OF_ROOM, 0
-                    if live == opened:
-                        order[live] = live
-                        opened += 1
-                    slot = order[live]
-                    live += 1
-                    slot_of[node] = slot + 1
-                    node_of[slot] = node
-                    used[slot] = 0
-                    for place in range(width + 1):
-                        tokens[slot, place] = -np.inf
-                if score > tokens[slot, width]:
-                    tokens[slot, width] = score
-                    origins[slot, width] = left_row[i]
+        if lead[t] > cutoff:
+            left_node[left] = 0
+            left_score[left] = lead[t]
+            left_origin[left] = -1
+            left += 1
 
-        for i in range(live):
-            slot = order[i]
-            unit = np.uint32(unit_of[node_of[slot]])
-            first = first_state[unit]
-            stop = first_state[unit + 1]
+        for place in range(living):
+            unit = np.uint32(unit_of[node_at[place]])
             if scored_at[unit] != t + 1:
-                scored_at[unit] = t + 1
-                for scored in range(first, stop):
-                    total = np.float32(0)
-                    for stream in range(columns.shape[1]):
-                        total += weights[scored, stream] * frame_scores[t, columns[scored, stream]]
-                    state_scores[scored] = total
-            peak = way_out = np.float32(-np.inf)
-            count = used[slot]
-            while count and tokens[slot, count - 1] <= cutoff:
-                count -= 1
-                tokens[slot, count] = -np.inf
-            count = max(reach[first + count - 1], opening[unit]) if count else opening[unit]
-            used[slot] = count
-            for back in range(count):  # last state first, so that tokens can be overwritten in place
-                local = np.uint32(count - 1 - back)
-                state = np.uint32(first + local)
-                value = tokens[slot, width] + entry_score[state]
+                _score_unit(graphs, frame_scores, t, unit, emissions)
+            row = row_at[place]
+            peaks = ways_out = no_tokens
+            origins_out = no_origins
+            first = LANES * np.int64(first_block[unit])
+            block = np.int64(first_block[unit + 1])
+            while LANES * block > first:  # the last first, so that tokens can be overwritten in place
+                block -= 1
+                values = no_tokens
+                came_from = no_origins
+                for diagonal in range(first_diagonal[np.uint32(block)], first_diagonal[np.uint32(block + 1)]):
+                    moved = plus(load(tokens, row + source[diagonal]), load(arc_score, LANES * diagonal))
+                    if trace:
+                        came_from = where_larger(moved, values, load(origins, row + source[diagonal]), came_from)
+                    values = larger(moved, values)
+                values = plus(values, load(state_scores, LANES * block))
+                store(tokens, row + LANES * block - first, values)
+                leaves = plus(values, load(exit_score, LANES * block))
                 if trace:
-                    came_from = np.uint32(width)
-                    for arc in range(first_arc[state], first_arc[state + 1]):
-                        if tokens[slot, source[arc]] + arc_score[arc] > value:
-                            value = tokens[slot, source[arc]] + arc_score[arc]
-                            came_from = source[arc]
-                    origins[slot, local] = origins[slot, came_from]
-                    if value + state_scores[state] + exit_score[state] > way_out:
-                        exit_rows[i] = origins[slot, local]
-                else:
-                    for arc in range(first_arc[state], first_arc[state + 1]):
-                        value = _larger(value, tokens[slot, source[arc]] + arc_score[arc])
-                value += state_scores[state]
-                tokens[slot, local] = value
-                peak = _larger(peak, value)
-                way_out = _larger(way_out, value + exit_score[state])
-            tokens[slot, width] = -np.inf
-            best[i] = peak if t + needed[node_of[slot]] < frames else -np.inf
-            exits[i] = way_out
+                    store(origins, row + LANES * block - first, came_from)
+                    origins_out = where_larger(leaves, ways_out, came_from, origins_out)
+                peaks = larger(values, peaks)
+                ways_out = larger(leaves, ways_out)
+            best[place] = largest(peaks) if t + needed[node_at[place]] < frames else -np.inf
+            exits[place] = largest(ways_out)
+            if trace:
+                exit_origins[place] = largest(where_larger(repeated(exits[place]), ways_out, no_origins, origins_out))
 
-        cutoff = _cutoff(best[:live], beam, max_active)
-        if trace and recorded + live > len(history):
+        floor = _cutoff(best, living, beam, max_active)
+        for token in range(left):
+            for link in range(np.uint32(first_link[left_node[token]]), np.uint32(first_link[left_node[token] + 1])):
+                node = np.uint32(link_target[link])
+                unit = np.uint32(unit_of[node])
+                if scored_at[unit] != t + 1:
+                    _score_unit(graphs, frame_scores, t, unit, emissions)
+                score = left_score[token] + link_score[link]
+                if score + entering[unit] <= floor or t + min_frames[unit] + needed[node] > frames:
+                    continue
+                if not place_of[node]:
+                    if living == len(node_at):
+                        return OUT_OF_ROOM, 0
+                    place_of[node] = living + 1
+                    node_at[living] = node
+                    best[living] = exits[living] = -np.inf
+                    for start in range(0, tokens.shape[1], LANES):
+                        store(tokens, row_at[living] + start, no_tokens)
+                    living += 1
+                target = np.uint32(place_of[node] - 1)
+                best[target] = _larger(best[target], score + entering[unit])
+                if trace and score + passing[unit] > exits[target]:
+                    exit_origins[target] = left_origin[token]
+                exits[target] = _larger(exits[target], score + passing[unit])
+                first = LANES * np.int64(first_block[unit])
+                for lane in range(first, LANES * np.int64(first_block[unit + 1]), LANES):
+                    start = row_at[target] + lane - first
+                    entered = plus(repeated(score), plus(load(entry_score, lane), load(state_scores, lane)))
+                    values = load(tokens, start)
+                    store(tokens, start, larger(entered, values))
+                    if trace:
+                        came_from = where_larger(entered, values, repeated(left_origin[token]), load(origins, start))
+                        store(origins, start, came_from)
+
+        cutoff = _cutoff(best, living, beam, max_active)
+        if trace and recorded + living > len(history):
             return OUT_OF_ROOM, 0
-        leaving = kept = 0
-        for i in range(live):
-            slot = order[i]
-            node = node_of[slot]
-            ending = exits[i] + tail[t] + final_score[node]
-            ends_best = ending > -np.inf and (exits[i] > cutoff or t == frames - 1)
+        left = kept = 0
+        for place in range(living):
+            node = node_at[place]
+            leaves_unit = exits[place] > cutoff
+            ending = exits[place] + tail[t] + final_score[node]
+            ends_best = ending > -np.inf and (leaves_unit or t == frames - 1)
             ends_best = ends_best and (not final_of[node] or ending > paths.scores[final_of[node] - 1])
             if ends_best:
                 if not final_of[node]:
@@ -226,29 +234,41 @@ def _search(
                 paths.nodes[final_of[node] - 1] = node
                 paths.scores[final_of[node] - 1] = ending
                 paths.ends[final_of[node] - 1] = recorded
-            if exits[i] > cutoff:
-                left_node[leaving] = node
-                left_score[leaving] = exits[i]
-                left_row[leaving] = recorded
-                leaving += 1
-            if trace and (ends_best or exits[i] > cutoff):
+            # What follows is written for every node and counted only for some, as a branch would be guessed wrong.
+            left_node[np.uint32(left)] = node
+            left_score[np.uint32(left)] = exits[place]
+            left_origin[np.uint32(left)] = recorded
+            left += int(leaves_unit)
+            if trace:
                 history[recorded, 0] = node
                 history[recorded, 1] = t
-                history[recorded, 2] = exit_rows[i]
-                recorded += 1
-            if best[i] > cutoff and not (len(windows) and t + 1 >= windows[node, 1]):
-                order[i] = order[kept]
-                order[kept] = slot
-                kept += 1
-            else:
-                slot_of[node] = 0
-        live = kept
-        if t + 1 < frames and lead[t + 1] > cutoff:
-            left_node[leaving] = 0
-            left_score[leaving] = lead[t + 1]
-            left_row[leaving] = -1
-            leaving += 1
+                history[recorded, 2] = exit_origins[place]
+                recorded += int(ends_best | leaves_unit)
+            stays = int(best[place] > cutoff)
+            new_place = np.uint32(kept)
+            node_at[new_place] = node
+            row_at[place], row_at[new_place] = row_at[new_place], row_at[place]
+            kept += stays
+            place_of[node] = kept * stays
+        living = kept
     return finals, recorded
+
+
+@inner
+def _score_unit(graphs: Graphs, frame_scores: Array, t: int, unit: np.uint32, emissions: _Emissions) -> None:
+    lane = np.uint32(LANES * graphs.blocks.first[unit])
+    entering = passing = np.float32(-np.inf)
+    for state in range(graphs.first[unit], graphs.first[unit + 1]):
+        score = np.float32(0)
+        for stream in range(graphs.columns.shape[1]):
+            score += graphs.weights[state, stream] * frame_scores[t, graphs.columns[state, stream]]
+        emissions.states[lane] = score
+        entering = _larger(entering, graphs.entry_score[state] + score)
+        passing = _larger(passing, graphs.entry_score[state] + score + graphs.exit_score[state])
+        lane = np.uint32(lane + 1)
+    emissions.frame[unit] = t + 1
+    emissions.entering[unit] = entering
+    emissions.passing[unit] = passing
 
 
 @inner
@@ -258,26 +278,31 @@ def _larger(first: np.float32, second: np.float32) -> np.float32:
 
 
 @inner
-def _cutoff(best: Array, beam: np.float32, max_active: int) -> np.float32:
-    """The score that a node must beat: within the beam, and among roughly the `max_active` best."""
-    peak = np.float32(-np.inf)
-    for score in best:
-        peak = _larger(peak, score)
+def _cutoff(best: Array, live: int, beam: np.float32, max_active: int) -> np.float32:
+    """The score that a node must beat: within the beam, and among roughly the `max_active` best of the first `live`."""
+    peaks = repeated(np.float32(-np.inf))
+    store(best, live, peaks)
+    for start in range(0, live, LANES):
+        peaks = larger(load(best, start), peaks)
+    peak = largest(peaks)
     if beam == np.inf or peak == -np.inf:
         return np.float32(-np.inf)
-    if 0 < max_active < len(best):
-        histogram = np.zeros(HISTOGRAM_BINS, np.int64)
-        spread = np.float32(1e-3)
-        for score in best:
-            if peak - score < beam:
-                spread = _larger(spread, peak - score)
-        scale = HISTOGRAM_BINS / np.float64(spread)
-        for score in best:
-            if peak - score < beam:
-                histogram[np.uint32(min((peak - score) * scale, HISTOGRAM_BINS - 1))] += 1
-        total = 0
-        for index in range(HISTOGRAM_BINS):
-            total += histogram[index]
-            if total >= max_active:
-                return np.float32(peak - spread * (index + 1) / HISTOGRAM_BINS)
-    return np.float32(peak - beam)
+    low = peak - beam
+    if not 0 < max_active <= _count_above(best, live, low):
+        return low
+    high = peak
+    for _ in range(HALVINGS):
+        middle = (low + high) * np.float32(0.5)
+        if _count_above(best, live, middle) >= max_active:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@inner
+def _count_above(best: Array, live: int, level: np.float32) -> int:
+    counts = none = repeated(np.int32(0))
+    for start in range(0, live, LANES):
+        counts = plus(counts, where_larger(load(best, start), repeated(level), repeated(np.int32(1)), none))
+    return total(counts)

@@ -7,6 +7,7 @@ from inkstream.compiling import compiled
 from inkstream.errors import BlankError
 
 MIN_CONTRAST = 16  # grey levels between paper and the darkest ink
+TALLIES = 8
 
 
 def bounding_box(mask: Array, margin: int = 0) -> tuple[int, int, int, int]:
@@ -32,9 +33,18 @@ def quantile(levels: Array, share: float) -> int:
 
 @compiled
 def _histogram(levels: Array) -> Array:
+    """Neighbours go to different tallies, or each would wait for the count of the one before."""
+    tallies = np.zeros((TALLIES, 256), np.uint32)
+    whole = len(levels) // TALLIES
+    for group in range(whole):
+        for tally in range(TALLIES):
+            tallies[tally, levels[group * TALLIES + tally]] += 1
     counts = np.zeros(256, np.int64)
-    for level in levels:
-        counts[level] += 1
+    for place in range(whole * TALLIES, len(levels)):
+        counts[levels[place]] += 1
+    for tally in range(TALLIES):
+        for level in range(256):
+            counts[level] += tallies[tally, level]
     return counts
 
 

@@ -27,17 +27,18 @@ MARGIN = 2  # pixels of paper left at both ends
 def _sharpness(along: Array, across: Array, shears: Array, reach: float) -> Array:
     """For each shear, the energy of the projection of points onto ``across - shear × along``, which is within `reach`."""
     energy = np.zeros(len(shears), np.float64)
-    for index in range(len(shears)):
-        shear = shears[index]
-        profile = np.zeros(int(2 * reach) + 3, np.float64)
-        for point in range(len(along)):
-            position = across[point] - shear * along[point] + reach
-            cell = int(position)
-            profile[cell] += 1 - (position - cell)
-            profile[cell + 1] += position - cell
-        # Smoothing takes away the advantage of the one shear that leaves points on the pixel grid.
-        for cell in range(len(profile) - 2):
-            smoothed = profile[cell] + 2 * profile[cell + 1] + profile[cell + 2]
+    profiles = np.zeros((len(shears), int(2 * reach) + 3), np.float64)
+    for point in range(len(along)):  # the outer loop, as neighbouring points would wait for each other's cell
+        for index in range(len(shears)):
+            position = across[point] - shears[index] * along[point] + reach
+            cell = np.uint32(position)
+            share = position - cell
+            profiles[index, cell] += 1 - share
+            profiles[index, cell + np.uint32(1)] += share
+    # Smoothing takes away the advantage of the one shear that leaves points on the pixel grid.
+    for cell in range(profiles.shape[1] - 2):
+        for index in range(len(shears)):
+            smoothed = profiles[index, cell] + 2 * profiles[index, cell + 1] + profiles[index, cell + 2]
             energy[index] += smoothed * smoothed
     return energy
 
@@ -88,8 +89,7 @@ def normalize(
     cell = (x - x.min()).astype(np.intp)
     middle = np.zeros(cell.max() + 1)
     if config.slope:
-        span = DRIFT_SPAN * _body_height(y)
-        middle = _blur(np.bincount(cell, y), span) / (_blur(np.bincount(cell), span) + 1e-6)
+        middle = _drift(cell, y, np.ones(len(y)), DRIFT_SPAN * _body_height(y), 1e-6)
     level = y - middle[cell]
     body = _body_height(level)
     enters = ~mask[rows, columns - 1]
@@ -98,7 +98,7 @@ def normalize(
         core = find_core(level[enters], float(np.ptp(x)) + 1)
         body = core.height
         nearness = np.exp(-0.5 * ((level - core.middle) / (REACH * body)) ** 2) + 1e-9
-        middle = _drift(cell, y, nearness, DRIFT_SPAN * body if config.slope else None)
+        middle = _drift(cell, y, nearness, DRIFT_SPAN * body if config.slope else None, 1e-12)
         level = y - middle[cell]
     target = config.body * config.height
     # Strokes met along the rows of the body tell how wide the hand is, whatever the word says.
@@ -132,11 +132,11 @@ def normalize(
     return resample(ink, matrix, drift, ripple, samples), Placement(matrix, drift)
 
 
-def _drift(cell: Array, y: Array, weights: Array, span: float | None) -> Array:
+def _drift(cell: Array, y: Array, weights: Array, span: float | None, least_ink: float) -> Array:
     """The weighted mean row of the ink around each column. Without a `span`, it is the same for all."""
     if span is None:
         return np.full(cell.max() + 1, np.average(y, weights=weights))
-    return _blur(np.bincount(cell, y * weights), span) / (_blur(np.bincount(cell, weights), span) + 1e-12)
+    return _blur(np.bincount(cell, y * weights), span) / (_blur(np.bincount(cell, weights), span) + least_ink)
 
 
 def _body_height(y: Array) -> float:

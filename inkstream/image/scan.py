@@ -91,30 +91,48 @@ def resample(ink: Array, matrix: Array, drift: Array, ripple: Array, samples: in
     padded = np.zeros((ink.shape[0] + 2, ink.shape[1] + 2), np.float32)
     padded[1:-1, 1:-1] = ink
     out = np.empty(ripple.shape[1:], np.float32)
-    _resample(out, padded, matrix, drift, ripple, samples)
+    _resample(out, padded.ravel(), padded.shape[1], matrix, drift, ripple, samples)
     return out
 
 
 @compiled
-def _resample(out: Array, padded: Array, matrix: Array, drift: Array, ripple: Array, samples: int) -> None:
+def _resample(out: Array, pixels: Array, stride: int, matrix: Array, drift: Array, ripple: Array, samples: int) -> None:
+    """Where a row's samples lie is worked out before any is looked up, as that part can be vectorized."""
     height, width = out.shape
-    last_row = padded.shape[0] - 1
-    last_column = padded.shape[1] - 1
+    last_row = len(pixels) // stride - 1
+    last_column = stride - 1
+    u_of_x, u_of_y, u_offset = matrix[0, 0], matrix[0, 1], matrix[0, 2]
+    v_of_x, v_of_y, v_offset = matrix[1, 0], matrix[1, 1], matrix[1, 2]
+    below = np.uint32(stride)  # numba indexes faster when an index can't be negative
+    right = np.uint32(1)
+    corners = np.empty(width, np.uint32)
+    across = np.empty(width)
+    down = np.empty(width)
+    totals = np.zeros(width)
     step = 1 / samples
-    one = np.uint32(1)  # numba indexes faster when an index can't be negative
     for row in range(height):
+        x_ripple = ripple[0, row]
+        y_ripple = ripple[1, row]
+        for sample in range(samples * samples):
+            y_shift = (sample // samples + 0.5) * step
+            x_shift = (sample % samples + 0.5) * step
+            for column in range(width):
+                y = row + drift[column] + y_ripple[column] + y_shift - 0.5
+                x = column + x_ripple[column] + x_shift - 0.5
+                u = u_of_x * x + u_of_y * y + u_offset + 1
+                v = v_of_x * x + v_of_y * y + v_offset + 1
+                inside = (u >= 0) & (u < last_column) & (v >= 0) & (v < last_row)
+                u = u if inside else 0.0  # which is paper
+                v = v if inside else 0.0
+                corners[column] = np.int32(v) * below + np.int32(u)
+                across[column] = u - np.int32(u)
+                down[column] = v - np.int32(v)
+            for column in range(width):
+                corner = corners[column]
+                upper = pixels[corner] + across[column] * (pixels[corner + right] - pixels[corner])
+                corner += below
+                lower = pixels[corner] + across[column] * (pixels[corner + right] - pixels[corner])
+                totals[column] += upper + down[column] * (lower - upper)
         for column in range(width):
-            total = 0.0
-            for i in range(samples):
-                y = row + drift[column] + ripple[1, row, column] + (i + 0.5) * step - 0.5
-                for j in range(samples):
-                    x = column + ripple[0, row, column] + (j + 0.5) * step - 0.5
-                    u = matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] + 1
-                    v = matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] + 1
-                    if 0 <= u < last_column and 0 <= v < last_row:
-                        iu = np.uint32(u)
-                        iv = np.uint32(v)
-                        upper = padded[iv, iu] + (u - iu) * (padded[iv, iu + one] - padded[iv, iu])
-                        lower = padded[iv + one, iu] + (u - iu) * (padded[iv + one, iu + one] - padded[iv + one, iu])
-                        total += upper + (v - iv) * (lower - upper)
-            out[row, column] = total * step * step
+            out[row, column] = totals[column] * step * step
+            totals[column] = 0

@@ -84,11 +84,11 @@ def straight_lines(
 @compiled
 def _vote(votes: Array, slopes: Array, along: Array, rows: Array, change: int) -> None:
     """Add `change` to each slope's count for the row in which a point's line meets the middle column."""
-    for turn in range(len(slopes)):
-        for point in range(len(rows)):
+    for point in range(len(rows)):  # the outer loop, as neighbouring points would wait for each other's count
+        for turn in range(len(slopes)):
             row = rows[point] - slopes[turn] * along[point] + 0.5
             if 0 <= row < votes.shape[1]:
-                votes[turn, int(row)] += change
+                votes[turn, np.uint32(row)] += change
 
 
 def measure_line(ink: Array, faint: float, offset: float, slope: float, min_length: float = 0) -> Line | None:

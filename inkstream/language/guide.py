@@ -99,12 +99,12 @@ def predict(guide: Guide, state: State, chances: Array) -> None:
     next_symbols(guide.ngram, state.context, chances[0])
     if state.listed:
         kinds = guide.words.kind
-        chances[1] = 0
+        for kind in range(chances.shape[1]):
+            chances[1, kind] = 0
         for symbol in range(len(kinds)):
             chances[1, kinds[symbol]] += chances[0, symbol]
 
 
-@inner
 def room_for_chances(guide: Guide) -> Array:
     return np.empty((2, guide.ngram.symbols + 1), np.float32)
 
@@ -139,24 +139,26 @@ def step(guide: Guide, state: State, chances: Array, symbol: int) -> tuple[float
 
 
 @inner
-def log_ending(guide: Guide, state: State) -> float:
-    """The log probability that a text ends here."""
-    chances = room_for_chances(guide)
+def log_ending(guide: Guide, state: State, chances: Array) -> float:
+    """The log probability that a text ends here. `chances` is overwritten."""
     predict(guide, state, chances)
     spaced, state = step(guide, state, chances, guide.space)
     predict(guide, state, chances)
     return np.log(spaced * chances[0, guide.edge])
 
 
-@compiled
 def log_chances(guide: Guide, spelling: Array) -> Array:
     """The log probability of each unit of a text after those before it, and last that of its end."""
-    chances = room_for_chances(guide)
     logs = np.empty(len(spelling) + 1)
+    _fill_log_chances(logs, guide, spelling, room_for_chances(guide))
+    return logs
+
+
+@compiled
+def _fill_log_chances(logs: Array, guide: Guide, spelling: Array, chances: Array) -> None:
     state = first_state(guide)
     for place in range(len(spelling)):
         predict(guide, state, chances)
         chance, state = step(guide, state, chances, spelling[place])
         logs[place] = np.log(chance)
-    logs[-1] = log_ending(guide, state)
-    return logs
+    logs[-1] = log_ending(guide, state, chances)

@@ -45,7 +45,9 @@ def search_prefixes(
     links = np.empty((room, 7), np.int64)
     values = np.empty((room, 6))
     limits = (float(weight), float(bonus), width, 0.0 if exact else BEAM)
-    ends, totals = _search(probabilities, tried.copy(), first_tried, guide, links, values, *limits)
+    ends, totals = _search(
+        probabilities, tried.copy(), first_tried, guide, room_for_chances(guide), links, values, *limits
+    )
     for place in np.argsort(-totals, kind="stable"):
         units = []
         prefix = ends[place]
@@ -61,6 +63,7 @@ def _search(
     tried: Array,
     first_tried: Array,
     guide: Guide,
+    chances: Array,
     links: Array,
     values: Array,
     weight: float,
@@ -80,7 +83,6 @@ def _search(
     masses = np.empty(width)
     living = 1
     reached = np.empty(width * probabilities.shape[1], np.int64)
-    chances = room_for_chances(guide)
     log_scale = 0.0
     for t in range(len(probabilities)):
         frame = probabilities[t]
@@ -143,7 +145,7 @@ def _search(
         prefix = alive[place]
         state = State(links[prefix, CONTEXT], links[prefix, WORD], values[prefix, LISTED])
         masses[place] = log_scale + np.log(values[prefix, BLANK_END] + values[prefix, LETTER_END])
-        masses[place] += weight * log_ending(guide, state)
+        masses[place] += weight * log_ending(guide, state, chances)
     return alive[:living], masses[:living]
 
 

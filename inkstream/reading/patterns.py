@@ -11,6 +11,7 @@ from inkstream.errors import ConfigError
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.text import normalize_label
 from inkstream.hmm.best_paths import with_copies
+from inkstream.hmm.graphs import NO_WAY
 from inkstream.hmm.search import Network
 from inkstream.language.patterns import LEXICON, Automaton, compile_pattern
 from inkstream.reading.vocabulary import compile_words
@@ -20,7 +21,6 @@ from inkstream.scripts.direction import logical_order, written_order
 
 MAX_ARCS = 5_000_000
 IN_A_WORD = -1  # in place of a unit, for a node of a lexicon's tree
-UNREACHABLE = 10**6  # frames
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ def pattern_network(
     final[0] = False  # no empty text
     sources, targets = builder.arcs()
     needed = _frames_needed(sources, targets, min_frames[unit], final)
-    if needed[0] >= UNREACHABLE:
+    if needed[0] >= NO_WAY:
         raise ConfigError(f"no text that matches the pattern {pattern} can be written with this model's letters")
     network = Network(
         unit.astype(np.int32),
@@ -161,10 +161,10 @@ def pattern_network(
 
 def _frames_needed(sources: Array, targets: Array, frames: Array, final: Array) -> Array:
     if not final.any():
-        return np.full(len(final), UNREACHABLE, np.int32)
+        return np.full(len(final), NO_WAY, np.int32)
     backwards = scipy.sparse.csr_array((frames[targets].astype(float), (targets, sources)), shape=(len(final),) * 2)
     distances = scipy.sparse.csgraph.dijkstra(backwards, indices=np.flatnonzero(final), min_only=True)
-    return np.minimum(distances, UNREACHABLE).astype(np.int32)
+    return np.minimum(distances, NO_WAY).astype(np.int32)
 
 
 def _with_repeats(network: Network, units: int) -> tuple[Network, Array]:

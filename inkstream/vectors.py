@@ -1,0 +1,78 @@
+"""Sixteen numbers at once, for compiled loops that numba would not vectorize by itself.
+
+Each function here says in NumPy what it does, and runs so from Python. In a compiled loop, the machine instructions of
+the same name in `machine_vectors` take its place. Nothing checks that a vector lies within its array.
+"""
+
+from collections.abc import Callable
+from functools import update_wrapper
+from typing import Any, cast
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.compiling import Function
+
+LANES = 16
+
+Vector = Array  # of float32 or int32
+
+
+class _Instruction:
+    def __init__(self, function: Callable[..., Any]):
+        self._function = function
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+    @property
+    def _numba_type_(self) -> Any:
+        from inkstream.machine_vectors import type_of_instruction
+
+        return type_of_instruction(self._function.__name__, LANES)
+
+
+def _instruction(function: Function) -> Function:
+    return cast(Function, _Instruction(function))
+
+
+@_instruction
+def load(array: Array, start: Any) -> Vector:
+    """`start` counts the items of a contiguous array, whatever its shape."""
+    return array.reshape(-1)[start : start + LANES].copy()
+
+
+@_instruction
+def store(array: Array, start: Any, vector: Vector) -> None:
+    array.reshape(-1)[start : start + LANES] = vector
+
+
+@_instruction
+def repeated(number: Any) -> Vector:
+    return np.full(LANES, number)
+
+
+@_instruction
+def plus(first: Vector, second: Vector) -> Vector:
+    return first + second
+
+
+@_instruction
+def larger(first: Vector, second: Vector) -> Vector:
+    return np.where(first > second, first, second)
+
+
+@_instruction
+def largest(vector: Vector) -> Any:
+    return vector.max()
+
+
+@_instruction
+def total(vector: Vector) -> Any:
+    return vector.sum()
+
+
+@_instruction
+def where_larger(first: Vector, second: Vector, if_so: Vector, otherwise: Vector) -> Vector:
+    return np.where(first > second, if_so, otherwise)
