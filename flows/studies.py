@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from inkstream.config import Config, flatten, parse_assignments, read_toml
+from inkstream.config import Config, flatten, parse_assignments, read_toml, streams_apart
 from inkstream.errors import ConfigError
 from inkstream.features import INK_STREAMS
 from inkstream.fusion.rules import RULES
@@ -22,7 +22,7 @@ def multistream_study(config: Config, kind: str) -> Study:
     """Subsets are drawn from the chosen streams, filled up to four. The other tables use the chosen streams."""
     chosen = list(config.streams)
     if config.streams == Config().streams:  # they join features, which the study takes apart
-        chosen = [part for stream in chosen for part in stream.split("+")]
+        chosen = streams_apart(chosen)
     spare = ("upper", "density8", *PAPER_STREAMS) if kind == "image" else INK_STREAMS
     streams = list(dict.fromkeys([*chosen, *spare]))[: max(4, len(chosen))]
     fused = chosen if len(chosen) > 1 else streams[:2]

@@ -2,13 +2,14 @@
 
 import difflib
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, ValidationError, create_model, field_validator, model_validator
 
-from inkstream.errors import ConfigError, DataError
+from inkstream.errors import ConfigError, DataError, InputWarning
 from inkstream.features import STREAMS
 from inkstream.formats.text import read_text
 from inkstream.settings.sections import (
@@ -135,16 +136,25 @@ def make_config(
     if base and chosen.get("clean.size") == "auto":
         del chosen["clean.size"]  # its first training has settled that
     if base is None and "streams" not in start | chosen:
-        chosen |= _streams_apart(chosen)
+        chosen |= _streams_for(chosen, origin)
     return _validated(start | chosen, origin)
 
 
-def _streams_apart(chosen: Mapping[str, Any]) -> dict[str, Any]:
+def streams_apart(streams: Iterable[str]) -> list[str]:
+    return [part for stream in streams for part in stream.split("+")]
+
+
+def _streams_for(chosen: Mapping[str, Any], origin: str) -> dict[str, Any]:
     """A setting for a single stream would have no effect where the default joins that stream to others."""
-    joined = Config().streams
-    parts = [part for stream in joined for part in stream.split("+")]
+    defaults = Config().streams
+    parts = streams_apart(defaults)
     named = {key.split(".")[1] for key in chosen if key.startswith("stream.")}
-    return {"streams": parts} if named.intersection(parts).difference(joined) else {}
+    single = sorted(named.intersection(parts).difference(defaults))
+    joined = sorted(named.intersection(defaults).difference(parts))
+    if single and joined:
+        message = f"{origin}the settings for {single[0]} take {joined[0]} apart, so its own have no effect"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return {"streams": parts} if single else {}
 
 
 def _start_from(base: Config) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The environment's variables. They are read here, once for each command or call, and nowhere else read or written."""
 
+import gc
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -10,6 +11,7 @@ from inkstream.errors import ConfigError
 
 LOOPBACK = "127.0.0.1"
 MAX_WORKERS = 8  # unless more are asked for
+YOUNG_OBJECTS = 200_000  # that are made between two searches for garbage
 # What Prefect and MLflow read when they are imported. What the user has set stands.
 LIBRARY_DEFAULTS = {
     "DO_NOT_TRACK": "1",
@@ -153,3 +155,8 @@ def tune_libraries() -> None:
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+
+
+def collect_seldom() -> None:
+    """Imports and numba make many objects and little garbage. Searching them all again and again slows a start."""
+    gc.set_threshold(YOUNG_OBJECTS)

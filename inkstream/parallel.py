@@ -1,6 +1,5 @@
 """Applying one function to many items on several cores."""
 
-import gc
 import os
 import signal
 import sys
@@ -9,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from inkstream.environment import Environment
+from inkstream.environment import Environment, collect_seldom
 from inkstream.errors import StorageError
 
 CHUNK = 8  # items handed to a worker at a time
@@ -41,7 +40,10 @@ def map_in_order(
     if workers is None:
         is_worthwhile = len(rest) > chunk and seconds / len(timed) * len(rest) > WORTHWHILE
         workers = Environment.read().worker_count if is_worthwhile else 1
-    yield from _in_processes(function, rest, workers, chunk) if workers > 1 else map(function, rest)
+    if workers > 1:
+        yield from _in_processes(function, rest, workers, chunk)
+    else:
+        yield from map(function, rest)
 
 
 def _in_processes(
@@ -76,7 +78,7 @@ def prepare_worker(parent: int) -> None:
             time.sleep(0.3)
         os._exit(1)
 
-    gc.set_threshold(200_000)  # imports and numba make many objects, and little garbage
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

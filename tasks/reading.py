@@ -70,6 +70,7 @@ def _row(reading: Reading) -> dict[str, Any]:
         row["certainty"] = ranking.certainty
         row["frames"] = ranking.frames
         row["struck_out"] = ranking.struck_out
+        row["filled"] = ranking.filled
         row["words"] = [word._asdict() for word in ranking.words]
     return row
 
@@ -81,7 +82,6 @@ def load_readings(entries: Sequence[Entry], mode: str) -> Iterator[tuple[str, Re
             free = None if row["free"] is None else Candidate(row["free"], row["free_score"])
             candidates = list(map(Candidate, row["candidates"], row["scores"]))
             words = tuple(SeenWord(**word) for word in row.get("words", ()))
-            ranking = Ranking(
-                candidates, free, row["certainty"], words, row.get("frames", 0), row.get("struck_out", False)
-            )
+            marks = {name: row.get(name, False) for name in ("struck_out", "filled")}
+            ranking = Ranking(candidates, free, row["certainty"], words, row.get("frames", 0), **marks)
         yield row["digest"], Reading(ranking, row["error"], row["seconds"])

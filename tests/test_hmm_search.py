@@ -9,10 +9,11 @@ import pytest
 from scipy.special import log_softmax
 
 from inkstream.fusion.weights import best_shares, constant_weights, frequency_weights
+from inkstream.hmm.alignment import align
 from inkstream.hmm.ctc import between_blanks, ctc_graphs
 from inkstream.hmm.decoder import Decoder, Letters
 from inkstream.hmm.graphs import tight
-from inkstream.hmm.ngram import ngram_network, ngram_table
+from inkstream.hmm.ngram import letter_loop, ngram_network, ngram_table
 from inkstream.hmm.product import product_graphs
 from inkstream.hmm.search import search
 from inkstream.hmm.topology import Topology
@@ -92,6 +93,22 @@ def test_product_model_and_n_best_equal_brute_force(counts, limit):
     assert (
         n_best(Letters.fuse(streams[0], streams[1], FusionConfig(asynchrony=limit)), streams[2], count=2) == found[:2]
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_letters_of_several_blocks_of_states_score_as_in_forced_alignment(seed):
+    topologies, weights, scores = random_streams(np.random.default_rng(seed), [[17, 5], [12, 7]], 45)
+    graphs = product_graphs(topologies, weights, 2)
+    evidence = tight(np.hstack(scores))
+    assert np.diff(graphs.blocks.first).tolist() > [3, 1]
+    expected = [align(graphs, evidence, word).score for word in LEXICON]
+    assert_ranking(n_best(Letters(graphs), evidence), expected)
+    # With loops, the traced path must be the one that has the score.
+    paths = search(letter_loop(2, False), graphs, evidence, trace=True)
+    best = paths.scores.argmax()
+    units = letter_loop(2, False).unit[paths.nodes_of(best)]
+    assert paths.scores[best] == pytest.approx(align(graphs, evidence, units).score, abs=1e-3)
+    assert paths.scores[best] >= max(expected) - 1e-3
 
 
 def test_fusion_of_decisions_adds_each_streams_own_best_score():

@@ -73,6 +73,12 @@ def test_a_word_that_the_lexicon_lacks_gets_a_low_confidence(base):
     assert base.with_lexicon(LATIN).read(printed("window")).confidence < 0.2
 
 
+def test_base_stays_without_its_filler_when_its_lexicon_changes(base):
+    words = ["forty", "forty \u0e01"]
+    assert base.with_lexicon(words).unknown_words() == []
+    assert base.without_filler().with_lexicon(words).unknown_words() == words[1:]
+
+
 def test_the_head_holds_the_wanted_letters_alone(base):
     french = set(base.without_lexicon(language="fr").alphabet.units)
     assert {"é", "É", "ç"} <= french

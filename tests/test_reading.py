@@ -4,6 +4,8 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,9 +15,13 @@ from PIL import Image
 
 import inkstream
 from inkstream.errors import DataError, ModelError, SampleError
+from inkstream.evaluation.predictions import Reading
 from inkstream.reading.boxes import align_text
+from inkstream.reading.reader import reader_of
 from inkstream.reading.store import save_model
+from inkstream.storage.tables import READINGS
 from inkstream.synthetic.corpus import ARABIC, draw_word
+from inkstream.tasks.reading import _row, load_readings
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +61,17 @@ def test_a_word_with_a_letter_that_training_never_saw_competes_through_a_filler(
     Image.fromarray(image).save(tmp_path / "word.png")
     done = cli("inspect", tmp_path / "model", tmp_path / "word.png", "--out", tmp_path / "stages.png")
     assert (done.code, "drawn as it was matched: 'seven " in done.err) == (0, True)
+
+
+def test_a_stored_reading_of_a_filled_word_takes_the_final_calibration(reader, tmp_path):
+    filling = reader.with_lexicon([*WORDS, "seven 2"])
+    image = draw_word("seven 2", 31)[0]
+    uncalibrated = reader_of(replace(filling.as_model(), calibration={}))
+    ranking = uncalibrated.shortlist(uncalibrated.observe(uncalibrated.load(image)))
+    READINGS.write(tmp_path, [{"digest": "0", "mode": "lexicon", **_row(Reading(ranking, None, 0.0))}])
+    ((_, stored),) = load_readings([SimpleNamespace(path=tmp_path)], "lexicon")
+    assert stored.ranking.filled
+    assert stored.ranking.confidence(filling.calibration) == pytest.approx(filling.read(image).confidence)
 
 
 def test_frequencies_shift_the_scores(reader):

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from inkstream.config import make_config, parse_assignments
-from inkstream.errors import ConfigError, DataError, SampleError
+from inkstream.errors import ConfigError, DataError, InputWarning, SampleError
 from inkstream.formats.corpus import complete_splits, read_corpus
 from inkstream.formats.images import load_grey
 from inkstream.formats.lexicon import Lexicon
@@ -245,3 +245,5 @@ def test_excel_dates_and_second_sheets_are_not_guessed_at(tmp_path):
 def test_a_setting_for_one_of_the_joined_streams_takes_them_apart():
     assert make_config({"stream.gradient.states": 4}).streams == ("upper+lower+skeleton", "gradient")
     assert make_config({"stream.upper.states": 4}).streams == ("upper", "lower", "skeleton", "gradient")
+    with pytest.warns(InputWarning, match="take upper.lower.skeleton apart"):
+        make_config({"stream.upper.states": 4, "stream.upper+lower+skeleton.states": 5})

@@ -10,14 +10,13 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from inkstream.environment import tune_libraries
+from inkstream.environment import collect_seldom, tune_libraries
 
 
 def main() -> None:
     tune_libraries()
-    # Imports make many objects and no garbage. Searching them all, again and again and at exit, slows a short read.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    collect_seldom()
+    atexit.register(gc.freeze)  # or all objects are searched once more
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -16,6 +16,7 @@ from inkstream.fusion.word_confidence import (
 from inkstream.results import Candidate, Result, Word
 
 STRUCK_OUT = 0.25  # the factor for a word with a line through it, which the writer probably did not mean
+FILLED = 0.5  # that for a word with a letter which nothing has checked, as training never saw it
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,14 @@ class Ranking(NamedTuple):
     words: tuple[SeenWord, ...] = ()  # of the best candidate, where a network has read openly
     frames: int = 0  # of the evidence, where there is any
     struck_out: bool = False
+    filled: bool = False  # the best candidate has a filler
 
     def cues(self) -> list[float]:
         return confidence_cues(self.candidates, self.free, self.frames)
 
     def confidence(self, calibration: Calibration) -> float:
-        return self._legibility(calibration) * (STRUCK_OUT if self.struck_out else 1)
+        factor = (STRUCK_OUT if self.struck_out else 1) * (FILLED if self.filled else 1)
+        return factor * self._legibility(calibration)
 
     def _legibility(self, calibration: Calibration) -> float:
         if self.certainty is not None:

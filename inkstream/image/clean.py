@@ -76,7 +76,7 @@ def clean(
     view: View = PLAIN,
 ) -> Word:
     """Turn a scan into a `Word`. Grey levels are resampled first and binarized again, which keeps edges smooth."""
-    return redraw(*find_writing(source, config), config, mirror, distortion, view)
+    return to_word(*find_writing(source, config), config, mirror, distortion, view)
 
 
 def find_writing(source: Scan | Array, config: CleanConfig) -> tuple[Writing, Placement | None]:
@@ -85,7 +85,7 @@ def find_writing(source: Scan | Array, config: CleanConfig) -> tuple[Writing, Pl
     return isolate_writing(grey, config, outlined=levelling is not None), levelling
 
 
-def redraw(
+def to_word(
     writing: Writing,
     levelling: Placement | None,
     config: CleanConfig,

@@ -4,21 +4,23 @@ Such a word is told by its other letters. Nothing checks the unknown ones, so it
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
 from inkstream.arrays import offsets
-from inkstream.hmm.graphs import Evidence, Graphs
+from inkstream.hmm.decoder import Letters, score_tree
+from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.search import Network, search
+from inkstream.hmm.tree import PrefixTree
+from inkstream.reading.vocabulary import mark_repeats
 from inkstream.scripts.alphabet import Alphabet
 
 FILLER = -1  # in place of a unit
 MAX_FILLED = 0.5  # of a word's letters; one with more would fit any writing of its length
 MAX_DISTANCE = 0.67  # in edits a letter, from the best string of letters to a word that is tried
-UNCHECKED = 0.5  # the factor for its confidence, as the writing may hold a word that the lexicon lacks
 TRIED = 3  # words
 
 
@@ -38,19 +40,54 @@ def nearest_words(reading: str, words: Iterable[str], however_far: bool) -> list
     return [word for word, *_ in nearest]
 
 
-def fill(units: Sequence[int], letters: int, graphs: Graphs, evidence: Evidence) -> list[int] | None:
-    """The units with the best of the first so many `letters` in place of each filler. None if the sample is too short."""
-    choices = [np.zeros(1, int), *(np.arange(letters) if unit == FILLER else np.array([unit]) for unit in units)]
-    layers = [np.arange(start, stop) for start, stop in pairwise(offsets([len(choice) for choice in choices]))]
-    targets = [following for layer, following in pairwise([*layers, layers[0][:0]]) for _ in layer]
-    unit = np.concatenate(choices).astype(np.int32)
+@dataclass(frozen=True)
+class Filler:
+    alphabet: Alphabet
+    letters: Letters
+    repeats: bool  # whether the second of two equal letters has a unit of its own
+    cost: float  # of each unknown letter
+
+    def spelling(self, text: str, evidence: Evidence) -> list[int] | None:
+        """With the best letter in place of each unknown one. None for a text that can't be filled, or doesn't fit."""
+        units = with_fillers(text, self.alphabet)
+        if units is None:
+            return None
+        any_letter = range(len(self.alphabet))
+        network = _one_after_another([any_letter if unit == FILLER else [unit] for unit in units])
+        paths = search(network, self.letters.first_pass, evidence, trace=True)
+        if not len(paths.scores):
+            return None
+        return network.unit[paths.nodes_of(int(paths.scores.argmax()))].tolist()
+
+    def score(self, text: str, evidence: Evidence) -> float:
+        spelling = self.spelling(text, evidence)
+        if spelling is None:
+            return -np.inf
+        tree = PrefixTree.build([mark_repeats(spelling, len(self.alphabet)) if self.repeats else spelling])
+        score = score_tree(self.letters, tree, evidence)[tree.end[0]]
+        unknown = (with_fillers(text, self.alphabet) or []).count(FILLER)
+        return float(score) - self.cost * unknown
+
+
+def _one_after_another(choices: Sequence[Sequence[int]]) -> Network:
+    """A network whose paths take one unit of each choice."""
+    unit = [0]
+    targets: list[range] = []  # for each node
+    previous = range(1)
+    for choice in choices:
+        nodes = range(len(unit), len(unit) + len(choice))
+        unit += choice
+        targets += [nodes] * len(previous)
+        previous = nodes
+    targets += [range(0)] * len(previous)
     final_score = np.full(len(unit), -np.inf, np.float32)
-    final_score[layers[-1]] = 0
-    first_arc = offsets([len(arcs) for arcs in targets]).astype(np.int32)
-    target = np.concatenate(targets).astype(np.int32)
-    needed = np.zeros(len(unit), np.int32)
-    network = Network(unit, first_arc, target, np.zeros(len(target), np.float32), final_score, needed)
-    paths = search(network, graphs, evidence, trace=True)
-    if not len(paths.scores):
-        return None
-    return unit[paths.nodes_of(int(paths.scores.argmax()))].tolist()
+    final_score[previous.start :] = 0
+    target = np.array([node for nodes in targets for node in nodes], np.int32)
+    return Network(
+        unit=np.array(unit, np.int32),
+        first_arc=offsets([len(nodes) for nodes in targets]).astype(np.int32),
+        target=target,
+        arc_score=np.zeros(len(target), np.float32),
+        final_score=final_score,
+        needed=np.zeros(len(unit), np.int32),
+    )

@@ -22,13 +22,13 @@ from inkstream.hmm.decoder import WIDENING, Decoder, Letters, score_tree
 from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.ngram import letter_loop, ngram_network
 from inkstream.hmm.search import Network, search
-from inkstream.hmm.tree import PrefixTree, word_loop
-from inkstream.image.clean import Word, clean, find_writing, redraw
+from inkstream.hmm.tree import word_loop
+from inkstream.image.clean import Word, clean, find_writing, to_word
 from inkstream.ink.normalize import normalize_ink
 from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
 from inkstream.language.guide import SYNTHETIC_WORDS, spell_texts
 from inkstream.language.patterns import PLACEHOLDER, matcher
-from inkstream.reading.filler import FILLER, UNCHECKED, fill, nearest_words, with_fillers
+from inkstream.reading.filler import Filler, nearest_words, with_fillers
 from inkstream.reading.patterns import PatternNetwork, pattern_network
 from inkstream.reading.reader import Reader, some_of
 from inkstream.reading.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
@@ -75,7 +75,7 @@ class LetterReader(Reader):
         if self.model.input == "ink":
             return partial(self.cleaned, sample)
         writing = find_writing(sample, self.config.clean)
-        return partial(redraw, *writing, self.config.clean, self.alphabet.right_to_left, None)
+        return partial(to_word, *writing, self.config.clean, self.alphabet.right_to_left, None)
 
     def without_lexicon(self, texts: str | Path | Sequence[str] | None = None, language: str | None = None) -> Self:
         reader = copy.copy(self)
@@ -187,9 +187,11 @@ class LetterReader(Reader):
     def _gain_from_asynchrony(self, evidence: Evidence, candidates: Sequence[Candidate]) -> float:
         """That of the best candidate which needs no filler."""
         for candidate in candidates:
-            for spelling in self.alphabet.encode_known([candidate.text]):
-                lockstep = align(self.letters.first_pass, evidence, spelling).score
-                return max(candidate.score - lockstep, 0) if lockstep > -np.inf else 0
+            spellings = list(self.alphabet.encode_known([candidate.text]))
+            if not spellings:
+                continue
+            lockstep = align(self.letters.first_pass, evidence, spellings[0]).score
+            return max(candidate.score - lockstep, 0) if lockstep > -np.inf else 0
         return 0
 
     def _words(self, evidence: Evidence, count: int, free: Candidate | None) -> list[Candidate]:
@@ -205,7 +207,7 @@ class LetterReader(Reader):
     def _with_filled_words(self, observation: Observation, best: list[Candidate], free: Candidate) -> list[Candidate]:
         none_fits = not best or best[0].score < free.score - self.config.search.second_look
         words = nearest_words(free.text, self._filled_words(), however_far=none_fits)
-        scores = [self._filled_score(observation.evidence, word) for word in words] + self.priors(words)
+        scores = [self._filler.score(word, observation.evidence) for word in words] + self.priors(words)
         filled = [Candidate(word, float(score)) for word, score in zip(words, scores, strict=True) if score > -np.inf]
         return sorted([*best, *filled], key=lambda candidate: -candidate.score)
 
@@ -215,19 +217,13 @@ class LetterReader(Reader):
         reader._prepared = {}
         return reader
 
-    def as_filled(self, observation: Observation, text: str) -> str:
-        units = with_fillers(text, self.alphabet)
-        spelling = units and fill(units, len(self.alphabet), self.letters.first_pass, observation.evidence)
-        return self.alphabet.decode(spelling) if spelling else text
+    @property
+    def _filler(self) -> Filler:
+        return Filler(self.alphabet, self.letters, self.repeats, self.config.search.filler)
 
-    def _filled_score(self, evidence: Evidence, text: str) -> float:
-        units = with_fillers(text, self.alphabet)
-        spelling = units and fill(units, len(self.alphabet), self.letters.first_pass, evidence)
-        if not (units and spelling):
-            return -np.inf
-        tree = PrefixTree.build([mark_repeats(spelling, len(self.alphabet)) if self.repeats else spelling])
-        score = score_tree(self.letters, tree, evidence)[tree.end[0]]
-        return float(score) - self.config.search.filler * units.count(FILLER)
+    def as_filled(self, observation: Observation, text: str) -> str:
+        spelling = self._filler.spelling(text, observation.evidence)
+        return self.alphabet.decode(spelling) if spelling else text
 
     def _matches(self, observation: Observation, count: int) -> list[Candidate]:
         """The best texts that match the pattern."""
@@ -261,10 +257,9 @@ class LetterReader(Reader):
 
     def shortlist(self, observation: Observation) -> Ranking:
         struck_out = isinstance(observation.sample, Word) and observation.sample.struck_out
-        ranking = super().shortlist(observation)._replace(frames=len(observation.evidence.scores))
-        if self._filled_words() and with_fillers(ranking.candidates[0].text, self.alphabet):
-            ranking = ranking._replace(certainty=UNCHECKED * ranking.confidence(self.calibration))
-        return ranking._replace(struck_out=struck_out)
+        ranking = super().shortlist(observation)
+        filled = bool(self._filled_words() and with_fillers(ranking.candidates[0].text, self.alphabet))
+        return ranking._replace(frames=len(observation.evidence.scores), struck_out=struck_out, filled=filled)
 
     def free_reading(self, evidence: Evidence) -> Candidate | None:
         """The best string of letters, whether a word or not."""
@@ -277,7 +272,7 @@ class LetterReader(Reader):
             np.maximum.at(scores, vocabulary.word, by_node[vocabulary.tree.end] - vocabulary.cost)
         if self._fills:
             for place in np.flatnonzero(scores == -np.inf).tolist():
-                scores[place] = self._filled_score(observation.evidence, texts[place])
+                scores[place] = self._filler.score(texts[place], observation.evidence)
         return scores
 
     def priors(self, texts: Sequence[str]) -> Array:

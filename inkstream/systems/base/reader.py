@@ -60,7 +60,9 @@ class BaseReader(TransferReader):
         return TransferReader._following(reader, pattern, None)
 
     def _knowing(self, characters: str) -> Self:
-        return type(self)(replace(self.model, alphabet=base_alphabet(characters)), self.cache)
+        reader = type(self)(replace(self.model, alphabet=base_alphabet(characters)), self.cache)
+        reader.has_filler = self.has_filler
+        return reader
 
 
 def base_model() -> Model:

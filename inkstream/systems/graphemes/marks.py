@@ -23,7 +23,7 @@ class Mark(NamedTuple):
     dots: int
 
 
-def find_marks(structure: Structure) -> list[Mark]:
+def find_diacritics(structure: Structure) -> list[Mark]:
     """In reading order. A mark is above if the body in its columns, or failing that the baseline, lies below it."""
     marks = []
     for top, bottom, left, right in structure.parts.boxes[structure.is_mark].tolist():

@@ -22,7 +22,7 @@ from inkstream.results import Candidate
 from inkstream.scripts.arabic import letters_of
 from inkstream.scripts.bodies import identical_words
 from inkstream.systems.graphemes.hybrid import ENTRIES, STATES, Hybrid, bodies_in, body_graphs, with_neighbours
-from inkstream.systems.graphemes.marks import Mark, find_marks, marks_cost
+from inkstream.systems.graphemes.marks import Mark, find_diacritics, marks_cost
 
 RESCORED = 15  # candidates that the marks choose among
 
@@ -62,7 +62,9 @@ class GraphemeReader(LetterReader):
 
     def _pieces(self, structure: Structure, graphemes: list[Grapheme]) -> Pieces:
         inputs = with_neighbours(grapheme_features(structure, graphemes), self.config.graphemes.context)
-        return Pieces(tight(self._hybrid.score(inputs)), structure.word, structure, graphemes, find_marks(structure))
+        return Pieces(
+            tight(self._hybrid.score(inputs)), structure.word, structure, graphemes, find_diacritics(structure)
+        )
 
     def _recut(self, pieces: Pieces, lengths: Sequence[int]) -> Pieces:
         """With a number of graphemes that suits the nearest of some spellings' lengths."""
