@@ -1,8 +1,9 @@
 """Running a flow from a command or a program, with nothing set up. Mistakes are caught before any server starts."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -13,6 +14,7 @@ from inkstream.flows import model_requests, request
 from inkstream.flows.prepared import handing_over, prepared
 from inkstream.formats.text import describe
 from inkstream.storage import servers, tracking
+from inkstream.storage.identity import code_digest
 from inkstream.storage.room import naming_a_full_disk
 
 # Each flow is in the module of its name, and takes the same parameters as the function that makes its request.
@@ -30,13 +32,24 @@ REQUESTS: dict[str, Any] = {
 def run_flow(name: str, **parameters: Any) -> dict[str, Any]:
     try:
         asked = prepared(REQUESTS[name], **parameters)
-        with naming_a_full_disk(asked.environment.home), prefect_session(asked.environment), handing_over(asked):
+        environment = asked.environment
+        session = prefect_session(environment, meanwhile=partial(_get_ready, name))
+        with naming_a_full_disk(environment.home), session, handing_over(asked):
             from inkstream.flows.session import task_runner
 
-            flow = load_flow(name).with_options(validate_parameters=False, task_runner=task_runner(asked.environment))
+            flow = load_flow(name).with_options(validate_parameters=False, task_runner=task_runner(environment))
             return dict(flow(**as_json(parameters)))
     except OSError as error:
         raise StorageError(f"{error.filename or 'a file'}: {describe(error)}") from None
+
+
+def _get_ready(name: str) -> None:
+    """Import a flow, and work out the digests of its stages' code."""
+    load_flow(name)
+    from inkstream.tasks.stage import STAGES
+
+    for function in STAGES:
+        code_digest(function.__module__)
 
 
 def load_flow(name: str) -> Any:
@@ -52,14 +65,17 @@ def as_json(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def prefect_session(environment: Environment) -> Iterator[None]:
-    """Point Prefect at the server that is set, or else at a local one."""
+def prefect_session(environment: Environment, meanwhile: Callable[[], None] | None = None) -> Iterator[None]:
+    """Point Prefect at the server that is set, or else at a local one. `meanwhile` is called while that starts."""
     server = servers.launch_prefect(environment)
     try:
-        tracking.client(environment)  # while the server starts
+        tracking.client(environment)
         from httpx import HTTPError
         from prefect.client.orchestration import get_client
         from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        if meanwhile:
+            meanwhile()
     finally:
         server.wait()
     shown = servers.without_password(server.api)

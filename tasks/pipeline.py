@@ -78,14 +78,20 @@ class Pipeline:
         key = digest_of([function.__name__, code_digest(function.__module__), arguments])
         entry = Entry.of(self.run.environment.cache, function.__name__, key)
         step = self._steps.setdefault(name, Step(name, keep=keep or own_run, own_run=own_run))
+        is_new = entry not in self._futures and entry not in self._seconds
         if entry not in step.entries:
-            step.entries[entry] = entry not in self._futures
+            step.entries[entry] = is_new
             step.summary = None
-        if entry not in self._futures:
-            self._claim(entry)
-            needs = [self._futures[need] for need in dict.fromkeys(_entries(arguments)) if need not in self._seconds]
-            job = Job(function, entry, list(map(self._packed, arguments)), self._workers)
-            self._futures[entry] = run_stage.with_options(name=name).submit(job, wait_for=needs)
+        if not is_new:
+            return entry
+        self._claim(entry)
+        if len(step.entries) > 1 and entry.intact():  # a task for each cached shard would take most of a rerun
+            entry.touch()
+            self._seconds[entry] = None
+            return entry
+        needs = [self._futures[need] for need in dict.fromkeys(_entries(arguments)) if need not in self._seconds]
+        job = Job(function, entry, list(map(self._packed, arguments)), self._workers)
+        self._futures[entry] = run_stage.with_options(name=name).submit(job, wait_for=needs)
         return entry
 
     def shards(self, split: Split) -> list[Shard]:
