@@ -153,9 +153,10 @@ def test_prefect_sees_the_tasks_and_each_run_links_to_the_other(rerun, mlflow_st
     query = {"flow_runs": {"id": {"any_": [flow_run]}}}
     for _ in range(200):  # task runs reach the server as events
         tasks = ask_prefect(stores, "task_runs", query)
-        if sum(task["state_type"] == "COMPLETED" for task in tasks) == sum(stage["shards"] for stage in done["stages"]):
+        if sum(task["state_type"] == "COMPLETED" for task in tasks) == len(done["stages"]):
             break
         time.sleep(0.2)
+    assert len(tasks) == len(done["stages"]) < sum(stage["shards"] for stage in done["stages"])
     states = {task["name"].rpartition("-")[0]: task["state_name"] for task in tasks}
     assert (states["ingest"], states["train:upper"]) == ("Completed", "Cached")
     assert [run["name"] for run in ask_prefect(stores, "flow_runs", query)] == ["multistream on data"]
