@@ -20,16 +20,21 @@ def compiled(function: Function) -> Function:
     return cast(Function, Loop(function))
 
 
+def in_place(function: Function) -> Function:
+    """Like `compiled`, for a function that neither makes nor returns an array.
+
+    It counts no references. Each count is an atomic operation, and numba makes two whenever an array is handed on.
+    """
+    return cast(Function, Loop(function, _nrt=False))
+
+
 def vectorized(function: Function) -> Function:
     """Like `compiled`, for loops whose sums may be reordered. Infinities keep their meaning."""
     return cast(Function, Loop(function, fastmath={"reassoc", "contract", "arcp", "nsz"}))
 
 
 def inner(function: Function) -> Function:
-    """Like `compiled`, for a function that only compiled ones call. It becomes part of their machine code.
-
-    It counts no references, which would take longer than its work, and so can neither make nor return an array.
-    """
+    """Like `in_place`, for a function that only compiled ones call. It becomes part of their machine code."""
     return cast(Function, InnerLoop(function))
 
 
@@ -76,4 +81,4 @@ class InnerLoop(Loop):
     def _dispatcher(self) -> Any:
         from inkstream.machine_code import jitted
 
-        return jitted(self._function, {"no_cpython_wrapper": True, "_nrt": False})
+        return jitted(self._function, {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True})

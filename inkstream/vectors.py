@@ -37,6 +37,14 @@ def _instruction(function: Function) -> Function:
     return cast(Function, _Instruction(function))
 
 
+def aligned(shape: tuple[int, int]) -> Array:
+    """An empty array of float32 in which no whole vector straddles two lines of the processor's cache."""
+    size = shape[0] * shape[1]
+    spare = np.empty(size + LANES, np.float32)
+    start = -(spare.ctypes.data // spare.itemsize) % LANES
+    return spare[start : start + size].reshape(shape)
+
+
 @_instruction
 def load(array: Array, start: Any) -> Vector:
     """`start` counts the items of a contiguous array, whatever its shape."""

@@ -109,6 +109,8 @@ def test_letters_of_several_blocks_of_states_score_as_in_forced_alignment(seed):
     units = letter_loop(2, False).unit[paths.nodes_of(best)]
     assert paths.scores[best] == pytest.approx(align(graphs, evidence, units).score, abs=1e-3)
     assert paths.scores[best] >= max(expected) - 1e-3
+    with_every_token = search(letter_loop(2, False)._replace(memoryless=False), graphs, evidence)
+    assert sorted(paths.scores) == sorted(with_every_token.scores)
 
 
 def test_fusion_of_decisions_adds_each_streams_own_best_score():

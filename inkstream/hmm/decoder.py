@@ -135,3 +135,8 @@ def score_tree(letters: Letters, tree: PrefixTree, evidence: Evidence) -> Array:
         by_node[paths.nodes] = paths.scores
         totals += by_node
     return totals
+
+
+def score_spelling(letters: Letters, spelling: Sequence[int], evidence: Evidence) -> float:
+    tree = PrefixTree.build([spelling])
+    return float(score_tree(letters, tree, evidence)[tree.end[0]])

@@ -81,6 +81,6 @@ def letter_loop(units: int, repeats: bool) -> Network:
     final_score = np.append(-np.inf, np.zeros(nodes - 1)).astype(np.float32)
     unit = np.append(0, np.arange(nodes - 1)).astype(np.int32)
     first_arc = np.arange(nodes + 1, dtype=np.int32) * np.int32(units)
-    return Network(
-        unit, first_arc, follows.ravel(), np.zeros(follows.size, np.float32), final_score, np.zeros(nodes, np.int32)
-    )
+    arc_score = np.zeros(follows.size, np.float32)
+    needed = np.zeros(nodes, np.int32)
+    return Network(unit, first_arc, follows.ravel(), arc_score, final_score, needed, memoryless=not repeats)

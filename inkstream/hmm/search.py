@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled, inner
+from inkstream.compiling import in_place, inner
 from inkstream.hmm.graphs import Evidence, Graphs
-from inkstream.vectors import LANES, larger, largest, load, plus, repeated, store, total, where_larger
+from inkstream.vectors import LANES, aligned, larger, largest, load, plus, repeated, store, total, where_larger
 
 HALVINGS = 14  # of the beam, in finding the score that leaves the wanted number of nodes
 FIRST_ROOM = 2**11  # live nodes that a search is first tried with, beyond twice those that it may keep
@@ -24,6 +24,7 @@ class Network(NamedTuple):
     arc_score: Array  # [arc]
     final_score: Array  # [node]; -inf where no text ends
     needed: Array  # [node] fewest frames from leaving the node to the end of a text
+    memoryless: bool = False  # all nodes but the start have the same arcs, so only the best token need follow them
 
 
 class Paths(NamedTuple):
@@ -59,7 +60,7 @@ class _Live(NamedTuple):
     def of(cls, places: int, nodes: int, graphs: Graphs, trace: bool) -> "_Live":
         first_block = graphs.blocks.first
         width = LANES * int((first_block[1:] - first_block[:-1]).max())
-        tokens = np.empty((1 + places, width), np.float32)
+        tokens = aligned((1 + places, width))
         tokens[0] = -np.inf
         return cls(
             place_of=np.zeros(nodes, np.uint32),
@@ -112,7 +113,7 @@ def search(
         size *= 8
 
 
-@compiled
+@in_place
 def _search(
     network: Network,
     graphs: Graphs,
@@ -130,7 +131,7 @@ def _search(
     In each frame the live nodes move on first. They set a floor, which turns most entering tokens away at little cost.
     `final_of` holds each node's place in `paths` plus one. Indexes are unsigned, which spares numba a test for each.
     """
-    unit_of, first_link, link_target, link_score, final_score, needed = network
+    unit_of, first_link, link_target, link_score, final_score, needed, memoryless = network
     first_block, first_diagonal, source, arc_score, entry_score, exit_score = graphs.blocks
     frame_scores, lead, tail = evidence
     place_of, node_at, row_at, best, exits, exit_origins, tokens, origins = live
@@ -251,7 +252,20 @@ def _search(
             kept += stays
             place_of[node] = kept * stays
         living = kept
+        if memoryless and left:
+            _keep_the_best(leaving, left)
+            left = 1
     return finals, recorded
+
+
+@inner
+def _keep_the_best(leaving: _Leaving, count: int) -> None:
+    """It takes the first place."""
+    for token in range(1, count):
+        if leaving.score[token] > leaving.score[0]:
+            leaving.node[0] = leaving.node[token]
+            leaving.score[0] = leaving.score[token]
+            leaving.origin[0] = leaving.origin[token]
 
 
 @inner

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled, inner
+from inkstream.compiling import in_place, inner
 from inkstream.errors import SampleError
 from inkstream.language.frequencies import UNSPACED, language_code, synthetic_lines, word_frequencies
 from inkstream.language.ngram import Ngram, build_ngram, child_of, context_after, next_symbols
@@ -154,7 +154,7 @@ def log_chances(guide: Guide, spelling: Array) -> Array:
     return logs
 
 
-@compiled
+@in_place
 def _fill_log_chances(logs: Array, guide: Guide, spelling: Array, chances: Array) -> None:
     state = first_state(guide)
     for place in range(len(spelling)):

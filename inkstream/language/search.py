@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array, offsets
-from inkstream.compiling import compiled, inner
+from inkstream.compiling import in_place, inner
 from inkstream.hmm.ctc import BLANK
 from inkstream.language.guide import ROOT, Guide, State, first_state, log_ending, predict, room_for_chances, step
 
@@ -23,6 +23,12 @@ LISTED, GAIN, BLANK_END, LETTER_END, NEXT_BLANK_END, NEXT_LETTER_END = range(6)
 class Spelling(NamedTuple):
     units: list[int]
     score: float
+
+
+class _Alive(NamedTuple):
+    prefixes: Array
+    masses: Array  # at the end, their scores
+    reached: Array  # the prefixes that compete for the next frame
 
 
 def search_prefixes(
@@ -45,9 +51,12 @@ def search_prefixes(
     links = np.empty((room, 7), np.int64)
     values = np.empty((room, 6))
     limits = (float(weight), float(bonus), width, 0.0 if exact else BEAM)
-    ends, totals = _search(
-        probabilities, tried.copy(), first_tried, guide, room_for_chances(guide), links, values, *limits
+    alive = _Alive(np.zeros(width, np.int64), np.empty(width), np.empty(width * scores.shape[1], np.int64))
+    living = _search(
+        probabilities, tried.copy(), first_tried, guide, room_for_chances(guide), links, values, alive, *limits
     )
+    ends = alive.prefixes[:living]
+    totals = alive.masses[:living]
     for place in np.argsort(-totals, kind="stable"):
         units = []
         prefix = ends[place]
@@ -57,7 +66,7 @@ def search_prefixes(
         yield Spelling(units[::-1], float(totals[place]))
 
 
-@compiled
+@in_place
 def _search(
     probabilities: Array,
     tried: Array,
@@ -66,12 +75,15 @@ def _search(
     chances: Array,
     links: Array,
     values: Array,
+    room: _Alive,
     weight: float,
     bonus: float,
     width: int,
     beam: float,
-) -> tuple[Array, Array]:
-    """Prefixes form a tree. Each holds the mass of its paths that end in a blank, and of those that end in its letter.
+) -> int:
+    """Give the number of prefixes that are alive at the end.
+
+    Prefixes form a tree. Each holds the mass of its paths that end in a blank, and of those that end in its letter.
 
     The masses include the language model's factors, and are scaled at each frame so that the best prefix has 1.
     """
@@ -79,10 +91,8 @@ def _search(
     values[0, BLANK_END] = 1
     values[0, LETTER_END] = 0
     prefixes = 1
-    alive = np.zeros(width, np.int64)
-    masses = np.empty(width)
+    alive, masses, reached = room
     living = 1
-    reached = np.empty(width * probabilities.shape[1], np.int64)
     log_scale = 0.0
     for t in range(len(probabilities)):
         frame = probabilities[t]
@@ -146,7 +156,7 @@ def _search(
         state = State(links[prefix, CONTEXT], links[prefix, WORD], values[prefix, LISTED])
         masses[place] = log_scale + np.log(values[prefix, BLANK_END] + values[prefix, LETTER_END])
         masses[place] += weight * log_ending(guide, state, chances)
-    return alive[:living], masses[:living]
+    return living
 
 
 @inner

@@ -11,10 +11,9 @@ from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
 from inkstream.arrays import offsets
-from inkstream.hmm.decoder import Letters, score_tree
+from inkstream.hmm.decoder import Letters, score_spelling
 from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.search import Network, search
-from inkstream.hmm.tree import PrefixTree
 from inkstream.reading.vocabulary import mark_repeats
 from inkstream.scripts.alphabet import Alphabet
 
@@ -63,10 +62,9 @@ class Filler:
         spelling = self.spelling(text, evidence)
         if spelling is None:
             return -np.inf
-        tree = PrefixTree.build([mark_repeats(spelling, len(self.alphabet)) if self.repeats else spelling])
-        score = score_tree(self.letters, tree, evidence)[tree.end[0]]
+        units = mark_repeats(spelling, len(self.alphabet)) if self.repeats else spelling
         unknown = (with_fillers(text, self.alphabet) or []).count(FILLER)
-        return float(score) - self.cost * unknown
+        return score_spelling(self.letters, units, evidence) - self.cost * unknown
 
 
 def _one_after_another(choices: Sequence[Sequence[int]]) -> Network:

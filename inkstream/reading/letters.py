@@ -18,7 +18,7 @@ from inkstream.formats.text import normalize_label, read_text
 from inkstream.fusion.ranking import Ranking
 from inkstream.hmm.alignment import Alignment, align
 from inkstream.hmm.best_paths import best_paths
-from inkstream.hmm.decoder import WIDENING, Decoder, Letters, score_tree
+from inkstream.hmm.decoder import WIDENING, Decoder, Letters, score_spelling, score_tree
 from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.ngram import letter_loop, ngram_network
 from inkstream.hmm.search import Network, search
@@ -190,7 +190,7 @@ class LetterReader(Reader):
             spellings = list(self.alphabet.encode_known([candidate.text]))
             if not spellings:
                 continue
-            lockstep = align(self.letters.first_pass, evidence, spellings[0]).score
+            lockstep = score_spelling(Letters(self.letters.first_pass), spellings[0], evidence)
             return max(candidate.score - lockstep, 0) if lockstep > -np.inf else 0
         return 0
 
