@@ -5,11 +5,11 @@ from functools import cache, partial
 from typing import Any
 
 from llvmlite import ir
+from llvmlite.ir import IRBuilder
 from numba.core import cgutils, types
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
-Builder = ir.IRBuilder
 Values = Sequence[ir.Value]
 
 
@@ -39,14 +39,14 @@ def _instructions(lanes: int) -> dict[str, Callable[..., Any]]:
     """Each takes the types of its arguments, and gives its signature and the function that writes its code."""
 
     def load(typing: Any, array: Any, start: Any) -> Any:
-        def write(context: Any, builder: Builder, signature: Any, values: Values) -> ir.Value:
+        def write(context: Any, builder: IRBuilder, signature: Any, values: Values) -> ir.Value:
             address = _address(context, builder, array, values, lanes)
             return builder.load(address, align=array.dtype.bitwidth // 8)
 
         return VectorType(array.dtype, lanes)(array, types.intp), write
 
     def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
-        def write(context: Any, builder: Builder, signature: Any, values: Values) -> ir.Value:
+        def write(context: Any, builder: IRBuilder, signature: Any, values: Values) -> ir.Value:
             address = _address(context, builder, array, values, lanes)
             builder.store(values[2], address, align=array.dtype.bitwidth // 8)
             return context.get_dummy_value()
@@ -79,7 +79,7 @@ def _writer(write: Callable[..., ir.Value]) -> Callable[..., ir.Value]:
     return lambda context, builder, signature, values: write(builder, *values)
 
 
-def _address(context: Any, builder: Builder, array: Any, values: Values, lanes: int) -> ir.Value:
+def _address(context: Any, builder: IRBuilder, array: Any, values: Values, lanes: int) -> ir.Value:
     if array.layout != "C":
         raise TypeError("a vector lies in a contiguous array")
     items = cgutils.create_struct_proxy(array)(context, builder, values[0]).data
@@ -87,12 +87,12 @@ def _address(context: Any, builder: Builder, array: Any, values: Values, lanes: 
     return builder.bitcast(builder.gep(items, [values[1]]), vector.as_pointer())
 
 
-def _shuffled(builder: Builder, vector: ir.Value, places: Sequence[int]) -> ir.Value:
+def _shuffled(builder: IRBuilder, vector: ir.Value, places: Sequence[int]) -> ir.Value:
     order = ir.Constant(ir.VectorType(ir.IntType(32), len(places)), list(places))
     return builder.shuffle_vector(vector, vector, order)
 
 
-def _repeated(builder: Builder, number: ir.Value, lanes: int) -> ir.Value:
+def _repeated(builder: IRBuilder, number: ir.Value, lanes: int) -> ir.Value:
     empty = ir.Constant(ir.VectorType(number.type, lanes), None)
     return _shuffled(builder, builder.insert_element(empty, number, ir.IntType(32)(0)), [0] * lanes)
 
@@ -101,22 +101,22 @@ def _holds_integers(vector: ir.Value) -> bool:
     return isinstance(vector.type.element, ir.IntType)
 
 
-def _plus(builder: Builder, first: ir.Value, second: ir.Value) -> ir.Value:
+def _plus(builder: IRBuilder, first: ir.Value, second: ir.Value) -> ir.Value:
     return builder.add(first, second) if _holds_integers(first) else builder.fadd(first, second)
 
 
 def _where_larger(
-    builder: Builder, first: ir.Value, second: ir.Value, if_so: ir.Value, otherwise: ir.Value
+    builder: IRBuilder, first: ir.Value, second: ir.Value, if_so: ir.Value, otherwise: ir.Value
 ) -> ir.Value:
     compare = builder.icmp_signed if _holds_integers(first) else builder.fcmp_ordered
     return builder.select(compare(">", first, second), if_so, otherwise)
 
 
-def _larger(builder: Builder, first: ir.Value, second: ir.Value) -> ir.Value:
+def _larger(builder: IRBuilder, first: ir.Value, second: ir.Value) -> ir.Value:
     return _where_larger(builder, first, second, first, second)
 
 
-def _folded(combine: Callable[..., ir.Value], builder: Builder, vector: ir.Value) -> ir.Value:
+def _folded(combine: Callable[..., ir.Value], builder: IRBuilder, vector: ir.Value) -> ir.Value:
     """The halves are laid over each other until one number is left."""
     while (half := vector.type.count // 2) > 0:
         lower = _shuffled(builder, vector, range(half))

@@ -36,9 +36,9 @@ def _sharpness(along: Array, across: Array, shears: Array, reach: float) -> Arra
             profiles[index, cell] += 1 - share
             profiles[index, cell + np.uint32(1)] += share
     # Smoothing takes away the advantage of the one shear that leaves points on the pixel grid.
-    for cell in range(profiles.shape[1] - 2):
+    for first in range(profiles.shape[1] - 2):
         for index in range(len(shears)):
-            smoothed = profiles[index, cell] + 2 * profiles[index, cell + 1] + profiles[index, cell + 2]
+            smoothed = profiles[index, first] + 2 * profiles[index, first + 1] + profiles[index, first + 2]
             energy[index] += smoothed * smoothed
     return energy
 
@@ -89,7 +89,7 @@ def normalize(
     cell = (x - x.min()).astype(np.intp)
     middle = np.zeros(cell.max() + 1)
     if config.slope:
-        middle = _drift(cell, y, np.ones(len(y)), DRIFT_SPAN * _body_height(y), 1e-6)
+        middle = _drift(cell, y, np.ones(len(y)), DRIFT_SPAN * _body_height(y), least_ink=1e-6)
     level = y - middle[cell]
     body = _body_height(level)
     enters = ~mask[rows, columns - 1]
@@ -98,7 +98,7 @@ def normalize(
         core = find_core(level[enters], float(np.ptp(x)) + 1)
         body = core.height
         nearness = np.exp(-0.5 * ((level - core.middle) / (REACH * body)) ** 2) + 1e-9
-        middle = _drift(cell, y, nearness, DRIFT_SPAN * body if config.slope else None, 1e-12)
+        middle = _drift(cell, y, nearness, DRIFT_SPAN * body if config.slope else None, least_ink=1e-12)
         level = y - middle[cell]
     target = config.body * config.height
     # Strokes met along the rows of the body tell how wide the hand is, whatever the word says.
@@ -133,7 +133,10 @@ def normalize(
 
 
 def _drift(cell: Array, y: Array, weights: Array, span: float | None, least_ink: float) -> Array:
-    """The weighted mean row of the ink around each column. Without a `span`, it is the same for all."""
+    """The weighted mean row of the ink around each column. Without a `span`, it is the same for all.
+
+    Where the weights near a column sum to less than `least_ink`, the mean falls to 0.
+    """
     if span is None:
         return np.full(cell.max() + 1, np.average(y, weights=weights))
     return _blur(np.bincount(cell, y * weights), span) / (_blur(np.bincount(cell, weights), span) + least_ink)
