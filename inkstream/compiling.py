@@ -3,6 +3,7 @@
 Compiling is slow for every NumPy function that a loop calls, so loops stick to indexing, `np.empty` and `np.zeros`.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -48,20 +49,34 @@ def noticing(notice: Notice) -> Iterator[None]:
         _notice.reset(token)
 
 
-class Loop:
-    """It stands in for numba's dispatcher, so that a command which runs no loop doesn't import numba."""
+class StandIn(ABC):
+    """A function that compiled loops can call, though numba is not imported until one runs. From Python it is interpreted."""
+
+    def __init__(self, function: Callable[..., Any]):
+        self._function = function
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+    @property
+    @abstractmethod
+    def _numba_type_(self) -> Any:
+        """numba asks for this when it compiles a caller."""
+
+
+class Loop(StandIn):
+    """It runs as machine code from Python too."""
 
     def __init__(self, function: Callable[..., Any], **options: Any):
-        self._function = function
+        super().__init__(function)
         self._options = options
-        update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> Any:
         return self._dispatcher(*arguments)
 
     @property
     def _numba_type_(self) -> Any:
-        """Through this, numba lets one loop call another."""
         return self._dispatcher._numba_type_
 
     @cached_property
@@ -71,11 +86,12 @@ class Loop:
         return dispatcher_for(self._function, self._options, lambda: _notice.get()())
 
 
-class InnerLoop(Loop):
-    """It has no wrapper for Python, which takes longer to compile than most loops. From Python it is interpreted."""
+class InnerLoop(StandIn):
+    """It has no wrapper for Python, which takes longer to compile than most loops."""
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self._function(*arguments)
+    @property
+    def _numba_type_(self) -> Any:
+        return self._dispatcher._numba_type_
 
     @cached_property
     def _dispatcher(self) -> Any:

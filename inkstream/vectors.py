@@ -4,28 +4,19 @@ Each function here says in NumPy what it does, and runs so from Python. In a com
 the same name in `machine_vectors` take its place. Nothing checks that a vector lies within its array.
 """
 
-from collections.abc import Callable
-from functools import update_wrapper
 from typing import Any, cast
 
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import Function
+from inkstream.compiling import Function, StandIn
 
 LANES = 16
 
 Vector = Array  # of float32 or int32
 
 
-class _Instruction:
-    def __init__(self, function: Callable[..., Any]):
-        self._function = function
-        update_wrapper(self, function)
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._function(*arguments)
-
+class _Instruction(StandIn):
     @property
     def _numba_type_(self) -> Any:
         from inkstream.machine_vectors import type_of_instruction

@@ -102,21 +102,33 @@ def _in_blocks(units: Sequence[UnitGraph]) -> Blocks:
         entry_score[states] = unit.entries
         exit_score[states] = unit.exit_score
 
-    target = np.concatenate([unit.target for unit in units]).astype(int)
-    length = target - np.concatenate([unit.source for unit in units]).astype(int)
-    block, lane = np.divmod(target + np.repeat(first_lanes, [len(unit.target) for unit in units]), LANES)
-    key = block * (length.max(initial=0) + 1) + length
-    _, an_arc, diagonal = np.unique(key, return_index=True, return_inverse=True)
-    arc_score = np.full((len(an_arc), LANES), -np.inf, np.float32)
-    np.maximum.at(arc_score, (diagonal, lane), np.concatenate([unit.arc_score for unit in units]).astype(np.float32))
+    first_diagonal, source, arc_score = _diagonals(units, first)
     return Blocks(
-        first.astype(np.uint32),
-        offsets(np.bincount(block[an_arc], minlength=first[-1])).astype(np.uint32),
-        (target - lane - length)[an_arc].astype(np.int32),
-        arc_score,
-        entry_score.reshape(-1, LANES),
-        exit_score.reshape(-1, LANES),
+        first=first.astype(np.uint32),
+        first_diagonal=first_diagonal.astype(np.uint32),
+        source=source.astype(np.int32),
+        arc_score=arc_score,
+        entry_score=entry_score.reshape(-1, LANES),
+        exit_score=exit_score.reshape(-1, LANES),
     )
+
+
+def _diagonals(units: Sequence[UnitGraph], first_block: Array) -> tuple[Array, Array, Array]:
+    """The fields `first_diagonal`, `source` and `arc_score` of `Blocks`."""
+    source = np.concatenate([unit.source for unit in units]).astype(int)
+    target = np.concatenate([unit.target for unit in units]).astype(int)
+    score = np.concatenate([unit.arc_score for unit in units]).astype(np.float32)
+    arcs_of_unit = [len(unit.target) for unit in units]
+    block = np.repeat(first_block[:-1], arcs_of_unit) + target // LANES
+    lane = target % LANES
+    length = target - source
+
+    lengths = length.max(initial=0) + 1
+    _, an_arc, diagonal = np.unique(block * lengths + length, return_index=True, return_inverse=True)
+    arc_score = np.full((len(an_arc), LANES), -np.inf, np.float32)
+    np.maximum.at(arc_score, (diagonal, lane), score)
+    diagonals_of_block = np.bincount(block[an_arc], minlength=first_block[-1])
+    return offsets(diagonals_of_block), (source - lane)[an_arc], arc_score
 
 
 class Evidence(NamedTuple):

@@ -81,6 +81,12 @@ class _Leaving(NamedTuple):
     score: Array
     origin: Array
 
+    @classmethod
+    def of(cls, tokens: int) -> "_Leaving":
+        return cls(
+            node=np.empty(tokens, np.uint32), score=np.empty(tokens, np.float32), origin=np.empty(tokens, np.int32)
+        )
+
 
 class _Emissions(NamedTuple):
     """The present frame's scores, for the units that have been asked about."""
@@ -90,24 +96,34 @@ class _Emissions(NamedTuple):
     entering: Array  # [unit] the most that a token gains by entering,
     passing: Array  # and by leaving again at once
 
+    @classmethod
+    def of(cls, graphs: Graphs) -> "_Emissions":
+        units = len(graphs.min_frames)
+        return cls(
+            frame=np.zeros(units, np.int32),
+            states=np.zeros(graphs.blocks.exit_score.size, np.float32),
+            entering=np.empty(units, np.float32),
+            passing=np.empty(units, np.float32),
+        )
+
 
 def search(
     network: Network, graphs: Graphs, evidence: Evidence, beam: float = np.inf, max_active: int = 0, trace: bool = False
 ) -> Paths:
     """With an infinite `beam` nothing is pruned and the result is exact."""
     nodes = len(network.unit)
-    units = len(graphs.min_frames)
     size = FIRST_ROOM + 2 * max_active
     while True:
         places = min(size, nodes)
         live = _Live.of(places, nodes, graphs, trace)
-        leaving = _Leaving(*(np.empty(places + 1, dtype) for dtype in (np.uint32, np.float32, np.int32)))
-        states = np.zeros(graphs.blocks.exit_score.size, np.float32)
-        emissions = _Emissions(np.zeros(units, np.int32), states, *np.empty((2, units), np.float32))
+        leaving = _Leaving.of(places + 1)  # the start has no place
+        emissions = _Emissions.of(graphs)
         history = np.empty((HISTORY_ROWS * size if trace else 0, 3), np.int32)
         paths = Paths(np.empty(nodes, np.int64), np.empty(nodes), np.empty(nodes, np.int64), history)
-        room = (live, leaving, emissions, np.zeros(nodes, np.uint32), paths)
-        finals, rows = _search(network, graphs, evidence, np.float32(beam), max_active, *room)
+        final_of = np.zeros(nodes, np.uint32)
+        finals, rows = _search(
+            network, graphs, evidence, np.float32(beam), max_active, live, leaving, emissions, final_of, paths
+        )
         if finals != OUT_OF_ROOM:
             return Paths(paths.nodes[:finals], paths.scores[:finals], paths.ends[:finals], history[:rows])
         size *= 8
@@ -131,131 +147,185 @@ def _search(
     In each frame the live nodes move on first. They set a floor, which turns most entering tokens away at little cost.
     `final_of` holds each node's place in `paths` plus one. Indexes are unsigned, which spares numba a test for each.
     """
-    unit_of, first_link, link_target, link_score, final_score, needed, memoryless = network
-    first_block, first_diagonal, source, arc_score, entry_score, exit_score = graphs.blocks
-    frame_scores, lead, tail = evidence
-    place_of, node_at, row_at, best, exits, exit_origins, tokens, origins = live
-    left_node, left_score, left_origin = leaving
-    scored_at, state_scores, entering, passing = emissions
-    min_frames = graphs.min_frames
-    history = paths.history
-
-    trace = len(history) > 0
-    frames = len(frame_scores)
-    no_tokens = repeated(np.float32(-np.inf))
-    no_origins = repeated(np.int32(-1))
+    trace = len(paths.history) > 0
     living = left = recorded = finals = 0
     cutoff = np.float32(-np.inf)
-    for t in range(frames):
-        if lead[t] > cutoff:
-            left_node[left] = 0
-            left_score[left] = lead[t]
-            left_origin[left] = -1
+    for t in range(len(evidence.scores)):
+        if evidence.lead[t] > cutoff:
+            leaving.node[left] = 0
+            leaving.score[left] = evidence.lead[t]
+            leaving.origin[left] = -1
             left += 1
-
-        for place in range(living):
-            unit = np.uint32(unit_of[node_at[place]])
-            if scored_at[unit] != t + 1:
-                _score_unit(graphs, frame_scores, t, unit, emissions)
-            row = row_at[place]
-            peaks = ways_out = no_tokens
-            origins_out = no_origins
-            first = LANES * np.int64(first_block[unit])
-            block = np.int64(first_block[unit + 1])
-            while LANES * block > first:  # the last first, so that tokens can be overwritten in place
-                block -= 1
-                values = no_tokens
-                came_from = no_origins
-                for diagonal in range(first_diagonal[np.uint32(block)], first_diagonal[np.uint32(block + 1)]):
-                    moved = plus(load(tokens, row + source[diagonal]), load(arc_score, LANES * diagonal))
-                    if trace:
-                        came_from = where_larger(moved, values, load(origins, row + source[diagonal]), came_from)
-                    values = larger(moved, values)
-                values = plus(values, load(state_scores, LANES * block))
-                store(tokens, row + LANES * block - first, values)
-                leaves = plus(values, load(exit_score, LANES * block))
-                if trace:
-                    store(origins, row + LANES * block - first, came_from)
-                    origins_out = where_larger(leaves, ways_out, came_from, origins_out)
-                peaks = larger(values, peaks)
-                ways_out = larger(leaves, ways_out)
-            best[place] = largest(peaks) if t + needed[node_at[place]] < frames else -np.inf
-            exits[place] = largest(ways_out)
-            if trace:
-                exit_origins[place] = largest(where_larger(repeated(exits[place]), ways_out, no_origins, origins_out))
-
-        floor = _cutoff(best, living, beam, max_active)
-        for token in range(left):
-            for link in range(np.uint32(first_link[left_node[token]]), np.uint32(first_link[left_node[token] + 1])):
-                node = np.uint32(link_target[link])
-                unit = np.uint32(unit_of[node])
-                if scored_at[unit] != t + 1:
-                    _score_unit(graphs, frame_scores, t, unit, emissions)
-                score = left_score[token] + link_score[link]
-                if score + entering[unit] <= floor or t + min_frames[unit] + needed[node] > frames:
-                    continue
-                if not place_of[node]:
-                    if living == len(node_at):
-                        return OUT_OF_ROOM, 0
-                    place_of[node] = living + 1
-                    node_at[living] = node
-                    best[living] = exits[living] = -np.inf
-                    for start in range(0, tokens.shape[1], LANES):
-                        store(tokens, row_at[living] + start, no_tokens)
-                    living += 1
-                target = np.uint32(place_of[node] - 1)
-                best[target] = _larger(best[target], score + entering[unit])
-                if trace and score + passing[unit] > exits[target]:
-                    exit_origins[target] = left_origin[token]
-                exits[target] = _larger(exits[target], score + passing[unit])
-                first = LANES * np.int64(first_block[unit])
-                for lane in range(first, LANES * np.int64(first_block[unit + 1]), LANES):
-                    start = row_at[target] + lane - first
-                    entered = plus(repeated(score), plus(load(entry_score, lane), load(state_scores, lane)))
-                    values = load(tokens, start)
-                    store(tokens, start, larger(entered, values))
-                    if trace:
-                        came_from = where_larger(entered, values, repeated(left_origin[token]), load(origins, start))
-                        store(origins, start, came_from)
-
-        cutoff = _cutoff(best, living, beam, max_active)
-        if trace and recorded + living > len(history):
+        _move(network, graphs, evidence.scores, t, emissions, live, living)
+        floor = _cutoff(live.best, living, beam, max_active)
+        living = _enter(network, graphs, evidence.scores, t, emissions, live, living, leaving, left, floor)
+        if living == OUT_OF_ROOM or (trace and recorded + living > len(paths.history)):
             return OUT_OF_ROOM, 0
-        left = kept = 0
-        for place in range(living):
-            node = node_at[place]
-            leaves_unit = exits[place] > cutoff
-            ending = exits[place] + tail[t] + final_score[node]
-            ends_best = ending > -np.inf and (leaves_unit or t == frames - 1)
-            ends_best = ends_best and (not final_of[node] or ending > paths.scores[final_of[node] - 1])
-            if ends_best:
-                if not final_of[node]:
-                    finals += 1
-                    final_of[node] = finals
-                paths.nodes[final_of[node] - 1] = node
-                paths.scores[final_of[node] - 1] = ending
-                paths.ends[final_of[node] - 1] = recorded
-            # What follows is written for every node and counted only for some, as a branch would be guessed wrong.
-            left_node[np.uint32(left)] = node
-            left_score[np.uint32(left)] = exits[place]
-            left_origin[np.uint32(left)] = recorded
-            left += int(leaves_unit)
-            if trace:
-                history[recorded, 0] = node
-                history[recorded, 1] = t
-                history[recorded, 2] = exit_origins[place]
-                recorded += int(ends_best | leaves_unit)
-            stays = int(best[place] > cutoff)
-            new_place = np.uint32(kept)
-            node_at[new_place] = node
-            row_at[place], row_at[new_place] = row_at[new_place], row_at[place]
-            kept += stays
-            place_of[node] = kept * stays
-        living = kept
-        if memoryless and left:
+        cutoff = _cutoff(live.best, living, beam, max_active)
+        left, finals, recorded = _leave(
+            network, evidence, t, cutoff, live, living, leaving, final_of, paths, finals, recorded
+        )
+        living = _prune(live, living, cutoff)
+        if network.memoryless and left:
             _keep_the_best(leaving, left)
             left = 1
     return finals, recorded
+
+
+@inner
+def _move(
+    network: Network, graphs: Graphs, frame_scores: Array, t: int, emissions: _Emissions, live: _Live, living: int
+) -> None:
+    """Take each live token one frame further within its unit."""
+    first_block, first_diagonal, source, arc_score, _, exit_score = graphs.blocks
+    _, node_at, row_at, best, exits, exit_origins, tokens, origins = live
+    trace = len(origins) > 0
+    no_tokens = repeated(np.float32(-np.inf))
+    no_origins = repeated(np.int32(-1))
+    for place in range(living):
+        unit = np.uint32(network.unit[node_at[place]])
+        if emissions.frame[unit] != t + 1:
+            _score_unit(graphs, frame_scores, t, unit, emissions)
+        row = row_at[place]
+        peaks = ways_out = no_tokens
+        origins_out = no_origins
+        first = LANES * np.int64(first_block[unit])
+        block = np.int64(first_block[unit + 1])
+        while LANES * block > first:  # the last first, so that tokens can be overwritten in place
+            block -= 1
+            values = no_tokens
+            came_from = no_origins
+            for diagonal in range(first_diagonal[np.uint32(block)], first_diagonal[np.uint32(block + 1)]):
+                moved = plus(load(tokens, row + source[diagonal]), load(arc_score, LANES * diagonal))
+                if trace:
+                    came_from = where_larger(moved, values, load(origins, row + source[diagonal]), came_from)
+                values = larger(moved, values)
+            values = plus(values, load(emissions.states, LANES * block))
+            store(tokens, row + LANES * block - first, values)
+            leaves = plus(values, load(exit_score, LANES * block))
+            if trace:
+                store(origins, row + LANES * block - first, came_from)
+                origins_out = where_larger(leaves, ways_out, came_from, origins_out)
+            peaks = larger(values, peaks)
+            ways_out = larger(leaves, ways_out)
+        best[place] = largest(peaks) if t + network.needed[node_at[place]] < len(frame_scores) else -np.inf
+        exits[place] = largest(ways_out)
+        if trace:
+            exit_origins[place] = largest(where_larger(repeated(exits[place]), ways_out, no_origins, origins_out))
+
+
+@inner
+def _enter(
+    network: Network,
+    graphs: Graphs,
+    frame_scores: Array,
+    t: int,
+    emissions: _Emissions,
+    live: _Live,
+    living: int,
+    leaving: _Leaving,
+    left: int,
+    floor: np.float32,
+) -> int:
+    """Hand the tokens that have left a unit to the nodes after it. It gives the new number of live nodes, or `OUT_OF_ROOM`."""
+    place_of, node_at, row_at, best, exits, exit_origins, tokens, origins = live
+    scored_at, state_scores, entering, passing = emissions
+    trace = len(origins) > 0
+    for token in range(left):
+        before = leaving.node[token]
+        for arc in range(np.uint32(network.first_arc[before]), np.uint32(network.first_arc[before + 1])):
+            node = np.uint32(network.target[arc])
+            unit = np.uint32(network.unit[node])
+            if scored_at[unit] != t + 1:
+                _score_unit(graphs, frame_scores, t, unit, emissions)
+            score = leaving.score[token] + network.arc_score[arc]
+            if score + entering[unit] <= floor or t + graphs.min_frames[unit] + network.needed[node] > len(
+                frame_scores
+            ):
+                continue
+            if not place_of[node]:
+                if living == len(node_at):
+                    return OUT_OF_ROOM
+                place_of[node] = living + 1
+                node_at[living] = node
+                best[living] = exits[living] = -np.inf
+                for start in range(0, tokens.shape[1], LANES):
+                    store(tokens, row_at[living] + start, repeated(np.float32(-np.inf)))
+                living += 1
+            place = np.uint32(place_of[node] - 1)
+            best[place] = _larger(best[place], score + entering[unit])
+            if trace and score + passing[unit] > exits[place]:
+                exit_origins[place] = leaving.origin[token]
+            exits[place] = _larger(exits[place], score + passing[unit])
+            first = LANES * np.int64(graphs.blocks.first[unit])
+            for lane in range(first, LANES * np.int64(graphs.blocks.first[unit + 1]), LANES):
+                start = row_at[place] + lane - first
+                entered = plus(repeated(score), plus(load(graphs.blocks.entry_score, lane), load(state_scores, lane)))
+                values = load(tokens, start)
+                store(tokens, start, larger(entered, values))
+                if trace:
+                    came_from = where_larger(entered, values, repeated(leaving.origin[token]), load(origins, start))
+                    store(origins, start, came_from)
+    return living
+
+
+@inner
+def _leave(
+    network: Network,
+    evidence: Evidence,
+    t: int,
+    cutoff: np.float32,
+    live: _Live,
+    living: int,
+    leaving: _Leaving,
+    final_of: Array,
+    paths: Paths,
+    finals: int,
+    recorded: int,
+) -> tuple[int, int, int]:
+    """Note the tokens that leave their unit or end a text. It counts those that leave, the final nodes and the history."""
+    trace = len(paths.history) > 0
+    is_last = t == len(evidence.scores) - 1
+    left = 0
+    for place in range(living):
+        node = live.node[place]
+        leaves_unit = live.exits[place] > cutoff
+        ending = live.exits[place] + evidence.tail[t] + network.final_score[node]
+        ends_text = ending > -np.inf and (leaves_unit or is_last)
+        ends_best = ends_text and (not final_of[node] or ending > paths.scores[final_of[node] - 1])
+        if ends_best:
+            if not final_of[node]:
+                finals += 1
+                final_of[node] = finals
+            paths.nodes[final_of[node] - 1] = node
+            paths.scores[final_of[node] - 1] = ending
+            paths.ends[final_of[node] - 1] = recorded
+        # What follows is written for every node and counted only for some, as a branch would be guessed wrong.
+        leaving.node[np.uint32(left)] = node
+        leaving.score[np.uint32(left)] = live.exits[place]
+        leaving.origin[np.uint32(left)] = recorded
+        left += int(leaves_unit)
+        if trace:
+            paths.history[recorded, 0] = node
+            paths.history[recorded, 1] = t
+            paths.history[recorded, 2] = live.exit_origins[place]
+            recorded += int(ends_best | leaves_unit)
+    return left, finals, recorded
+
+
+@inner
+def _prune(live: _Live, living: int, cutoff: np.float32) -> int:
+    """Give the first places to the nodes above the cutoff, and count them. Like `_leave`, it does without a branch."""
+    kept = 0
+    for place in range(living):
+        node = live.node[place]
+        stays = int(live.best[place] > cutoff)
+        new_place = np.uint32(kept)
+        live.node[new_place] = node
+        live.row[place], live.row[new_place] = live.row[new_place], live.row[place]
+        kept += stays
+        live.place_of[node] = kept * stays
+    return kept
 
 
 @inner

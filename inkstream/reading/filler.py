@@ -49,8 +49,9 @@ class Filler:
     def spelling(self, text: str, evidence: Evidence) -> list[int] | None:
         """With the best letter in place of each unknown one. None for a text that can't be filled, or doesn't fit."""
         units = with_fillers(text, self.alphabet)
-        if units is None:
-            return None
+        return None if units is None else self._fill(units, evidence)
+
+    def _fill(self, units: Sequence[int], evidence: Evidence) -> list[int] | None:
         any_letter = range(len(self.alphabet))
         network = _one_after_another([any_letter if unit == FILLER else [unit] for unit in units])
         paths = search(network, self.letters.first_pass, evidence, trace=True)
@@ -59,12 +60,15 @@ class Filler:
         return network.unit[paths.nodes_of(int(paths.scores.argmax()))].tolist()
 
     def score(self, text: str, evidence: Evidence) -> float:
-        spelling = self.spelling(text, evidence)
+        units = with_fillers(text, self.alphabet)
+        if units is None:
+            return -np.inf
+        spelling = self._fill(units, evidence)
         if spelling is None:
             return -np.inf
-        units = mark_repeats(spelling, len(self.alphabet)) if self.repeats else spelling
-        unknown = (with_fillers(text, self.alphabet) or []).count(FILLER)
-        return score_spelling(self.letters, units, evidence) - self.cost * unknown
+        if self.repeats:
+            spelling = mark_repeats(spelling, len(self.alphabet))
+        return score_spelling(self.letters, spelling, evidence) - self.cost * units.count(FILLER)
 
 
 def _one_after_another(choices: Sequence[Sequence[int]]) -> Network:

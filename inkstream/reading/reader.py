@@ -3,7 +3,7 @@
 import contextlib
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -21,6 +21,7 @@ from inkstream.fusion.confidence import UNCALIBRATED
 from inkstream.fusion.ranking import Calibration, Ranking
 from inkstream.image.scan import Scan
 from inkstream.language.patterns import PLACEHOLDER, matcher
+from inkstream.reading.attempt import Attempt
 from inkstream.reading.store import FINDER, Model
 from inkstream.results import Line, Result
 from inkstream.settings.systems import reader_module, system_named
@@ -170,36 +171,30 @@ class Reader(ABC):
 
     def read_together(self, sources: Sequence[Source], top: int) -> list[Result]:
         """`read_or_explain` for several. Each step is taken for a few in turn, which keeps it in the processor's caches."""
-        results: list[Result] = []
-        while len(results) < len(sources):
-            results += self._read_the_first(sources[len(results) :], top)
+        results = []
+        for group in self._loaded_in_groups(sources):
+            for step in self.steps_of_observing():
+                for attempt in group:
+                    attempt.advance(step)
+            for attempt in group:
+                attempt.advance(partial(self.decide, attempt.sample, count=top))
+            results += [attempt.result(self.calibration, top) for attempt in group]
         return results
 
-    def _read_the_first(self, sources: Sequence[Source], top: int) -> list[Result]:
-        """As many as `PIXELS_TOGETHER` allows, and at least one."""
-        failures: dict[int, Result] = {}
-        samples: list[Any] = []
+    def _loaded_in_groups(self, sources: Sequence[Source]) -> Iterator[list[Attempt]]:
+        """A group ends when it has `PIXELS_TOGETHER`."""
+        group = []
         pixels = 0
-
-        def attempt(place: int, step: Callable[..., Any], *arguments: Any) -> Any:
-            try:
-                return None if place in failures else step(*arguments)
-            except SampleError as error:
-                failures[place] = Result(sources[place].name, None, None, error=f"{sources[place]}: {error}")
-
-        while len(samples) < len(sources) and pixels < PIXELS_TOGETHER:
-            samples.append(attempt(len(samples), self.load, sources[len(samples)]))
-            pixels += samples[-1].grey.size if isinstance(samples[-1], Scan) else 0
-        observations = samples
-        for step in self.steps_of_observing():
-            observations = [attempt(place, step, observation) for place, observation in enumerate(observations)]
-        observed = enumerate(zip(samples, observations, strict=True))
-        rankings = [attempt(place, self.decide, sample, observation, top) for place, (sample, observation) in observed]
-        calibration = self.calibration
-        return [
-            failures.get(place) or ranking.result(sources[place].name, calibration, top)
-            for place, ranking in enumerate(rankings)
-        ]
+        for source in sources:
+            attempt = Attempt(source, self.load)
+            group.append(attempt)
+            if isinstance(attempt.sample, Scan):
+                pixels += attempt.sample.grey.size
+            if pixels >= PIXELS_TOGETHER:
+                yield group
+                group = []
+                pixels = 0
+        yield group
 
     def steps_of_observing(self) -> Sequence[Callable[[Any], Any]]:
         """Functions that give what `observe` does, when each is applied to the outcome of the one before."""
