@@ -1,9 +1,9 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= $(firstword $(foreach name,python3.11 python3.12 python3.13 python3,$(shell command -v $(name))))
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-# pip leaves this out of an editable install. Where Python may not do it on import, every start would.
-BYTE_COMPILE := $(BIN)/python -m compileall -q inkstream flows tasks storage
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+# On all cores, where pip would use one. Some libraries ship files for other versions of Python, which fail to compile.
+BYTE_COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ inkstream flows tasks storage .venv/lib || true
 
 .PHONY: demo test install lint types layers build/tree
 

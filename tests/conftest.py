@@ -8,15 +8,17 @@ import time
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
 os.environ.setdefault("INKSTREAM_WORKERS", "1")  # the tests themselves run side by side
 
 import pytest
 from hypothesis import settings
 
 import inkstream
-from inkstream.environment import Environment
+from inkstream.environment import Environment, collect_seldom
 from inkstream.synthetic.corpus import ARABIC, LATIN, write_corpus, write_ink_corpus
 
+collect_seldom()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -53,8 +55,11 @@ def shared_home(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def stores(shared_home):
+    from lasting_workers import keep_workers
+
     from inkstream.storage.servers import PREFECT, serving
 
+    keep_workers()
     environment = Environment.read()
     with serving(PREFECT, environment, 0) as server:
         os.environ.update(PREFECT_API_URL=f"{server.url}/api", MLFLOW_TRACKING_URI=environment.tracking_uri)
