@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from common import OUTPUT, inkstream, measure, model, report, samples
 from image_forms import FORMS
 from PIL import Image
 
-from inkstream import load
+from inkstream import SampleError, load
 from inkstream.environment import Environment
 from inkstream.formats.images import load_grey
 from inkstream.reading.store import load_model
@@ -54,7 +55,8 @@ def forms() -> None:
             grey = Image.fromarray(load_grey(sample.input))
             text = reader.read(grey).text
             for form, save in FORMS.items():
-                kept[form] += reader.read(save(grey)).text == text
+                with suppress(SampleError):
+                    kept[form] += reader.read(save(grey)).text == text
     report("of 200 words, those that keep their reading", **kept)
 
 

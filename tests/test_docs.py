@@ -22,6 +22,12 @@ def blocks(page, *languages):
     return re.findall(rf"^```({'|'.join(languages)})\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def anchors(page):
+    """Of its headings, as GitHub makes them."""
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.fixture(scope="module")
 def after_demo(stores, tmp_path_factory):
     import os
@@ -48,8 +54,11 @@ def test_commands_and_programs_run(page, after_demo, cli, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_exist_and_so_do_the_flags_of_commands_that_need_a_server_or_a_corpus(page):
-    for target in re.findall(r"\]\(([^)#:]+)[^):]*\)", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            assert anchor in anchors(target), file
     for _, code in blocks(page, "console"):
         for words in map(str.split, re.findall(r"(?m)(?:^|\s)inkstream ([a-z].*?)(?:#|$)", code)):
             command = get_command(app)

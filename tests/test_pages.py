@@ -11,6 +11,7 @@ import pypdfium2
 import pytest
 from browser import opened
 from conftest import QUICK, command, computed, until
+from image_forms import FORMS
 from PIL import Image
 from rapidfuzz.distance import Levenshtein
 
@@ -18,7 +19,10 @@ import inkstream
 from inkstream.evaluation.layout import overlaps
 from inkstream.formats.corpus import read_corpus
 from inkstream.formats.export.searchable import write_searchable
+from inkstream.formats.images import load_grey
 from inkstream.formats.scans import pages_of
+from inkstream.layout.finder import Finder
+from inkstream.layout.guard import is_page
 from inkstream.storage.results import PAGE_RESULTS
 from inkstream.synthetic.pages import write_page
 from inkstream.tasks.layout import whole_page
@@ -121,6 +125,19 @@ def test_a_page_without_the_flag_names_it(cli, tmp_path):
     page = write_page(tmp_path / "long.xml", TEXTS * 3, writer=1).with_suffix(".png")
     done = cli("read", "base", page)
     assert (done.code, "--page" in done.err) == (1, True)
+
+
+@pytest.mark.parametrize(("image", "form"), [("4765", "five times larger"), ("5380", "white margins")])
+def test_the_grain_around_a_large_word_is_no_page(corpora, image, form):
+    saved = FORMS[form](Image.fromarray(load_grey(corpora / f"ahawp/images/{image}.png")))
+    grey = np.asarray(Image.open(io.BytesIO(saved)))
+    assert len(Finder().find(grey).lines) > 10
+    assert not is_page(grey)
+
+
+@pytest.mark.parametrize("contrast", [1, 0.2])
+def test_even_a_faint_page_is_one(scan, contrast):
+    assert is_page((255 - contrast * (255 - np.asarray(scan.convert("L")))).astype(np.uint8))
 
 
 def test_bad_pdfs_are_named_and_the_batch_goes_on(scan, cli, tmp_path):

@@ -33,7 +33,6 @@ SHORTLIST = 5  # candidates that every reading is decided among
 DOUBTFUL = 0.99  # the confidence below which ink is tried the other way up
 CLEARLY = 0.3  # the gain in confidence that is clearly better
 PAGE_SIDE = 400  # pixels on the shorter side, from which an image may be a page
-PAGE_LINES = 3
 PIXELS_TOGETHER = 4_000_000  # of the scans that are held at a time, but for the last
 PLAINLY_A_LINE = 0.8  # the confidence from which it is none
 SAFER = 10  # times smaller a chance of error, which is clearly better too
@@ -142,9 +141,9 @@ class Reader(ABC):
     def _refuse_a_page(self, scan: Scan, ranking: Ranking) -> None:
         """Cleaning refuses most pages, but can shrink a faint one to what looks like a single line."""
         if ranking.confidence(self.calibration) < PLAINLY_A_LINE:
-            from inkstream.layout.finder import Finder
+            from inkstream.layout.guard import is_page
 
-            if len(Finder().find(scan.grey).lines) >= PAGE_LINES:
+            if is_page(scan.grey):
                 raise SampleError("the image holds several lines of writing; read a whole page with --page")
 
     def shortlist(self, observation: Any) -> Ranking:
