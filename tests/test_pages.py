@@ -140,6 +140,11 @@ def test_even_a_faint_page_is_one(scan, contrast):
     assert is_page((255 - contrast * (255 - np.asarray(scan.convert("L")))).astype(np.uint8))
 
 
+@pytest.mark.parametrize("degrees", [30, 90])
+def test_a_turned_page_is_one(scan, degrees):
+    assert is_page(np.asarray(scan.convert("L").rotate(degrees, expand=True, fillcolor=255)))
+
+
 def test_bad_pdfs_are_named_and_the_batch_goes_on(scan, cli, tmp_path):
     good = save_pages(tmp_path / "z-good.pdf", scan).read_bytes()
     (tmp_path / "cut.pdf").write_bytes(good[:300])
