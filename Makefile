@@ -3,7 +3,8 @@ PYTHON ?= $(firstword $(foreach name,python3.11 python3.12 python3.13 python3,$(
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
 # On all cores, where pip would use one. Some libraries ship files for other versions of Python, which fail to compile.
-BYTE_COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ inkstream flows tasks storage .venv/lib || true
+COMPILE := $(BIN)/python -W ignore -m compileall -j 0
+BYTE_COMPILE := $(COMPILE) -q inkstream flows tasks storage && { $(COMPILE) -qq -x /tests/ .venv/lib || true; }
 
 .PHONY: demo test install lint types layers build/tree
 

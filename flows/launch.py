@@ -13,7 +13,7 @@ from inkstream.errors import StorageError
 from inkstream.flows import model_requests, request
 from inkstream.flows.prepared import handing_over, prepared
 from inkstream.formats.text import describe
-from inkstream.storage import servers, tracking
+from inkstream.storage import registry, servers, tracking
 from inkstream.storage.identity import code_digest
 from inkstream.storage.room import naming_a_full_disk
 
@@ -44,12 +44,14 @@ def run_flow(name: str, **parameters: Any) -> dict[str, Any]:
 
 
 def _get_ready(name: str) -> None:
-    """Import a flow, and work out the digests of its stages' code."""
+    """What a flow would begin with, as far as it needs no server."""
     load_flow(name)
     from inkstream.tasks.stage import STAGES
 
     for function in STAGES:
         code_digest(function.__module__)
+    if name == "train":
+        registry.prepare_to_log()
 
 
 def load_flow(name: str) -> Any:

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -52,6 +52,14 @@ def _signature(kind: str) -> Any:
         return ModelSignature(Schema([ColSpec(DataType.string, "strokes")]), results)
     whole_pages = ParamSchema([ParamSpec("page", DataType.boolean, False)])
     return ModelSignature(Schema([ColSpec(DataType.binary, "image")]), results, whole_pages)
+
+
+def prepare_to_log() -> None:
+    """For its first model, MLflow looks through every installed package. A flow that has to wait has it do so now."""
+    with suppress(ImportError):  # MLflow doesn't promise this name
+        from mlflow.utils.requirements_utils import warn_dependency_requirement_mismatches
+
+        warn_dependency_requirement_mismatches(["mlflow"])
 
 
 def log_model(run: Run, model: Model) -> str:

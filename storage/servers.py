@@ -141,6 +141,7 @@ def start_prefect(environment: Environment, port: int = 0, temporary: bool = Fal
     if temporary:
         settings |= {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1", "PREFECT__SERVER_FINAL": "1"}
         settings["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
+        settings["PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION"] = "false"  # or it imports every plugin all the same
     command = ["-P", str(Path(__file__).with_name("prefect_server.py"))]
     return LocalServer("Prefect", environment.home, command, port, "/api/health", settings)
 
