@@ -7,7 +7,8 @@ The boxes come from forced alignment with `base`, and so are model-labelled. Eve
 
 import csv
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 from common import OUTPUT, corpus, inkstream, report, samples
@@ -67,7 +68,7 @@ def cut() -> None:
             csv.writer(file).writerows([header, *chosen])
 
 
-def main(split: str = "test", system: str = "neural", *settings: str) -> None:
+def trained(system: str, settings: Sequence[str]) -> Path:
     if not (FOLDER / "manifest.csv").exists():
         cut()
     folder = OUTPUT / "models" / "-".join([system, "crops", *settings])
@@ -80,8 +81,17 @@ def main(split: str = "test", system: str = "neural", *settings: str) -> None:
             *(f"--set={setting}" for setting in settings),
         ]
         inkstream("train", FOLDER / "training.csv", "--out", folder, *options)
+    return folder
+
+
+def words_in(split: str) -> list[Sample]:
+    return [sample for sample in read_corpus(FOLDER / "manifest.csv").samples if sample.split == split]
+
+
+def main(split: str = "test", system: str = "neural", *settings: str) -> None:
+    folder = trained(system, settings)
     reader = load(folder)
-    chosen = [sample for sample in read_corpus(FOLDER / "manifest.csv").samples if sample.split == split]
+    chosen = words_in(split)
     right = np.array([reader.read_or_explain(sample.source, 1).text == sample.text for sample in chosen])
     lengths = np.array([len(sample.text) for sample in chosen])
     report(folder.name, words=len(chosen), top1=right.mean())

@@ -17,6 +17,7 @@ from inkstream.image.normalize import estimate_slant, estimate_slope
 from inkstream.image.skeleton import Strokes, redraw, stroke_width, trace_strokes
 from inkstream.image.straight import longest_run
 from inkstream.settings.sections import CleanConfig, SkeletonConfig
+from inkstream.settings.views import PLAIN, View
 from inkstream.synthetic.corpus import draw_word
 
 CONFIG = CleanConfig()
@@ -59,11 +60,11 @@ def test_small_letters_in_a_broad_pen_are_no_specks():
     mask[5:15, 2:16] = True
     mask[7:13, 30:36] = mask[7:13, 50:56] = True
     mask[8:10, 80:82] = True
-    kept = remove_specks(mask.astype(np.float32), mask)[1]
+    kept = remove_specks(mask.astype(np.float32), mask, measure_runs(mask)[2])[1]
     assert (kept[10, 32], kept[10, 52], kept[8, 80]) == (True, True, False)
     digit = np.zeros((60, 300), bool)
     digit[15:45, 20:24] = digit[30:35, 280:284] = True
-    assert not remove_specks(digit.astype(np.float32), digit)[1][:, 30:].any()
+    assert not remove_specks(digit.astype(np.float32), digit, measure_runs(digit)[2])[1][:, 30:].any()
 
 
 @pytest.mark.parametrize("text", ["one", "seven", "nineteen"])
@@ -88,6 +89,17 @@ def test_slope_and_slant_are_measured(shear):
     along, across = (grid.ravel().astype(float) for grid in np.meshgrid(np.arange(-60, 60), [-20, -19, 0, 1, 20, 21]))
     assert estimate_slope(along, across + shear * along) == pytest.approx(shear, abs=0.02)
     assert estimate_slant(across + 3 * shear * along, along) == pytest.approx(3 * shear, abs=0.05)
+
+
+def test_a_leaning_view_keeps_the_slant_that_the_plain_one_takes_away():
+    grey = np.full((60, 200), 255, np.uint8)
+    for row in range(10, 50):
+        grey[row, np.add.outer(np.arange(20, 160, 14), np.arange(3)) + row // 2] = 0
+    slants = []
+    for view in (PLAIN, View(leaning=True)):
+        y, x = np.nonzero(clean(grey, CleanConfig(stretch=0), False, view=view).mask)
+        slants.append(estimate_slant(x - x.mean(), y - y.mean()))
+    assert slants == pytest.approx([0, 0.5], abs=0.06)
 
 
 @pytest.mark.parametrize("text", ["seventeen", "سبعة"])

@@ -73,10 +73,12 @@ def test_the_best_string_is_that_of_the_best_of_all_paths(seed):
     assert (score, units.tolist()) == (pytest.approx(max(paths)[0], abs=1e-4), max(paths)[1])
 
 
-def test_a_close_call_gets_its_mean_probability_over_the_views(neural_run):
-    once, always = (inkstream.load(neural_run["model"], settings={"search.doubt": doubt}) for doubt in (0, 1e6))
+@pytest.mark.parametrize("views", [4, len(VIEWS)])
+def test_a_close_call_gets_its_mean_probability_over_the_views(neural_run, views):
+    once = inkstream.load(neural_run["model"], settings={"search.doubt": 0})
+    always = inkstream.load(neural_run["model"], settings={"search.doubt": 1e6, "search.views": views})
     image = draw_word(WORDS[0], 31)[0]
-    seen = [once.cleaned(image, view) for view in (PLAIN, *VIEWS)]
+    seen = [once.cleaned(image, view) for view in (PLAIN, *VIEWS[:views])]
     assert len({word.levels.shape for word in seen}) > 3
     found = always.read(image, 3).candidates
     scores = [
@@ -86,6 +88,17 @@ def test_a_close_call_gets_its_mean_probability_over_the_views(neural_run):
     assert found[0].text == WORDS[0]
     assert [own.score for own in found] == pytest.approx(np.log(np.exp(scores).mean(axis=0)))
     assert inkstream.load(neural_run["model"]).read(image, 3) == once.read(image, 3)  # a clear lead needs no more
+
+
+def test_the_bonus_counts_once_for_each_letter_of_a_word_and_of_the_free_reading(neural_run):
+    image = draw_word(WORDS[0], 31)[0]
+    rankings = []
+    for bonus in (1, 1.25):
+        reader = inkstream.load(neural_run["model"], settings={"search.doubt": 0, "search.letter_bonus": bonus})
+        rankings.append(reader.rank(reader.observe(reader.load(image)), 1))
+    less, more = rankings
+    assert more.candidates[0].score - less.candidates[0].score == pytest.approx(0.25 * len(WORDS[0]), abs=1e-3)
+    assert more.free.score - less.free.score == pytest.approx(0.25 * len(less.free.text), abs=1e-3)
 
 
 def test_a_stopped_run_resumes_to_the_same_weights(tmp_path):

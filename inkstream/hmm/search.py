@@ -239,9 +239,9 @@ def _enter(
             if scored_at[unit] != t + 1:
                 _score_unit(graphs, frame_scores, t, unit, emissions)
             score = leaving.score[token] + network.arc_score[arc]
-            if score + entering[unit] <= floor or t + graphs.min_frames[unit] + network.needed[node] > len(
-                frame_scores
-            ):
+            if score + entering[unit] <= floor:
+                continue
+            if t + graphs.min_frames[unit] + network.needed[node] > len(frame_scores):
                 continue
             if not place_of[node]:
                 if living == len(node_at):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from inkstream.arrays import Array
+from inkstream.image.clutter import ink_profile
 
 
 def core_band(mask: Array) -> tuple[int, int]:
@@ -11,9 +12,10 @@ def core_band(mask: Array) -> tuple[int, int]:
     The core is the run of rows that most exceeds 60% of the density of a typical inked row. Unlike the run around the
     peak, it is not drawn away by a long t-bar.
     """
-    profile = mask.sum(axis=1).astype(np.float64)
+    profile = ink_profile(mask, 1).astype(np.float64)
     typical = profile @ profile / max(profile.sum(), 1)
-    excess = np.append(0, np.cumsum(profile - 0.6 * typical))
-    stop = int(np.argmax(excess - np.minimum.accumulate(excess)))
-    start = int(np.argmin(excess[: stop + 1]))
+    excess = np.zeros(len(profile) + 1)
+    excess[1:] = (profile - 0.6 * typical).cumsum()
+    stop = int((excess - np.minimum.accumulate(excess)).argmax())
+    start = int(excess[: stop + 1].argmin())
     return start, max(stop - 1, start)

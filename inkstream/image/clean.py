@@ -9,7 +9,7 @@ from inkstream.arrays import Array
 from inkstream.errors import BlankError
 from inkstream.image.baselines import core_band
 from inkstream.image.binarize import BINARIZERS, FAINT, find_darkness, stretch_contrast
-from inkstream.image.clutter import remove_rulings, remove_specks
+from inkstream.image.clutter import measure_runs, remove_rulings, remove_specks
 from inkstream.image.marks import is_struck_out, refuse_what_is_no_writing
 from inkstream.image.normalize import normalize
 from inkstream.image.printed import remove_print
@@ -62,10 +62,11 @@ def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) ->
     mask = BINARIZERS[config.threshold](ink)
     if not mask.any():
         raise BlankError("the image is blank")
+    pen = measure_runs(mask)[2]
     if outlined:  # its faint ink is more often a hairline than a speck
-        return Writing(ink, remove_specks(ink, mask)[1], to_scan, struck_out)
-    refuse_what_is_no_writing(mask)
-    return Writing(*remove_specks(ink, mask), to_scan, struck_out)
+        return Writing(ink, remove_specks(ink, mask, pen)[1], to_scan, struck_out)
+    refuse_what_is_no_writing(mask, pen)
+    return Writing(*remove_specks(ink, mask, pen), to_scan, struck_out)
 
 
 def clean(

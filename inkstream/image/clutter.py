@@ -136,9 +136,8 @@ def ink_extent(mask: Array, summed_axis: int) -> tuple[int, int]:
     return int(mass.searchsorted(0.02 * total)), int(mass.searchsorted(0.98 * total)) + 1
 
 
-def remove_specks(ink: Array, mask: Array) -> tuple[Array, Array]:
+def remove_specks(ink: Array, mask: Array, pen: float) -> tuple[Array, Array]:
     """Erase marks too small or faint to be dots, and small ones far from the writing."""
-    pen = measure_runs(mask)[2]
     labels, boxes = find_marks(mask | (ink > FAINT))
     area = np.bincount(labels[mask], minlength=len(boxes) + 1)[1:]
     large = area >= min(max(STRAY_AREA * pen**2, 0.01 * area.sum()), area.max())

@@ -4,7 +4,7 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError, SampleError
-from inkstream.image.clutter import ink_extent, measure_runs
+from inkstream.image.clutter import ink_extent
 from inkstream.image.components import find_marks
 from inkstream.image.straight import erase_line, straight_lines
 
@@ -15,8 +15,7 @@ MAX_STRIKE_SLOPE = 0.7
 BESIDE_SHARE = 0.2  # of the writing that lies on each side of a line that strikes it out
 
 
-def refuse_what_is_no_writing(mask: Array) -> None:
-    pen = measure_runs(mask)[2]
+def refuse_what_is_no_writing(mask: Array, pen: float) -> None:
     labels, boxes = find_marks(mask)
     lengths = np.maximum(boxes[:, 1] - boxes[:, 0], boxes[:, 3] - boxes[:, 2])
     strokes = np.flatnonzero(lengths > STROKE_LENGTH * pen + 1)

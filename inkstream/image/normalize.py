@@ -78,45 +78,50 @@ def normalize(
         return float(np.clip(distortion.normal(), -2, 2)) * deviation if distortion else 0.0
 
     rows, columns = ink_points(mask)
-    centre = np.array([columns.mean(), rows.mean()])
-    x = columns - centre[0]
-    y = rows - centre[1]
+    centre_x = columns.sum() / len(columns)
+    centre_y = rows.sum() / len(rows)
+    x = columns - centre_x
+    y = rows - centre_y
     slope = (estimate_slope(x, y) if config.slope else 0.0) + error(0.02)
     y = y - slope * x
-    slant = (estimate_slant(x, y) if config.slant else 0.0) + error(0.15)
+    sets_upright = config.slant and not view.leaning
+    slant = (estimate_slant(x, y) if sets_upright else 0.0) + error(0.15)
     x = x - slant * y
 
-    cell = (x - x.min()).astype(np.intp)
-    middle = np.zeros(cell.max() + 1)
+    first_x = float(x.min())
+    length = float(x.max()) - first_x
+    cell = (x - first_x).astype(np.intp)
+    middle = np.zeros(int(length) + 1)
     if config.slope:
         middle = _drift(cell, y, np.ones(len(y)), DRIFT_SPAN * _body_height(y), least_ink=1e-6)
     level = y - middle[cell]
-    body = _body_height(level)
     enters = ~mask[rows, columns - 1]
     if config.size == "core":
         enters |= columns == 0
-        core = find_core(level[enters], float(np.ptp(x)) + 1)
+        core = find_core(level[enters], length + 1)
         body = core.height
         nearness = np.exp(-0.5 * ((level - core.middle) / (REACH * body)) ** 2) + 1e-9
         middle = _drift(cell, y, nearness, DRIFT_SPAN * body if config.slope else None, least_ink=1e-12)
         level = y - middle[cell]
+    else:
+        body = _body_height(level)
     target = config.body * config.height
     # Strokes met along the rows of the body tell how wide the hand is, whatever the word says.
     crossings = np.count_nonzero(enters & (np.abs(level) < body / 2)) / body
-    spacing = np.ptp(x) / max(crossings, 1) / body
-    widen = np.clip(STROKE_SPACING / max(spacing, 1e-3), 1 / 3, 3) ** config.stretch
+    spacing = length / max(crossings, 1) / body
+    widen = min(max(STROKE_SPACING / max(spacing, 1e-3), 1 / 3), 3) ** config.stretch
     y_step = body / target * np.exp(error(0.08)) / view.height
     x_step = body / target / widen * np.exp(error(0.1)) / view.width / config.width
 
-    width = int(np.ceil(np.ptp(x) / x_step)) + 1 + 2 * MARGIN
+    width = math.ceil(length / x_step) + 1 + 2 * MARGIN
     if width > MAX_WIDTH * config.height:
         raise SampleError(f"the writing is more than {MAX_WIDTH} times as wide as it is high")
     sources = (np.arange(width) - MARGIN) * x_step
     drift = np.interp(sources, np.arange(len(middle)), middle) / y_step + error(0.02 * config.height)
-    left = x.min() - MARGIN * x_step
+    left = first_x - MARGIN * x_step
     top = -y_step * (config.height - 1) / 2
     matrix = (
-        np.array([[1, 0, centre[0]], [slope, 1, centre[1]], [0, 0, 1]])
+        np.array([[1, 0, centre_x], [slope, 1, centre_y], [0, 0, 1]])
         @ np.array([[1, slant, 0], [0, 1, 0], [0, 0, 1]])
         @ np.array([[x_step, 0, left], [0, y_step, top], [0, 0, 1]])
     )
@@ -139,7 +144,10 @@ def _drift(cell: Array, y: Array, weights: Array, span: float | None, least_ink:
     """
     if span is None:
         return np.full(cell.max() + 1, np.average(y, weights=weights))
-    return _blur(np.bincount(cell, y * weights), span) / (_blur(np.bincount(cell, weights), span) + least_ink)
+    radius = int(3 * span + 0.5)
+    kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / span) ** 2)
+    kernel /= kernel.sum()
+    return _blur(np.bincount(cell, y * weights), kernel) / (_blur(np.bincount(cell, weights), kernel) + least_ink)
 
 
 def _body_height(y: Array) -> float:
@@ -147,8 +155,7 @@ def _body_height(y: Array) -> float:
     return max(2.6 * float(np.abs(y - y.mean()).mean()), 2.0)
 
 
-def _blur(values: Array, deviation: float) -> Array:
-    """With a Gaussian, and zeros beyond both ends."""
-    radius = int(3 * deviation + 0.5)
-    kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / deviation) ** 2)
-    return np.convolve(values, kernel / kernel.sum())[radius : radius + len(values)]
+def _blur(values: Array, kernel: Array) -> Array:
+    """With zeros beyond both ends."""
+    radius = len(kernel) // 2
+    return np.convolve(values, kernel)[radius : radius + len(values)]

@@ -93,7 +93,7 @@ def normalize_ink(
     slope += error(0.025)
     y = y - slope * x
     upright = estimate_slant(x, y)
-    slant = upright + error(0.15)
+    slant = (0.0 if view.leaning else upright) + error(0.15)
     middle, height = band_of_ink(y)
     if config.band == "turns":
         level = np.column_stack([x - upright * y, y])

@@ -26,8 +26,7 @@ from inkstream.reading.vocabulary import mark_repeats
 from inkstream.results import Candidate
 from inkstream.settings.views import View
 
-LETTER_BONUS = 1.0  # the best path alone understates a long word, whose probability is spread over more paths
-VIEWS = (View(width=1.4), View(width=0.75), View(1.3, 1.3), View(0.78, 0.78))
+VIEWS = (View(width=1.4), View(width=0.75), View(1.3, 1.3), View(0.78, 0.78), View(1.6, 1.8), View(leaning=True))
 NETWORK_PRIOR = (1.0, 2.0, -0.5, -1.0, 0.0, -2.0, -2.0, 0.0)  # the weights of confidence with a lexicon, untrained
 USUAL_SURPRISE = 2.5  # nats a letter, which confidence takes where no language model guides
 GUIDED_MATCHES = 10  # texts of a pattern that a text model chooses among
@@ -52,7 +51,7 @@ class NetworkReader(LetterReader):
 
     @cached_property
     def letters(self) -> Letters:
-        return Letters(ctc_graphs(len(self.alphabet), LETTER_BONUS))
+        return Letters(ctc_graphs(len(self.alphabet), self.config.search.letter_bonus))
 
     @cached_property
     def _scorer(self) -> Scorer:
@@ -164,7 +163,7 @@ class NetworkReader(LetterReader):
         return self._columns(observation, self._first_frames(observation, self.alphabet.encode(text)))
 
     def rank(self, observation: Observation, count: int) -> Ranking:
-        """A close call is read again in other views, as most errors come from a misjudged size."""
+        """A close call is read again in other views, as most errors come from a misjudged size or slant."""
         if self.mode == "open" and self.config.language.paths == "all":
             assert isinstance(observation, Glance)
             return self._rank_openly(observation, count)
@@ -205,13 +204,13 @@ class NetworkReader(LetterReader):
         yield glance
         if self.config.search.doubt and self.mode != "open" and not glance.others:
             cleaned_in = self.in_views(glance.source)
-            for view in VIEWS:
+            for view in VIEWS[: self.config.search.views]:
                 with contextlib.suppress(SampleError):
                     word = cleaned_in(view)
                     glance.others.append(Observation(between_blanks(self.frame_scores(word.levels)), word))
         yield from glance.others
 
     def free_reading(self, evidence: Evidence) -> Candidate | None:
-        units, score = best_string(evidence.scores, LETTER_BONUS)
+        units, score = best_string(evidence.scores, self.config.search.letter_bonus)
         text = normalize_label(self.alphabet.decode(units))
         return Candidate(text, float(score)) if text else super().free_reading(evidence)

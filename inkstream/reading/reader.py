@@ -170,6 +170,7 @@ class Reader(ABC):
 
     def read_together(self, sources: Sequence[Source], top: int) -> list[Result]:
         """`read_or_explain` for several. Each step is taken for a few in turn, which keeps it in the processor's caches."""
+        calibration = self.calibration
         results = []
         for group in self._loaded_in_groups(sources):
             for step in self.steps_of_observing():
@@ -177,7 +178,7 @@ class Reader(ABC):
                     attempt.advance(step)
             for attempt in group:
                 attempt.advance(partial(self.decide, attempt.sample, count=top))
-            results += [attempt.result(self.calibration, top) for attempt in group]
+            results += [attempt.result(calibration, top) for attempt in group]
         return results
 
     def _loaded_in_groups(self, sources: Sequence[Source]) -> Iterator[list[Attempt]]:
@@ -193,7 +194,8 @@ class Reader(ABC):
                 yield group
                 group = []
                 pixels = 0
-        yield group
+        if group:
+            yield group
 
     def steps_of_observing(self) -> Sequence[Callable[[Any], Any]]:
         """Functions that give what `observe` does, when each is applied to the outcome of the one before."""

@@ -31,6 +31,8 @@ UNSTATED = {
     "ink.band": "ink",
     "ink.stretch": 0,
     "search.doubt": 0,
+    "search.views": 4,
+    "search.letter_bonus": 1,
     "search.bits": 32,
     "search.filler": "inf",
     "clean.size": "spread",

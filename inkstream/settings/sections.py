@@ -96,7 +96,13 @@ class SearchConfig(Section):
         160, ge=0, description="Search wider if the best word lies this far below the best string of letters"
     )
     doubt: float = Field(
-        4, ge=0, description="A network reads a word again at other sizes if it leads by less; 0 never"
+        4, ge=0, description="A network reads a word again in other views if it leads by less; 0 never"
+    )
+    views: int = Field(
+        4, ge=1, le=6, description="How many: wider, narrower, larger, smaller, much larger, and leaning as written"
+    )
+    letter_bonus: float = Field(
+        1.0, ge=0, le=5, description="Score that a network adds for each letter, as one path understates a long word"
     )
     shortlist: int = Field(6, ge=1, description="Words that the lockstep pass hands to the asynchronous one")
     filler: float = Field(

@@ -1,4 +1,4 @@
-"""Other ways to normalize a word, for a second opinion where its size may have been misjudged."""
+"""Other ways to normalize a word, for a second opinion where its size or its slant may have been misjudged."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ class View(NamedTuple):
 
     height: float = 1.0  # times as tall
     width: float = 1.0  # times as wide
+    leaning: bool = False  # the slant stays as it was written
 
 
 PLAIN = View()
