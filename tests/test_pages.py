@@ -128,10 +128,12 @@ def test_a_page_without_the_flag_names_it(cli, tmp_path):
 
 
 @pytest.mark.parametrize(("image", "form"), [("4765", "five times larger"), ("5380", "white margins")])
-def test_the_grain_around_a_large_word_is_no_page(corpora, image, form):
+def test_the_grain_around_a_large_word_is_no_page(corpora, image, form, monkeypatch):
     saved = FORMS[form](Image.fromarray(load_grey(corpora / f"ahawp/images/{image}.png")))
     grey = np.asarray(Image.open(io.BytesIO(saved)))
-    assert len(Finder().find(grey).lines) > 10
+    found = Finder().find(grey)
+    assert len(found.lines) > 10
+    monkeypatch.setattr(Finder, "find", lambda *_: found)  # finding them again takes long
     assert not is_page(grey)
 
 
