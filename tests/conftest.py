@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -12,6 +13,7 @@ os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
 os.environ.setdefault("INKSTREAM_WORKERS", "1")  # the tests themselves run side by side
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 import inkstream
@@ -34,6 +36,13 @@ SMALL_NETWORK = {
     "distort.copies": 0,
 }
 STORES = ("PREFECT_API_URL", "PREFECT_HOME", "MLFLOW_TRACKING_URI", "INKSTREAM_DASK")
+UNUSED_SERVICES = (  # of the shared server; the servers that single tests start have them all
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED",
+    "PREFECT_SERVER_SERVICES_PAUSE_EXPIRATIONS_ENABLED",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED",
+)
 SLOW_FILES = (
     "docs neural paper operations training_flow lines pages pen_systems combination review adapting stores".split()
 )
@@ -61,7 +70,10 @@ def stores(shared_home):
 
     keep_workers()
     environment = Environment.read()
+    os.environ.update(dict.fromkeys(UNUSED_SERVICES, "false"))
     with serving(PREFECT, environment, 0) as server:
+        for name in UNUSED_SERVICES:
+            del os.environ[name]
         os.environ.update(PREFECT_API_URL=f"{server.url}/api", MLFLOW_TRACKING_URI=environment.tracking_uri)
         yield server
         if "prefect" in sys.modules:
@@ -113,6 +125,17 @@ def arabic_model(stores, arabic, tmp_path_factory):
 @pytest.fixture(scope="session")
 def neural_run(stores, latin, tmp_path_factory):
     return inkstream.train(latin, tmp_path_factory.mktemp("models") / "net", system="neural", settings=SMALL_NETWORK)
+
+
+@pytest.fixture(scope="session")
+def neural_model(request, tmp_path_factory):
+    """That of `neural_run`, from the first of pytest's workers to need it."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    with FileLock(shared / "net.lock"):
+        if not (shared / "net").exists():
+            shutil.copytree(request.getfixturevalue("neural_run")["model"], shared / "net")
+    return shared / "net"
 
 
 @pytest.fixture(scope="session")

@@ -43,12 +43,12 @@ def test_a_page_is_learnt_with_no_labels(stores, mlflow_store, cli, tmp_path):
     assert computed(cli(*arguments).json) == set()
 
 
-def test_valid_is_never_trained_on_and_a_worse_result_is_not_kept(neural_run, latin, cli, tmp_path):
+def test_valid_is_never_trained_on_and_a_worse_result_is_not_kept(stores, neural_model, latin, cli, tmp_path):
     few = sorted((latin / "test").glob("08-*"))
     ruinous = ("--set", "network.rate=0.05", "--set", "network.columns=0.004", "--set", "network.distortion=3")
     done = cli(
         "adapt",
-        neural_run["model"],
+        neural_model,
         latin / "valid",
         *few,
         "--valid",
@@ -60,7 +60,7 @@ def test_valid_is_never_trained_on_and_a_worse_result_is_not_kept(neural_run, la
     ).json
     assert (done["samples"], done["valid"]["before"]["samples"]) == (11, 22)
     assert (done["kept"], done["valid"]["after"]["top1"] < done["valid"]["before"]["top1"]) == (False, True)
-    assert load_model(tmp_path / "model").digest == inkstream.load(neural_run["model"]).model.digest
+    assert load_model(tmp_path / "model").digest == inkstream.load(neural_model).model.digest
 
 
 def as_annotated(tasks, folder):

@@ -160,11 +160,11 @@ def test_holistic_says_what_it_cannot_know(holistic, cli, latin, tmp_path):
     assert "fewer than 5 samples" in few["warnings"][0]
 
 
-def test_any_models_combine_into_one_like_any_other(cli, latin_model, neural_run, holistic, latin, tmp_path):
+def test_any_models_combine_into_one_like_any_other(cli, latin_model, neural_model, holistic, latin, tmp_path):
     done = cli(
         "combine",
         latin_model,
-        neural_run["model"],
+        neural_model,
         holistic["model"],
         "--data",
         latin,
@@ -189,11 +189,8 @@ def test_a_cascade_passes_on_what_only_the_committee_gets_right(sure, expected):
     assert (threshold, threshold > sure[1]) == (pytest.approx(expected), True)
 
 
-def test_a_cascade_asks_the_others_only_in_doubt(cli, latin_model, neural_run, latin, tmp_path, monkeypatch):
-    assert (
-        cli("combine", latin_model, neural_run["model"], "--data", latin, "--out", tmp_path / "m", "--cascade").code
-        == 0
-    )
+def test_a_cascade_asks_the_others_only_in_doubt(cli, latin_model, neural_model, latin, tmp_path, monkeypatch):
+    assert cli("combine", latin_model, neural_model, "--data", latin, "--out", tmp_path / "m", "--cascade").code == 0
     reader, asked = inkstream.load(tmp_path / "m"), []
     observe = reader.members[1].observe
     monkeypatch.setattr(reader.members[1], "observe", lambda sample: asked.append(1) or observe(sample))
@@ -204,7 +201,7 @@ def test_a_cascade_asks_the_others_only_in_doubt(cli, latin_model, neural_run, l
 
 
 def test_what_does_not_fit_together_is_refused(
-    cli, latin_model, neural_run, arabic_model, primitives_run, latin, tmp_path
+    cli, latin_model, neural_model, arabic_model, primitives_run, latin, tmp_path
 ):
     (tmp_path / "words.txt").write_text("\n".join([*WORDS, "nest"]))
     for arguments, cause in [
@@ -212,7 +209,7 @@ def test_what_does_not_fit_together_is_refused(
         ([primitives_run["model"]], "reads ink, but"),
         ([], "at least two"),
         (
-            [neural_run["model"], "--rule", "templates", "--lexicon", tmp_path / "words.txt"],
+            [neural_model, "--rule", "templates", "--lexicon", tmp_path / "words.txt"],
             "needs a fixed set of classes",
         ),
     ]:

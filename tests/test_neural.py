@@ -52,8 +52,8 @@ def test_onnx_gives_what_pytorch_gives():
         assert scorer(levels, head) == pytest.approx(logits[0].log_softmax(dim=1).detach().numpy(), abs=1e-4)
 
 
-def test_eight_bits_read_as_thirty_two_do(neural_run):
-    rounded, exact = (inkstream.load(neural_run["model"], settings={"search.bits": bits}) for bits in (8, 32))
+def test_eight_bits_read_as_thirty_two_do(neural_model):
+    rounded, exact = (inkstream.load(neural_model, settings={"search.bits": bits}) for bits in (8, 32))
     assert rounded.config.clean.size == "core"
     for word in WORDS:
         levels = exact.cleaned(draw_word(word, 31)[0]).levels
@@ -74,9 +74,9 @@ def test_the_best_string_is_that_of_the_best_of_all_paths(seed):
 
 
 @pytest.mark.parametrize("views", [4, len(VIEWS)])
-def test_a_close_call_gets_its_mean_probability_over_the_views(neural_run, views):
-    once = inkstream.load(neural_run["model"], settings={"search.doubt": 0})
-    always = inkstream.load(neural_run["model"], settings={"search.doubt": 1e6, "search.views": views})
+def test_a_close_call_gets_its_mean_probability_over_the_views(neural_model, views):
+    once = inkstream.load(neural_model, settings={"search.doubt": 0})
+    always = inkstream.load(neural_model, settings={"search.doubt": 1e6, "search.views": views})
     image = draw_word(WORDS[0], 31)[0]
     seen = [once.cleaned(image, view) for view in (PLAIN, *VIEWS[:views])]
     assert len({word.levels.shape for word in seen}) > 3
@@ -87,14 +87,14 @@ def test_a_close_call_gets_its_mean_probability_over_the_views(neural_run, views
     ]
     assert found[0].text == WORDS[0]
     assert [own.score for own in found] == pytest.approx(np.log(np.exp(scores).mean(axis=0)))
-    assert inkstream.load(neural_run["model"]).read(image, 3) == once.read(image, 3)  # a clear lead needs no more
+    assert inkstream.load(neural_model).read(image, 3) == once.read(image, 3)  # a clear lead needs no more
 
 
-def test_the_bonus_counts_once_for_each_letter_of_a_word_and_of_the_free_reading(neural_run):
+def test_the_bonus_counts_once_for_each_letter_of_a_word_and_of_the_free_reading(neural_model):
     image = draw_word(WORDS[0], 31)[0]
     rankings = []
     for bonus in (1, 1.25):
-        reader = inkstream.load(neural_run["model"], settings={"search.doubt": 0, "search.letter_bonus": bonus})
+        reader = inkstream.load(neural_model, settings={"search.doubt": 0, "search.letter_bonus": bonus})
         rankings.append(reader.rank(reader.observe(reader.load(image)), 1))
     less, more = rankings
     assert more.candidates[0].score - less.candidates[0].score == pytest.approx(0.25 * len(WORDS[0]), abs=1e-3)
@@ -132,9 +132,9 @@ def test_spliced_words_are_made_of_real_letters():
     assert word.column_classes().tolist() == [5, 5, 6, 6, 1, 2]
 
 
-def test_fine_tuning_learns_new_letters(neural_run, tmp_path):
+def test_fine_tuning_learns_new_letters(stores, neural_model, tmp_path):
     write_corpus(tmp_path / "new", ["sixty", "ninety", "million", "eleven"], 8)
-    inkstream.train(tmp_path / "new", tmp_path / "model", start=neural_run["model"])
+    inkstream.train(tmp_path / "new", tmp_path / "model", start=neural_model)
     reader = inkstream.load(tmp_path / "model")
     assert reader.without_lexicon().read(draw_word("million", 31)[0]).text == "million"
     assert np.mean([reader.read(draw_word(word, 31)[0]).text == word for word in WORDS]) > 0.7

@@ -50,8 +50,8 @@ def test_regions_are_read_and_written_into_a_copy(cli, latin_model, tmp_path, xm
     assert (tmp_path / "page.xml").read_text() == xml
 
 
-def test_the_network_reads_lines_too(neural_run):
-    reader = inkstream.load(neural_run["model"]).with_lexicon(["six", "seven", "eight"]).for_lines()
+def test_the_network_reads_lines_too(neural_model):
+    reader = inkstream.load(neural_model).with_lexicon(["six", "seven", "eight"]).for_lines()
     assert reader.read(draw_word("six eight six", 2)[0]).text == "six eight six"
 
 

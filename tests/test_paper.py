@@ -29,8 +29,8 @@ def changed(change, word, seed):
 
 
 @pytest.fixture(scope="module")
-def readers(latin_model, neural_run):
-    return [inkstream.load(latin_model), inkstream.load(neural_run["model"])]
+def readers(latin_model, neural_model):
+    return [inkstream.load(latin_model), inkstream.load(neural_model)]
 
 
 @pytest.mark.parametrize("change", paper.LEGIBLE, ids=names)

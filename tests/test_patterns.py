@@ -117,9 +117,9 @@ def test_a_pattern_may_hold_a_lexicon_and_what_does_not_fit_is_doubted():
 
 
 def test_every_letter_system_follows_a_pattern(
-    latin, latin_model, neural_run, ink, primitives_run, arabic, arabic_model
+    latin, latin_model, neural_model, ink, primitives_run, arabic, arabic_model
 ):
-    for model in (latin_model, neural_run["model"]):
+    for model in (latin_model, neural_model):
         assert inkstream.load(model).with_pattern("t[a-z]{4}").read(latin / "test/08-002.png").text == "three"
     word = ARABIC[2]
     pattern = f"{word[0]}.{{{len(word) - 1}}}"

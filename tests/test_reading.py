@@ -153,8 +153,8 @@ def test_workers_change_nothing_and_doubtful_results_are_marked(cli, latin_model
     assert [line["review"] for line in one.lines] == [line["confidence"] < 0.97 for line in one.lines]
 
 
-def test_reading_imports_no_workflow_library(latin_model, neural_run, latin):
-    for model in (latin_model, neural_run["model"]):
+def test_reading_imports_no_workflow_library(latin_model, neural_model, latin):
+    for model in (latin_model, neural_model):
         program = (
             "import sys, inkstream, inkstream.cli.app; print(inkstream.load(sys.argv[1]).read(sys.argv[2]).text,"
             "*{'prefect', 'mlflow', 'torch', 'sklearn', 'pandas', 'matplotlib'} & sys.modules.keys())"
@@ -190,10 +190,10 @@ def test_a_model_that_cannot_be_trusted_is_refused(latin_model, tmp_path, damage
         inkstream.load(model)
 
 
-def test_pictures(cli, latin_model, neural_run, latin, tmp_path):
+def test_pictures(cli, latin_model, neural_model, latin, tmp_path):
     image = latin / "test" / "08-010.png"
     assert cli("inspect", latin_model, image, "--out", tmp_path / "a.png").code == 0
-    done = cli("align", neural_run["model"], image, "six ten", "--picture", tmp_path / "b.png", "--json")
+    done = cli("align", neural_model, image, "six ten", "--picture", tmp_path / "b.png", "--json")
     assert [letter["text"] for letter in done.json["letters"]] == list("six ten")
     assert all(np.asarray(Image.open(tmp_path / name).convert("L")).std() > 10 for name in ("a.png", "b.png"))
     failed = cli("align", latin_model, image, "zoo")
