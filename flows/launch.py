@@ -10,7 +10,7 @@ from typing import Any
 from inkstream.config import flatten
 from inkstream.environment import Environment
 from inkstream.errors import StorageError
-from inkstream.flows import model_requests, request
+from inkstream.flows import model_requests, pretraining_request, request
 from inkstream.flows.prepared import handing_over, prepared
 from inkstream.formats.text import describe
 from inkstream.storage import registry, servers, tracking
@@ -26,6 +26,7 @@ REQUESTS: dict[str, Any] = {
     "adapt": model_requests.to_adapt,
     "compare": request.to_compare,
     "combine": model_requests.to_combine,
+    "pretrain": pretraining_request.to_pretrain,
 }
 
 

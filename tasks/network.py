@@ -14,7 +14,7 @@ from inkstream.fusion.weights import constant_weights
 from inkstream.hmm.alignment import align
 from inkstream.hmm.product import product_graphs
 from inkstream.hmm.stream import evidence_of
-from inkstream.network.examples import Example
+from inkstream.network.examples import Example, frames_needed, widened
 from inkstream.network.runtime import EIGHT_BIT_GRAPH, FRAME_STEP, GRAPH, MARGIN, PEN_CHANNELS
 from inkstream.reading.store import Model, save_model
 from inkstream.scripts.alphabet import Alphabet
@@ -90,8 +90,8 @@ def train_further(
     from inkstream.network.pretrained.training import grown, train_transfer
 
     prepare_pytorch()
-    examples, skipped = _training_examples(train, alphabet, {}, architecture.FRAME_STEP)
-    held = _examples(valid, alphabet, {}, architecture.FRAME_STEP)[0]
+    examples, skipped = _training_examples(train, alphabet, {}, architecture.FRAME_STEP, widens=True)
+    held = _examples(valid, alphabet, {}, architecture.FRAME_STEP, widens=True)[0]
     first = published().for_letters(alphabet.units)
     known = np.array([unit in published().rows for unit in alphabet.units])
     if start:
@@ -113,16 +113,16 @@ def prepare_pytorch() -> None:
 
 
 def _training_examples(
-    lesson: Lesson, alphabet: Alphabet, edges: Mapping[tuple[str, str], Array], frame_step: int
+    lesson: Lesson, alphabet: Alphabet, edges: Mapping[tuple[str, str], Array], frame_step: int, widens: bool = False
 ) -> tuple[list[Example], dict[str, str]]:
-    examples, skipped = _examples(lesson, alphabet, edges, frame_step)
+    examples, skipped = _examples(lesson, alphabet, edges, frame_step, widens)
     if not examples:
         raise DataError("none of the training samples can be used; `inkstream data check` says why")
     return examples, skipped
 
 
 def _examples(
-    lesson: Lesson, alphabet: Alphabet, edges: Mapping[tuple[str, str], Array], frame_step: int
+    lesson: Lesson, alphabet: Alphabet, edges: Mapping[tuple[str, str], Array], frame_step: int, widens: bool = False
 ) -> tuple[list[Example], dict[str, str]]:
     """The samples that a network can learn from, and by digest why it can't from the others."""
     entries, split = lesson
@@ -135,8 +135,9 @@ def _examples(
         except SampleError:  # a letter of valid that train lacks
             continue
         levels = levels_of[sample.digest]
-        needed = len(spelling) + np.count_nonzero(np.diff(spelling) == 0)
-        if needed > (levels.shape[1] + MARGIN) // frame_step:
+        if widens:
+            levels = widened(levels, spelling, frame_step)
+        if frames_needed(spelling) > (levels.shape[1] + MARGIN) // frame_step:
             skipped[sample.digest] = f"too narrow for its label {sample.text!r}"
             continue
         cuts = edges.get((sample.digest, sample.text))

@@ -1,14 +1,17 @@
 """Training examples, and synthetic words spliced from the letters of real ones."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from PIL import Image
 
 from inkstream.arrays import Array, offsets
 
 UNKNOWN = -100  # the class of a column whose letter is not known; PyTorch's losses ignore it
+ROOM = 1.2  # times the frames that its label needs, to which a narrow line is widened
 SAME_WRITER = 0.85  # chance that a spliced letter comes from the word's main writer, if they wrote one
 
 
@@ -28,6 +31,20 @@ class Example:
             halves = (1 + 2 * self.spelling[:, None] + [0, 1]).ravel()
             classes[cuts[0] : cuts[-1]] = np.repeat(halves, np.diff(cuts))
         return classes
+
+
+def frames_needed(spelling: Array) -> int:
+    """CTC puts a blank between two equal letters."""
+    return len(spelling) + int(np.count_nonzero(np.diff(spelling) == 0))
+
+
+def widened(levels: Array, spelling: Array, frame_step: int) -> Array:
+    """A line that is too narrow for its label, stretched until the label fits with some room for distortions."""
+    height, width = levels.shape
+    needed = math.ceil(ROOM * frames_needed(spelling) * frame_step)
+    if width >= needed:
+        return levels
+    return np.asarray(Image.fromarray(levels).resize((needed, height), Image.Resampling.BILINEAR))
 
 
 class LetterBank:

@@ -139,9 +139,10 @@ def _loss(network: Trainable, batch: Batch, max_cost: float) -> Tensor:
     costs = functional.ctc_loss(
         log_probabilities, batch.spellings, batch.frames, batch.lengths, reduction="none", zero_infinity=True
     )
-    ceilings = max_cost * batch.lengths.to(costs.device)
+    lengths = batch.lengths.clamp(min=1)  # bare paper has no letters
+    ceilings = max_cost * lengths.to(costs.device)
     costs = costs * (ceilings / costs.detach().clamp(min=1e-3)).clamp(max=1)
-    loss = costs.mean() / batch.lengths.float().mean()
+    loss = costs.mean() / lengths.float().mean()
     if halves is None:
         return loss
     placing = functional.cross_entropy(

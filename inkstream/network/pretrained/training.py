@@ -1,6 +1,7 @@
 """How the pretrained network is trained further."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -52,12 +53,29 @@ def train_transfer(
     error_before = letter_error(network, judges) if judges and not new_script else np.inf
     rate = config.rate * (NEW_SCRIPT_RATE if new_script else 1)
     watched = _part(valid or train, CURVE_COLUMNS)
+    arrays = fit_pretrained(network, Schedule(epochs, rate, draw), watched, config, checkpoint, on_epoch)
+    network.load_arrays(arrays)
+    if error_before < np.inf and letter_error(network, judges) > error_before:
+        return None
+    return arrays
+
+
+def fit_pretrained(
+    network: PretrainedNetwork,
+    schedule: Schedule,
+    watched: Sequence[Example],
+    config: NetworkConfig,
+    checkpoint: Path,
+    on_epoch: OnEpoch,
+) -> dict[str, Array]:
+    """`fit` by natural gradient. Training that diverges begins again, at half the rate."""
+    start = network.to_arrays()
     setbacks = checkpoint.with_suffix(".setbacks")  # a byte for each, so that a resumed run goes on at the same rate
     setbacks.touch()
     while True:
-        schedule = Schedule(epochs, rate / 2 ** setbacks.stat().st_size, draw, max_cost=MAX_COST)
+        tempered = replace(schedule, rate=schedule.rate / 2 ** setbacks.stat().st_size, max_cost=MAX_COST)
         try:
-            arrays = fit(network, NaturalGradient(network), schedule, watched, config, checkpoint, on_epoch)
+            arrays = fit(network, NaturalGradient(network), tempered, watched, config, checkpoint, on_epoch)
             break
         except DivergedError:
             if setbacks.stat().st_size == MAX_SETBACKS:
@@ -66,9 +84,6 @@ def train_transfer(
             checkpoint.unlink(missing_ok=True)
             network.load_arrays(start)
     setbacks.unlink()
-    network.load_arrays(arrays)
-    if error_before < np.inf and letter_error(network, judges) > error_before:
-        return None
     return arrays
 
 

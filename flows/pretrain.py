@@ -1,0 +1,78 @@
+"""The flow that makes a network of `base` from the published weights, public corpora and fonts."""
+
+import math
+from itertools import groupby
+from typing import Any
+
+from inkstream.config import flatten
+from inkstream.flows.prepared import prepared
+from inkstream.flows.pretraining_request import Corpus, Pretraining, to_pretrain
+from inkstream.flows.session import inkstream_flow, tracked_pipeline
+from inkstream.scripts.alphabet import Alphabet
+from inkstream.scripts.repertoires import repertoire
+from inkstream.settings.sections import CleanConfig
+from inkstream.storage.cache import Entry
+from inkstream.tasks import pretraining
+from inkstream.tasks.dataset import Split, with_digests
+from inkstream.tasks.pipeline import Pipeline
+from inkstream.tasks.real_lessons import clean_samples, cut_pages
+from inkstream.tasks.synthetic_lessons import SHARD_COLUMNS, draw_lessons
+
+SYNTHETIC_SHARE = 0.38  # of the columns that are shown, where there is real writing too
+SYNTHETIC_SHOWINGS = 1.8  # of each synthetic line; drawing one takes a third as long as learning from it
+SHARD_LINES = 500
+
+
+@inkstream_flow
+def pretrain(
+    script: str,
+    out: str,
+    fonts: list[str],
+    held_out: list[str],
+    corpora: list[str] | None = None,
+    settings: dict[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Train the network of `base` for a script, and save it as the folder `out`."""
+    request = prepared(to_pretrain, script, out, fonts, held_out, corpora or (), settings)
+    with tracked_pipeline(request.environment, f"base for {script.title()}", "pretrain") as pipeline:
+        pipeline.run.params(flatten(request.config.model_dump(include={"clean", "network"})) | {"script": script})
+        trained = _plan_training(pipeline, request, repertoire(script))
+        pipeline.wait()
+        return {"trained": str(trained.path)}
+
+
+def _plan_training(pipeline: Pipeline, request: Pretraining, alphabet: Alphabet) -> Entry:
+    config = request.config
+    real = [entry for corpus in request.corpora for entry in _plan_corpus(pipeline, corpus, config.clean, alphabet)]
+    held_out = [
+        entry
+        for collection in request.held_out
+        for entry in _plan_corpus(pipeline, Corpus(collection.name, [], collection.samples), config.clean, alphabet)
+    ]
+    share = SYNTHETIC_SHARE if real else 1
+    shards = math.ceil(share * 1e6 * config.network.columns / SYNTHETIC_SHOWINGS / SHARD_COLUMNS)
+    synthetic = [
+        pipeline.submit(
+            "lessons:synthetic", draw_lessons, request.faces, config.clean, alphabet, (config.network.seed, shard)
+        )
+        for shard in range(shards)
+    ]
+    arguments = (real, synthetic, share, held_out, alphabet, config.network)
+    return pipeline.submit("train:network", pretraining.pretrain, *arguments)
+
+
+def _plan_corpus(pipeline: Pipeline, corpus: Corpus, config: CleanConfig, alphabet: Alphabet) -> list[Entry]:
+    name = f"lessons:{corpus.name}"
+    entries = []
+    lines_before = [0]
+    for page in corpus.pages:
+        lines_before.append(lines_before[-1] + page.lines)
+    for _, members in groupby(zip(corpus.pages, lines_before, strict=False), lambda pair: pair[1] // SHARD_LINES):
+        pages = [page for page, _ in members]
+        hands = [f"{corpus.name}/{page.hand}" for page in pages]
+        entries.append(pipeline.submit(name, cut_pages, pages, hands, config, alphabet))
+    samples = with_digests(corpus.samples)
+    for first in range(0, len(samples), SHARD_LINES):
+        split = Split(tuple(samples[first : first + SHARD_LINES]))
+        entries.append(pipeline.submit(name, clean_samples, split, corpus.name, config, alphabet))
+    return entries

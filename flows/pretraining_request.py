@@ -1,0 +1,128 @@
+"""What `pretrain` is asked to do, and the recipes of the two networks that are shipped."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from inkstream.config import Config, flatten, make_config
+from inkstream.environment import Environment
+from inkstream.errors import ConfigError, DataError
+from inkstream.flows.extras import require_pytorch
+from inkstream.formats.corpus import read_corpus
+from inkstream.formats.hands import HandPage, pages_by_hand
+from inkstream.formats.lexicon import Lexicon
+from inkstream.formats.samples import Sample
+from inkstream.reading.store import check_destination
+from inkstream.synthetic.fonts import FAMILIES, Face, find_faces
+
+RECIPES: dict[str, dict[str, Any]] = {
+    "latin": {"clean.body": 0.38, "clean.width": 0.95, "network.columns": 48, "network.rate": 0.004},
+    "arabic": {"clean.body": 0.29, "clean.width": 1.5, "network.columns": 22, "network.rate": 0.006},
+}
+SHARED = {"system": "transfer", "clean.size": "spread", "network.batch": 14, "language.tuned": False}
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Real writing to learn from: transcribed pages, or else samples that are cut out already."""
+
+    name: str
+    pages: list[HandPage]
+    samples: list[Sample]
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """A collection that training never sees, on which the result is chosen and calibrated."""
+
+    name: str
+    samples: list[Sample]
+    lexicon: Lexicon | None
+
+
+@dataclass(frozen=True)
+class Pretraining:
+    environment: Environment
+    config: Config
+    corpora: list[Corpus]
+    held_out: list[HeldOut]
+    faces: list[Face]
+    warnings: list[str]
+
+
+def to_pretrain(
+    environment: Environment,
+    script: str,
+    out: str,
+    fonts: Sequence[str],
+    held_out: Sequence[str],
+    corpora: Sequence[str] = (),
+    settings: Mapping[str, Any] | None = None,
+) -> Pretraining:
+    if script not in RECIPES:
+        raise ConfigError(f"unknown script {script!r}; choose from {', '.join(RECIPES)}")
+    require_pytorch("base")
+    check_destination(Path(out))
+    config = make_config(SHARED | RECIPES[script] | flatten(settings or {}))
+    faces, warnings = _faces(script, fonts)
+    if not held_out:
+        raise ConfigError("name at least one collection that training doesn't see, with --held-out")
+    for path in corpora:
+        for other in held_out:
+            if Path(path).resolve().is_relative_to(Path(other).resolve()):
+                raise ConfigError(f"{path}: is held out, so it can't be learnt from as well")
+    learnt = _without_doubles(list(map(_corpus, corpora)))
+    return Pretraining(environment, config, learnt, list(map(_held_out, held_out)), faces, warnings)
+
+
+def _faces(script: str, folders: Sequence[str]) -> tuple[list[Face], list[str]]:
+    """The Arabic network also sees Latin script, which it learns to tell from its own."""
+    from PIL import features
+
+    if script == "arabic" and not features.check("raqm"):
+        raise ConfigError("Pillow can't join Arabic letters here; install the library FriBiDi (Debian: libfribidi0)")
+    faces = [face for face in find_faces(map(Path, folders)) if face.script in (script, "latin")]
+    for needed in dict.fromkeys((script, "latin")):
+        if not any(face.script == needed for face in faces):
+            raise DataError(f"{', '.join(folders)}: holds none of the {needed.title()} fonts; `make fonts` gets them")
+    missing = sorted({*" ".join(FAMILIES[script].values()).split()} - {face.family for face in faces})
+    return faces, [f"{len(missing)} fonts of the recipe were not found: {', '.join(missing)}"] if missing else []
+
+
+def _name(path: Path) -> str:
+    """That of the data set, where the path is one of its splits."""
+    path = path.resolve()
+    return path.parent.name if path.name in ("train", "valid") else path.name
+
+
+def _corpus(path: str) -> Corpus:
+    if pages := pages_by_hand(Path(path)):
+        return Corpus(_name(Path(path)), pages, [])
+    samples = [sample for sample in read_corpus(path).samples if sample.split in ("", "train")]
+    if not samples:
+        raise DataError(f"{path}: has no train split to learn from")
+    return Corpus(_name(Path(path)), [], samples)
+
+
+def _without_doubles(corpora: Sequence[Corpus]) -> list[Corpus]:
+    """Some corpora share manuscripts. A page counts in the first that has it."""
+    first: dict[str, HandPage] = {}
+    return [
+        Corpus(
+            corpus.name,
+            [page for page in corpus.pages if first.setdefault(page.text_digest, page) is page],
+            corpus.samples,
+        )
+        for corpus in corpora
+    ]
+
+
+def _held_out(path: str) -> HeldOut:
+    """Its valid split, or else all but its test split. It is read with the `lexicon.txt` that it holds, if any."""
+    samples = [sample for sample in read_corpus(path).samples if sample.split != "test"]
+    if not samples:
+        raise DataError(f"{path}: holds only a test split, on which nothing may be chosen")
+    valid = [sample for sample in samples if sample.split == "valid"]
+    lexicon = Path(path, "lexicon.txt")
+    return HeldOut(_name(Path(path)), valid or samples, Lexicon.of(lexicon) if lexicon.is_file() else None)
