@@ -198,8 +198,8 @@ def _trained(pipeline: Pipeline, request: Adapting, labelled: Sequence[Sample]) 
     For the same reason the new labels don't guide reading.
     """
     start = request.reader
-    weights = None if start.trained_as else start.model
-    draft = plan_model(pipeline, Dataset("", tuple(labelled), ()), request.config, start.lexicon, weights)
+    begins_at = {"start": None, "foundation": start.model} if start.trained_as else {"start": start.model}
+    draft = plan_model(pipeline, Dataset("", tuple(labelled), ()), request.config, start.lexicon, **begins_at)
     pipeline.wait()
     files = {FINDER: start.model.files[FINDER]} if FINDER in start.model.files else {}
     model = replace(draft, labels=start.model.labels).assemble()

@@ -11,8 +11,8 @@ from inkstream.flows.typed import extraction_of
 from inkstream.formats.scans import ScanPage
 from inkstream.forms.extraction import named_errors
 from inkstream.storage.cache import Entry
+from inkstream.storage.merging import Row
 from inkstream.storage.records import record_row
-from inkstream.storage.results import Row
 from inkstream.tasks.forms import load_records, read_sheet
 
 
@@ -41,7 +41,7 @@ def extract(
             rows = [record_row(record, names, page.digest, min_confidence) for record in named_errors(page, records)]
             return rows, [record.error for record in records if record.error]
 
-        counts, failed = fill_table(pipeline, request.table, path, request.scans.pages(), submit, rows_of)
+        counts, failed, warnings = fill_table(pipeline, request.table, path, request.scans.pages(), submit, rows_of)
         pipeline.run.params(
             {"model": model, "model.digest": extraction.model.digest, "template": template, "table": table}
         )
@@ -51,7 +51,7 @@ def extract(
             **counts,
             "to_review": doubtful,
             "skipped": failed,
-            "warnings": [*request.scans.notes, *request.extractor.warnings()],
+            "warnings": [*request.scans.notes, *request.extractor.warnings(), *warnings],
             "stages": pipeline.stages(),
             "mlflow_run_id": pipeline.run.id,
         }

@@ -2,23 +2,43 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock
 
 from inkstream.environment import Environment
 from inkstream.files import printable
 from inkstream.formats.scans import ScanPage
+from inkstream.storage import whereabouts
 from inkstream.storage.cache import Entry
+from inkstream.storage.growing import GrowingTable
 from inkstream.storage.identity import digest_of
-from inkstream.storage.results import GrowingTable, Row
+from inkstream.storage.merging import Row
 from inkstream.tasks.pipeline import Pipeline
 
 SAVE_SECONDS = 5  # between two savings, at least
 SAVING_SHARE = 0.05  # of the time that saving a large table may take
 
-Outcome = tuple[dict[str, int], list[dict[str, str]]]  # what was read and known, and the failures
+
+class Outcome(NamedTuple):
+    counts: dict[str, int]  # of what was read, and of what was known
+    failed: list[dict[str, str]]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a table needs of some pages."""
+
+    new: list[ScanPage]  # to be read
+    known: int
+    changed: set[str]  # the files that have other content than their rows were read from
+    moves: Mapping[whereabouts.Known, str]
+    gone: list[ScanPage]  # files that can't be opened any more, and keep the rows that they have
+    rows_before: Counter[str]  # of each file that keeps them
 
 
 def table_lock(environment: Environment, path: Path) -> FileLock:
@@ -34,38 +54,41 @@ def fill_table(
     submit: Callable[[ScanPage], Entry],
     rows_of: Callable[[ScanPage, Entry, int], tuple[list[Row], list[str]]],
 ) -> Outcome:
-    """Add the pages that the table lacks, in their order. A file that has changed loses its earlier rows.
+    """Add the pages that the table lacks, in their order. Those of a file that has changed take its earlier rows.
 
     `rows_of` is told how many rows a page's file has before it, and gives the page's rows and the causes of failures.
     """
-    known = table.known(path)
-    present = {(printable(page.name), page.digest) for page in pages}
-    listed = {file for file, _ in known}
-    unopened = [page for page in pages if page.number is None]
-    gone = [page for page in unopened if printable(page.name) in listed]  # they keep the rows that they have
-    pages = [page for page in pages if page not in gone]
-    files = {printable(page.name) for page in pages}
-    changed = {file for file, digest in known if file in files and (file, digest) not in present}
-    kept = {(file, digest) for file, digest in known if file not in changed}
-    new = [page for page in pages if (printable(page.name), page.digest) not in kept]
-    counts = Counter(file for file, _ in known if file not in changed)
-    waiting = deque((page, submit(page)) for page in new)
-    failed = [{"input": page.name, "error": str(page.problem)} for page in gone]
+    plan = _plan(table.known(path), pages, path)
+    counts = plan.rows_before
+    waiting = deque((page, submit(page)) for page in plan.new)
+    unread = Counter(printable(page.name) for page in plan.new)
+    held: list[Row] = []  # of a changed file, whose rows are matched with its earlier ones all at once
+    failed = [{"input": page.name, "error": str(page.problem)} for page in plan.gone]
+    warnings: list[str] = []
+    moves = dict(plan.moves)
     due = time.monotonic() + SAVE_SECONDS
+    if waiting or moves:
+        table.back_up(path)
 
     def finished_rows() -> Iterator[Row]:
         while waiting and pipeline.is_done(waiting[0][1]):
             page, entry = waiting.popleft()
-            rows, causes = rows_of(page, entry, counts[printable(page.name)])
-            counts[printable(page.name)] += len(rows)
+            name = printable(page.name)
+            rows, causes = rows_of(page, entry, counts[name])
+            counts[name] += len(rows)
+            unread[name] -= 1
             failed.extend({"input": str(page), "error": cause} for cause in causes)
-            yield from rows
+            held.extend(rows)
+            if name not in plan.changed or not unread[name]:
+                yield from held
+                held.clear()
 
     def save() -> None:
         nonlocal due
         began = time.monotonic()
-        table.update(path, changed, finished_rows())
-        changed.clear()
+        rows = list(finished_rows())
+        warnings.extend(table.update(path, plan.changed & {row[table.key] for row in rows}, rows, moves))
+        moves.clear()
         due = time.monotonic() + max(SAVE_SECONDS, (time.monotonic() - began) / SAVING_SHARE)
 
     def save_if_due() -> None:
@@ -73,6 +96,29 @@ def fill_table(
             save()
 
     pipeline.wait(save_if_due)
-    if waiting or not path.exists():
+    if waiting or moves or not path.exists():
         save()
-    return {"read": len(new), "known": len(pages) - len(new)}, failed
+    return Outcome({"read": len(plan.new), "known": plan.known}, failed, list(dict.fromkeys(warnings)))
+
+
+def _plan(known: Sequence[whereabouts.Known], pages: Sequence[ScanPage], path: Path) -> Plan:
+    """A page is known by its content, wherever it lies. New content at a known path is a rescan."""
+    spellings = whereabouts.listed_names({name for name, _ in known}, {printable(page.name) for page in pages}, path)
+    pages = [replace(page, name=spellings.get(printable(page.name), page.name)) for page in pages]
+    opened = [(printable(page.name), page.digest) for page in pages if page.number]
+    moves = whereabouts.moves(known, opened, path)
+    known = [(moves.get(entry, entry[0]), entry[1]) for entry in known]
+    listed = {name for name, _ in known}
+    gone = [page for page in pages if page.number is None and printable(page.name) in listed]
+    pages = [page for page in pages if page not in gone]
+    files = {name for name, _ in opened}
+    present = set(opened)
+    changed = {name for name, digest in known if name in files and (name, digest) not in present}
+    digests = {digest for name, digest in known if name not in changed}
+    new = []
+    for page in pages:
+        if page.digest not in digests or page.number is None or printable(page.name) in changed:
+            new.append(page)
+            digests.add(page.digest)
+    rows_before = Counter(name for name, _ in known if name not in changed)
+    return Plan(new, len(pages) - len(new), changed, moves, gone, rows_before)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from inkstream.config import Config, flatten, make_config
+from inkstream.config import Config, flatten
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError
 from inkstream.flows.extras import require_pytorch
-from inkstream.flows.request import FIXED_BY_START, Settings
+from inkstream.flows.request import FIXED_BY_START, Settings, built_on
 from inkstream.formats.corpus import as_trained, choose_split, read_corpus
 from inkstream.formats.inputs import Inputs, list_inputs
 from inkstream.formats.lexicon import Lexicon
@@ -19,10 +19,12 @@ from inkstream.formats.sources import Source
 from inkstream.fusion.committee import rules_for
 from inkstream.reading.networks import NetworkReader
 from inkstream.reading.reader import Reader
+from inkstream.reading.sampling import choice_notes, for_labels, for_scanned_pages, for_sources
 from inkstream.reading.store import check_destination
+from inkstream.storage.growing import GrowingTable
 from inkstream.storage.opening import open_extractor, open_reader
 from inkstream.storage.records import record_table
-from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS, GrowingTable
+from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS
 from inkstream.systems.combined.reader import check_members
 
 if TYPE_CHECKING:
@@ -105,6 +107,7 @@ def to_evaluate(
     as_split_in_training = corpus if split == "test" else as_trained(corpus, reader.model.files)
     chosen = choose_split(as_split_in_training, split, reader.config.data, data)
     reader.check_samples(chosen.samples, data)
+    reader = for_labels(reader, chosen.samples)
     reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
     return Evaluation(environment, reader, corpus, chosen)
 
@@ -117,6 +120,7 @@ def _to_evaluate_pages(environment: Environment, reader: Reader, data: str, spli
     chosen = choose_split(expected, split, reader.config.data, data)
     if not any(sample.page for sample in chosen.samples):
         raise DataError(f"{data}: holds no pages; --page needs ALTO or PAGE files, or scans beside .txt files")
+    reader = for_labels(reader, chosen.samples)
     reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
     return Evaluation(environment, reader, corpus, chosen)
 
@@ -140,7 +144,10 @@ def to_read(
         PAGE_RESULTS.known(Path(table))  # refuses a file that is no such table
         return PageReading(environment, reader, list_scans(inputs, may_be_empty=True))
     SAMPLE_RESULTS.known(Path(table))
-    return BatchReading(environment, reader, list_inputs(inputs, reader.model.input, may_be_empty=True))
+    listed = list_inputs(inputs, reader.model.input, may_be_empty=True)
+    chosen = for_sources(reader, listed.sources)
+    listed.notes.extend(choice_notes(reader, chosen) if listed.sources else ())
+    return BatchReading(environment, chosen, listed)
 
 
 def to_extract(
@@ -171,12 +178,27 @@ def to_adapt(
     """Labels that the inputs may have are not looked at."""
     check_destination(Path(out))
     reader = open_reader(model, environment, lexicon, settings={"language.code": language} if language else None)
-    if not isinstance(reader, NetworkReader):
+    if not (isinstance(reader, NetworkReader) and reader.tunable):
         raise ConfigError(f"{model}: the system {reader.config.system} can't be adapted; base, transfer and neural can")
     require_pytorch("a network")
+    opened = reader
+    sources: list[Source] = []
+    pages: list[ScanPage] = []
+    if page:
+        reader.for_pages()  # refuses a model of pen strokes
+        scans = list_scans(inputs)
+        pages = scans.pages()
+        reader = for_scanned_pages(reader, pages)
+        notes = scans.notes
+    else:
+        listed = list_inputs(inputs, reader.model.input)
+        sources = listed.sources
+        reader = for_sources(reader, sources)
+        notes = listed.notes
     usual = reader.config
     if reader.trained_as:
-        usual = make_config({"system": reader.trained_as, "language": usual.language.model_dump()})
+        guidance = usual.language.model_copy(update={"any_script": False})
+        usual = built_on(reader.model, reader.trained_as).model_copy(update={"language": guidance})
     labels = {"data.labels": "text" if reader.mode == "open" else "words"}
     config = usual.updated(ADAPTING | labels | flatten(settings or {}))
     if changed := [name for name in FIXED_BY_START if getattr(config, name) != getattr(usual, name)]:
@@ -187,12 +209,9 @@ def to_adapt(
         has_valid = any(sample.split == "valid" for sample in corpus.samples)
         held_out = choose_split(corpus, "valid" if has_valid else "all", reader.config.data, valid)
         reader.check_samples(held_out.samples, valid)
-    if page:
-        reader.for_pages()  # refuses a model of pen strokes
-        scans = list_scans(inputs)
-        return Adapting(environment, reader, usual, config, [], scans.pages(), held_out, scans.notes)
-    listed = list_inputs(inputs, reader.model.input)
-    return Adapting(environment, reader, usual, config, listed.sources, [], held_out, listed.notes)
+    return Adapting(
+        environment, reader, usual, config, sources, pages, held_out, [*notes, *choice_notes(opened, reader)]
+    )
 
 
 def to_combine(

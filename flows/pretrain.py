@@ -1,13 +1,23 @@
 """The flow that makes a network of `base` from the published weights, public corpora and fonts."""
 
+import csv
+import io
+import json
 import math
-from itertools import groupby
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate, groupby
+from pathlib import Path
 from typing import Any
 
 from inkstream.config import flatten
+from inkstream.flows.choosing import choose
 from inkstream.flows.prepared import prepared
 from inkstream.flows.pretraining_request import Corpus, Pretraining, to_pretrain
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
+from inkstream.network.pretrained.published import ORIGIN
+from inkstream.reading.store import save_model
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.repertoires import repertoire
 from inkstream.settings.sections import CleanConfig
@@ -21,6 +31,9 @@ from inkstream.tasks.synthetic_lessons import SHARD_COLUMNS, draw_lessons
 SYNTHETIC_SHARE = 0.38  # of the columns that are shown, where there is real writing too
 SYNTHETIC_SHOWINGS = 1.8  # of each synthetic line; drawing one takes a third as long as learning from it
 SHARD_LINES = 500
+RECORD = "recipe.json"  # among the files of the model
+RECORD_FORMAT = 1
+PAGES = "pages.csv"
 
 
 @inkstream_flow
@@ -37,8 +50,46 @@ def pretrain(
     with tracked_pipeline(request.environment, f"base for {script.title()}", "pretrain") as pipeline:
         pipeline.run.params(flatten(request.config.model_dump(include={"clean", "network"})) | {"script": script})
         trained = _plan_training(pipeline, request, repertoire(script))
-        pipeline.wait()
-        return {"trained": str(trained.path)}
+        return finish(pipeline, request, script, trained, Path(out))
+
+
+def finish(pipeline: Pipeline, request: Pretraining, script: str, trained: Entry, out: Path) -> dict[str, Any]:
+    """Choose, calibrate and save the model, with a record of what it was made from."""
+    pipeline.wait()
+    model, chosen = choose(pipeline, trained, script, request.config, request.held_out)
+    record = {
+        "format": RECORD_FORMAT,
+        "published": ORIGIN.repository,
+        "corpora": {corpus.name: corpus.lines for corpus in request.corpora},
+        "fonts": [face.family for face in request.faces],
+        "network": request.config.network.model_dump(include={"columns", "batch", "rate", "frozen", "seed"}),
+        "lessons": trained.notes()["metrics"],
+        **chosen,
+    }
+    files = {RECORD: json.dumps(record, indent=1).encode(), PAGES: _listed_pages(request.corpora)}
+    save_model(replace(model, files=files), out)
+    pipeline.run.metrics(flatten(chosen["metrics"]), "held-out/")
+    pipeline.run.metrics(record["lessons"], "lessons/")
+    pipeline.run.folder(out, "model")
+    return {
+        "model": str(out),
+        "mlflow_run_id": pipeline.run.id,
+        "stages": pipeline.stages(),
+        "warnings": request.warnings,
+        **chosen,
+    }
+
+
+def _listed_pages(corpora: Sequence[Corpus]) -> bytes:
+    """A corpus of samples that are cut out already has a row for each writer."""
+    file = io.StringIO()
+    table = csv.writer(file, lineterminator="\n")
+    table.writerow(["corpus", "hand", "scan", "lines"])
+    for corpus in corpora:
+        table.writerows([corpus.name, page.hand, page.scan.name, page.lines] for page in corpus.pages)
+        writers = Counter(sample.writer for sample in corpus.samples)
+        table.writerows([corpus.name, writer, "", lines] for writer, lines in sorted(writers.items()))
+    return file.getvalue().encode()
 
 
 def _plan_training(pipeline: Pipeline, request: Pretraining, alphabet: Alphabet) -> Entry:
@@ -64,9 +115,7 @@ def _plan_training(pipeline: Pipeline, request: Pretraining, alphabet: Alphabet)
 def _plan_corpus(pipeline: Pipeline, corpus: Corpus, config: CleanConfig, alphabet: Alphabet) -> list[Entry]:
     name = f"lessons:{corpus.name}"
     entries = []
-    lines_before = [0]
-    for page in corpus.pages:
-        lines_before.append(lines_before[-1] + page.lines)
+    lines_before = accumulate((page.lines for page in corpus.pages), initial=0)
     for _, members in groupby(zip(corpus.pages, lines_before, strict=False), lambda pair: pair[1] // SHARD_LINES):
         pages = [page for page, _ in members]
         hands = [f"{corpus.name}/{page.hand}" for page in pages]

@@ -17,8 +17,8 @@ from inkstream.reading.store import check_destination
 from inkstream.synthetic.fonts import FAMILIES, Face, find_faces
 
 RECIPES: dict[str, dict[str, Any]] = {
-    "latin": {"clean.body": 0.38, "clean.width": 0.95, "network.columns": 48, "network.rate": 0.004},
-    "arabic": {"clean.body": 0.29, "clean.width": 1.5, "network.columns": 22, "network.rate": 0.006},
+    "latin": {"clean.body": 0.38, "clean.width": 0.95, "network.columns": 32, "network.rate": 0.003},
+    "arabic": {"clean.body": 0.29, "clean.width": 1.5, "network.columns": 12, "network.rate": 0.005},
 }
 SHARED = {"system": "transfer", "clean.size": "spread", "network.batch": 14, "language.tuned": False}
 
@@ -30,6 +30,10 @@ class Corpus:
     name: str
     pages: list[HandPage]
     samples: list[Sample]
+
+    @property
+    def lines(self) -> int:
+        return sum(page.lines for page in self.pages) + len(self.samples)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The flow that reads new files into a table."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,10 @@ from inkstream.formats.scans import ScanPage
 from inkstream.formats.sources import Source, split_name
 from inkstream.layout.pages import named
 from inkstream.reading.reader import Reader
+from inkstream.storage import whereabouts
 from inkstream.storage.cache import Entry
-from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS, Row, line_row, result_row
+from inkstream.storage.merging import Row
+from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS, line_row, result_row
 from inkstream.tasks.dataset import Split, with_digests
 from inkstream.tasks.pages import load_lines, read_page
 from inkstream.tasks.pipeline import Pipeline
@@ -47,17 +50,17 @@ def read_batch(
     ):
         if isinstance(request, PageReading):
             notes = request.scans.notes
-            counts, failed = _read_pages(pipeline, reader, request.scans.pages(), path)
+            counts, failed, warnings = _read_pages(pipeline, reader, request.scans.pages(), path)
         else:
             notes = request.inputs.notes
-            counts, failed = _read_samples(pipeline, reader, request.inputs.sources, path)
+            counts, failed, warnings = _read_samples(pipeline, reader, request.inputs.sources, path)
         pipeline.run.params({"model": model, "model.digest": reader.model.digest, "table": table})
         pipeline.run.metrics(counts | {"failed": len(failed)})
         return {
             "table": table,
             **counts,
             "skipped": failed,
-            "warnings": [*notes, *(reader.lexicon_warnings() if lexicon or pattern else ())],
+            "warnings": [*notes, *(reader.lexicon_warnings() if lexicon or pattern else ()), *warnings],
             "stages": pipeline.stages(),
             "mlflow_run_id": pipeline.run.id,
         }
@@ -79,8 +82,15 @@ def _read_pages(pipeline: Pipeline, reader: Reader, pages: Sequence[ScanPage], p
 
 
 def _read_samples(pipeline: Pipeline, reader: Reader, sources: Sequence[Source], path: Path) -> Outcome:
-    known = set(SAMPLE_RESULTS.known(path))
+    """Two samples may look the same, so a copy gets a row of its own. One that has moved keeps its row."""
+    listed = SAMPLE_RESULTS.known(path)
+    spellings = whereabouts.listed_names(
+        {name for name, _ in listed}, {printable(source.name) for source in sources}, path
+    )
+    sources = [replace(source, name=spellings.get(printable(source.name), source.name)) for source in sources]
     samples = with_digests([Sample(source, "") for source in dict.fromkeys(sources)])
+    moves = whereabouts.moves(listed, [(printable(sample.input), sample.digest) for sample in samples], path)
+    known = {(moves.get(entry, entry[0]), entry[1]) for entry in listed}
     new = Split(tuple(sample for sample in samples if (printable(sample.input), sample.digest) not in known))
     scoring = Scoring.submit(pipeline, "read", reader.as_model(), new, [reader.mode])
     pipeline.wait()
@@ -93,9 +103,13 @@ def _read_samples(pipeline: Pipeline, reader: Reader, sources: Sequence[Source],
             yield result_row(reading.result(sample.input, reader.calibration), sample.digest)
 
     stale = _stale({name for name, _ in known}, sources)
-    if new or stale or not path.exists():
-        SAMPLE_RESULTS.update(path, stale | {printable(sample.input) for sample in new.samples}, rows())
-    return {"read": len(new), "known": len(samples) - len(new)}, failed
+    warnings = []
+    if new or stale or moves or not path.exists():
+        SAMPLE_RESULTS.back_up(path)
+        warnings = SAMPLE_RESULTS.update(
+            path, stale | {printable(sample.input) for sample in new.samples}, rows(), moves
+        )
+    return Outcome({"read": len(new), "known": len(samples) - len(new)}, failed, warnings)
 
 
 def _stale(names: set[str], sources: Sequence[Source]) -> set[str]:

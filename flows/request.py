@@ -20,11 +20,12 @@ from inkstream.formats.sources import Source, kind_of
 from inkstream.forms.template import Template, read_template
 from inkstream.forms.typed import TypedSheet, find_typed_table, read_typed_sheets
 from inkstream.language.frequencies import language_code
-from inkstream.reading.reader import Reader, reader_class
+from inkstream.reading.reader import Reader, reader_class, reader_of
 from inkstream.reading.store import Model, check_destination
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.direction import detect_script, runs_right_to_left
 from inkstream.storage.opening import open_model
+from inkstream.systems.base.networks import base_model
 
 FIXED_BY_START = ("system", "streams", "clean", "ink", "skeleton", "frames")  # a trained model would not fit others
 
@@ -45,6 +46,7 @@ class Training:
     lexicon: Lexicon | None
     start: Model | None
     typed: Typed | None = None  # with it, the listing's samples only stand for the cells
+    foundation: Model | None = None  # the pretrained model that a first training begins at
 
 
 @dataclass(frozen=True)
@@ -75,11 +77,13 @@ def to_train(
         check_destination(Path(out))
     model = open_model(start, environment) if start else None
     successor = reader_class(model.config.system).trained_as if model else None
+    foundation = None
     if model and successor:
         asked = make_config(settings, config, model.config).system
         if asked not in (model.config.system, successor):
             raise ConfigError(f"going on from {start} makes a model of the system {successor}, not {asked}")
         settings = {**(settings or {}), "system": successor}
+        foundation = model
         model = None
     stored = model.config if model else None
     typed = None
@@ -91,13 +95,22 @@ def to_train(
     if layout:
         _check_layout(listing, data)
     chosen = make_config(settings, config, stored, kind)
+    if not model and reader_class(chosen.system).pretrained and not reader_class(chosen.system).needs_no_labels:
+        labels = [sample.text for sample in listing.expected_samples()]
+        foundation = reader_of(foundation or base_model()).for_texts(labels).model
+        chosen = make_config(settings, config, built_on(foundation, chosen.system), kind)
     if chosen.language.code not in ("", "auto"):
         chosen = chosen.updated({"language.code": language_code(chosen.language.code)})
     words = None if lexicon is None else Lexicon.of(lexicon)
     lexicon_name = lexicon if isinstance(lexicon, str) else "the lexicon"
-    training = Training(environment, listing, chosen, words, model, typed)
+    training = Training(environment, listing, chosen, words, model, typed, foundation)
     _check_training(training, data, lexicon_name, start)
     return training
+
+
+def built_on(foundation: Model, system: str) -> Config:
+    """A system's defaults, but with writing cleaned as a pretrained model has learnt it."""
+    return make_config({"system": system}).model_copy(update={"clean": foundation.config.clean})
 
 
 def _typed_data(data: str, template: str) -> tuple[Typed, Listing]:
@@ -129,6 +142,9 @@ def _check_training(training: Training, data: str, lexicon_name: str, start_name
     reader = reader_class(config.system)
     _check_system(reader, config.system, data, kind, script)
     start = training.start
+    foundation = training.foundation
+    if foundation and foundation.alphabet.right_to_left and script != foundation.alphabet.script:
+        raise DataError(f"{start_name}: reads {foundation.alphabet.script.title()}, but {data} is {script.title()}")
     if start:
         if not reader.tunable:
             raise ConfigError(f"{start_name}: the system {config.system} can't be fine-tuned; train it afresh")
@@ -152,6 +168,8 @@ def _check_training(training: Training, data: str, lexicon_name: str, start_name
 def _check_system(reader: type[Reader], system: str, data: str, kind: str, script: str) -> None:
     if reader.holds_models:
         raise ConfigError("a combined model is made by `inkstream combine`, from trained models")
+    if reader.needs_no_labels and not reader.trained_as:
+        raise ConfigError("a model in PaddleOCR's layout can only read; to train, use --from base")
     if reader.trained_as:
         raise ConfigError(f"{system} reads without training; --from {system} trains it further")
     if kind not in reader.inputs:

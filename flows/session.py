@@ -15,6 +15,7 @@ from prefect.settings import get_current_settings
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from inkstream.environment import Environment
+from inkstream.storage.orphans import mark_orphans, watched
 from inkstream.storage.room import naming_a_full_disk
 from inkstream.storage.servers import PREFECT, without_password
 from inkstream.storage.tracking import start_run
@@ -72,7 +73,8 @@ def tracked_pipeline(environment: Environment, name: str, kind: str) -> Iterator
         client.update_flow_run(flow_run.id, name=name)
     with naming_a_full_disk(environment.home), start_run(environment, name, tags) as run:
         create_link_artifact(run.url, "MLflow run", key="mlflow-run", description=f"MLflow run {run.id}")
-        with open_pipeline(run) as pipeline:
+        mark_orphans(environment, run.store)
+        with watched(environment, run.id, str(flow_run.id)), open_pipeline(run) as pipeline:
             yield pipeline
 
 

@@ -69,7 +69,7 @@ def train(
             from inkstream.flows.layout import Adaptation
 
             adaptation = Adaptation.submit(pipeline, samples, request.config.layout, finder)
-        draft = plan_model(pipeline, dataset, request.config, request.lexicon, request.start)
+        draft = plan_model(pipeline, dataset, request.config, request.lexicon, request.start, request.foundation)
         layout_figures = None
         if adaptation:
             pipeline.wait()
@@ -96,7 +96,7 @@ def _with_writing_found(pipeline: Pipeline, request: Training) -> Listing:
     if request.typed:
         from inkstream.flows.typed import with_cut_cells
 
-        listing = with_cut_cells(pipeline, request.typed, listing, request.start)
+        listing = with_cut_cells(pipeline, request.typed, listing, request.start or request.foundation)
     if listing.transcripts:
         from inkstream.flows.transcripts import with_aligned_lines
 
@@ -105,7 +105,12 @@ def _with_writing_found(pipeline: Pipeline, request: Training) -> Listing:
 
 
 def plan_model(
-    pipeline: Pipeline, dataset: Dataset, config: Config, lexicon: Lexicon | None, start: Model | None
+    pipeline: Pipeline,
+    dataset: Dataset,
+    config: Config,
+    lexicon: Lexicon | None,
+    start: Model | None,
+    foundation: Model | None = None,
 ) -> Draft:
     """Submit the stages that train a model."""
     reader = reader_class(config.system)
@@ -121,7 +126,7 @@ def plan_model(
         if is_text:  # for --lines
             words = sorted({word for text in dataset.train.texts for word in text.split()})
         lexicon = start.lexicon.extended(words) if start else Lexicon.of(words)
-    course = Course(pipeline, dataset, config, lexicon, start)
+    course = Course(pipeline, dataset, config, lexicon, start, foundation)
     if hasattr(recipe, "width_for") and config.network.widen and dataset.kind == "image" and not start:
         config = config.updated({"clean.width": recipe.width_for(course)})
         course = replace(course, config=config)
@@ -129,6 +134,8 @@ def plan_model(
     pipeline.run.params(flatten(shown) | {"data.labels": config.data.labels})
     if start:
         pipeline.run.params({"start": start.digest})
+    if foundation:
+        pipeline.run.params({"foundation": foundation.digest})
     draft = Draft(recipe.plan(course), config, lexicon, labels, dataset.kind, is_text)
     return replace(draft, tuning=_plan_tuning(pipeline, dataset, draft))
 
@@ -161,8 +168,8 @@ def measure_and_save(
     if test := dataset.split("test"):
         scorings["test"] = Scoring.submit(pipeline, "evaluate:test", draft, test, modes[:1])
     own_confidence = reader_class(draft.config.system).holds_models  # its members have been calibrated
-    to_spoil = Split(()) if own_confidence else _to_spoil(dataset.valid)
-    spoilt = Scoring.submit(pipeline, "evaluate:valid", draft, to_spoil, modes, spoil=True)
+    for_spoiling = Split(()) if own_confidence else to_spoil(dataset.valid)
+    spoilt = Scoring.submit(pipeline, "evaluate:valid", draft, for_spoiling, modes, spoil=True)
     pipeline.wait()
     model = replace(draft.assemble(), calibration=start.calibration if start else {})
     calibration = dict(model.calibration)
@@ -192,7 +199,7 @@ def measure_and_save(
     }
 
 
-def _to_spoil(valid: Split) -> Split:
+def to_spoil(valid: Split) -> Split:
     samples = valid.ordered[:MAX_SPOILT]
     letters = accumulate(len(sample.text) for sample in samples)
     return Split(tuple(sample for sample, total in zip(samples, letters, strict=True) if total <= MAX_SPOILT_LETTERS))

@@ -11,7 +11,7 @@ from inkstream.reading.reader import reader_of
 from inkstream.reading.store import Model
 from inkstream.scripts.direction import detect_script, runs_right_to_left
 from inkstream.storage.cache import Entry
-from inkstream.systems.base.reader import base_model
+from inkstream.systems.base.networks import SCRIPTS, model_for
 from inkstream.tasks.pages import align_transcript
 from inkstream.tasks.pipeline import Pipeline
 
@@ -44,7 +44,7 @@ def with_aligned_lines(pipeline: Pipeline, listing: Listing, start: Model | None
 def _aligning_model(start: Model | None, script: str) -> Model | None:
     if start and start.text:
         return reader_of(start).in_mode("open").as_model()
-    return base_model() if script == "latin" else None
+    return model_for(script) if script in SCRIPTS else None
 
 
 def _listed(transcript: Transcript, entry: Entry) -> Listing:

@@ -13,7 +13,7 @@ from inkstream.forms.typed import TypedSheet
 from inkstream.reading.store import Model
 from inkstream.scripts.direction import detect_script, runs_right_to_left
 from inkstream.storage.cache import Entry
-from inkstream.systems.base.reader import base_model
+from inkstream.systems.base.networks import model_for
 from inkstream.tasks.forms import Extraction, cut_cells
 from inkstream.tasks.pipeline import Pipeline
 
@@ -27,8 +27,9 @@ def extraction_of(extractor: Extractor) -> Extraction:
 def with_cut_cells(pipeline: Pipeline, typed: Typed, expected: Listing, start: Model | None) -> Listing:
     """In place of the `expected` listing, whose samples stand for the cells."""
     template = typed.template
-    model = start or base_model()
-    right_to_left = runs_right_to_left(detect_script(sample.text for sample in expected.samples))
+    script = detect_script(sample.text for sample in expected.samples)
+    model = start or model_for(script)
+    right_to_left = runs_right_to_left(script)
     extraction = Extraction(_places_of(template), model, {}, reading_code(model))
     listing = Listing(problems=list(expected.problems), notes=list(expected.notes))
     entries = []

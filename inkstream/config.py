@@ -1,7 +1,9 @@
 """The whole configuration: the shared settings and each system's own, from presets, TOML and ``KEY=VALUE`` pairs."""
 
 import difflib
+import re
 import tomllib
+import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -194,11 +196,28 @@ def parse_assignments(pairs: Iterable[str]) -> dict[str, Any]:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        text = read_text(path)
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"{path}: not valid TOML: {error}") from None
+        raise ConfigError(f"{path}: not valid TOML: {error}{_toml_advice(text, str(error))}") from None
     except DataError as error:
         raise ConfigError(str(error)) from None
+
+
+def _toml_advice(text: str, message: str) -> str:
+    """The likely cause, where it is one that can't be seen or that TOML's own message doesn't name."""
+    stated = re.search(r"line (\d+), column (\d+)", message)
+    lines = text.rstrip().split("\n")
+    line = lines[min(int(stated[1]), len(lines)) - 1] if stated else lines[-1]
+    if odd := re.search(r"[^\S \t]|[\u200b\ufeff]", re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line)):
+        return f"; that line has a {unicodedata.name(odd[0], 'hidden character').lower()}, so type it anew with plain spaces"
+    if re.search(r'"[^"]*\\', line):
+        return "; a backslash has a meaning inside double quotes, so put that value in single quotes: '…'"
+    if re.search(r"=\s*[“”„‘’«]", line):
+        return "; that line has curly quotes, so type straight ones"
+    if empty := re.fullmatch(r"\s*(\S+?)\s*=\s*(#.*)?", line):
+        return f"; the value of {empty[1]} is empty, so give it one or take the line out"
+    return ""
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

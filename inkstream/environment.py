@@ -108,6 +108,34 @@ class Environment:
         return _variable("MLFLOW_TRACKING_URI", self.tracking_uri)
 
 
+@dataclass(frozen=True)
+class WeightPlaces:
+    """Where published weights may be. All but the folder are the Hugging Face Hub's own variables."""
+
+    folder: Path | None
+    hub: str | None
+    hub_cache: Path
+    offline: bool
+
+    @classmethod
+    def read(cls) -> "WeightPlaces":
+        folder = os.environ.get("INKSTREAM_WEIGHTS")
+        caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+        hub_home = os.environ.get("HF_HOME") or f"{caches}/huggingface"
+        return cls(
+            Path(folder).expanduser() if folder else None,
+            os.environ.get("HF_ENDPOINT", "").rstrip("/") or None,
+            Path(os.path.expanduser(os.environ.get("HF_HUB_CACHE") or f"{hub_home}/hub")),
+            os.environ.get("HF_HUB_OFFLINE", "").upper() in ("1", "ON", "YES", "TRUE"),
+        )
+
+    def prepare_hub(self) -> None:
+        """One line says what is downloaded, and no usage data is sent. Call before importing `huggingface_hub`."""
+        os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
+        os.environ.setdefault("HF_HUB_DISABLE_PROGRESS_BARS", "1")
+        os.environ.setdefault("HF_HUB_VERBOSITY", "error")
+
+
 def usable_cores() -> int:
     """Within what a container or a scheduler allows this process."""
     from joblib import cpu_count

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from inkstream.arrays import Array
 from inkstream.storage.tables import BYTES, TEXT, WHOLE, Table
 
-LESSONS = Table("lessons", 1, {"text": TEXT, "hand": TEXT, "width": WHOLE, "levels": BYTES})
+LINE_LESSONS = Table("line-lessons", 1, {"text": TEXT, "hand": TEXT, "width": WHOLE, "levels": BYTES})
 ROWS_TOGETHER = 4  # that are unpacked to read one
 
 
@@ -27,17 +27,17 @@ def write_lessons(place: Path, lessons: Iterable[Lesson]) -> None:
         {"text": text, "hand": hand, "width": levels.shape[1], "levels": levels.tobytes()}
         for levels, text, hand in lessons
     ]
-    table = pa.Table.from_pylist(rows, LESSONS.schema)
-    pq.write_table(table, LESSONS.path(place), ROWS_TOGETHER, compression="zstd", write_statistics=False)
+    table = pa.Table.from_pylist(rows, LINE_LESSONS.schema)
+    pq.write_table(table, LINE_LESSONS.path(place), ROWS_TOGETHER, compression="zstd", write_statistics=False)
 
 
 def hands_and_widths(place: Path) -> tuple[list[str], Array]:
-    table = LESSONS.read(place, ["hand", "width"])
+    table = LINE_LESSONS.read(place, ["hand", "width"])
     return table["hand"].to_pylist(), table["width"].to_numpy()
 
 
 def read_lessons(place: Path, rows: Iterable[int]) -> Iterator[Lesson]:
-    with pq.ParquetFile(LESSONS.path(place)) as file:
+    with pq.ParquetFile(LINE_LESSONS.path(place)) as file:
         for number in rows:
             group, place_in_group = divmod(int(number), ROWS_TOGETHER)
             row = file.read_row_group(group, use_threads=False).slice(place_in_group, 1).to_pylist()[0]

@@ -1,16 +1,19 @@
 """From what a user names to a reader that is ready."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from inkstream.config import flatten
-from inkstream.environment import Environment
+from inkstream.environment import Environment, WeightPlaces
 from inkstream.errors import ConfigError, ModelError
 from inkstream.formats.lexicon import LexiconSource
+from inkstream.network.pretrained import hub, origins
+from inkstream.reading.names import BASE, HUB, PUBLISHED, REGISTRY
 from inkstream.reading.reader import Reader, reader_of
-from inkstream.reading.store import Model, load_model
+from inkstream.reading.store import DESCRIPTION, Model, load_model
 
 if TYPE_CHECKING:
     from inkstream.forms.extraction import Extractor
@@ -30,24 +33,44 @@ FREE_SETTINGS = (
 
 def locate_model(name: str | Path, environment: Environment) -> Path:
     """Only a name in MLflow's registry needs MLflow."""
-    if not str(name).startswith("models:/"):
+    if str(name).startswith(HUB) and not Path(name).is_dir():
+        return _from_hub(str(name))
+    if not str(name).startswith(REGISTRY):
         return Path(name)
     from inkstream.storage.registry import fetch_model
 
     return fetch_model(environment, str(name))
 
 
-def is_base(name: str | Path) -> bool:
-    """Whether a name means the pretrained reader. A folder of that name wins."""
-    return str(name) == "base" and not Path(name).is_dir()
+def _from_hub(name: str) -> Path:
+    """A version that is in the cache is kept, so that a model reads the same from day to day."""
+    repository = name.removeprefix(HUB)
+    if not re.fullmatch(r"\w[\w.-]*/\w[\w.-]*", repository):
+        raise ModelError(f"{name}: expected {HUB}OWNER/NAME")
+    places = WeightPlaces.read()
+    files = (origins.GRAPH, origins.DESCRIPTION)
+    for folder in hub.cached_folders(repository, places):
+        if all((folder / file).is_file() for file in files):
+            return folder
+    try:
+        return hub.download(repository, files, places, with_token=True)
+    except ModelError as error:
+        raise ModelError(f"{name}: {error}") from None
 
 
 def open_model(name: str | Path, environment: Environment) -> Model:
-    if is_base(name):
-        from inkstream.systems.base.reader import base_model
+    """A folder wins over a name that comes with inkstream."""
+    if str(name) in (BASE, PUBLISHED) and not Path(name).is_dir():
+        from inkstream.systems.base.networks import base_model, published_model
 
-        return base_model()
-    model = load_model(locate_model(name, environment))
+        return base_model() if str(name) == BASE else published_model()
+    folder = locate_model(name, environment)
+    if (folder / origins.GRAPH).is_file() and not (folder / DESCRIPTION).exists():
+        from inkstream.systems.imported.reader import import_model
+
+        model = import_model(folder, str(name))
+    else:
+        model = load_model(folder)
     try:
         reader_of(model).check_arrays()
     except (KeyError, ValueError, TypeError, IndexError) as error:

@@ -27,7 +27,7 @@ def cut_lines(out: Path, model: Model, code: Sequence[Code], page: ScanPage, dig
     reader = kept_reader(out, model, "lexicon")
     try:
         grey = page.load()
-        layout, _ = reader.for_pages().upright_layout(grey)
+        _, layout, _ = reader.for_pages().upright_layout(grey)
     except SampleError as error:
         return {"error": str(error)}
     require_unchanged(page, digest)

@@ -82,18 +82,26 @@ def train_network(
 
 @stage
 def train_further(
-    out: Path, train: Lesson, valid: Lesson, alphabet: Alphabet, config: NetworkConfig, start: Model | None
+    out: Path,
+    train: Lesson,
+    valid: Lesson,
+    alphabet: Alphabet,
+    config: NetworkConfig,
+    start: Model | None,
+    foundation: Model | None,
 ) -> Notes:
-    """Train the pretrained network, from the published weights or from those of `start`."""
+    """Train the pretrained network further, from `start` if there is one, and else from a `foundation` of `base`."""
     from inkstream.network.pretrained import architecture
     from inkstream.network.pretrained.published import LOOKALIKES, published
     from inkstream.network.pretrained.training import grown, train_transfer
+    from inkstream.systems.base.networks import weights_of
 
     prepare_pytorch()
     examples, skipped = _training_examples(train, alphabet, {}, architecture.FRAME_STEP, widens=True)
     held = _examples(valid, alphabet, {}, architecture.FRAME_STEP, widens=True)[0]
-    first = published().for_letters(alphabet.units)
-    known = np.array([unit in published().rows for unit in alphabet.units])
+    pretrained = weights_of(foundation) if foundation else published()
+    first = pretrained.for_letters(alphabet.units)
+    known = np.array([unit in pretrained.rows for unit in alphabet.units])
     if start:
         first = grown(start.arrays, first)
         known[: len(start.alphabet)] = True

@@ -21,7 +21,8 @@ from inkstream.tasks.progress import Display
 from inkstream.tasks.stage import STAGES, Stage, execute, is_compiling, read_curve
 from inkstream.tasks.workers import Workers, shared_workers
 
-POLL_SECONDS = 0.1
+POLL_SECONDS = (0.1, 2.0)  # at the start of a wait, and at most
+POLL_SHARE = 0.005  # of the time waited so far, so that a long training is not slowed by being watched
 
 
 class Job:
@@ -103,6 +104,7 @@ class Pipeline:
 
     def wait(self, meanwhile: Callable[[], None] | None = None) -> None:
         """Until all that was submitted is done. The first failure is raised. `meanwhile` is called now and then."""
+        began = time.monotonic()
         while True:
             self._collect()
             if meanwhile:
@@ -114,7 +116,7 @@ class Pipeline:
                 for step in open_steps:
                     self._report(step)
             if any(step.summary is None for step in open_steps):
-                time.sleep(POLL_SECONDS)
+                time.sleep(min(max(POLL_SHARE * (time.monotonic() - began), POLL_SECONDS[0]), POLL_SECONDS[1]))
 
     def say(self, message: str) -> None:
         self._display.say(message)

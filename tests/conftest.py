@@ -10,6 +10,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+os.environ["HF_HUB_OFFLINE"] = "1"
 os.environ.setdefault("INKSTREAM_WORKERS", "1")  # the tests themselves run side by side
 
 import pytest

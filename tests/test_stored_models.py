@@ -105,7 +105,7 @@ def add_missing(folder, scratch):
     from inkstream.storage.tables import write_frames
     from inkstream.synthetic.corpus import LATIN, draw_word, write_corpus, write_ink, write_ink_corpus
     from inkstream.synthetic.pages import draw_line, write_text_corpus
-    from inkstream.systems.base.reader import base_model
+    from inkstream.systems.base.networks import published_model
 
     words = {
         "latin": ["one", "ten", "nine"],
@@ -141,7 +141,7 @@ def add_missing(folder, scratch):
         if list(STORED.glob(f"*/{name}/model.json")):
             continue
         if name == "base":
-            save_model(base_model(), folder / name)
+            save_model(published_model(), folder / name)
         elif name == "transfer":
             save_model(narrow_pretrained_model(scratch), scratch / "narrow")
             inkstream.train(scratch / data, folder / name, start=scratch / "narrow", settings={"network.columns": 0.02})

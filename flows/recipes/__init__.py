@@ -20,6 +20,7 @@ class Course:
     config: Config
     lexicon: Lexicon
     start: Model | None  # the model to fine-tune
+    foundation: Model | None = None  # where there is none, the pretrained model to begin at
 
     @property
     def alphabet(self) -> Alphabet:

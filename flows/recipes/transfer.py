@@ -8,8 +8,9 @@ from inkstream.flows.recipes.networks import fitted_width
 from inkstream.flows.request import Training
 from inkstream.network.pretrained.architecture import HEIGHT
 from inkstream.network.pretrained.published import published
+from inkstream.scripts.alphabet import Alphabet
 from inkstream.storage.cache import Entry
-from inkstream.systems.base.reader import base_model
+from inkstream.systems.base.networks import model_for
 from inkstream.tasks.network import train_further
 
 LETTER_WIDTH = 16  # pixels, which are two frames
@@ -30,11 +31,15 @@ def width_for(course: Course) -> float:
 def plan(course: Course) -> Entry:
     data = course.data
     alphabet = course.alphabet
-    if not course.start and not alphabet.right_to_left:
-        alphabet = base_model().alphabet.extended(data.train.texts)  # the letters that train lacks can still be read
+    foundation = course.foundation or model_for(data.script)
+    if not course.start and alphabet.right_to_left == foundation.alphabet.right_to_left:
+        # The letters that train lacks can still be read.
+        known = foundation.alphabet
+        alphabet = Alphabet(known.script, tuple(dict.fromkeys([*known.units, *alphabet.units])))
     train = (plan_words(course, data.train), data.train)
     valid = (plan_words(course, data.valid), data.valid)
     config = course.config.network
     if course.config.data.labels != "text":
         config = config.model_copy(update={"columns": WORDS_SHARE * config.columns})
-    return course.pipeline.submit("train:network", train_further, train, valid, alphabet, config, course.start)
+    arguments = (train, valid, alphabet, config, course.start, None if course.start else foundation)
+    return course.pipeline.submit("train:network", train_further, *arguments)

@@ -55,12 +55,14 @@ def audit(
     from inkstream.files import write_text
     from inkstream.formats.corpus import choose_split, read_corpus
     from inkstream.formats.samples import Problem
+    from inkstream.reading.sampling import for_labels
     from inkstream.storage.opening import open_reader
 
     environment = Environment.read()
     reader = open_reader(model, environment, lexicon)
     listing = choose_split(read_corpus(data, reader.config.data), split, reader.config.data, data)
     reader.check_samples(listing.samples, data)
+    reader = for_labels(reader, listing.samples)
     verdicts = list(with_progress(judge_all(reader, listing.samples, workers), len(listing.samples), "judged"))
     suspects = sorted(
         (verdict for verdict in verdicts if isinstance(verdict, Suspect)), key=lambda suspect: -suspect.score
@@ -118,7 +120,10 @@ def baselines(
 @app.command()
 def get(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="dhsd: German place names. poilus: pages of French wills.")
+        str,
+        typer.Argument(
+            metavar="NAME", help="dhsd: German place names. poilus: pages of French wills. `list` names all."
+        ),
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Where it is saved; by default under its name.")
@@ -128,11 +133,15 @@ def get(
     """Download a public corpus, check it, and lay it out as a data set."""
     from inkstream.formats.public.dhsd import DHSD
     from inkstream.formats.public.fetching import fetch
+    from inkstream.formats.public.manuscripts import MANUSCRIPTS
     from inkstream.formats.public.poilus import POILUS
     from inkstream.formats.samples import SPLITS
 
-    corpora = {"dhsd": DHSD, "poilus": POILUS}
+    corpora = {"dhsd": DHSD, "poilus": POILUS, **MANUSCRIPTS}
     name = name.lower()
+    if name == "list":
+        print_table(["name", "content and credit"], [[name, corpus.credit] for name, corpus in corpora.items()], left=2)
+        return
     if name not in corpora:
         raise DataError(f"unknown corpus {name!r}; choose from {', '.join(corpora)}")
     corpus = corpora[name]

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from inkstream.cli import options
-from inkstream.cli.output import finish, print_json, say, with_progress
+from inkstream.cli.output import finish, print_json, say, script_announcer, with_progress
 from inkstream.environment import Environment, with_workers
 from inkstream.results import Record
 
@@ -50,9 +50,12 @@ def extract(
     if not sys.stdout.isatty():  # or the rows themselves show the progress
         readings = with_progress(readings, len(pages), "sheets")
     failed = False
+    announce = script_announcer(True)
+    told = [name for name, reader in extractor.readers.items() if reader.tells_script]
     for page, records in zip(pages, readings, strict=True):
         for record in named_errors(page, records):
             failed = failed or bool(record.error)
+            announce("".join(cell.text or "" for name, cell in record.fields.items() if name in told))
             _print_record(record, min_confidence, as_json)
     if failed:
         raise typer.Exit(1)

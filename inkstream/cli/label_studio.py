@@ -2,6 +2,7 @@
 
 import io
 import json
+import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -64,8 +65,20 @@ def tasks(
         made.append(task_of(image, printable(shown.name), shown.results, size, f"inkstream {reader.model.digest[:8]}"))
     write_text(out / TASKS, json.dumps(made, ensure_ascii=False, indent=1))
     write_text(out / "labelling.xml", PAGE_CONFIG if page else SAMPLE_CONFIG)
-    print(f"{out / TASKS}: {len(made):,} tasks. The project's labelling interface is in {out / 'labelling.xml'}.")
+    print(f"{out / TASKS}: {len(made):,} tasks.\n{_instructions(out.resolve())}")
     finish(skipped, verb="error")
+
+
+def _instructions(out: Path) -> str:
+    return (
+        "Start Label Studio with:\n"
+        f"  LOCAL_FILES_SERVING_ENABLED=true LOCAL_FILES_DOCUMENT_ROOT={shlex.quote(str(out))} label-studio\n"
+        "Then, in a new project:\n"
+        f"  1. Paste {out / 'labelling.xml'} as the code of its labelling interface.\n"
+        f"  2. In its settings, add a source storage of the type Local files at {out / 'images'}. Don't sync it.\n"
+        f"  3. Import {out / TASKS}.\n"
+        f"When the labelling is done, export it as JSON into {out}."
+    )
 
 
 def _samples(reader: "Reader", inputs: Sequence[str]) -> Iterator[Shown]:

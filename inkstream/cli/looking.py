@@ -37,9 +37,10 @@ def align(
     from inkstream.formats.ink.document import InkFile
     from inkstream.formats.sources import Source
     from inkstream.reading.boxes import align_text
+    from inkstream.reading.sampling import for_text
     from inkstream.storage.opening import open_reader
 
-    reader = open_reader(model, Environment.read())
+    reader = for_text(open_reader(model, Environment.read()), text)
     source = Source.named(input)
     with naming(input):
         sample = reader.load(source)
@@ -73,6 +74,7 @@ def inspect(
     """Draw one sample at each stage, a page with its lines, or a form with its template."""
     from inkstream.formats.text import normalize_label
     from inkstream.pictures.samples import save_figure
+    from inkstream.reading.sampling import for_text
     from inkstream.storage.opening import open_reader
 
     if template:
@@ -84,6 +86,7 @@ def inspect(
     reader = open_reader(model, Environment.read()).shown()
     with naming(input):
         sample = reader.load(input)
+        reader = for_text(reader, text) if text else reader.for_writing([sample])
         if text:
             label = normalize_label(text)
         else:

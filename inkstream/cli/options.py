@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 Model = Annotated[
-    str, Argument(metavar="MODEL", help="A model's folder, models:/NAME@champion, or base, which needs no training.")
+    str, Argument(metavar="MODEL", help="A model's folder, models:/NAME@champion, or base, which needs no labels.")
 ]
 Data = Annotated[str, Argument(metavar="DATA", help="A manifest, a folder of labelled samples, or an ink or XML file.")]
 Inputs = Annotated[list[str], Argument(metavar="INPUT...", help="Images, PDF, ink, ALTO or PAGE files, or folders.")]

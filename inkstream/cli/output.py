@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import typer
@@ -21,6 +21,21 @@ def say(message: str = "") -> None:
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, ensure_ascii=False, allow_nan=False), flush=True)
+
+
+def script_announcer(is_told: bool) -> Callable[[str | None], None]:
+    """A function that is shown each text that was read. Where the script `is_told` from the writing, it names each once."""
+    from inkstream.reading.sampling import choice_note
+    from inkstream.scripts.direction import detect_script
+
+    said = set()
+
+    def announce(text: str | None) -> None:
+        if is_told and text and (script := detect_script([text])) not in said:
+            said.add(script)
+            say(f"note: {choice_note(script)}")
+
+    return announce
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1) -> None:

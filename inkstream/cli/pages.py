@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from inkstream.cli.output import say, with_progress
+from inkstream.errors import SampleError
 from inkstream.results import Line
 
 if TYPE_CHECKING:
@@ -31,6 +32,12 @@ def read_pages(
     if not sys.stdout.isatty():  # or the lines themselves show the progress
         readings = with_progress(readings, len(pages), "pages")
     for page, lines in numbered(pages, readings):
-        if folder:
-            folder.add(page, lines)
+        try:
+            if folder:
+                folder.add(page, lines)
+        except SampleError as error:
+            lines = [
+                *lines,
+                Line(page.name, None, None, error=f"{page.name}: is not saved, as {error}", page=page.number),
+            ]
         yield from lines

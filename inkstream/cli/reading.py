@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from inkstream.cli import options
-from inkstream.cli.output import finish, print_json, say, with_progress
+from inkstream.cli.output import finish, print_json, say, script_announcer, with_progress
 from inkstream.cli.pages import read_pages
 from inkstream.environment import Environment, with_workers
 from inkstream.errors import ConfigError
@@ -83,7 +83,9 @@ def read(
     else:
         results = _read_samples(reader, inputs, count, workers, xml_out)
     failed = False
+    announce = script_announcer(reader.tells_script)
     for result in results:
+        announce(result.text)
         review = None
         if min_confidence is not None:
             review = result.confidence is None or result.confidence < min_confidence
@@ -103,9 +105,11 @@ def _read_samples(
 ) -> Iterator[Result]:
     from inkstream.formats.inputs import list_inputs
     from inkstream.parallel import map_in_order
+    from inkstream.reading.sampling import for_sources
 
     listed = list_inputs(inputs, reader.model.input)
     sources = listed.sources
+    reader = for_sources(reader, sources, mixed=True)
     for note in listed.notes:
         say(f"warning: {note}")
     copies = _plan_copies(sources, xml_out) if xml_out else {}

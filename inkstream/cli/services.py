@@ -28,12 +28,24 @@ def ui(
         print("Starting the servers", file=sys.stderr, flush=True)
         page = runs_page(environment)  # which creates the store, or finds that it was moved
         with serving(PREFECT, environment, prefect_port) as prefect, serving(MLFLOW, environment, port) as mlflow:
+            _mark_killed_runs(environment)
             print(f"MLflow:  {mlflow.page}/{page}\nPrefect: {prefect.page}\nCtrl-C stops both.", flush=True)
             if browser and sys.stdout.isatty():
                 webbrowser.open(f"{mlflow.page}/{page}")
             while mlflow.running and prefect.running:
                 time.sleep(0.5)
             raise StorageError(f"the {'Prefect' if mlflow.running else 'MLflow'} server has stopped")
+
+
+def _mark_killed_runs(environment: Environment) -> None:
+    from inkstream.storage.orphans import mark_orphans, notes_of_runs
+    from inkstream.storage.tracking import client
+
+    if notes_of_runs(environment):  # or Prefect need not be imported
+        from inkstream.flows.launch import prefect_session
+
+        with prefect_session(environment):
+            mark_orphans(environment, client(environment))
 
 
 def schedule(

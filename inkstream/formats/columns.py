@@ -6,6 +6,8 @@ MANIFEST_COLUMNS = {
     "writer": "writer writerid author authorid scribe hand".split(),
     "split": "split set subset partition".split(),
 }
+FORMAT_COLUMN = "inkstream_format"  # of a review's manifest
+GUARDED_FORMAT = "2"  # in a row that states it, a cell that could be taken for a formula has an apostrophe before it
 LEXICON_COLUMNS = {
     "text": "text word words label entry term name value lexicon".split(),
     "frequency": "frequency freq count counts weight probability".split(),

@@ -5,7 +5,7 @@ import io
 import json
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from PIL import Image, PngImagePlugin, UnidentifiedImageError
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
 from inkstream.formats.document import Document, Format, digest_of_bytes
-from inkstream.formats.pdf import DPI, POINTS_PER_INCH, is_pdf, open_pdf
+from inkstream.formats.pdf import DPI, POINTS_PER_INCH, checked_images, is_pdf, open_pdf, scan_scale
 from inkstream.formats.text import describe
 from inkstream.image.scan import Scan
 
@@ -34,6 +34,8 @@ UPRIGHT = {2: (True, 0), 3: (False, 2), 4: (True, 2), 5: (True, 1), 6: (False, 3
 DECODERS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP", "JPEG2000", "AVIF")
 HEIF_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1")
 LINE_NOTE = "inkstream.line"  # the key of a PNG's text
+SQUARE = 1.1  # the ratio of a pixel's sides up to which it counts as square, as that of a fine fax does
+MAX_STRETCH = 4.5  # and beyond which the stated resolutions are taken for nonsense
 LIGHT_INK = 200  # the grey level above which all that is drawn on a transparent ground is taken for light ink
 
 ImageSource = str | Path | bytes | Image.Image | Array
@@ -52,6 +54,15 @@ class Stored:
     def upright(self) -> Array:
         mirrored, turns = UPRIGHT.get(self.orientation, (False, 0))
         return np.ascontiguousarray(np.rot90(self.grey[:, ::-1] if mirrored else self.grey, turns))
+
+    def with_square_pixels(self) -> Array:
+        """Upright, and stretched along its coarser axis, if the file states two resolutions."""
+        if self.dpi is None or not SQUARE < max(self.dpi) / min(self.dpi) <= MAX_STRETCH:
+            return self.upright()
+        height, width = self.grey.shape
+        size = round(width * max(self.dpi) / self.dpi[0]), round(height * max(self.dpi) / self.dpi[1])
+        stretched = Image.fromarray(self.grey).resize(size, Image.Resampling.BICUBIC)
+        return replace(self, grey=np.asarray(stretched)).upright()
 
 
 class ImageFile(Document):
@@ -176,9 +187,11 @@ def _from_deep_tiff(data: bytes) -> Stored:
 
 
 def _from_pdf(data: bytes) -> Stored:
+    images = checked_images(data, 0, MAX_PIXELS)
     with open_pdf(data) as document:
         if len(document) != 1:
             raise SampleError(f"the PDF has {len(document)} pages; read it with --page")
+        scan_scale(document[0], images, MAX_PIXELS)  # refuses a large image that lies in the page's content
         width, height = document[0].get_size()
         scale = min(DPI / POINTS_PER_INCH, 0.99 * (MAX_PIXELS / (width * height)) ** 0.5)
         rendered = document[0].render(scale=scale, grayscale=True).to_pil()

@@ -2,6 +2,8 @@
 
 import json
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,8 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError
 from inkstream.formats import images
+from inkstream.formats.columns import MANIFEST_COLUMNS
+from inkstream.formats.tables import plain_name
 from inkstream.formats.document import Document, Entry, Format
 from inkstream.formats.text import normalize_label, read_text
 from inkstream.image.regions import Region, corners_of, cut_out
@@ -20,6 +24,7 @@ from inkstream.results import Line, Result
 
 LOCAL_FILES = "/data/local-files/?d="
 UPLOAD_PREFIX = re.compile(r"^[0-9a-f]{8}-")  # that Label Studio puts before the name of an uploaded file
+REMARK = re.compile("comment|note|remark")  # in the name of a text field that holds no labels
 SAMPLE_CONFIG = """<View>
   <Image name="image" value="$image"/>
   <TextArea name="transcription" toName="image" editable="true" maxSubmissions="1"/>
@@ -44,18 +49,20 @@ class Export(Document):
         self._scan: tuple[Path, Scan] | None = None
         try:
             tasks = json.loads(read_text(path))
-            for task in tasks if isinstance(tasks, list) else [tasks]:
-                self._add(task)
+            tasks = tasks if isinstance(tasks, list) else [tasks]
+            fields = _text_fields(tasks)
+            for task in tasks:
+                self._add(task, fields[0] if fields else None)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise DataError(f"{path}: not an export of Label Studio in its format JSON ({error!r})") from None
         self.companions = list(dict.fromkeys(image for image, _ in self._places if image))
         self.notes = [f"{self._unlabelled:,} tasks have no transcription"] if self._unlabelled else []
+        if len(fields) > 1:
+            others = " or ".join(map(repr, fields[1:]))
+            self.notes.append(f"the labels are taken from the text field {fields[0]!r}, and not from {others}")
 
-    def _add(self, task: dict[str, Any]) -> None:
-        annotations = [annotation for annotation in task["annotations"] if not annotation.get("was_cancelled")]
-        annotations.sort(key=lambda annotation: annotation.get("updated_at") or "")
-        results = annotations[-1]["result"] if annotations else []
-        values = [result["value"] for result in results if result.get("type") == "textarea"]
+    def _add(self, task: dict[str, Any], field: str | None) -> None:
+        values = [result["value"] for result in _texts_of(task) if result.get("from_name") == field]
         stated = _image_address(task["data"])
         image = _find_image(self.path.parent, stated)
         problem = None if image else f"its image {stated!r} is not beside {self.path.name}, nor in images/"
@@ -92,6 +99,24 @@ class Export(Document):
         self._scan = None
 
 
+def _texts_of(task: dict[str, Any]) -> list[dict[str, Any]]:
+    annotations = [annotation for annotation in task["annotations"] if not annotation.get("was_cancelled")]
+    annotations.sort(key=lambda annotation: annotation.get("updated_at") or "")
+    results = annotations[-1]["result"] if annotations else []
+    return [result for result in results if result.get("type") == "textarea"]
+
+
+def _text_fields(tasks: Sequence[dict[str, Any]]) -> list[str | None]:
+    """Their names, with that of the labels first: one that is named like a transcription, or else the most used."""
+    uses = Counter(result.get("from_name") for task in tasks for result in _texts_of(task))
+
+    def rank(name: str | None) -> tuple[bool, bool, int]:
+        plain = plain_name(name or "")
+        return bool(REMARK.search(plain)), plain not in MANIFEST_COLUMNS["text"], -uses[name]
+
+    return sorted(uses, key=rank)
+
+
 def _region_of(value: dict[str, Any], percent: Array) -> Region:
     """A rectangle is turned about its top left corner, and its middle stands in for a baseline."""
     if "points" in value:
@@ -125,7 +150,18 @@ def _find_image(folder: Path, address: str) -> Path | None:
         return None
     names = [*("/".join(parts[first:]) for first in range(len(parts))), UPLOAD_PREFIX.sub("", parts[-1])]
     candidates = (place / name for name in names for place in (folder, folder / "images"))
-    return next((path for path in candidates if path.is_file()), None)
+    return next((path for path in candidates if path.is_file()), None) or _uploaded_as(folder, names[-1])
+
+
+def _uploaded_as(folder: Path, name: str) -> Path | None:
+    """The one file whose name became this on upload, which turns spaces into underscores and drops other signs."""
+    files = [path for place in (folder, folder / "images") if place.is_dir() for path in place.iterdir()]
+    alike = [path for path in files if _as_uploaded(path.name) == _as_uploaded(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _as_uploaded(name: str) -> str:
+    return re.sub(r"[^-\w.]", "", unicodedata.normalize("NFC", name).strip().replace(" ", "_"))
 
 
 def _is_export(path: Path, head: str) -> bool:
@@ -160,6 +196,7 @@ def _rectangle(line: Line, size: tuple[int, int]) -> dict[str, float]:
     angle = np.arctan2(down, across)
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     level = np.array(line.outline) @ turn
-    x, y = 100 * (turn @ level.min(axis=0)) / size
-    width, height = 100 * np.ptp(level, axis=0) / size
+    # Label Studio's SDK refuses a number outside 0 to 100, which a turned rectangle may have.
+    x, y = np.clip(100 * (turn @ level.min(axis=0)) / size, 0, 100)
+    width, height = np.minimum(100 * np.ptp(level, axis=0) / size, 100)
     return {"x": x, "y": y, "width": width, "height": height, "rotation": np.degrees(angle) % 360}

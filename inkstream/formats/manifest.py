@@ -7,7 +7,8 @@ from pathlib import Path
 
 from inkstream.errors import DataError
 from inkstream.formats import images, tables
-from inkstream.formats.columns import MANIFEST_COLUMNS
+from inkstream.formats.cells import unescaped
+from inkstream.formats.columns import FORMAT_COLUMN, GUARDED_FORMAT, MANIFEST_COLUMNS
 from inkstream.formats.documents import characters_of
 from inkstream.formats.registry import PAGE_FORMATS
 from inkstream.formats.samples import Listing, Problem, Sample, split_named
@@ -19,7 +20,7 @@ _LISTED = re.compile(rf"\s*(.+?(?:{'|'.join(map(re.escape, sorted(images.SUFFIXE
 
 
 def read_manifest(path: Path) -> Listing:
-    rows = tables.read_table(path, MANIFEST_COLUMNS, ["image", "text"])
+    rows = tables.read_table(path, MANIFEST_COLUMNS | {"format": [tables.plain_name(FORMAT_COLUMN)]}, ["image", "text"])
     listing = Listing()
     shelf = Shelf()
     if rows is None:
@@ -27,6 +28,8 @@ def read_manifest(path: Path) -> Listing:
     for row in rows:
         place = f"{path}, row {row.line}"
         cells = row.cells
+        if cells.get("format") == GUARDED_FORMAT:
+            cells = {name: unescaped(cell) for name, cell in cells.items()}
         split = split_named(cells["split"]) if cells.get("split") else ""
         if row.problem or not cells["image"]:
             listing.problems.append(Problem(place, row.problem or "no image is named", split or ""))

@@ -8,6 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from PIL import Image
 
 from inkstream.arrays import Array
@@ -24,7 +25,7 @@ from inkstream.formats.text import describe
 MAX_PAGES = 10_000
 MAX_BYTES = 4 * 2**30  # of a PDF or a TIFF
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-HEAD = 1024  # bytes that tell a file's kind
+HEAD = 2048  # bytes that tell a file's kind
 TRANSCRIPTIONS = (".txt", ".xml")  # which lie beside scans, and need no mention
 
 
@@ -45,11 +46,19 @@ class ScanPage:
 
     def load(self) -> Array:
         """Grey, and turned as its orientation tag says."""
+        return self._stored().upright()
+
+    def load_square(self) -> tuple[Array, Array]:
+        """The same with square pixels, which those of a fax are not. Also gives the matrix from there back to the scan."""
+        stored = self._stored()
+        grey = stored.upright()
+        stretched = stored.with_square_pixels()
+        return stretched, np.diag([grey.shape[1] / stretched.shape[1], len(grey) / len(stretched), 1])
+
+    def _stored(self) -> images.Stored:
         if self.problem:
             raise SampleError(self.problem)
-        if self.frame is None:
-            return images.load_grey(self.content)
-        return images.load_grey(self.picture(in_colour=False))
+        return images.load_stored(self.content if self.frame is None else self.picture(in_colour=False))
 
     def size(self) -> tuple[int, int]:
         """Width and height, in pixels."""
@@ -60,8 +69,7 @@ class ScanPage:
         """Of a page of a PDF or a TIFF."""
         with images.decoding():
             if self.in_pdf:
-                with open_pdf(self.content) as document:
-                    return render_page(document[self.frame], images.MAX_PIXELS, in_colour)
+                return render_page(self.content, self.frame or 0, images.MAX_PIXELS, in_colour)
             with _open_tiff(self.content) as tiff:
                 tiff.seek(self.frame or 0)
                 images.check_size(*tiff.size)

@@ -2,6 +2,7 @@
 
 import difflib
 import hashlib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ from inkstream.formats.tables import plain_name
 from inkstream.forms.typed import read_typed
 from inkstream.language.frequencies import language_code
 from inkstream.language.patterns import matcher
+from inkstream.reading.names import is_name
 
 KEYS = {"reference": str, "rows": str, "fields": dict, "columns": dict, "ties": list}
 FIELD_KEYS = {"box": list, "lexicon": (str, list), "pattern": str, "language": str, "model": str, "tick": bool}
@@ -116,6 +118,13 @@ def _check_keys(path: Path, prefix: str, stated: Any, kinds: Mapping[str, Any], 
             raise ConfigError(
                 f"{path}: {prefix}{key}: expected {wanted.get(kinds[key], 'a file or a list')}, not {value!r}"
             )
+        if isinstance(value, str) and not value.strip() and key not in ("model", "pattern"):  # those may be unset so
+            raise ConfigError(f"{path}: {prefix}{key}: the value is empty; give it one, or take the line out")
+        if isinstance(value, str) and re.search("[\b\t\n\f\r]", value) and key != "pattern":
+            raise ConfigError(
+                f"{path}: {prefix}{key}: a backslash has a meaning inside double quotes, and made the value {value!r}; "
+                "put it in single quotes: '…'"
+            )
     for key in required:
         if key not in stated:
             raise ConfigError(f"{path}: {prefix}{key}: is missing")
@@ -141,7 +150,7 @@ def _read_field(path: Path, kind: str, name: str, stated: Any, reference: Array)
     with blaming(path, f"{key}.language"):
         language = language_code(stated["language"]) if "language" in stated else None
     model = stated.get("model")
-    if model and not model.startswith("models:/") and (model != "base" or _beside(path, model).is_dir()):
+    if model and (not is_name(model) or _beside(path, model).is_dir()):
         model = str(_beside(path, model))
     return Field(name, key, box, lexicon, stated.get("pattern"), language, model, stated.get("tick", False))
 

@@ -18,6 +18,7 @@ LEXICON = "\ue000"  # the symbol that stands for any word of the lexicon
 MAX_LENGTH = 5_000  # characters of a pattern
 MAX_PLACES = 5_000  # letters and classes, once counted repeats are written out
 MAX_STATES = 2_000
+MAX_STEPS = 1_500_000  # of making the automaton, which bounds the time; repeats of what may be empty take most
 PATIENCE = 0.2  # seconds; nested repeats can take for ever to find that a text does not match
 NUMBER_SEPARATORS = frozenset(".,:/")  # between digits they run with the number
 UNSUPPORTED = {
@@ -59,6 +60,10 @@ def matcher(pattern: str) -> Callable[[str], bool]:
         raise ConfigError(f"the pattern is longer than the limit of {MAX_LENGTH:,} characters; use a lexicon")
     stated = unicodedata.normalize("NFC", pattern).replace(PLACEHOLDER, "(?:.+)")
     try:
+        if _written_out(_parser.parse(stated)) > MAX_PLACES:  # compiling it would take all memory
+            raise ConfigError(
+                f"the pattern {pattern}: written out, it is longer than the limit of {MAX_PLACES:,} letters"
+            )
         re.compile(stated)
         compiled = regex.compile(stated)
     except (re.error, regex.error, OverflowError, RecursionError) as error:
@@ -73,6 +78,18 @@ def matcher(pattern: str) -> Callable[[str], bool]:
     return matches
 
 
+def _written_out(parsed: Any) -> int:
+    """How many letters and classes a pattern, or any part of it as Python parses it, has with its repeats written out."""
+    if isinstance(parsed, _parser.SubPattern):
+        return sum(max(_written_out(item), 1) for item in parsed)
+    if not isinstance(parsed, tuple | list) or not parsed:
+        return 0
+    if str(parsed[0]).endswith("_REPEAT"):
+        least, most, inner = parsed[1]
+        return max(_written_out(inner), 1) * (least + 1 if most == _parser.MAXREPEAT else most)
+    return sum(map(_written_out, parsed))
+
+
 def compile_pattern(pattern: str, letters: Collection[str], right_to_left: bool = False) -> Automaton:
     """It accepts the texts of these `letters` that match as a whole, in the order in which they are written."""
     matcher(pattern)  # refuses one that is not valid
@@ -80,8 +97,6 @@ def compile_pattern(pattern: str, letters: Collection[str], right_to_left: bool 
     translator = _Translator(letters)
     try:
         tree = translator.sequence(parsed, parsed.state.flags, True, True)
-        if _size(tree) > MAX_PLACES:
-            raise ConfigError(f"written out, it is longer than the limit of {MAX_PLACES:,} letters")
         automaton = _determinize(_as_written(tree) if right_to_left else tree)
         return replace(automaton, unknown=sorted(translator.unknown))
     except ConfigError as error:
@@ -133,11 +148,6 @@ class _Translator:
         return Node(letters)
 
 
-def _size(node: Node) -> int:
-    once = 1 if node.letters is not None else max(sum(map(_size, node.parts)), 1)
-    return once * (node.least + 1 if node.most is None else node.most)
-
-
 def _letters_in(node: Node) -> Iterator[str]:
     yield from node.letters or ()
     for part in node.parts:
@@ -177,6 +187,12 @@ class _Places:
     def __init__(self) -> None:
         self.letters: list[frozenset[str]] = [frozenset()]
         self.following: list[set[int]] = [set()]
+        self._steps = 0
+
+    def spend(self, steps: int) -> None:
+        self._steps += steps
+        if self._steps > MAX_STEPS:
+            raise ConfigError("it can match one text in too many ways; write a repeat such as (.?){50} as .{0,50}")
 
     def add(self, node: Node, before: set[int]) -> set[int]:
         """The places at which a text may stand after the node, if it stood at some `before` it."""
@@ -186,6 +202,7 @@ class _Places:
             first_new = len(self.letters)
             after = self._once(node, before)
             entries = {place for start in before for place in self.following[start] if place >= first_new}
+            self.spend(len(after) * len(entries))
             for place in after:
                 self.following[place] |= entries
             return before | after
@@ -196,6 +213,7 @@ class _Places:
         return ends
 
     def _once(self, node: Node, before: set[int]) -> set[int]:
+        self.spend(len(before))
         if node.letters is not None:
             for place in before:
                 self.following[place].add(len(self.letters))
@@ -223,6 +241,7 @@ def _determinize(tree: Node) -> Automaton:
 
     def follow(state: frozenset[int], kind: int) -> frozenset[int]:
         letter = alphabet.by_transition[kind][0]
+        places.spend(1 + sum(len(places.following[at]) for at in state))
         reached = frozenset(place for at in state for place in places.following[at] if letter in places.letters[place])
         if not reached:
             raise OblivionError

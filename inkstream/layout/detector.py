@@ -3,16 +3,21 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.network.pretrained.published import published_content
+from inkstream.network.pretrained import origins
 from inkstream.network.runtime import open_session
 
-FILE = "models/PP-OCRv6_det_small.onnx"
-CHECKSUM = "090f04abcd9d9a7498bc4ebf677e4cb9bdce1fe4197ddb7e529f1ef44e1ff94f"  # SHA-256
+ORIGIN = origins.Origin(
+    "PaddlePaddle/PP-OCRv6_small_det_onnx",
+    (origins.GRAPH,),
+    "PP-OCRv6_det_small.onnx",
+    "ee1bb3c9f921d33fa68cf24eb1125c1fedf17b3b58abd1d3c078dc0308520394",
+)
 SIDE_STEP = 32  # pixels; the sides of its input are multiples of this
 STRIP_PIXELS = 900_000  # a larger page is shown in strips, which bounds memory
 OVERLAP = 64  # pixels that a strip has beyond its own rows, on both sides
@@ -56,8 +61,17 @@ def _scaled(grey: Array) -> Array:
 
 @cache
 def _session() -> Any:
+    return open_session(origins.first_that_matches(ORIGIN, _load))
+
+
+def _load(file: Path) -> tuple[bytes, str]:
+    """The graph with its inner layers as outputs. One that has other names for them is of no use."""
     import onnx
 
-    model = onnx.load_model_from_string(published_content(FILE, CHECKSUM))
+    model = origins.read_graph(file)
+    if not {CHANCES, *INNER_LAYERS} <= {name for node in model.graph.node for name in node.output}:
+        raise ValueError("its layers have other names")
+    arrays = map(onnx.numpy_helper.to_array, model.graph.initializer)
+    checksum = origins.checksum_of(array for array in arrays if array.dtype == np.float32 and array.size >= 8)
     model.graph.output.extend(onnx.ValueInfoProto(name=name) for name in INNER_LAYERS)
-    return open_session(model.SerializeToString())
+    return model.SerializeToString(), checksum

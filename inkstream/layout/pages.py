@@ -1,6 +1,7 @@
 """Reading a whole page with any reader of lines, whichever way up it lies."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from inkstream.results import Line, Point, Result
 
 TELLING_LINES = 3  # the longest, which decide which way is up
 UPRIGHT = 0.65  # their mean confidence from which the other way is not tried
+OWN_SCRIPT = 0.85  # and from which no other script is
 CLEARLY = 0.1  # the gain in it that turns a page which came level
 LYING = 45.0  # degrees from which a page came on its side, so that neither way is preferred
 NO_WRITING = "the page has no writing"
@@ -27,6 +29,8 @@ class PageReader:
     finder: Finder
     read: ReadLine
     right_to_left: bool = False
+    # Given some lines of a page, it may name a reader of another script for that page.
+    other_script: Callable[[Sequence[Scan]], "PageReader | None"] | None = None
 
     def lines(self, page: ScanPage) -> list[Line]:
         """In reading order, with no names yet. A page that fails, or has no writing, gives one line with the cause."""
@@ -37,7 +41,10 @@ class PageReader:
 
     def lines_in(self, grey: Array) -> list[Line]:
         """What was found but holds no letter, such as a stain, is left out."""
-        layout, results = self.upright_layout(grey)
+        reader, layout, results = self.upright_layout(grey)
+        return reader._read_layout(grey, layout, results)
+
+    def _read_layout(self, grey: Array, layout: Layout, results: Mapping[int, Result | None]) -> list[Line]:
         lines = []
         for place, found in enumerate(layout.lines):
             region = found.region
@@ -53,20 +60,33 @@ class PageReader:
             raise BlankError(NO_WRITING)
         return lines
 
-    def upright_layout(self, grey: Array) -> tuple[Layout, dict[int, Result | None]]:
-        """The layout, and by their places the lines that had to be read for it."""
+    def upright_layout(self, grey: Array) -> tuple["PageReader", Layout, dict[int, Result | None]]:
+        """The reader for the page's script, the layout, and by their places the lines that had to be read for it."""
         layout = self.finder.find(grey, self.right_to_left)
         level = [place for place, line in enumerate(layout.lines) if not line.sideways]
         longest = sorted(level, key=lambda place: -_length(layout.lines[place].region))[:TELLING_LINES]
         results = {place: self.attempt(grey, layout.lines[place].region) for place in longest}
         as_found = _confidence(results.values())
+        if as_found < OWN_SCRIPT and (
+            other := self._other_reader(grey, [layout.lines[place].region for place in longest])
+        ):
+            return other.upright_layout(grey)
         came_level = abs(layout.angle) < LYING
         if not longest or (came_level and as_found >= UPRIGHT):
-            return layout, results
+            return self, layout, results
         turned = _confidence(self.attempt(grey, layout.lines[place].region.upside_down()) for place in longest)
         if turned <= as_found + (CLEARLY if came_level else 0):
-            return layout, results
-        return self.finder.find(grey, self.right_to_left, layout.angle + 180, layout.scale), {}
+            return self, layout, results
+        return self, self.finder.find(grey, self.right_to_left, layout.angle + 180, layout.scale), {}
+
+    def _other_reader(self, grey: Array, regions: Sequence[Region]) -> "PageReader | None":
+        """Writing that is upside down looks foreign in any script, so the lines must look so either way up."""
+        if not self.other_script:
+            return None
+        with contextlib.suppress(SampleError):
+            if self.other_script([cut_out(grey, region) for region in regions]):
+                return self.other_script([cut_out(grey, region.upside_down()) for region in regions])
+        return None
 
     def attempt(self, grey: Array, region: Region) -> Result | None:
         """None for a blank."""

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -49,7 +49,8 @@ class Reader(ABC):
     reads_openly = False
     holds_models = False
     pretrained = False  # it knows letters that its labels lack
-    trained_as: str | None = None  # for a reader that needs no training: the system that training makes of it
+    needs_no_labels = False
+    trained_as: str | None = None  # for a reader that needs no labels: the system that training makes of it
     tunable = False  # by `train --from`
     lexicon_prior: Sequence[float] = UNCALIBRATED  # the weights of confidence where valid has given none
     why_unknown = "they have a letter that the model never saw"
@@ -75,11 +76,13 @@ class Reader(ABC):
             raise ConfigError(f"top = {top}: at least one candidate is needed")
         name = str(image) if isinstance(image, str | Path | Source) else None
         try:
-            sample = self.load(image)
-            ranking = self.decide(sample, self.observe(sample), top)
+            return replace(self.read_sample(self.load(image), top), input=name)
         except SampleError as error:
             raise SampleError(f"{name or 'image'}: {error}") from None
-        return ranking.result(name, self.calibration, top)
+
+    def read_sample(self, sample: Any, top: int) -> Result:
+        """For one that is loaded. The result has no name."""
+        return self.decide(sample, self.observe(sample), top).result(None, self.calibration, top)
 
     def read_page(self, source: Any, top: int = 5) -> list[Line]:
         """The lines of every page of an image, a TIFF or a PDF, in reading order. It takes what `read` takes.
@@ -111,12 +114,24 @@ class Reader(ABC):
 
     def read_cut_out(self, scan: Scan, top: int = 1) -> Result:
         """For a part of a page."""
-        scan = self.as_learnt(scan)
-        return self.decide(scan, self.observe(scan), top).result(None, self.calibration, top)
+        return self.read_sample(self.as_learnt(scan), top)
+
+    @property
+    def tells_script(self) -> bool:
+        """Whether it has a network for each of several scripts, and nothing has chosen one yet."""
+        return False
+
+    def for_texts(self, texts: Iterable[str]) -> Self:
+        """The same reader with its network for the script of some texts."""
+        return self
+
+    def for_writing(self, scans: Iterable[Scan], mixed: bool = False) -> "Reader":
+        """The same with its network for most of some samples. If they may be `mixed` and are, it tells each by itself."""
+        return self
 
     def as_learnt(self, scan: Scan) -> Scan:
         """A model of words has learnt from crops that came with no baseline."""
-        knows_lines = self.model.text or self.config.data.labels == "text" or self.trained_as
+        knows_lines = self.model.text or self.config.data.labels == "text" or self.needs_no_labels
         return scan if knows_lines or scan.turned else replace(scan, baseline=None)
 
     def decide(self, sample: Any, observation: Any, count: int, turning: bool = True) -> Ranking:

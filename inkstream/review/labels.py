@@ -7,7 +7,8 @@ from pathlib import Path
 
 from inkstream.errors import DataError
 from inkstream.files import printable, replacing
-from inkstream.formats.cells import Unusable
+from inkstream.formats.cells import Unusable, as_text, unescaped
+from inkstream.formats.columns import FORMAT_COLUMN, GUARDED_FORMAT
 from inkstream.formats.tables import layouts
 
 MANIFEST = "manifest.csv"
@@ -21,7 +22,7 @@ class Labels:
 
     def __init__(self, folder: Path):
         self.path = folder / MANIFEST
-        self._columns = list(COLUMNS)
+        self._columns = [*COLUMNS, FORMAT_COLUMN]
         self._rows: dict[str, Row] = {}
         self._seen: tuple[int, int] | None = None  # the file's time and size
 
@@ -63,13 +64,15 @@ class Labels:
             raise DataError(
                 f"{self.path}: is no longer a table with the columns {', '.join(COLUMNS)}; mend it or move it away"
             )
-        self._columns = lines[0]
+        self._columns = list(dict.fromkeys([*lines[0], FORMAT_COLUMN]))
         rows = [dict.fromkeys(self._columns, "") | dict(zip(self._columns, cells, strict=False)) for cells in lines[1:]]
         self._rows = {}
         for number, row in enumerate(rows):
             key = row["id"]
             if not key or key in self._rows:
                 key = f"row {number}"
+            if row[FORMAT_COLUMN] == GUARDED_FORMAT:
+                row |= {column: unescaped(row[column]) for column in COLUMNS}
             self._rows[key] = row
         self._seen = stamp
 
@@ -77,8 +80,10 @@ class Labels:
         text = io.StringIO()
         writer = csv.DictWriter(text, self._columns, quoting=csv.QUOTE_ALL, lineterminator="\n")
         writer.writeheader()
-        writer.writerows(rows.values())
+        for row in rows.values():
+            guarded = {column: as_text(row[column]) for column in COLUMNS}
+            writer.writerow({**row, **guarded, FORMAT_COLUMN: GUARDED_FORMAT})
         with replacing(self.path) as scratch:
-            scratch.write_text(printable(text.getvalue()), encoding="utf-8", newline="")
+            scratch.write_text(printable(text.getvalue()), encoding="utf-8-sig", newline="")
         self._rows = rows
         self._seen = self._stamp()

@@ -2,6 +2,7 @@
 
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -12,12 +13,16 @@ from filelock import FileLock, Timeout
 from rapidfuzz.distance import Levenshtein
 
 from inkstream.environment import Environment
-from inkstream.errors import ConfigError, InkstreamError, SampleError
+from inkstream.errors import ConfigError, InkstreamError, InputWarning, SampleError
 from inkstream.files import write_bytes
 from inkstream.formats.corpus import read_corpus
+from inkstream.formats.inputs import list_inputs
 from inkstream.formats.samples import Sample
+from inkstream.formats.scans import list_scans
 from inkstream.formats.text import normalize_label
 from inkstream.image.regions import box_around, corners_of
+from inkstream.reading.reader import Reader
+from inkstream.reading.sampling import choice_note, for_labels, for_scanned_pages, for_sources
 from inkstream.review.call import Call
 from inkstream.review.finding import Readers, audited_id, line_item
 from inkstream.review.items import VALID_SHARE, Item, Status
@@ -78,7 +83,19 @@ def open_readers(call: Call, name: str, environment: Environment) -> Readers:
     )
     if call.page:
         reader.for_pages()  # refuses a model of pen strokes
-    return Readers(reader, name)
+    return Readers(_for_its_script(reader, call) if reader.tells_script else reader, name)
+
+
+def _for_its_script(reader: Reader, call: Call) -> Reader:
+    """A review keeps to one script, as its labels are to train one model."""
+    if call.audit:
+        return for_labels(reader, read_corpus(call.inputs[0], reader.config.data).samples)
+    if call.page:
+        chosen = for_scanned_pages(reader, list_scans(call.inputs, may_be_empty=True).pages())
+    else:
+        chosen = for_sources(reader, list_inputs(call.inputs, "image", may_be_empty=True).sources)
+    warnings.warn(choice_note(chosen.alphabet.script), InputWarning, stacklevel=2)
+    return chosen
 
 
 class Session:

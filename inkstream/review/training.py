@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.errors import InkstreamError
+from inkstream.reading.names import BASE
 from inkstream.reading.reader import Reader
 from inkstream.review.call import Call
 from inkstream.storage import tether
@@ -21,7 +22,10 @@ SHOWN_LINES = 8
 def training_arguments(call: Call, start: Reader, out: Path) -> list[str]:
     """Each training begins at the model that the review began with, and learns all the labels so far."""
     arguments = ["train", str(call.out), "--out", str(out), "--register", call.name, "--json"]
-    arguments += ["--from", call.model] if start.tunable else ["--system", start.config.system]
+    if start.tunable:
+        arguments += ["--from", call.model]
+    else:
+        arguments += ["--from", BASE] if start.needs_no_labels else ["--system", start.config.system]
     if call.lexicon:
         arguments += ["--lexicon", call.lexicon]
     elif start.mode == "open":

@@ -125,6 +125,7 @@ class LanguageConfig(Section):
     weight: float = Field(3.0, ge=0, description="Weight of the n-gram, and of word frequencies, against the image")
     bonus: float = Field(0.0, description="Score added for each letter in open reading")
     code: str = Field("", description="The language that guides open reading; `auto` tells it from the labels")
+    any_script: bool = Field(False, description="`base` changes its network where a hint or the writing calls for that")
     paths: Literal["best", "all"] = Field(
         "best", description="`all` sums over a network's paths, with a Kneser-Ney n-gram and a word model"
     )

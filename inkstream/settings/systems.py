@@ -13,6 +13,7 @@ SYSTEMS = (
     "neural",
     "base",
     "transfer",
+    "imported",
     "graphemes",
     "holistic",
     "primitives",

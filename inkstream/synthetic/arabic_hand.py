@@ -13,6 +13,8 @@ from inkstream.synthetic.texts import pick
 TOOTH = 18  # pixels
 HABIT = 0.8  # the chance that a writer forms a shape as they did before
 FORGETFULNESS = 0.05  # the chance that a letter's dots or its hamza are left out
+CARELESSNESS = 0.1  # and that a word's last letter gets the dots of the one that looks and sounds like it
+ALIKE_AT_THE_END = {"ه": "ة", "ة": "ه", "ى": "ي", "ي": "ى"}
 ROUNDINGS = 2  # times that a path's corners are cut
 
 
@@ -30,7 +32,7 @@ class ArabicHand:
         self._join = rng.uniform(0, 1) ** 2  # the usual length of the stroke between two letters
         self._gap = rng.uniform(0.1, 1.2)
         self._tremor = rng.uniform(0.03, 0.1)
-        self._mark_size = rng.uniform(0.8, 1.5)
+        self._mark_size = rng.uniform(0.8, 1.8)
 
     def draw(self, word: str) -> tuple[Array, int]:
         """A word as hairlines of ink from 0 to 255, and the row of its baseline."""
@@ -65,13 +67,15 @@ class ArabicHand:
         """Its body's first stroke, and then the others with its marks."""
         rng = self._rng
         name, mark = LETTERS[letter]
+        if letter in ALIKE_AT_THE_END and position in ("final", "isolated") and rng.random() < CARELESSNESS:
+            mark = LETTERS[ALIKE_AT_THE_END[letter]][1]
         if position in SHAPES[name]:
             strokes = _parsed(self._variant(SHAPES[name][position]))
         else:
             head, *others = _parsed(self._variant(SHAPES[name]["medial" if position == "final" else "initial"]))
             tail = _parsed(self._variant(TAILS[name]))[0]
             strokes = (np.vstack([head[:-1], tail + head[-2] * [1, 1, 0]]), *others)
-        scale = np.array([self._width, 1]) * np.exp(rng.normal(0, 0.14, 2)) * np.exp(rng.normal(0, 0.1))
+        scale = np.array([self._width, 1]) * np.exp(rng.normal(0, 0.14, 2)) * np.exp(rng.normal(0, 0.14))
         shear = rng.normal(0, 0.1)
         paths = []
         for stroke in strokes:
@@ -92,12 +96,12 @@ class ArabicHand:
             x = body[-1, 0]
         elif ends_a_piece and name in "سصفقغو":  # over the head, and not over the tail
             x = body[:, 0].min() + 0.7 * self._width
-        y = lowest - rng.uniform(0.45, 1) if is_below else highest + rng.uniform(0.4, 1)
+        y = lowest - rng.uniform(0.45, 1) if is_below else highest + rng.uniform(0.15, 1)
         if ends_a_piece and name == "ح" and is_below:
             y = lowest / 2
         elif ends_a_piece and name == "ن":
             y -= rng.uniform(0, 0.7)
-        place = np.array([x + rng.normal(0.1, 0.3), y])
+        place = np.array([x + rng.normal(0.1, 0.4), y])
         scale = self._mark_size * np.array([1, -1 if is_below and mark != "-hamza" else 1])
         if mark == "-hamza":
             place[1] -= 0.6

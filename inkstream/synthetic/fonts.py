@@ -29,7 +29,10 @@ FAMILIES = {
             "reenie-beanie schoolbell shadows-into-light shantell-sans sue-ellen-francisco swanky-and-moo-moo "
             "the-girl-next-door waiting-for-the-sunrise"
         ),
-        "print": "arimo courier-prime cutive-mono eb-garamond im-fell-english libre-baskerville old-standard-tt special-elite tinos",
+        "print": (
+            "arimo courier-prime cutive-mono eb-garamond im-fell-english libre-baskerville old-standard-tt "
+            "special-elite tinos"
+        ),
     },
     "arabic": {
         "joined": "aref-ruqaa playpen-sans-arabic",

@@ -19,7 +19,7 @@ from inkstream.synthetic.texts import arabic_text, latin_text, pick, pick_weight
 # How often each kind of font is drawn. "pen" is the made-up hand.
 KINDS = {
     "latin": {"joined": 55, "unjoined": 27, "print": 18},
-    "arabic": {"pen": 44, "joined": 22, "calligraphy": 19, "print": 15},
+    "arabic": {"pen": 48, "joined": 21, "calligraphy": 19, "print": 12},
 }
 WIDENING = {"joined": 1.25, "unjoined": 1.1}  # as hands are wider than fonts
 EMPTY_SHARE = 0.03  # of the samples are bare paper

@@ -14,6 +14,7 @@ from inkstream.formats.export.xml import PageText, alto_of, page_xml_of
 from inkstream.formats.scans import ScanPage
 from inkstream.formats.xml import write_xml
 from inkstream.results import Line
+from inkstream.scripts.direction import detect_script, runs_right_to_left
 
 SUFFIXES = {"txt": ".txt", "alto": ".xml", "page": ".xml", "pdf": ".pdf"}
 PAGE_BREAK = "\f"
@@ -53,11 +54,14 @@ class ExportFolder:
         return target
 
     def add(self, page: ScanPage, lines: Sequence[Line]) -> None:
-        """Pages come in order. A file is written with its last one, unless none of them could be opened."""
+        """Pages come in order. A file is written with its last one, unless none of them could be opened.
+
+        Raises `SampleError` if a PDF can't take a text layer unharmed.
+        """
         target = self._target_of(page)
         if target.suffix == ".xml":
             if any(line.box for line in lines) or _opens(page):
-                save_xml(target, page, lines, self.format, self.right_to_left)
+                save_xml(target, page, lines, self.format, self._runs_leftwards(lines))
             return
         self._waiting.append((page, lines))
         if page.number not in (None, page.count):
@@ -71,7 +75,11 @@ class ExportFolder:
         else:
             from inkstream.formats.export.searchable import write_searchable
 
-            write_searchable(pages, self.right_to_left, target)
+            write_searchable(pages, target)
+
+    def _runs_leftwards(self, lines: Sequence[Line]) -> bool:
+        """A reader may have told the script of each page by itself."""
+        return self.right_to_left or runs_right_to_left(detect_script(line.text or "" for line in lines))
 
 
 def _opens(page: ScanPage) -> bool:

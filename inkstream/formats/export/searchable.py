@@ -1,78 +1,149 @@
 """A PDF that shows the scans, with each word as invisible text in its place."""
 
-import ctypes
 import io
-from collections.abc import Sequence
+import zlib
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pikepdf
 import pypdfium2
-from fontTools.fontBuilder import FontBuilder
-from fontTools.pens.ttGlyphPen import TTGlyphPen
+from pikepdf import Name
 from PIL import Image
-from pypdfium2 import raw
 
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
 from inkstream.files import replacing
-from inkstream.formats.export.lines import direction_of, words_of
+from inkstream.formats.export.old_text import Removal, enclose, remove_text
 from inkstream.formats.export.pictures import scan_file
-from inkstream.formats.pdf import DPI, MIN_DPI, POINTS_PER_INCH
+from inkstream.formats.export.text_layer import InvisibleFont, text_layer
+from inkstream.formats.pdf import DPI, MIN_DPI, POINTS_PER_INCH, open_pdf
 from inkstream.formats.scans import ScanPage
-from inkstream.image.regions import corners_of, map_points
+from inkstream.image.regions import box_around
 from inkstream.results import Line
-from inkstream.scripts.direction import written_order
 
-EM = 1000  # the font's units
-ADVANCE = 0.5  # ems, of every character
-ASCENT = 0.75
-WORD_GAPS = (0.3, 0.7)  # ems; viewers take a smaller gap for none, and a larger one for a new column
-TEXT_HEIGHT = 0.9  # of the usual line's outline
+A4 = (595, 842)  # points
+CHECKED_SIDE = 1_400  # pixels on the longer side, at which a page is drawn to compare it
+SAME_SHADE = 2  # grey levels by which two drawings of one page may differ
 
 ReadPage = tuple[ScanPage, Sequence[Line]]
 
 
-def write_searchable(pages: Sequence[ReadPage], right_to_left: bool, path: Path) -> None:
-    """The pages of a PDF stay as they are, and only gain the text."""
-    first = pages[0][0]
-    characters = {character for _, lines in pages for line in lines for character in line.text or ""}
-    with pypdfium2.PdfDocument(first.content) if first.in_pdf else pypdfium2.PdfDocument.new() as document:
-        content = _invisible_font(sorted(characters | {" "}))
-        buffer = (ctypes.c_uint8 * len(content)).from_buffer_copy(content)
-        font = raw.FPDFText_LoadFont(document, buffer, len(content), raw.FPDF_FONT_TRUETYPE, True)
-        for scan, lines in pages:
-            written = [line for line in lines if line.text]
-            if scan.in_pdf and not written:
-                continue
-            page, size = (document[scan.frame], scan.size()) if scan.in_pdf else _add_scan(document, scan)
-            if written:
-                _add_text(document, page, font, written, _to_points(page, size), right_to_left)
-            page.gen_content()
-            page.close()
-        raw.FPDFFont_Close(font)
-        with replacing(path) as scratch:
-            document.save(scratch)
+def write_searchable(pages: Sequence[ReadPage], path: Path) -> None:
+    """The pages of a PDF stay as they are, and only their text layer is new. Raises `SampleError` if that can't be done."""
+    pages = [(scan, [line for line in lines if line.text]) for scan, lines in pages]
+    with replacing(path) as scratch:
+        if not pages[0][0].in_pdf:
+            _write_from_images(pages, scratch)
+            return
+        try:
+            _write_from_pdf([(scan, lines) for scan, lines in pages if lines], pages[0][0].content, scratch)
+        except (pikepdf.PdfError, pikepdf.PasswordError, TypeError) as error:
+            raise SampleError(f"it is too damaged to take a text layer ({error})") from None
 
 
-def _add_scan(document: Any, scan: ScanPage) -> tuple[Any, tuple[int, int]]:
+def _font_for(document: pikepdf.Pdf, pages: Sequence[ReadPage]) -> InvisibleFont:
+    return InvisibleFont(document, {character for _, lines in pages for line in lines for character in line.text or ""})
+
+
+def _add_text(
+    page: pikepdf.Page, lines: Sequence[Line], font: InvisibleFont, to_points: Array, is_typeset: Any
+) -> None:
+    name = page.add_resource(font.dictionary, Name.Font, prefix="Inkstream")
+    page.contents_add(text_layer(lines, font, str(name)[1:], to_points, is_typeset))
+
+
+def _write_from_images(pages: Sequence[ReadPage], path: Path) -> None:
     """A damaged page stays empty, so that the others keep their numbers."""
-    try:
-        content, suffix = scan_file(scan)
-    except SampleError:
-        return document.new_page(595, 842), (595, 842)
-    picture = Image.open(io.BytesIO(content))
-    stated = float(picture.info.get("dpi", (0, 0))[0])
-    width, height = np.array(picture.size) * POINTS_PER_INCH / (stated if stated >= MIN_DPI else DPI / 2)
-    page = document.new_page(width, height)
-    image = pypdfium2.PdfImage.new(document)
-    if suffix == ".jpg":
-        image.load_jpeg(io.BytesIO(content), inline=True)
-    else:
-        image.set_bitmap(pypdfium2.PdfBitmap.from_pil(picture.convert("L") if picture.mode == "1" else picture))
-    image.set_matrix(pypdfium2.PdfMatrix().scale(width, height))
-    page.insert_obj(image)
-    return page, picture.size
+    with pikepdf.new() as document:
+        font = _font_for(document, pages)
+        for scan, lines in pages:
+            try:
+                content, suffix = scan_file(scan)
+            except SampleError:
+                document.add_blank_page(page_size=A4)
+                continue
+            picture = Image.open(io.BytesIO(content))
+            pixel = _pixel_size(picture)
+            width, height = (pixel * picture.size).tolist()
+            page = document.add_blank_page(page_size=A4)
+            page.obj.MediaBox = [0, 0, width, height]
+            image = page.add_resource(_image_of(document, picture, content if suffix == ".jpg" else None), Name.XObject)
+            page.contents_add(f"q {width:.4f} 0 0 {height:.4f} 0 0 cm {image} Do Q\n".encode())
+            if lines:
+                to_points = np.array([[pixel[0], 0, 0], [0, -pixel[1], height], [0, 0, 1]])
+                _add_text(page, lines, font, to_points, lambda *_: False)
+        document.save(path)
+
+
+def _pixel_size(picture: Image.Image) -> Array:
+    """Points across and down. A low resolution is a camera's placeholder, but still says whether pixels are square."""
+    stated = np.array(picture.info.get("dpi", (0, 0)), float)
+    if not stated.min() > 0:
+        stated = np.ones(2)
+    return POINTS_PER_INCH / (stated if stated.max() >= MIN_DPI else stated / stated.max() * DPI / 2)
+
+
+def _image_of(document: pikepdf.Pdf, picture: Image.Image, jpeg: bytes | None) -> Any:
+    return document.make_stream(
+        jpeg or zlib.compress(picture.tobytes()),
+        Type=Name.XObject,
+        Subtype=Name.Image,
+        Width=picture.width,
+        Height=picture.height,
+        BitsPerComponent=1 if picture.mode == "1" else 8,
+        ColorSpace=Name.DeviceRGB if picture.mode == "RGB" else Name.DeviceGray,
+        Filter=Name.DCTDecode if jpeg else Name.FlateDecode,
+    )
+
+
+def _write_from_pdf(pages: Sequence[ReadPage], source: Path, path: Path) -> None:
+    """Each page loses as much of its old text as it can without looking any different."""
+    removals = {scan.frame or 0: Removal.ALL_TEXT for scan, _ in pages}
+    unchecked = list(removals)
+    while unchecked:
+        with pikepdf.open(source) as document:
+            _remove_old_text(document, removals)
+            document.save(path)
+        unchecked = [
+            number
+            for number in unchecked
+            if removals[number] is not Removal.NOTHING and not _draws_alike(source, path, number)
+        ]
+        removals |= {number: Removal(removals[number] + 1) for number in unchecked}
+    with pikepdf.open(source) as document:
+        _remove_old_text(document, removals)
+        font = _font_for(document, pages)
+        for scan, lines in pages:
+            page = document.pages[scan.frame or 0]
+            size = scan.size()
+            with open_pdf(path) as bare:
+                drawn = bare[scan.frame]
+                enclose(page)
+                _add_text(page, lines, font, _to_points(drawn, size), _typeset_on(drawn))
+        document.save(path, encryption=document.is_encrypted)
+    for number in removals:
+        if not _draws_alike(source, path, number):
+            raise SampleError(f"its page {number + 1} would not look the same with a text layer")
+
+
+def _remove_old_text(document: pikepdf.Pdf, removals: Mapping[int, Removal]) -> None:
+    for number, removal in removals.items():
+        remove_text(document, document.pages[number], removal)
+
+
+def _draws_alike(first: Path, second: Path, number: int) -> bool:
+    before, after = (_drawn(path, number) for path in (first, second))
+    return before.shape == after.shape and int(np.abs(before - after).max()) <= SAME_SHADE
+
+
+def _drawn(path: Path, number: int) -> Array:
+    with open_pdf(path) as document:
+        if number >= len(document):
+            return np.zeros(0, int)
+        page = document[number]
+        return np.array(page.render(scale=CHECKED_SIDE / max(page.get_size())).to_numpy(), np.int16)
 
 
 def _to_points(page: Any, size: tuple[int, int]) -> Array:
@@ -83,73 +154,7 @@ def _to_points(page: Any, size: tuple[int, int]) -> Array:
     return np.vstack([np.column_stack([(right - origin) / width, (bottom - origin) / height, origin]), [0, 0, 1]])
 
 
-def _add_text(
-    document: Any, page: Any, font: Any, lines: Sequence[Line], to_points: Array, right_to_left: bool
-) -> None:
-    """All lines have one size of type, or programs that extract text would take each for a block of its own."""
-    frames = [_frame_of(line) for line in lines]
-    heights = [np.ptp(_within(frame, np.array(line.outline))[:, 1]) for frame, line in zip(frames, lines, strict=True)]
-    em = max(TEXT_HEIGHT * float(np.median(heights)) * ASCENT, 1)
-    for line, frame in zip(lines, frames, strict=True):
-        spans = _word_spans(line, frame, em)
-        for place, (text, start, stop) in enumerate(spans):
-            shown = written_order(text, right_to_left)[:: -1 if right_to_left else 1]
-            stretch = np.array([[(stop - start) / (ADVANCE * len(shown)), 0, start], [0, em, 0], [0, 0, 1]])
-            matrix = to_points @ frame @ stretch
-            spaced = shown + " " if place < len(spans) - 1 else shown
-            encoded = ctypes.create_string_buffer(spaced.encode("utf-16-le") + b"\0\0")
-            item = raw.FPDFPageObj_CreateTextObj(document, font, 1)
-            raw.FPDFText_SetText(item, ctypes.cast(encoded, raw.FPDF_WIDESTRING))
-            raw.FPDFTextObj_SetTextRenderMode(item, raw.FPDF_TEXTRENDERMODE_INVISIBLE)
-            raw.FPDFPageObj_Transform(item, *matrix[:2].T.ravel().tolist())
-            raw.FPDFPage_InsertObject(page, item)
-
-
-def _frame_of(line: Line) -> Array:
-    """The matrix to the scan from along the baseline and up from it."""
-    angle = np.radians(direction_of(line))
-    x, y = (np.array(line.baseline[0]) + line.baseline[-1]) / 2
-    return np.array([[np.cos(angle), np.sin(angle), x], [np.sin(angle), -np.cos(angle), y], [0, 0, 1]])
-
-
-def _within(frame: Array, points: Array) -> Array:
-    return map_points(np.linalg.inv(frame), points)
-
-
-def _word_spans(line: Line, frame: Array, em: float) -> list[tuple[str, float, float]]:
-    """Each word from left to right, with where it starts and stops along the line. The gaps are kept within bounds."""
-    extents = [(word.text, _within(frame, corners_of(np.array(word.box)))[:, 0]) for word in words_of(line)]
-    extents.sort(key=lambda extent: extent[1].mean())
-    starts = np.array([along.min() for _, along in extents])
-    stops = np.array([along.max() for _, along in extents])
-    middles = (stops[:-1] + starts[1:]) / 2
-    gaps = np.clip(starts[1:] - stops[:-1], WORD_GAPS[0] * em, WORD_GAPS[1] * em)
-    starts[1:] = middles + gaps / 2
-    stops[:-1] = middles - gaps / 2
-    stops = np.maximum(stops, starts + 0.1 * em)
-    return [(text, start, stop) for (text, _), start, stop in zip(extents, starts, stops, strict=True)]
-
-
-def _invisible_font(characters: Sequence[str]) -> bytes:
-    """A glyph for each character, all alike. Some viewers select no glyph that is empty, so it is a box."""
-    pen = TTGlyphPen(None)
-    top = round(ASCENT * EM)
-    pen.moveTo((0, top - EM))
-    for corner in ((0, top), (round(ADVANCE * EM), top), (round(ADVANCE * EM), top - EM)):
-        pen.lineTo(corner)
-    pen.closePath()
-    box = pen.glyph()
-    names = {ord(character): f"g{ord(character):x}" for character in characters}
-    order = [".notdef", *names.values()]
-    builder = FontBuilder(EM)
-    builder.setupGlyphOrder(order)
-    builder.setupCharacterMap(names)
-    builder.setupGlyf(dict.fromkeys(order, box))
-    builder.setupHorizontalMetrics(dict.fromkeys(order, (round(ADVANCE * EM), 0)))
-    builder.setupHorizontalHeader(ascent=top, descent=top - EM)
-    builder.setupNameTable({"familyName": "Invisible", "styleName": "Regular", "psName": "Invisible"})
-    builder.setupOS2(sTypoAscender=top, sTypoDescender=top - EM, usWinAscent=top, usWinDescent=EM - top)
-    builder.setupPost()
-    file = io.BytesIO()
-    builder.save(file)
-    return file.getvalue()
+def _typeset_on(page: Any) -> Callable[[str, Array], bool]:
+    """A function that tells whether the page's own text has a word at some corners already, so that it is not doubled."""
+    text = page.get_textpage()
+    return lambda word, corners: 2 * len(text.get_text_bounded(*box_around(corners).tolist()).strip()) >= len(word)

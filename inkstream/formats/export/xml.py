@@ -15,10 +15,15 @@ from inkstream.version import __version__
 
 ALTO_SPACE = "http://www.loc.gov/standards/alto/ns-v4#"
 PAGE_SPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
+INSTANCE_SPACE = "http://www.w3.org/2001/XMLSchema-instance"
+# eScriptorium tells a format by the address of its schema, and knows these.
+ALTO_SCHEMA = "http://www.loc.gov/standards/alto/v4/alto-4-2.xsd"
+PAGE_SCHEMA = f"{PAGE_SPACE}/pagecontent.xsd"
+SCHEMA_LOCATION = f"{{{INSTANCE_SPACE}}}schemaLocation"
 MODEL_LABELLED = "Lines and text are model-labelled."
 
-ALTO = ElementMaker(namespace=ALTO_SPACE, nsmap={None: ALTO_SPACE})
-PAGE = ElementMaker(namespace=PAGE_SPACE, nsmap={None: PAGE_SPACE})
+ALTO = ElementMaker(namespace=ALTO_SPACE, nsmap={None: ALTO_SPACE, "xsi": INSTANCE_SPACE})
+PAGE = ElementMaker(namespace=PAGE_SPACE, nsmap={None: PAGE_SPACE, "xsi": INSTANCE_SPACE})
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ def alto_of(page: PageText) -> Element:
         space.append(block)
     size = {"WIDTH": str(page.width), "HEIGHT": str(page.height)}
     root = ALTO.alto(description, ALTO.Layout(ALTO.Page(space, size, ID="page", PHYSICAL_IMG_NR=str(page.number))))
+    root.set(SCHEMA_LOCATION, f"{ALTO_SPACE} {ALTO_SCHEMA}")
     etree.indent(root)
     return root
 
@@ -95,6 +101,7 @@ def page_xml_of(page: PageText) -> Element:
         region.extend(_page_line(line, f"b{number}l{place}") for place, line in enumerate(lines, 1))
         body.append(region)
     root = PAGE.PcGts(metadata, body)
+    root.set(SCHEMA_LOCATION, f"{PAGE_SPACE} {PAGE_SCHEMA}")
     etree.indent(root)
     return root
 

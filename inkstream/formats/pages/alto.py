@@ -74,9 +74,18 @@ class AltoPage(Page):
 
     def text(self, element: Element) -> str:
         if name_of(element) != "String":
-            return " ".join(map(self.text, self.words(element)))
+            return self._own_text(element) or " ".join(map(self.text, self.words(element)))
         hyphen = _hyphen_after(element)
         return str(element.get("CONTENT", "") + ("" if hyphen is None else hyphen.get("CONTENT", "-")))
+
+    def _own_text(self, line: Element) -> str:
+        """ALTO has no place for a line's text. Editors give the line a CONTENT, or add a String that has the line's box."""
+        words = self.words(line)
+        box = [line.get(name) for name in BOX]
+        whole = [word for word in words if [word.get(name) for name in BOX] == box and None not in box]
+        if len(whole) == 1 and len(words) > 2 and " " in self.text(whole[0]).strip():
+            return self.text(whole[0])
+        return str(line.get("CONTENT", "")).strip()
 
     def write_readings(self, root: Element, readings: Mapping[Element, Result]) -> None:
         strings = descendants(root, "String")
@@ -85,6 +94,7 @@ class AltoPage(Page):
         for element, result in readings.items():
             line = element if name_of(element) == "TextLine" else element.getparent()
             line.attrib.pop("CS", None)
+            line.attrib.pop("CONTENT", None)
             string = _one_string(line, successors) if element is line else element
             _set_text(string, result, successors)
         # The other half of a broken word must not go on stating the old whole.

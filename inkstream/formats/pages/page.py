@@ -93,11 +93,16 @@ class Page(Document):
         words = self.words(line)
         if self._is_own:
             return False  # its words' boxes are estimates, too rough to cut by
-        if self.text(line).strip() and not any(self.text(word).strip() for word in words):
-            return False  # only the line is transcribed
+        if not self.words_agree(line):
+            return False  # only the line is transcribed, or only the line was corrected
         outlines = [self.outline(word) for word in words]
         distinct = {outline.tobytes() for outline in outlines if len(outline)}
         return len(outlines) > 1 and len(distinct) == len(outlines)
+
+    def words_agree(self, line: Element) -> bool:
+        """Whether a line's words spell its own text. Spaces don't count, as punctuation may be a word of its own."""
+        spelt = normalize_label("".join(map(self.text, self.words(line))))
+        return spelt.replace(" ", "") == normalize_label(self.text(line)).replace(" ", "")
 
     def _region(self, element: Element) -> Region:
         baseline = self.baseline(element)

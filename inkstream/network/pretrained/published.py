@@ -1,30 +1,32 @@
-"""The published weights, as the package `rapidocr` holds them. Nothing is downloaded, and that package is not imported."""
+"""The published recognizer, PP-OCRv6 small, as plain arrays."""
 
-import hashlib
 import string
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.errors import ModelError
+from inkstream.network.pretrained import origins
 from inkstream.network.pretrained.architecture import HEAD, layer_names
 
-FILE = "models/PP-OCRv6_rec_small.onnx"
-CHECKSUM = "6f327246b50388f3c176ae304bd95767ea6dc0c9ae92153ef8cbe210b3c14884"  # SHA-256
-LOOKALIKES = "lookalikes"  # an array that only an untrained head has
-REMEDY = "pip install --force-reinstall --no-deps 'rapidocr==3.10.*'"
+ORIGIN = origins.Origin(
+    "PaddlePaddle/PP-OCRv6_small_rec_onnx",
+    (origins.GRAPH, origins.DESCRIPTION),
+    "PP-OCRv6_rec_small.onnx",
+    "056de1945d631b18a01b433d464386c11b4e08484b4a3b8a514623484bd5b715",
+)
+LOOKALIKES = "lookalikes"  # an array that only a head with untrained letters has
 
 
 @dataclass(frozen=True)
 class Published:
     arrays: dict[str, Array]  # for one grey channel, with batch normalization folded in
     rows: dict[str, int]  # each character's class; class 0 is the blank
+    trained: frozenset[str] = frozenset()  # the units whose rows inkstream has trained on handwriting
 
     def for_letters(self, units: Sequence[str]) -> dict[str, Array]:
         """The arrays with a head for some units alone. One that the network doesn't know starts out as an unlikely one."""
@@ -37,49 +39,36 @@ class Published:
         return self.arrays | {
             f"{HEAD}.weight": head,
             f"{HEAD}.bias": np.where(known, bias[rows], bias.min()),
-            LOOKALIKES: _lookalikes(units, head[1:] - weight[plain].mean(axis=0)),
+            LOOKALIKES: _lookalikes(units, head[1:] - weight[plain].mean(axis=0), self.trained),
         }
 
 
-def _lookalikes(units: Sequence[str], directions: Array) -> Array:
-    """The classes of the units that are not ASCII, above those of the ASCII ones whose rows of the head are nearest."""
+def _lookalikes(units: Sequence[str], directions: Array, trained: frozenset[str]) -> Array:
+    """The classes of the untrained units that are not ASCII, above those of the ASCII ones whose rows of the head are nearest."""
     plain = np.flatnonzero([unit.isascii() and unit != " " for unit in units])
     lengths = np.linalg.norm(directions, axis=1)
-    others = np.flatnonzero([not unit.isascii() for unit in units] & (lengths > 0))
+    others = np.flatnonzero([not unit.isascii() and unit not in trained for unit in units] & (lengths > 0))
     if not len(plain):
         return np.zeros((2, 0), np.int64)
     likeness = directions[others] @ directions[plain].T / lengths[plain]
     return 1 + np.stack([others, plain[likeness.argmax(axis=1)]])
 
 
-def published_file(name: str = FILE) -> Path:
-    package = find_spec("rapidocr")
-    if package is None or package.origin is None:
-        raise ModelError(f"base: its weights come with the package rapidocr, which is missing; run: {REMEDY}")
-    return Path(package.origin).parent / name
-
-
-def published_content(name: str, checksum: str) -> bytes:
-    path = published_file(name)
-    content = path.read_bytes() if path.is_file() else b""
-    if hashlib.sha256(content).hexdigest() != checksum:
-        raise ModelError(f"{path}: is missing, or is not the file that inkstream was made for; run: {REMEDY}")
-    return content
-
-
 @cache
 def published() -> Published:
-    import onnx
+    return origins.first_that_matches(ORIGIN, _load)
 
-    model = onnx.load_model_from_string(published_content(FILE, CHECKSUM))
+
+def _load(file: Path) -> tuple[Published, str]:
+    model = origins.read_graph(file)
     arrays = {}
     for name, (weight, bias) in zip(layer_names(), _layers(model.graph), strict=True):
         arrays[f"{name}.weight"] = np.ascontiguousarray(weight, np.float32)
         arrays[f"{name}.bias"] = np.ascontiguousarray(bias, np.float32)
+    characters = origins.characters_of(model, file)
+    checksum = origins.checksum_of(arrays.values(), "".join(characters))
     arrays["stem.0.weight"] = arrays["stem.0.weight"].sum(axis=1, keepdims=True)
-    listed = next(entry.value for entry in model.metadata_props if entry.key == "character")
-    characters = [*listed.removesuffix("\n").split("\n"), " "]
-    return Published(arrays, {character: row for row, character in enumerate(characters, 1)})
+    return Published(arrays, {character: row for row, character in enumerate(characters, 1)}), checksum
 
 
 def _layers(graph: Any) -> Iterator[tuple[Array, Array]]:

@@ -1,1 +1,1 @@
-"""`base`: the published network as it is, which needs no labels."""
+"""`base`: pretrained networks, which need no labels."""

@@ -1,78 +1,188 @@
-"""`base` reads with the published network as it is."""
+"""`base` reads with no labels. Its hints choose the network, and without any the writing does."""
 
-import string
+import contextlib
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 from inkstream.arrays import Array
-from inkstream.config import make_config
-from inkstream.errors import ConfigError, DataError, InkstreamError
+from inkstream.errors import BlankError, ConfigError, DataError, InkstreamError, SampleError
 from inkstream.formats.lexicon import Lexicon, LexiconSource
+from inkstream.formats.sources import Source
+from inkstream.image.scan import Scan
 from inkstream.language.frequencies import common_letters
-from inkstream.network.pretrained.published import published
-from inkstream.reading.store import Model
+from inkstream.reading.reader import Reader
+from inkstream.results import Result
 from inkstream.scripts.alphabet import Alphabet
+from inkstream.scripts.arabic import letters_of
+from inkstream.scripts.direction import detect_script
+from inkstream.scripts.repertoires import ACCENTED, PLAIN_CHARACTERS
+from inkstream.systems.base.networks import SCRIPTS, base_model, characters_of, reading_alphabet, weights_of
+from inkstream.systems.base.telling import looks_arabic
 from inkstream.systems.transfer.reader import TransferReader
 
-PLAIN_CHARACTERS = string.ascii_letters + string.digits + string.punctuation + " «»°€£§"
-ACCENTED = "".join(filter(str.isalpha, map(chr, range(0xC0, 0x180))))  # of the languages of Europe
+if TYPE_CHECKING:
+    from inkstream.layout.pages import PageReader
+
 MIN_KNOWN = 0.5  # the share of a lexicon's or a language's letters that `base` must know
+PLAINLY_LATIN = 0.9  # the confidence from which the Arabic network is not asked
+AGREEING = 0.8  # the share of some samples that settles the script for all
 WAY_FORWARD = "Train on your own labels instead: inkstream train DATA --from base, or --system neural"
 
 
 class BaseReader(TransferReader):
-    """Its model holds no weights, but only the letters that are wanted of the published network."""
+    """Its model holds the letters that are wanted, and the difference from the published weights, if there is any."""
 
-    trained_as = "transfer"
+    needs_no_labels = True
+    trained_as: str | None = "transfer"
     why_unknown = "they have a letter that base doesn't know"
+    name = "base"
 
     @property
     def arrays(self) -> dict[str, Array]:
-        return published().for_letters(self.alphabet.units)
+        return weights_of(self.model).for_letters(self.alphabet.units)
+
+    def known_characters(self) -> set[str]:
+        return characters_of(self.model)
+
+    def alphabet_for(self, characters: str) -> Alphabet:
+        """The digits and signs, with those of some other characters that the network knows."""
+        if not self.alphabet.right_to_left:
+            return Alphabet("latin", tuple(sorted({*PLAIN_CHARACTERS, *characters} & self.known_characters())))
+        units = reading_alphabet("arabic").units
+        wanted = [unit for unit in units if set(filter(str.isalpha, letters_of(unit))).issubset(characters)]
+        return Alphabet("arabic", tuple(wanted))
+
+    @property
+    def usual_letters(self) -> str:
+        """Those that may be read where no hint says which."""
+        return "".join(self.known_characters()) if self.alphabet.right_to_left else ACCENTED
 
     def with_lexicon(self, lexicon: LexiconSource) -> Self:
         words = Lexicon.of(lexicon)
         origin = str(lexicon) if isinstance(lexicon, str | Path) else "the lexicon"
         text = "".join(words.words)
-        _require_known(Counter(text), origin, DataError)
-        return TransferReader.with_lexicon(self._knowing(text), words)
+        reader = self.for_texts([text])
+        reader._require_known(Counter(text), origin, DataError)
+        return TransferReader.with_lexicon(reader._knowing(text), words)
 
     def without_lexicon(self, texts: str | Path | Sequence[str] | None = None, language: str | None = None) -> Self:
         language = language or self.config.language.code
-        lines = self.guiding_texts(texts, language)
-        text = "".join(lines)
-        origin = str(texts) if isinstance(texts, str | Path) else "texts"
-        _require_known(Counter(text), origin, DataError)
-        letters = ACCENTED
-        if language:
-            _require_known(common_letters(language), f"the language {language}", ConfigError)
-            letters = _with_capitals(common_letters(language))
-        return TransferReader.without_lexicon(self._knowing(letters + text), texts, language)
+        text = "".join(self.guiding_texts(texts, language))
+        shares = common_letters(language) if language else {}
+        reader = self.for_texts([max(shares, key=shares.__getitem__) if shares else text])
+        reader._require_known(Counter(text), str(texts) if isinstance(texts, str | Path) else "texts", DataError)
+        reader._require_known(shares, f"the language {language}", ConfigError)
+        letters = _with_capitals(shares) if shares else reader.usual_letters
+        return TransferReader.without_lexicon(reader._knowing(letters + text), texts, language)
 
     def _following(self, pattern: str, lexicon: LexiconSource | None) -> Self:
         words = self.lexicon if lexicon is None else Lexicon.of(lexicon)
-        reader = self._knowing(ACCENTED + pattern + "".join(words.words if words else ()))
+        listed = "".join(words.words if words else ())
+        # A pattern's own syntax is in ASCII, and tells nothing of the script.
+        reader = self.for_texts([listed, *(character for character in pattern if not character.isascii())])
+        reader = reader._knowing(reader.usual_letters + pattern + listed)
         reader.lexicon = words
         return TransferReader._following(reader, pattern, None)
 
     def _knowing(self, characters: str) -> Self:
-        reader = type(self)(replace(self.model, alphabet=base_alphabet(characters)), self.cache)
+        reader = type(self)(replace(self.model, alphabet=self.alphabet_for(characters)), self.cache)
         reader.has_filler = self.has_filler
         return reader
 
+    def _require_known(self, counts: Mapping[str, float], origin: str, error: type[InkstreamError]) -> None:
+        """Refuse what has these characters, each so often, if the network knows too few of its letters."""
+        known = self.known_characters()
+        letters = {letter: count for letter, count in counts.items() if letter.isalpha()}
+        unknown = {letter: count for letter, count in letters.items() if letter not in known}
+        if sum(unknown.values()) <= (1 - MIN_KNOWN) * sum(letters.values()):
+            return
+        commonest = max(unknown, key=unknown.__getitem__)
+        script = unicodedata.name(commonest, "such").split()[0].title()
+        raise error(f"{origin}: {self.name} knows no {script}. {WAY_FORWARD}")
 
-def base_model() -> Model:
-    return Model(make_config({"system": "base"}), base_alphabet(ACCENTED), {}, text=True)
+    def for_texts(self, texts: Iterable[str]) -> Self:
+        text = "".join(texts)
+        is_telling = any(
+            character.isalpha() or (character.isdecimal() and not character.isascii()) for character in text
+        )
+        return self._for_script(detect_script([text])) if is_telling else self
 
+    def _for_script(self, script: str) -> Self:
+        """With the search settings that it was opened with."""
+        present = self.alphabet.script if self.model.arrays else "other"
+        if not self.config.language.any_script or present == (script if script in SCRIPTS else "other"):
+            return self
+        usual = base_model(present).config
+        model = base_model(script)
+        changed = {
+            f"{section}.{name}": value
+            for section in ("search", "language", "data")
+            for name, value in getattr(self.config, section)
+            if value != getattr(getattr(usual, section), name)
+        }
+        reader = type(self)(replace(model, config=model.config.updated(changed)), self.cache)
+        reader.has_filler = self.has_filler
+        return reader
 
-def base_alphabet(characters: str) -> Alphabet:
-    """The plain characters, and those of some others that the published network knows."""
-    known = {*PLAIN_CHARACTERS, *characters} & published().rows.keys()
-    return Alphabet("latin", tuple(sorted(known)))
+    @property
+    def tells_script(self) -> bool:
+        language = self.config.language
+        has_hint = self.mode != "open" or language.code or self._texts
+        return language.any_script and not has_hint and bool(self.model.arrays) and not self.alphabet.right_to_left
+
+    @cached_property
+    def _latin(self) -> Self:
+        return type(self)(replace(self.model, config=self.config.updated({"language.any_script": False})), self.cache)
+
+    @cached_property
+    def _arabic(self) -> Self:
+        return self._for_script("arabic")
+
+    def for_writing(self, scans: Iterable[Scan], mixed: bool = False) -> Reader:
+        if not self.tells_script:
+            return self
+        votes = []
+        for scan in scans:
+            with contextlib.suppress(SampleError):
+                votes.append(self._chosen(scan, 1)[0] is not self._latin)
+        arabic = sum(votes) / max(len(votes), 1)
+        if mixed and 1 - AGREEING < arabic < AGREEING:
+            return self
+        return self._arabic if arabic > 0.5 else self._latin
+
+    def _chosen(self, scan: Scan, top: int) -> tuple[Reader, Result]:
+        """The network for one sample, and its reading."""
+        try:
+            result = self._latin.read_sample(scan, top)
+        except BlankError:  # it finds no letter of its own
+            if not looks_arabic([scan]):
+                raise
+            return self._arabic, self._arabic.read_sample(scan, top)
+        if (result.confidence or 0) < PLAINLY_LATIN and looks_arabic([scan]):
+            with contextlib.suppress(SampleError):
+                return self._arabic, self._arabic.read_sample(scan, top)
+        return self._latin, result
+
+    def read_sample(self, sample: Any, top: int) -> Result:
+        return self._chosen(sample, top)[1] if self.tells_script else super().read_sample(sample, top)
+
+    def read_together(self, sources: Sequence[Source], top: int) -> list[Result]:
+        if not self.tells_script:
+            return super().read_together(sources, top)
+        return [self.read_or_explain(source, top) for source in sources]
+
+    def for_pages(self, top: int = 1) -> "PageReader":
+        if not self.tells_script:
+            return super().for_pages(top)
+        return replace(self._latin.for_pages(top), other_script=partial(self._arabic_pages, top))
+
+    def _arabic_pages(self, top: int, lines: Sequence[Scan]) -> "PageReader | None":
+        return self._arabic.for_pages(top) if looks_arabic(lines) else None
 
 
 def _with_capitals(letters: Iterable[str]) -> str:
@@ -80,14 +190,3 @@ def _with_capitals(letters: Iterable[str]) -> str:
     small = set(letters)
     folded = [letter for letter in "ßς" if small.issuperset(letter.casefold())]
     return "".join([*small, *folded, *(letter.upper() for letter in small)])
-
-
-def _require_known(counts: Mapping[str, float], origin: str, error: type[InkstreamError]) -> None:
-    """Refuse what has these characters, each so often, if `base` knows too few of its letters."""
-    letters = {letter: count for letter, count in counts.items() if letter.isalpha()}
-    unknown = {letter: count for letter, count in letters.items() if letter not in published().rows}
-    if sum(unknown.values()) <= (1 - MIN_KNOWN) * sum(letters.values()):
-        return
-    commonest = max(unknown, key=unknown.__getitem__)
-    script = unicodedata.name(commonest, "such").split()[0].title()
-    raise error(f"{origin}: base knows no {script}. {WAY_FORWARD}")

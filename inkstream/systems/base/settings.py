@@ -1,4 +1,4 @@
-"""The settings of `base`."""
+"""The settings of `base` with the published network. Those of the trained networks are stored with them."""
 
 from inkstream.settings.systems import System
 from inkstream.systems.transfer.settings import SYSTEM as TRANSFER
@@ -6,7 +6,7 @@ from inkstream.systems.transfer.settings import SYSTEM as TRANSFER
 SYSTEM = System(
     "BaseReader",
     defaults={
-        "clean": TRANSFER.defaults["clean"],
+        "clean": {"baseline": True, "body": 0.32, "width": 1.12},
         "search": TRANSFER.defaults["search"],
         "language": {"paths": "all", "order": 7, "weight": 0.75, "bonus": 2.5, "prefixes": 100},
     },

@@ -1,1 +1,1 @@
-"""`transfer`: the published network, trained further."""
+"""`transfer`: a network of `base`, trained further."""

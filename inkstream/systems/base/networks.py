@@ -1,0 +1,49 @@
+"""The networks that the name `base` stands for: one for Latin script, one for Arabic, and the published one."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from inkstream.config import make_config
+from inkstream.network.pretrained.difference import UNITS, with_difference
+from inkstream.network.pretrained.published import Published, published
+from inkstream.reading.store import Model, load_model
+from inkstream.scripts.alphabet import Alphabet
+from inkstream.scripts.arabic import letters_of
+from inkstream.scripts.repertoires import ACCENTED, OTHER_SCRIPT, PLAIN_CHARACTERS, repertoire
+
+SHIPPED = Path(__file__).with_name("weights")  # a model for each script, as `pretrain` saves it
+SCRIPTS = ("latin", "arabic")
+
+
+@cache
+def published_model() -> Model:
+    """It holds no arrays, but only the letters that are wanted of the published network."""
+    known = {*PLAIN_CHARACTERS, *ACCENTED} & published().rows.keys()
+    return Model(make_config({"system": "base"}), Alphabet("latin", tuple(sorted(known))), {}, text=True)
+
+
+@cache
+def model_for(script: str) -> Model:
+    """The best start for a script."""
+    return load_model(SHIPPED / script) if script in SCRIPTS else published_model()
+
+
+def base_model(script: str = "latin") -> Model:
+    """One that gives way to the network of another script where a hint or the writing calls for that."""
+    model = model_for(script)
+    return replace(model, config=model.config.updated({"language.any_script": True}))
+
+
+def weights_of(model: Model) -> Published:
+    return with_difference(published(), model.arrays) if model.arrays else published()
+
+
+def characters_of(model: Model) -> set[str]:
+    """All that a model's network can read."""
+    trained = set("".join(map(letters_of, model.arrays[UNITS].tolist()))) if model.arrays else set()
+    return trained - {OTHER_SCRIPT} if model.alphabet.right_to_left else trained | published().rows.keys()
+
+
+def reading_alphabet(script: str) -> Alphabet:
+    return Alphabet(script, tuple(unit for unit in repertoire(script).units if unit != OTHER_SCRIPT))
