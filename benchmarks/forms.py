@@ -1,6 +1,6 @@
 """`extract` on synthetic forms that hold real words, and on the notaries' registers.
 
-python benchmarks/forms.py [forms] [stack] [registers[:SPLIT[:MODEL]]] [patterns[:SPLIT]]
+python benchmarks/forms.py [forms] [marks[:SPLIT[:SHEETS]]] [stack] [registers[:SPLIT[:MODEL]]] [patterns[:SPLIT]]
 
 The registers are read with the model that ``pages.py layout:registers`` leaves.
 """
@@ -20,17 +20,20 @@ from threadpoolctl import threadpool_limits
 from inkstream import SampleError, load
 from inkstream.environment import Environment
 from inkstream.formats.pages.alto import AltoPage
-from inkstream.formats.scans import pages_of
+from inkstream.formats.scans import ScanPage, pages_of
 from inkstream.formats.text import normalize_label
 from inkstream.formats.xml import descendants, read_xml
 from inkstream.image.regions import Region, areas, cut_out, shared_areas
 from inkstream.reading.reader import Reader
 from inkstream.storage.opening import open_extractor
-from inkstream.synthetic.forms import draw_form, fill_form, mishandle, save_image
+from inkstream.synthetic import mishaps
+from inkstream.synthetic.forms import draw_form, fill_form, mishandle, save_image, with_questions
 
 FORMS = 100
 EMPTY_SHARE = 0.2
 PHOTOGRAPHED_SHARE = 0.3
+SURE = 0.9
+DOUBTFUL = 0.5
 STACK = 1_000
 # They hold the usual forms of train's labels. A ditto mark stands for the entry above, and a bar for a ruling.
 DAY = r'([1-9]|[12]\d|3[01])\.?|1\^er|"'
@@ -89,6 +92,46 @@ def forms(split: str = "test") -> None:
         refused=counts["refused"],
         other_forms_refused=f"{sum(refused)} of {len(refused)}",
         seconds_a_form=float(np.mean(seconds[1:])),
+    )
+
+
+def marks(split: str = "test", sheets: str = "12") -> None:
+    """Ticks, crosses, rings and shading in ink and pencil, and empty fields, read by `base` under each mishap."""
+    form, boxes = with_questions(draw_form(0), 1850)
+    folder = OUTPUT / "marks"
+    save_image(form.blank, folder / "blank.png")
+    fields = [f"[fields.{name}]\nbox = {list(box)}\n" for name, box in form.boxes.items()]
+    ticks = [f"[fields.{name}]\nbox = {list(box)}\ntick = true\n" for name, box in boxes.items()]
+    (folder / "template.toml").write_text("\n".join(['reference = "blank.png"', *fields, *ticks]))
+    extractor = open_extractor("base", folder / "template.toml", Environment.read())
+    pool = samples("dhsd", split)
+    totals = Counter[str]()
+    for mishap in (None, *mishaps.MISHAPS):
+        counts = Counter[str]()
+        for number in range(int(sheets)):
+            rng = np.random.default_rng([number, len(split)])
+            words = {
+                name: pool[rng.integers(len(pool))].source.load().grey for name in form.boxes if rng.random() < 0.5
+            }
+            sheet = fill_form(form, words, rng)
+            marked = [name for name in boxes if rng.random() < 0.3]
+            for name in marked:
+                sheet = mishaps.with_mark(
+                    sheet, boxes[name], rng.choice(mishaps.MARKS), rng, int(rng.choice([50, 150]))
+                )
+            scan = mishandle(sheet, rng, photographed=number % 4 == 3 and mishap in (None, mishaps.shadow))
+            (record,) = extractor.records(ScanPage("", mishap(scan, rng) if mishap else scan))
+            counts["refused"] += bool(record.error)
+            for name, cell in record.fields.items():
+                is_wrong = bool(cell.text) != (name in words or name in marked)
+                counts.update(cells=1, wrong=is_wrong, surely_wrong=is_wrong and cell.confidence >= SURE)
+                counts.update(doubtful=cell.confidence < DOUBTFUL and name not in words)
+        report(mishap.__name__ if mishap else "as scanned", **counts)
+        totals.update(counts)
+    report(
+        "all",
+        cells=totals["cells"],
+        **{name: totals[name] / totals["cells"] for name in ("wrong", "surely_wrong", "doubtful")},
     )
 
 
@@ -200,7 +243,7 @@ def _compare_with_open(name: str, openly: Reader, split: str) -> None:
 
 
 if __name__ == "__main__":
-    parts: dict[str, Callable[..., None]] = {part.__name__: part for part in (forms, stack, registers, patterns)}
+    parts: dict[str, Callable[..., None]] = {part.__name__: part for part in (forms, marks, stack, registers, patterns)}
     for wanted in sys.argv[1:] or parts:
         part, *arguments = wanted.split(":")
         parts[part](*arguments)

@@ -1,21 +1,31 @@
-"""Real test words on ordinary paper, spoilt, and empty fields. The paper and the mishaps are synthetic.
+"""Real words on ordinary paper, spoilt, and empty fields; and real pages as cameras and copiers leave them.
+The paper and the mishaps are synthetic.
 
-python benchmarks/paper.py [SYSTEM:CORPUS[:SPLIT] ...]
+python benchmarks/paper.py [SYSTEM:CORPUS[:SPLIT] ...] [pages[:SPLIT]] [refusals[:SPLIT[:MODEL]]]
 """
 
 import sys
+from collections import Counter
+from collections.abc import Callable
 
+import crops
 import numpy as np
 from common import corpus, model, report, samples
 
 from inkstream import SampleError, load
 from inkstream.arrays import Array
+from inkstream.evaluation.layout import page_figures, text_counts
+from inkstream.formats.scans import ScanPage
 from inkstream.reading.reader import Reader
-from inkstream.synthetic import paper
+from inkstream.synthetic import mishaps, paper
+from inkstream.tasks.layout import whole_page
 
 RUNS = [f"{system}:{name}" for system in ("neural", "multistream", "transfer") for name in ("dhsd", "ahawp")]
 WORDS = 200
 EMPTY_FIELDS = 20  # of each kind
+PAGES = 6  # of each corpus
+SHORT_WORD = 4  # letters
+REFUSAL_WORDS = 450  # of each corpus, about
 SURE = 0.9
 HALF_SURE = 0.5
 
@@ -33,7 +43,7 @@ def as_it_is(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def measure(system: str, name: str, split: str = "test") -> None:
-    reader = load(model(system, name))
+    reader = load("base").with_lexicon(corpus(name) / "lexicon.txt") if system == "base" else load(model(system, name))
     every = samples(name, split)
     chosen = [every[place] for place in np.linspace(0, len(every) - 1, WORDS).astype(int)]
     scans = [sample.source.load().grey for sample in chosen]
@@ -55,6 +65,9 @@ def measure(system: str, name: str, split: str = "test") -> None:
         for change in paper.ON_EMPTY_FIELDS
         for seed in range(EMPTY_FIELDS)
     ]
+    struck_out = [
+        read(reader, paper.crossed_out(scan, np.random.default_rng([seed, 1])))[1] for seed, scan in enumerate(scans)
+    ]
     report(f"{system}:{name} top-1", **right)
     report(f"{system}:{name} wrong at {SURE} or more", **surely_wrong)
     report(
@@ -64,9 +77,47 @@ def measure(system: str, name: str, split: str = "test") -> None:
         without_wrong_labels=float(np.mean(of_sound_labels)),
         empty_fields=len(empty),
         of_them_half_sure=sum(confidence >= HALF_SURE for confidence in empty),
+        crossed_out_and_half_sure=float(np.mean(np.array(struck_out) >= HALF_SURE)),
     )
 
 
+def pages(split: str = "test") -> None:
+    """The page CER of `base` on some pages of each corpus, with each mishap."""
+    for name, language in (("copiste", "fr"), ("stanford", "en")):
+        page_reader = load("base").without_lexicon(language=language).for_pages()
+        files = sorted((corpus(name) / split).glob("*.xml"))
+        given = [whole_page(file) for file in files[:: max(len(files) // PAGES, 1)][:PAGES]]
+        errors = {}
+        for mishap in (as_it_is, *mishaps.MISHAPS):
+            counts = Counter[str]()
+            for seed, (grey, lines) in enumerate(given):
+                found = page_reader.lines(ScanPage("", mishap(grey, np.random.default_rng([seed, 2]))))
+                counts += text_counts([text for _, text in lines if text], [line.text or "" for line in found])
+            errors[mishap.__name__] = page_figures([counts])["page_cer"]
+        report(f"{name}, page CER of {len(given)} pages", **errors)
+
+
+def refusals(split: str = "test", name: str = "base") -> None:
+    """The share of legible words that get an error in place of a reading. The short words are those of `crops.py`."""
+    if not (crops.FOLDER / "manifest.csv").exists():
+        crops.cut()
+    short = [sample for sample in crops.words_in(split) if len(sample.text) <= SHORT_WORD]
+    sets = {"dhsd": samples("dhsd", split), "ahawp": samples("ahawp", split), "short words": short}
+    for title, every in sets.items():
+        reader = load(name).with_lexicon(sorted({sample.text for sample in every}))
+        scans = [sample.source.load().grey for sample in every[:: max(len(every) // REFUSAL_WORDS, 1)]]
+        refused = {}
+        for change in (as_it_is, paper.broad_pen, paper.hatched):
+            texts = [read(reader, change(scan, np.random.default_rng([seed, 3])))[0] for seed, scan in enumerate(scans)]
+            refused[change.__name__] = texts.count(None)
+        report(f"{title}, refused of {len(scans)}", **refused)
+
+
 if __name__ == "__main__":
-    for run in sys.argv[1:] or RUNS:
-        measure(*run.split(":"))
+    parts: dict[str, Callable[..., None]] = {"pages": pages, "refusals": refusals}
+    for run in sys.argv[1:] or [*RUNS, *parts]:
+        first, *others = run.split(":")
+        if first in parts:
+            parts[first](*others)
+        else:
+            measure(first, *others)

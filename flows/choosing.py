@@ -69,9 +69,7 @@ def choose(
     model = Draft(blends[share], config, Lexicon(()), (), "image", text=True).assemble()
     calibration = _calibration(model, judges, scorings, spoilt)
     figures = {
-        judge.name: {
-            mode: _figures(scoring, mode, Calibration.of(calibration, mode != "open", True)) for mode in judge.modes
-        }
+        judge.name: {mode: _figures(scoring, mode, Calibration.of(calibration, mode, True)) for mode in judge.modes}
         for judge, scoring in zip(judges, scorings, strict=True)
     }
     chosen = {

@@ -12,7 +12,7 @@ from inkstream.formats.scans import ScanPage
 from inkstream.forms.extraction import named_errors
 from inkstream.storage.cache import Entry
 from inkstream.storage.merging import Row
-from inkstream.storage.records import record_row
+from inkstream.storage.records import record_row, threshold_of
 from inkstream.tasks.forms import load_records, read_sheet
 
 
@@ -37,7 +37,7 @@ def extract(
         def rows_of(page: ScanPage, entry: Entry, before: int) -> tuple[list[Row], list[str]]:
             nonlocal doubtful
             records = load_records(entry)
-            doubtful += sum(len(record.doubtful(min_confidence or 0)) for record in records)
+            doubtful += sum(len(record.doubtful(threshold_of(min_confidence))) for record in records)
             rows = [record_row(record, names, page.digest, min_confidence) for record in named_errors(page, records)]
             return rows, [record.error for record in records if record.error]
 

@@ -22,6 +22,7 @@ from inkstream.flows.settling import settled
 from inkstream.formats.corpus import PINNED, Pinned, complete_splits
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Listing
+from inkstream.fusion.confidence import ceiling_for
 from inkstream.fusion.ranking import Calibration
 from inkstream.reading.reader import Reader, reader_class, reader_of
 from inkstream.reading.store import FINDER, Model, save_model
@@ -34,6 +35,9 @@ from inkstream.tasks.reading import Draft
 
 MAX_SPOILT = 200  # samples of valid that calibration also sees spoilt
 MAX_SPOILT_LETTERS = 2_500
+FIELD_LETTERS = 24
+MIN_FIELDS = 40
+MAX_FIELDS = 200
 
 
 @inkstream_flow
@@ -170,6 +174,9 @@ def measure_and_save(
     own_confidence = reader_class(draft.config.system).holds_models  # its members have been calibrated
     for_spoiling = Split(()) if own_confidence else to_spoil(dataset.valid)
     spoilt = Scoring.submit(pipeline, "evaluate:valid", draft, for_spoiling, modes, spoil=True)
+    fields = _fields_in(dataset.valid) if reader_class(draft.config.system).reads_openly else Split(())
+    patterned = Scoring.submit(pipeline, "evaluate:valid", draft, fields, ["pattern"])
+    spoilt_fields = Scoring.submit(pipeline, "evaluate:valid", draft, to_spoil(fields), ["pattern"], spoil=True)
     pipeline.wait()
     model = replace(draft.assemble(), calibration=start.calibration if start else {})
     calibration = dict(model.calibration)
@@ -178,6 +185,11 @@ def measure_and_save(
             uncalibrated = reader_of(model).in_mode(mode)
             readings = scorings["valid"].labelled(mode)
             calibration |= fit_calibration(readings, spoilt.labelled(mode), uncalibrated, bool(start))
+        if fields:
+            uncalibrated = reader_of(replace(model, calibration=calibration)).in_mode("pattern")
+            readings = patterned.labelled("pattern")
+            calibration |= fit_calibration(readings, spoilt_fields.labelled("pattern"), uncalibrated, stored=True)
+        calibration["ceiling"] = [ceiling_for(len(dataset.valid))]
     model = replace(model, calibration=calibration, files={**model.files, **(files or {})})
     save_model(model, out)
     reader = reader_of(model, pipeline.run.environment.cache)
@@ -197,6 +209,12 @@ def measure_and_save(
         "reads": "text" if model.text else "words",
         "language": model.config.language.code or None,
     }
+
+
+def _fields_in(valid: Split) -> Split:
+    """The samples on which reading by a pattern is calibrated: those that are as short as a form's fields, if enough are."""
+    fields = [sample for sample in valid.ordered if len(sample.text) <= FIELD_LETTERS][:MAX_FIELDS]
+    return Split(tuple(fields) if len(fields) >= MIN_FIELDS else ())
 
 
 def to_spoil(valid: Split) -> Split:

@@ -12,7 +12,12 @@ from inkstream.storage.merging import Row
 from inkstream.storage.tables import REAL, TEXT, WHOLE, Table
 
 SUFFIXES = (".csv", ".xlsx", ".parquet")
+DOUBTFUL = 0.5  # the confidence below which a cell is marked for review, unless another is asked for
 VERSION = 1  # of the Parquet table
+
+
+def threshold_of(min_confidence: float | None) -> float:
+    return DOUBTFUL if min_confidence is None else min_confidence
 
 
 def record_row(record: Record, names: Sequence[str], digest: str, min_confidence: float | None) -> Row:
@@ -22,7 +27,7 @@ def record_row(record: Record, names: Sequence[str], digest: str, min_confidence
         "page": record.page,
         "row": record.row,
         **{name: cells[name].text if cells else None for name in names},
-        "review": ", ".join(record.doubtful(min_confidence or 0)),
+        "review": ", ".join(record.doubtful(threshold_of(min_confidence))),
         "error": record.error and printable(record.error),
         **{name + CONFIDENCE: round(cells[name].confidence, 6) if cells else None for name in names},
         "digest": digest,

@@ -92,10 +92,10 @@ WEIGHTS = Table("weights", 1, {"stream": TEXT, "unit": TEXT, "state": WHOLE, "we
 EDGES = Table("edges", 1, {"digest": TEXT, "text": TEXT, "edges": pa.list_(WHOLE)})
 READINGS = Table(
     "readings",
-    3,
+    4,
     {"digest": TEXT, "mode": TEXT, "candidates": pa.list_(TEXT), "scores": pa.list_(REAL)}
     | {"free": TEXT, "free_score": REAL, "certainty": REAL, "error": TEXT, "seconds": REAL}
-    | {"frames": WHOLE, "struck_out": pa.bool_(), "filled": pa.bool_()}
+    | {"frames": WHOLE, "struck_out": pa.bool_(), "filled": pa.bool_(), "doubt": TEXT}
     | {"words": pa.list_(pa.struct({"text": TEXT, "box": pa.list_(REAL), "cues": pa.list_(REAL)}))},
 )
 HEARINGS = Table(

@@ -8,6 +8,7 @@ from inkstream.errors import SampleError
 from inkstream.files import write_bytes
 from inkstream.formats.images import line_png
 from inkstream.formats.scans import ScanPage
+from inkstream.image.light import mended
 from inkstream.image.regions import cut_out
 from inkstream.reading.consensus import consensus
 from inkstream.reading.networks import NetworkReader
@@ -26,7 +27,7 @@ def cut_lines(out: Path, model: Model, code: Sequence[Code], page: ScanPage, dig
     """An image for each line that runs across a page."""
     reader = kept_reader(out, model, "lexicon")
     try:
-        grey = page.load()
+        grey = mended(page.load_square()[0])
         _, layout, _ = reader.for_pages().upright_layout(grey)
     except SampleError as error:
         return {"error": str(error)}

@@ -73,7 +73,7 @@ def align_transcript(
         return {"errors": ["its text is in another script than the others"]}
     for page in pages:
         try:
-            lines = reader.for_pages().lines_in(page.load()) if reader else _unread_lines(page, right_to_left)
+            lines = reader.for_pages().lines_in(*page.load_square()) if reader else _unread_lines(page, right_to_left)
         except BlankError:
             continue
         except SampleError as error:

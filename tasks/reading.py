@@ -45,7 +45,7 @@ class Draft:
 def read(
     out: Path, model: Draft | Model, code: Sequence[Code], shard: Shard, modes: Sequence[str], spoil: bool
 ) -> Notes:
-    """`modes` are among "lexicon", "open" and "lines". With `spoil`, samples are made unlike any of training first."""
+    """`modes` are among "lexicon", "open", "pattern" and "lines". With `spoil`, samples are made unlike any of training first."""
     reader = reader_of(model.assemble() if isinstance(model, Draft) else model, cache_of(out))
     readers = [reader.in_mode(mode) for mode in modes]
     rows = []
@@ -71,6 +71,7 @@ def _row(reading: Reading) -> dict[str, Any]:
         row["frames"] = ranking.frames
         row["struck_out"] = ranking.struck_out
         row["filled"] = ranking.filled
+        row["doubt"] = ranking.doubt
         row["words"] = [word._asdict() for word in ranking.words]
     return row
 
@@ -83,5 +84,7 @@ def load_readings(entries: Sequence[Entry], mode: str) -> Iterator[tuple[str, Re
             candidates = list(map(Candidate, row["candidates"], row["scores"]))
             words = tuple(SeenWord(**word) for word in row.get("words", ()))
             marks = {name: row.get(name, False) for name in ("struck_out", "filled")}
-            ranking = Ranking(candidates, free, row["certainty"], words, row.get("frames", 0), **marks)
+            ranking = Ranking(
+                candidates, free, row["certainty"], words, row.get("frames", 0), **marks, doubt=row.get("doubt", "")
+            )
         yield row["digest"], Reading(ranking, row["error"], row["seconds"])

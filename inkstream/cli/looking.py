@@ -108,7 +108,7 @@ def _inspect_page(model: str, input: str, out: Path) -> None:
 
     page_reader = open_reader(model, Environment.read()).for_pages()
     with naming(input):
-        grey = chosen_page(input).load()
+        grey = chosen_page(input).load_square()[0]
         figure = draw_page(grey, page_reader.lines_in(grey))
     save_figure(figure, out)
     print(out)

@@ -116,7 +116,9 @@ def fit_calibration(valid: Labelled, spoilt: Labelled, reader: Reader, stored: b
     if not real:
         return {}
     misread = [(ranking, label) for ranking, label in _rankings(spoilt) if ranking.candidates[0].text != label]
-    misread = [(ranking, label) for ranking, label in misread if not ranking.struck_out]  # they are doubted already
+    misread = [
+        (ranking, label) for ranking, label in misread if not (ranking.struck_out or ranking.doubt)
+    ]  # they are doubted already
     prior = reader.calibration
     if all(ranking.words for ranking, _ in real):
         lines = real + misread[: round(SPOILT_SHARE * len(real))]

@@ -15,8 +15,8 @@ from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError
 from inkstream.formats import images
 from inkstream.formats.columns import MANIFEST_COLUMNS
-from inkstream.formats.tables import plain_name
 from inkstream.formats.document import Document, Entry, Format
+from inkstream.formats.tables import plain_name
 from inkstream.formats.text import normalize_label, read_text
 from inkstream.image.regions import Region, corners_of, cut_out
 from inkstream.image.scan import Scan

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from numbers import Number
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,7 +28,7 @@ def images_of(source: Path | bytes, number: int) -> list[StatedImage]:
                 for image in _reachable(document.pages[number].obj)
                 if _is_image(image)
             ]
-    except (pikepdf.PdfError, pikepdf.PasswordError, IndexError, TypeError, ValueError):
+    except (pikepdf.PdfError, pikepdf.PasswordError, IndexError):
         return []
 
 
@@ -43,8 +44,8 @@ def _reachable(page: Any) -> Iterator[Any]:
             continue
         seen.add(item.objgen)
         if isinstance(item, pikepdf.Array):
-            waiting += item
-        elif isinstance(item, pikepdf.Dictionary | pikepdf.Stream):
+            waiting.extend(item)
+        elif isinstance(item, (pikepdf.Dictionary, pikepdf.Stream)):
             yield item
             waiting += [value for key, value in item.items() if key not in UNDRAWN]
 
@@ -52,7 +53,9 @@ def _reachable(page: Any) -> Iterator[Any]:
 def _is_image(item: Any) -> bool:
     import pikepdf
 
-    return isinstance(item, pikepdf.Stream) and "/Width" in item and "/Height" in item
+    return isinstance(item, pikepdf.Stream) and all(
+        isinstance(item.get(side), Number) for side in ("/Width", "/Height")
+    )
 
 
 def _size(image: Any) -> Size:

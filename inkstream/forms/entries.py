@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -23,12 +24,17 @@ class TableLine:
     region: Region  # in the scan as it was given
     foot: float  # the row of its baseline in the squared table
     height: float
+    outline: Array  # in the squared table
 
 
-def table_lines(
-    grey: Array, to_scan: Array, edges: Sequence[tuple[Array, Array]], finder: Finder
-) -> list[list[TableLine]]:
-    """Each column's lines, from top to bottom. `edges` are in the reference, from which the matrix leads to the scan."""
+class SquaredTable(NamedTuple):
+    grey: Array
+    lanes: list[Lane]
+    columns: list[list[TableLine]]  # each one's lines, from top to bottom
+
+
+def table_lines(grey: Array, to_scan: Array, edges: Sequence[tuple[Array, Array]], finder: Finder) -> SquaredTable:
+    """`edges` are in the reference, from which the matrix leads to the scan."""
     box = box_around(np.vstack([side for sides in edges for side in sides]))
     sides = box[2:] - box[:2]
     zoom = float(np.sqrt(cv2.contourArea(map_points(to_scan, corners_of(box)).astype(np.float32)) / sides.prod()))
@@ -40,7 +46,7 @@ def table_lines(
         grey, to_scan @ to_reference, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE
     )
     lanes = [Lane(*(map_points(np.linalg.inv(to_reference), side) for side in sides)) for sides in edges]
-    return [
+    columns = [
         [
             _line(squared, region, to_scan @ to_reference)
             for region in regions
@@ -48,12 +54,15 @@ def table_lines(
         ]
         for regions in finder.find_in_lanes(squared, lanes)
     ]
+    return SquaredTable(squared, lanes, columns)
 
 
 def _line(squared: Array, region: Region, to_scan: Array) -> TableLine:
     assert region.baseline is not None
     height = cv2.contourArea(region.outline.astype(np.float32)) / np.ptp(region.outline[:, 0])
-    return TableLine(cut_out(squared, region), region.mapped(to_scan), float(region.baseline[:, 1].mean()), height)
+    return TableLine(
+        cut_out(squared, region), region.mapped(to_scan), float(region.baseline[:, 1].mean()), height, region.outline
+    )
 
 
 def into_entries(columns: Sequence[Sequence[TableLine]], key: int) -> list[list[list[TableLine]]]:

@@ -10,12 +10,13 @@ from scipy import ndimage
 from inkstream.errors import BlankError, ConfigError, SampleError
 from inkstream.formats.scans import ScanPage
 from inkstream.forms.entries import as_one_line
-from inkstream.forms.sheets import EMPTY_CELL, Sheet, SheetCutter, Written
+from inkstream.forms.sheets import Sheet, SheetCutter, Written
 from inkstream.forms.template import Field, Template, blaming
 from inkstream.forms.ties import Combinations, Witness
 from inkstream.image.regions import cut_out
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder
+from inkstream.layout.misfits import PALE, contrast_of, shows_through
 from inkstream.reading.reader import Reader
 from inkstream.results import Cell, Record, Result
 
@@ -23,6 +24,9 @@ TICKED = "x"
 NO_ENTRIES = "the table has no entries"
 LINE_SHARE = 0.15  # of a field's ink, that each of several lines holds
 LINE_GAP = 0.1  # of the fullest row's ink, below which a row lies between lines
+NO_LINES = (
+    0.49  # the confidence that a table is empty where not one line was found, so that nothing tells what writing is
+)
 STAIN = 0.9  # the confidence that a cell is empty, where it has a mark in which no letter can be made out
 
 
@@ -35,18 +39,22 @@ class Extractor:
         self.cutter = SheetCutter(template, reader.for_pages().finder)
         self.ties = [Combinations(tie) for tie in template.ties]
         self.readers = {}
+        self._untied: dict[str, Reader | None] = {}  # for each tied field, the reader that it would have by itself
         for cell in template.cells:
             if not cell.tick:
-                self.readers[cell.name] = self._reader_for(cell, others[cell.model] if cell.model else reader)
+                own = others[cell.model] if cell.model else reader
+                tied = next((tie.values_of(cell.name) for tie in self.ties if cell.name in tie.tie.fields), None)
+                self.readers[cell.name] = self._reader_for(cell, own, tied)
+                if tied:
+                    self._untied[cell.name] = self._untied_reader(cell, own)
         self._read: dict[
             int, tuple[Scan, Result | SampleError]
         ] = {}  # the lines of the present sheet, by their identity
 
-    def _reader_for(self, cell: Field, reader: Reader) -> Reader:
+    def _reader_for(self, cell: Field, reader: Reader, tied: list[str] | None = None) -> Reader:
         path = self.template.path
         if reader.model.input != "image":
             raise ConfigError(f"{path}: {cell.key}.model: reads pen strokes, and not scans")
-        tied = next((tie.values_of(cell.name) for tie in self.ties if cell.name in tie.tie.fields), None)
         guide = "pattern" if cell.pattern is not None else "lexicon" if cell.lexicon else "language"
         with blaming(path, "ties" if tied else f"{cell.key}.{guide}"):
             if tied:
@@ -60,9 +68,20 @@ class Extractor:
             reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
         return reader
 
+    def _untied_reader(self, cell: Field, reader: Reader) -> Reader | None:
+        """None where the model can't follow the field's own guide, which a tie does without."""
+        with contextlib.suppress(ConfigError):
+            has_guide = cell.pattern or cell.lexicon or cell.language
+            return self._reader_for(cell, reader) if has_guide else reader.in_mode("open")
+        return None
+
     def warnings(self) -> list[str]:
+        patterns = {cell.name: cell.pattern for cell in self.template.cells}
+        of_ties = [warning for tie in self.ties for warning in tie.lost_zeros(patterns)]
         guided = [cell for cell in self.template.cells if not cell.tick and self.readers[cell.name] is not self.reader]
-        return [f"{cell.key}: {warning}" for cell in guided for warning in self.readers[cell.name].lexicon_warnings()]
+        return of_ties + [
+            f"{cell.key}: {warning}" for cell in guided for warning in self.readers[cell.name].lexicon_warnings()
+        ]
 
     def records(self, page: ScanPage) -> list[Record]:
         """A page that fails gives one record with the cause, and no name before it yet."""
@@ -74,14 +93,15 @@ class Extractor:
 
     def cut(self, page: ScanPage) -> Sheet:
         self._read = {}
-        return self.cutter.cut(page.load(), self._is_writing)
+        grey, to_scan = page.load_square()
+        return self.cutter.cut(grey, self._is_writing).stretched(to_scan)
 
     def cells_of(self, sheet: Sheet) -> list[dict[str, Cell]]:
         """Each entry of a table has the sheet's fields too."""
         if self.template.columns and not (sheet.entries or sheet.fields):
             raise BlankError(NO_ENTRIES)
         fields = {field.name: self.cell(field, sheet.fields[field.name]) for field in self.template.fields}
-        nothing = {column.name: Written([], None, EMPTY_CELL) for column in self.template.columns}
+        nothing = {column.name: Written([], None, NO_LINES) for column in self.template.columns}
         rows = []
         for entry in sheet.entries or [nothing]:
             cells = fields | {column.name: self.cell(column, entry[column.name]) for column in self.template.columns}
@@ -111,6 +131,8 @@ class Extractor:
         if reader.mode not in ("open", "lines"):
             lines = [as_one_line(lines, reader.alphabet.right_to_left)]
         outcomes = [self._attempt(reader, line) for line in lines]
+        if all(self._shows_through(reader, line, outcome) for line, outcome in zip(lines, outcomes, strict=True)):
+            return Cell("", STAIN / 2, written.box)
         results = [outcome for outcome in outcomes if isinstance(outcome, Result)]
         failed = any(not isinstance(outcome, Result | BlankError) for outcome in outcomes)
         if not results:
@@ -121,6 +143,14 @@ class Extractor:
         return Cell(
             " ".join(result.text or "" for result in results), 0.0 if failed else float(confidence), written.box
         )
+
+    def _shows_through(self, reader: Reader, line: Scan, outcome: Result | SampleError) -> bool:
+        def read(scan: Scan) -> Result | None:
+            mirrored = self._attempt(reader, scan)
+            return mirrored if isinstance(mirrored, Result) else None
+
+        confidence = outcome.confidence or 0 if isinstance(outcome, Result) else 0
+        return contrast_of(line) < PALE and shows_through(line, confidence, read)
 
     def lines_of(self, field: Field, written: Written) -> list[Scan]:
         """A field's writing comes whole, and may be several lines."""
@@ -140,7 +170,9 @@ class Extractor:
             for cell in filled:
                 reader = self.readers[cell.name]
                 scan = as_one_line(self.lines_of(cell, written[cell.name]), reader.alphabet.right_to_left)
-                witnesses[cell.name] = Witness(reader, reader.observe(reader.as_learnt(scan)))
+                witnesses[cell.name] = Witness(
+                    reader, reader.observe(reader.as_learnt(scan)), self._untied[cell.name], scan
+                )
             return {
                 name: Cell(text, confidence, cells[name].box)
                 for name, (text, confidence) in tie.decide(witnesses).items()

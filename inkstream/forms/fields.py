@@ -5,6 +5,7 @@ Lengths are in the reference's pixels, enlarged where the scan is sharper.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.forms.marks import darkness, straight_ink, translation, warped
 from inkstream.forms.template import Field
+from inkstream.forms.ticks import Window, judge_tick
+from inkstream.image.levels import quantile
 from inkstream.image.regions import areas, box_around, corners_of, map_points
 
 STRAY = (0.04, 0.02)  # of the sheet's longer side, by which writing may leave its box: sideways, and up or down
@@ -29,11 +32,13 @@ NEAR = 0.012  # of the longer side, within which a small mark outside belongs to
 SPECK = 0.004  # of that side; writing has a longer mark
 ON_THE_SCAN = 0.8  # the share of a field that a scan must show
 BLACKED_IN = 0.55  # of its shade on the reference, below which a box is filled with ink
-BLACKED_TICK = 0.6  # the confidence in that as a tick, as it may also cancel one
+BOLD = 0.7  # of the paper's brightness, below which a pixel counts for the weight of the print
+MORE_SPREAD = 1.4  # times the measured spread, as narrow gaps in the print fill up and then gain no more
+SHADOW_LEFT = 0.14  # the darkness that the corner of a shadow may keep, after the light has been evened out
+LEAST_SURENESS = 0.01  # of a tick box that can be seen
 PALE = 1.3  # times `FAINT`, from which a long mark may be writing that is too pale to read
 PALE_LENGTH = 3.0  # times a speck's
 PALE_WRITING = 0.3  # the confidence that a field with such a mark is empty
-TICK = 0.2  # of a tick box's side, that a tick is long at least
 
 
 @dataclass(frozen=True)
@@ -43,39 +48,58 @@ class Cutting:
     sureness: float = 1.0  # that an empty field is empty, or a tick a tick; 0 where nothing can be seen
 
 
-def cut_field(grey: Array, to_scan: Array, reference: Array, field: Field, others: Sequence[Field]) -> Cutting:
-    """`others` are the sheet's other boxes, which keep the writing that is more theirs."""
+class Registered(NamedTuple):
+    """A scan that has been laid over its reference."""
+
+    grey: Array  # as it was given
+    mended: Array  # with even light, and without streaks
+    to_scan: Array  # the matrix from the reference
+    reference: Array
+    spread: float  # pixels of the reference by which the scan's print is bolder, on each side
+
+
+def cut_field(sheet: Registered, field: Field, others: Sequence[Field], is_marked: bool = False) -> Cutting:
+    """`others` are the sheet's other boxes, which keep the writing that is more theirs.
+
+    A tick box `is_marked` if the reference has a mark in it.
+    """
+    grey, _, to_scan, reference, _ = sheet
     corners = corners_of(np.array(field.box))
-    zoom = float(
-        np.clip(
-            np.sqrt(
-                cv2.contourArea(map_points(to_scan, corners).astype(np.float32)) / np.prod(np.ptp(corners, axis=0))
-            ),
-            1,
-            2,
-        )
-    )
+    area = cv2.contourArea(map_points(to_scan, corners).astype(np.float32))
+    zoom = float(np.clip(np.sqrt(area / np.prod(np.ptp(corners, axis=0))), 1, 2))
     side = zoom * max(reference.shape)
     margin = np.array(STRAY) * max(reference.shape)
+    window = broad = round(WINDOW * side)
+    if field.tick:  # there must be room for a ring, and a box that is filled in is one broad mark
+        margin = np.maximum(margin, np.ptp(corners, axis=0))
+        broad = max(window, round(1.3 * zoom * np.ptp(corners, axis=0).min()))
     to_reference = translation(*np.floor(corners[0] - margin)) @ np.diag([1 / zoom, 1 / zoom, 1])
     width, height = np.ceil(zoom * (np.ptp(corners, axis=0) + 2 * margin)).astype(int).tolist()
     options = {"flags": cv2.INTER_CUBIC, "borderMode": cv2.BORDER_REPLICATE}
-    seen = warped(grey, to_scan @ to_reference, (width, height), **options)
+    seen = warped(sheet.mended, to_scan @ to_reference, (width, height), **options)
     unfilled = warped(reference, to_reference, (width, height), **options)
-    ink = darkness(seen, round(WINDOW * side))
-    blank = darkness(unfilled, round(WINDOW * side))
+    ink, blank = (darkness(image, window) for image in (seen, unfilled))
+    if field.tick:
+        ink = np.maximum(ink, darkness(seen, broad) - SHADOW_LEFT)
+        blank = np.maximum(blank, darkness(unfilled, broad) - SHADOW_LEFT)
     own, *rivals = (_mask_of(cell, to_reference, ink.shape) for cell in (field, *others))
     whole = _box_in(to_scan, corners, grey.shape)
     if areas(np.array([whole]))[0] < ON_THE_SCAN * areas(box_around(map_points(to_scan, corners))[None])[0]:
         return Cutting(None, whole, 0.0)
-    if _shade(seen, own) < BLACKED_IN * _shade(unfilled, own):
-        return Cutting(seen, whole, BLACKED_TICK) if field.tick else Cutting(None, whole, 0.0)
     hair = max(round(HAIR * side), 1)
+    spread = round(zoom * sheet.spread)
+    blank = _nudged(blank, ink, DRIFT * hair)
+    is_reference = grey.shape == reference.shape and np.array_equal(grey, reference)
+    if field.tick:
+        is_ticked, sureness = judge_tick(Window(ink, blank, own, rivals, hair, spread), is_marked, is_reference)
+        return Cutting(seen if is_ticked else None, whole, max(sureness, LEAST_SURENESS))
+    as_given = warped(grey, to_scan @ to_reference, (width, height), **options)
+    if _shade(as_given, own, 3 * DRIFT * hair) < BLACKED_IN * _shade(unfilled, own, 3 * DRIFT * hair):
+        return Cutting(None, whole, 0.0)
     grain = float(np.median(ink[::2, ::2]))
     threshold = max(WRITTEN, GRAIN * grain)
-    is_reference = grey.shape == reference.shape and np.array_equal(grey, reference)
     boxes = np.any([own, *rivals], axis=0)
-    printed = _print_in(_nudged(blank, ink, DRIFT * hair), None if is_reference else ink > threshold / 2, boxes, hair)
+    printed = _grown(_print_in(blank, None if is_reference else ink > threshold / 2, boxes, hair), spread)
     writing = _without_print(ink, printed, hair)
     faint = max(FAINT, GRAIN / 2 * grain)
 
@@ -85,7 +109,7 @@ def cut_field(grey: Array, to_scan: Array, reference: Array, field: Field, other
         )
 
     kept = marks(threshold)
-    shortest = TICK * zoom * np.ptp(corners, axis=0).min() if field.tick else SPECK * side
+    shortest = SPECK * side
     size = _longest_mark(kept) / shortest
     if size < 1:
         pale = _longest_mark(marks(PALE * faint)) / shortest
@@ -99,9 +123,24 @@ def cut_field(grey: Array, to_scan: Array, reference: Array, field: Field, other
     return Cutting(cut, _box_in(to_scan @ to_reference, corners_of(box), grey.shape), 1 - 0.5 / size**3)
 
 
-def _shade(grey: Array, inside: Array) -> float:
-    """The usual grey level in a box, against that of the paper around it."""
-    return float(np.median(grey[inside][::3]) / max(np.quantile(grey[~inside][::3], 0.8), 1))
+def _shade(grey: Array, inside: Array, reach: int) -> float:
+    """The usual grey level in a box, against that of the paper just around it. A shadow darkens some of that too."""
+    around = _grown(inside, 2 * reach) & ~_grown(inside, reach)
+    return float(np.median(grey[inside][::3]) / max(np.quantile(grey[around], 0.3), 1))
+
+
+def print_spread(mended: Array, to_scan: Array, reference: Array, fields: Sequence[Field]) -> float:
+    """By how many pixels a dark copy has thickened the print on each side: the ink that it has gained, over its outline."""
+    height, width = reference.shape
+    seen = warped(mended, to_scan, (width, height), borderMode=cv2.BORDER_REPLICATE)
+    printed, copied = (image < BOLD * quantile(image, 0.8) for image in (reference, seen))
+    counted = _grown(printed, round(2 * DRIFT * HAIR * max(height, width)))
+    for field in fields:
+        left, top, right, bottom = map(round, field.box)
+        counted[top:bottom, left:right] = False
+    outline = np.count_nonzero(_grown(printed, 1) & ~printed & counted)
+    gained = np.count_nonzero(copied & counted) - np.count_nonzero(printed & counted)
+    return max(MORE_SPREAD * gained / max(outline, 1), 0)
 
 
 def _box_in(matrix: Array, points: Array, shape: Sequence[int]) -> tuple[int, ...]:

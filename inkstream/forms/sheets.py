@@ -1,22 +1,24 @@
 """From a scan to the writing of each cell. No reader has a say yet, but for the line finder that a model carries."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
-from inkstream.forms.entries import TableLine, into_entries, table_lines
-from inkstream.forms.fields import cut_field
+from inkstream.forms.emptiness import StrayInk
+from inkstream.forms.entries import SquaredTable, TableLine, into_entries, table_lines
+from inkstream.forms.fields import Registered, cut_field, print_spread
 from inkstream.forms.registration import Registrar
 from inkstream.forms.template import Field, Template
+from inkstream.forms.ticks import marked_in_reference
+from inkstream.image.light import evenly_lit, without_streaks
 from inkstream.image.regions import box_around
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder
 
-EMPTY_CELL = 0.95  # the confidence in a cell of a table where no line was found, as a few in a hundred are missed
 NEGATIVE = 110  # the median grey level below which a scan may be light on dark
 
 
@@ -36,12 +38,31 @@ class Sheet:
     entries: list[dict[str, Written]]
     lines: list[list[TableLine]]  # of each column
 
+    def stretched(self, matrix: Array) -> "Sheet":
+        """With its places in a scan whose pixels are not square, to which a matrix leads."""
+        if np.array_equal(matrix, np.eye(3)):
+            return self
+
+        def moved(cells: dict[str, Written]) -> dict[str, Written]:
+            factors = np.tile(matrix.diagonal()[:2], 2)
+            return {
+                name: cell._replace(box=cell.box and tuple(np.rint(factors * cell.box).astype(int).tolist()))
+                for name, cell in cells.items()
+            }
+
+        lines = [[replace(line, region=line.region.mapped(matrix)) for line in column] for column in self.lines]
+        return Sheet(matrix @ self.to_scan, self.edges, moved(self.fields), list(map(moved, self.entries)), lines)
+
 
 class SheetCutter:
     def __init__(self, template: Template, finder: Finder):
         self.template = template
         self.finder = finder
         self.registrar = Registrar(template)
+        ticks = [field for field in template.fields if field.tick]
+        marked = marked_in_reference(template.reference, [tick.box for tick in ticks])
+        self._marked = {tick.name for tick, is_marked in zip(ticks, marked, strict=True) if is_marked}
+        self._widest_tick = max((max(np.ptp(np.reshape(tick.box, (2, 2)), axis=0)) for tick in ticks), default=0)
 
     def cut(self, grey: Array, is_writing: Callable[[Field, Scan], bool] | None = None) -> Sheet:
         """`is_writing` may tell a table's stains from its lines, before they start an entry."""
@@ -53,31 +74,55 @@ class SheetCutter:
                 raise
             grey = 255 - grey
             to_scan, edges = self.registrar.register(grey)
-        fields = {}
-        for field in template.fields:
-            cutting = cut_field(
-                grey, to_scan, template.reference, field, [cell for cell in template.cells if cell is not field]
-            )
-            fields[field.name] = Written(
-                [] if cutting.grey is None else [Scan(cutting.grey)], cutting.box, cutting.sureness
-            )
+        zoom = max(grey.shape) / max(template.reference.shape)
+        lit = evenly_lit(grey, round(1.5 * zoom * self._widest_tick))
+        fields = self._fields(grey, without_streaks(lit), to_scan) if template.fields else {}
         if not template.columns:
             return Sheet(to_scan, edges, fields, [], [])
+        table = table_lines(lit, to_scan, edges, self.finder)
         columns = [
             [line for line in lines if not is_writing or is_writing(column, line.scan)]
-            for column, lines in zip(template.columns, table_lines(grey, to_scan, edges, self.finder), strict=True)
+            for column, lines in zip(template.columns, table.columns, strict=True)
         ]
         names = [column.name for column in template.columns]
-        entries = [
-            {name: _written(lines, grey.shape) for name, lines in zip(names, entry, strict=True)}
-            for entry in into_entries(columns, names.index(str(template.rows)))
-        ]
-        return Sheet(to_scan, edges, fields, entries, columns)
+        entries = into_entries(columns, names.index(str(template.rows)))
+        cells = _cells(table, entries, grey.shape)
+        return Sheet(to_scan, edges, fields, [dict(zip(names, entry, strict=True)) for entry in cells], columns)
+
+    def _fields(self, grey: Array, mended: Array, to_scan: Array) -> dict[str, Written]:
+        template = self.template
+        spread = print_spread(mended, to_scan, template.reference, template.cells)
+        sheet = Registered(grey, mended, to_scan, template.reference, spread)
+        fields = {}
+        for field in template.fields:
+            others = [cell for cell in template.cells if cell is not field]
+            cutting = cut_field(sheet, field, others, field.name in self._marked)
+            lines = [] if cutting.grey is None else [Scan(cutting.grey)]
+            fields[field.name] = Written(lines, cutting.box, cutting.sureness)
+        return fields
+
+
+def _cells(
+    table: SquaredTable, entries: Sequence[Sequence[Sequence[TableLine]]], shape: Sequence[int]
+) -> list[list[Written]]:
+    """An empty cell reaches as far up and down as the lines of its entry do."""
+    lines = [line for entry in entries for cell in entry for line in cell]
+    if not lines:
+        return []
+    stray = StrayInk(table.grey, [line.outline for line in lines], float(np.median([line.height for line in lines])))
+    cells = []
+    for entry in entries:
+        rows = np.concatenate([line.outline[:, 1] for cell in entry for line in cell])
+        cells.append(
+            [
+                _written(cell, shape) if cell else Written([], None, stray.sureness(lane, rows.min(), rows.max()))
+                for cell, lane in zip(entry, table.lanes, strict=True)
+            ]
+        )
+    return cells
 
 
 def _written(lines: Sequence[TableLine], shape: Sequence[int]) -> Written:
-    if not lines:
-        return Written([], None, EMPTY_CELL)
     height, width = shape
     box = np.clip(np.rint(box_around(np.vstack([line.region.outline for line in lines]))), 0, [width, height] * 2)
     return Written([line.scan for line in lines], tuple(box.astype(int).tolist()))

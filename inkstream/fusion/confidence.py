@@ -52,6 +52,11 @@ def confidence(cues: Sequence[float] | Array, calibration: Sequence[float]) -> f
     return float(chance * expit(np.expm1(cues[0])))
 
 
+def ceiling_for(samples: int) -> float:
+    """The most confidence that a validation set can show: its accuracy with two errors added, had it none (Agresti and Coull)."""
+    return (samples + 2) / (samples + 4)
+
+
 def calibrate(
     cues: Sequence[Sequence[float]],
     right: Sequence[bool],

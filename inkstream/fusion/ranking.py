@@ -16,6 +16,7 @@ from inkstream.fusion.word_confidence import (
 from inkstream.results import Candidate, Result, Word
 
 STRUCK_OUT = 0.25  # the factor for a word with a line through it, which the writer probably did not mean
+DOUBTED = 0.49  # that for shapes which may be no writing, though they can be read
 FILLED = 0.5  # that for a word with a letter which nothing has checked, as training never saw it
 
 
@@ -27,15 +28,18 @@ class Calibration:
     words: Sequence[float] = WORD_PRIOR
     letters: Sequence[float] = LETTER_PRIOR
     by_letters: bool = False  # confidence is the share of letters that are right, not the chance that all are
+    ceiling: float = 1.0  # the most that a validation set of its size can show
 
     @classmethod
-    def of(cls, stored: Mapping[str, Sequence[float]], closed: bool, text: bool) -> "Calibration":
-        """From what a model has stored, for reading with a lexicon (`closed`) or without."""
+    def of(cls, stored: Mapping[str, Sequence[float]], mode: str, text: bool) -> "Calibration":
+        """From what a model has stored, for a reader's mode. Without weights for patterns, those for a lexicon serve."""
+        closed = mode != "open"
         return cls(
-            stored.get("lexicon" if closed else "open", UNCALIBRATED),
+            stored.get(mode) or stored.get("lexicon" if closed else "open", UNCALIBRATED),
             stored.get("words", WORD_PRIOR),
             stored.get("letters", LETTER_PRIOR),
             text and not closed,
+            stored.get("ceiling", [1.0])[0],
         )
 
 
@@ -47,15 +51,21 @@ class Ranking(NamedTuple):
     frames: int = 0  # of the evidence, where there is any
     struck_out: bool = False
     filled: bool = False  # the best candidate has a filler
+    doubt: str = ""  # a key of `image.marks.DOUBTS`
 
     def cues(self) -> list[float]:
         return confidence_cues(self.candidates, self.free, self.frames)
 
     def confidence(self, calibration: Calibration) -> float:
-        factor = (STRUCK_OUT if self.struck_out else 1) * (FILLED if self.filled else 1)
-        return factor * self._legibility(calibration)
+        ceiling = calibration.ceiling if self.certainty is None and not calibration.by_letters else 1
+        return ceiling * self._trust * (FILLED if self.filled else 1) * self.legibility(calibration)
 
-    def _legibility(self, calibration: Calibration) -> float:
+    @property
+    def _trust(self) -> float:
+        return (STRUCK_OUT if self.struck_out else 1) * (DOUBTED if self.doubt else 1)
+
+    def legibility(self, calibration: Calibration) -> float:
+        """The confidence that the reader's evidence alone gives."""
         if self.certainty is not None:
             return self.certainty
         if self.words and calibration.by_letters:
@@ -67,8 +77,7 @@ class Ranking(NamedTuple):
         return confidence(self.cues(), calibration.reading)
 
     def result(self, input: str | None, calibration: Calibration, top: int) -> Result:
-        factor = STRUCK_OUT if self.struck_out else 1
-        chances = (factor * word_confidences(self.words, calibration.words)).tolist() if self.words else []
+        chances = (self._trust * word_confidences(self.words, calibration.words)).tolist() if self.words else []
         words = tuple(Word(word.text, chance, word.box) for word, chance in zip(self.words, chances, strict=True))
         candidates = tuple(self.candidates[:top])
         return Result(input, candidates[0].text, self.confidence(calibration), candidates, words=words)

@@ -10,8 +10,10 @@ from inkstream.errors import BlankError
 from inkstream.image.baselines import core_band
 from inkstream.image.binarize import BINARIZERS, FAINT, find_darkness, stretch_contrast
 from inkstream.image.clutter import measure_runs, remove_rulings, remove_specks
-from inkstream.image.marks import is_struck_out, refuse_what_is_no_writing
+from inkstream.image.hatching import without_pattern
+from inkstream.image.marks import doubt_about, is_struck_out
 from inkstream.image.normalize import normalize
+from inkstream.image.paper import undithered
 from inkstream.image.printed import remove_print
 from inkstream.image.scan import Placement, Scan, level_line
 from inkstream.settings.sections import CleanConfig
@@ -27,6 +29,7 @@ class Word:
     core: tuple[int, int]  # rows of the upper and the lower baseline
     placement: Placement
     struck_out: bool = False
+    doubt: str = ""  # a key of `marks.DOUBTS`, if its shapes may be no writing
 
     def source_points(self, start: float, stop: float) -> tuple[Array, Array]:
         """Where the ink of some columns lies in the scan. Blank columns give the corners of their core band."""
@@ -46,11 +49,12 @@ class Writing(NamedTuple):
     mask: Array
     to_scan: Array  # the matrix from these back to the scan
     struck_out: bool
+    doubt: str = ""
 
 
 def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) -> Writing:
     """An `outlined` line keeps its ruling. The letters stand on it, and lose more by its removal than a network gains."""
-    darkness, to_scan = find_darkness(grey)
+    darkness, to_scan = find_darkness(without_pattern(undithered(grey)) if config.rulings else grey)
     unruling = config.rulings and not outlined
     ink = stretch_contrast(remove_print(darkness) if unruling else darkness)
     struck_out = unruling and is_struck_out(ink, FAINT)
@@ -65,8 +69,7 @@ def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) ->
     pen = measure_runs(mask)[2]
     if outlined:  # its faint ink is more often a hairline than a speck
         return Writing(ink, remove_specks(ink, mask, pen)[1], to_scan, struck_out)
-    refuse_what_is_no_writing(mask, pen)
-    return Writing(*remove_specks(ink, mask, pen), to_scan, struck_out)
+    return Writing(*remove_specks(ink, mask, pen), to_scan, struck_out, doubt_about(mask, ink > FAINT, pen))
 
 
 def clean(
@@ -94,14 +97,14 @@ def to_word(
     distortion: np.random.Generator | None = None,
     view: View = PLAIN,
 ) -> Word:
-    ink, mask, to_scan, struck_out = writing
+    ink, mask, to_scan, struck_out, doubt = writing
     ink, placement = normalize(ink, mask, config, mirror, distortion, view)
     ink = stretch_contrast(ink)
     mask = smooth(BINARIZERS[config.threshold](ink))
     placement = Placement(to_scan @ placement.matrix, placement.drift)
     if levelling:
         placement = levelling.around(placement, len(ink))
-    return Word(np.rint(ink * 255).astype(np.uint8), mask, core_band(mask), placement, struck_out)
+    return Word(np.rint(ink * 255).astype(np.uint8), mask, core_band(mask), placement, struck_out, doubt)
 
 
 def levelled(scan: Scan, config: CleanConfig) -> tuple[Array, Placement | None]:

@@ -16,6 +16,9 @@ SPECK_AREA = 0.3  # square pen widths
 STRAY_AREA = 6  # square pen widths; a mark this small is dropped when it lies far from the writing
 LETTER_AREA = 0.15  # of the largest mark's
 LETTER_HEIGHT = 0.4  # of the largest mark's
+LEAST_AREA = 0.1  # square pen widths, of a mark in the line of the writing
+HAIRLINE = 3  # pen widths, from which faint ink there is a stroke
+SMALL_LETTER = 0.25  # of the writing's height
 STRAY_DISTANCE = 0.8  # heights of the writing
 
 
@@ -137,7 +140,7 @@ def ink_extent(mask: Array, summed_axis: int) -> tuple[int, int]:
 
 
 def remove_specks(ink: Array, mask: Array, pen: float) -> tuple[Array, Array]:
-    """Erase marks too small or faint to be dots, and small ones far from the writing."""
+    """Erase marks too small or faint to be dots, and small ones far from the writing, but none that lies in its line."""
     labels, boxes = find_marks(mask | (ink > FAINT))
     area = np.bincount(labels[mask], minlength=len(boxes) + 1)[1:]
     large = area >= min(max(STRAY_AREA * pen**2, 0.01 * area.sum()), area.max())
@@ -151,5 +154,27 @@ def remove_specks(ink: Array, mask: Array, pen: float) -> tuple[Array, Array]:
     right = boxes[large, 3].max()
     distance = np.max([top - boxes[:, 1], boxes[:, 0] - bottom, left - boxes[:, 3], boxes[:, 2] - right], axis=0)
     keep = large | ((area >= max(SPECK_AREA * pen**2, 1)) & (distance < STRAY_DISTANCE * (bottom - top)))
+    keep |= _in_the_line(boxes, area, large, pen)
     kept = np.append(False, keep).take(labels)
     return ink * thickened(thickened(kept).T).T, mask & kept
+
+
+def _in_the_line(boxes: Array, area: Array, large: Array, pen: float) -> Array:
+    """Which marks lie in the rows of the large ones, and are as high as small letters or follow on from the writing.
+
+    A hairline may have no pixel dark enough for the mask, and so counts by its length.
+    """
+    tops, bottoms, lefts, rights = boxes.T
+    top, bottom = tops[large].min(), bottoms[large].max()
+    height = bottom - top
+    is_mark = (area >= max(LEAST_AREA * pen**2, 2)) | (
+        np.maximum(bottoms - tops, rights - lefts) > HAIRLINE * max(pen, 2)
+    )
+    in_rows = is_mark & (np.minimum(bottoms, bottom) - np.maximum(tops, top) >= (bottoms - tops) / 2)
+    kept = large | (in_rows & (area > 0) & (bottoms - tops >= SMALL_LETTER * height))
+    while True:
+        gaps = np.maximum(lefts[kept].min() - rights, lefts - rights[kept].max())
+        following = in_rows & ~kept & (gaps < STRAY_DISTANCE * height)
+        if not following.any():
+            return kept
+        kept |= following

@@ -1,4 +1,10 @@
-"""Telling writing from what only looks like it: dust, a slash, a whole page, or a word that is struck out."""
+"""What may only look like writing: dust, a slash, several lines, or a word that is struck out.
+
+Shapes can't tell these from writing for certain. So a rule only raises a doubt, and the reader's evidence decides.
+"""
+
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,30 +12,79 @@ from inkstream.arrays import Array
 from inkstream.errors import BlankError, SampleError
 from inkstream.image.clutter import ink_extent
 from inkstream.image.components import find_marks
+from inkstream.image.levels import ink_points
+from inkstream.image.normalize import estimate_slope
 from inkstream.image.straight import erase_line, straight_lines
 
 STROKE_LENGTH = 2.5  # pen widths; a mark that is no longer is a dot
 SLASH_SLOPES = (0.05, 1.5)  # rise over run; a steeper stroke may be a 1 or an alif
+SLASH_SHARE = 0.8  # of all ink that a slash holds
 MAX_CROSSINGS = 6  # strokes that a column meets on average; a word has about two
+LINE_GAP = 0.12  # of the strokes in the fullest row, below which a row lies between two lines
+LINE_SHARE = 0.12  # of all strokes, that each of several lines has
+LINE_STROKES = 8  # that the fullest row of such a line meets
 MAX_STRIKE_SLOPE = 0.7
 BESIDE_SHARE = 0.2  # of the writing that lies on each side of a line that strikes it out
 
 
-def refuse_what_is_no_writing(mask: Array, pen: float) -> None:
-    labels, boxes = find_marks(mask)
+class Doubt(NamedTuple):
+    """A reading that falls short of `confidence`, or has fewer `letters` and digits, gives way to an error."""
+
+    error: type[SampleError]
+    message: str
+    confidence: float
+    letters: int
+
+
+DOUBTS = {
+    "specks": Doubt(BlankError, "the image is blank but for specks", 0.5, 1),
+    "slash": Doubt(BlankError, "the image is blank but for a slash", 0.5, 2),
+    "scribble": Doubt(
+        SampleError, "the image holds several lines of writing, or a scribble; read a whole page with --page", 0.5, 1
+    ),
+    "lines": Doubt(SampleError, "the image holds several lines of writing; read a whole page with --page", 0.9, 1),
+}
+
+
+def doubt_about(mask: Array, faint: Array, pen: float) -> str:
+    """A key of `DOUBTS`, or "". Marks are joined by `faint` ink, as the hairlines of a quill join its broad strokes."""
+    labels, boxes = find_marks(mask | faint)
+    areas = np.bincount(labels[mask], minlength=len(boxes) + 1)[1:]
     lengths = np.maximum(boxes[:, 1] - boxes[:, 0], boxes[:, 3] - boxes[:, 2])
-    strokes = np.flatnonzero(lengths > STROKE_LENGTH * pen + 1)
+    strokes = np.flatnonzero((lengths > STROKE_LENGTH * pen + 3) & (areas > 0))
     if not len(strokes):
-        raise BlankError("the image is blank but for specks")
-    if len(strokes) == 1 and _is_slash(labels == strokes[0] + 1, pen):
-        raise BlankError("the image is blank but for a slash")
-    entered = np.count_nonzero(mask[1:] & ~mask[:-1])
-    if entered > MAX_CROSSINGS * np.count_nonzero(mask.any(axis=0)):
-        raise SampleError("the image holds several lines of writing, or a scribble; read a whole page with --page")
+        return "specks"
+    if (
+        len(strokes) == 1
+        and areas[strokes[0]] >= SLASH_SHARE * areas.sum()
+        and _is_slash(mask & (labels == strokes[0] + 1), pen)
+    ):
+        return "slash"
+    crossings = np.count_nonzero(mask[1:] & ~mask[:-1]) / np.count_nonzero(mask.any(axis=0))
+    if crossings > 2 and _count_lines(mask) >= 3:
+        return "lines"
+    return "scribble" if crossings > MAX_CROSSINGS else ""
+
+
+def _count_lines(mask: Array) -> int:
+    """Bands of rows with many strokes, which rows with next to none keep apart."""
+    rows, columns = ink_points(mask[:, 1:] & ~mask[:, :-1])
+    if len(rows) < LINE_STROKES:
+        return 0
+    x = columns - columns.mean()
+    y = rows - rows.mean()
+    level = y - estimate_slope(x, y) * x
+    strokes = np.convolve(np.bincount((level - level.min()).astype(int)), np.ones(3) / 3, "same")
+    bands = [
+        list(band) for is_full, band in groupby(strokes, lambda count: count > LINE_GAP * strokes.max()) if is_full
+    ]
+    return sum(sum(band) >= LINE_SHARE * strokes.sum() and max(band) >= LINE_STROKES for band in bands)
 
 
 def _is_slash(stroke: Array, pen: float) -> bool:
     rows, columns = np.nonzero(stroke)
+    if len(rows) < 3:
+        return False
     variances, directions = np.linalg.eigh(np.cov(columns, rows))
     across, along = np.sqrt(np.maximum(variances, 0))
     run, rise = np.abs(directions[:, 1])

@@ -7,6 +7,7 @@ from PIL import Image, ImageDraw
 
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
+from inkstream.image.light import evenly_lit_line
 from inkstream.image.scan import Scan
 
 MAX_DRAWN = 1e5  # pixels from a crop's corner, to which its outline is clipped for drawing
@@ -74,6 +75,8 @@ def cut_out(grey: Array, region: Region) -> Scan:
     polygon = np.clip(points - [left, top], -MAX_DRAWN, MAX_DRAWN)
     ImageDraw.Draw(canvas).polygon(polygon.ravel().tolist(), fill=1)
     inside = np.asarray(canvas)
+    if not region.turned:
+        crop = evenly_lit_line(crop, inside)
     paper = np.uint8(np.median(crop[inside] if inside.any() else crop))
     baseline = None if region.baseline is None else region.baseline - [left, top]
     return Scan(np.where(inside, crop, paper), (left, top), baseline, region.turned)

@@ -5,7 +5,7 @@ Python's `re` parses the pattern and says which letters each class holds, and in
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from re import _compiler, _parser  # type: ignore[attr-defined]
@@ -76,6 +76,11 @@ def matcher(pattern: str) -> Callable[[str], bool]:
             return False
 
     return matches
+
+
+def pattern_of_letters(texts: Iterable[str]) -> str:
+    """One that any string of the characters of some texts matches."""
+    return f"[{re.escape(''.join(sorted(set(''.join(texts)))))}]+"
 
 
 def _written_out(parsed: Any) -> int:

@@ -26,6 +26,10 @@ UPRIGHT_RUN = 7.0  # band thicknesses, from which a run tells the direction of a
 MAX_GAP = 7.0  # band thicknesses between two pieces of a line
 CRUMB = 2.0  # band thicknesses; a shorter band that clings to a line is one of its tall letters
 CLINGING = 1.7
+IN_THE_ROW = 0.5  # band thicknesses up or down
+NEIGHBOURHOOD = 6.0  # band thicknesses up and down, in which lines tell the size of the writing
+SAME_SIZE = 1.5  # the factor by which two bands of one size of writing may differ
+LARGER = 1.3  # times the usual thickness, from which writing has a size of its own
 BASELINE_LIKELY = 0.38  # the probability from which a pixel lies on a baseline; doubt about the row keeps it low
 BASELINE_END = 0.65  # that of a line's end, from which a baseline is cut there
 ROOM = 1.12  # the factor on the outline's distances, as a seam strays inward more often than outward
@@ -124,14 +128,14 @@ def dark_on_light(grey: Array, sheet: Sheet) -> Array:
 
 def _detected_lines(sheet: Sheet) -> tuple[list[Region], list[Region]]:
     """The level lines, and those that run up or down the page."""
-    ink = page_ink(dark_on_light(sheet.grey, sheet), sheet.thickness)
+    grey = dark_on_light(sheet.grey, sheet)
     upright = _upright_marks(sheet)
-    level = _outlined(np.where(upright, 0, sheet.chances), ink, sheet.thickness)
+    level = _outlined(np.where(upright, 0, sheet.chances), grey, sheet.thickness)
     if not upright.any():
         return level, []
-    quarter_turn = np.array([[0, 1, 0], [-1, 0, len(ink) - 1], [0, 0, 1]])
-    turned_chances, turned_ink = (np.rot90(image, -1).copy() for image in (np.where(upright, sheet.chances, 0), ink))
-    sideways = _outlined(turned_chances, turned_ink, sheet.thickness)
+    quarter_turn = np.array([[0, 1, 0], [-1, 0, len(grey) - 1], [0, 0, 1]])
+    turned_chances, turned_grey = (np.rot90(image, -1).copy() for image in (np.where(upright, sheet.chances, 0), grey))
+    sideways = _outlined(turned_chances, turned_grey, sheet.thickness)
     sideways.sort(key=lambda region: region.box[1])
     return level, [region.mapped(quarter_turn) for region in sideways]
 
@@ -148,21 +152,46 @@ def _upright_marks(sheet: Sheet) -> Array:
     return (down > 2 * across)[labels]
 
 
-def _outlined(chances: Array, ink: Array, thickness: float) -> list[Region]:
+def _outlined(chances: Array, grey: Array, thickness: float) -> list[Region]:
+    ink = page_ink(grey, thickness)
     bands = join_bands(trace_bands(chances, thickness), thickness, MAX_GAP)
     bands = [part for band in bands for part in part_at_gutters(band, bands, ink, thickness)]
-    bands = [centred(smoothed(band, BEND * thickness), ink) for band in bands if not _is_crumb(band, bands, thickness)]
-    return [outline_band(band, bands, ink, thickness) for band in bands]
+    bands = [band for band in bands if not _is_crumb(band, bands, thickness)]
+    sizes = [_thickness_around(band, bands, thickness) for band in bands]
+    largest = max(sizes, default=thickness)
+    broad_ink = (
+        page_ink(grey, largest) if largest > thickness else ink
+    )  # the strokes of a heading may be wider than small print is high
+    inks = [ink if size == thickness else broad_ink for size in sizes]
+    bands = [centred(smoothed(band, BEND * size), seen) for band, size, seen in zip(bands, sizes, inks, strict=True)]
+    return [outline_band(band, bands, seen, size) for band, size, seen in zip(bands, sizes, inks, strict=True)]
+
+
+def _thickness_around(band: Band, bands: list[Band], usual: float) -> float:
+    """That of the writing which a band is part of, where that is clearly larger than the page's usual one."""
+    middle = band.y.mean()
+    alike = [
+        other
+        for other in bands
+        if abs(other.y.mean() - middle) < NEIGHBOURHOOD * band.thickness
+        and abs(np.log(other.thickness / band.thickness)) < np.log(SAME_SIZE)
+    ]
+    around = float(np.average([other.thickness for other in alike], weights=[other.length for other in alike]))
+    is_a_line = sum(other.length for other in alike) > UPRIGHT_RUN * around / 2
+    return around if is_a_line and around > LARGER * usual else usual
 
 
 def _is_crumb(band: Band, bands: list[Band], thickness: float) -> bool:
+    """A short band in the row of a line, before or after it, is a number or a word."""
     if band.length >= CRUMB * thickness:
         return False
     x = (band.left + band.right) / 2
-    lines = [
-        other for other in bands if other.left - thickness < x < other.right + thickness and other.length > band.length
-    ]
-    return any(abs(line.at(x) - band.at(x)) < CLINGING * max(thickness, line.thickness) for line in lines)
+    for line in bands:
+        if line.left - thickness < x < line.right + thickness and line.length > band.length:
+            offset = abs(line.at(x) - band.at(x)) / max(thickness, line.thickness)
+            if offset < CLINGING and (line.left < x < line.right or offset > IN_THE_ROW):
+                return True
+    return False
 
 
 def _drawn_lines(grey: Array, head: Head, lanes: Sequence[Lane] = ()) -> list[Region]:

@@ -8,6 +8,8 @@ SAME_ROW = 0.45  # by which the middles of two lines in a row may differ
 OVERHANG = 0.5  # by which a line may reach into the next column
 NOTE_WIDTH = 0.4  # of the column beside it, below which a column holds notes
 NOTE_LINES = 0.5  # and the same for its number of lines
+MARKER_WIDTH = 2.0  # below which a line may be the number of an item
+MARKER_ROW = 0.6  # by which its middle may differ from that of its item
 MIN_ROWS = 2  # in which two columns must stand side by side
 
 Block = list[int]
@@ -56,7 +58,11 @@ def _longest_gutter(boxes: Array) -> tuple[float, int, int] | None:
             parted = boxes[start:stop]
             before = parted[parted[:, 2] <= x]
             after = parted[parted[:, 2] > x]
-            if _side_by_side(before, after) and (merit := (stop - start, after[:, 0].min() - x)) > most:
+            if (
+                _side_by_side(before, after)
+                and not _are_markers(before, after)
+                and (merit := (stop - start, after[:, 0].min() - x)) > most
+            ):
                 best = (float(x), int(start), int(stop))
                 most = merit
     return best
@@ -78,6 +84,13 @@ def _side_by_side(first: Array, second: Array) -> bool:
     return False
 
 
+def _are_markers(column: Array, neighbour: Array) -> bool:
+    """Whether a column holds the numbers of a list: they are short, and nearly all stand in the row of an item."""
+    is_short = np.median(column[:, 2] - column[:, 0]) < MARKER_WIDTH
+    in_a_row = np.abs(_middles(column)[:, None] - _middles(neighbour)).min(axis=1) < MARKER_ROW
+    return bool(is_short and len(column) >= MIN_ROWS and in_a_row.mean() >= 0.75)
+
+
 def _holds_notes(column: Array, neighbour: Array) -> bool:
     narrow = np.ptp(column[:, [0, 2]]) < NOTE_WIDTH * np.ptp(neighbour[:, [0, 2]])
     return bool(narrow and len(column) <= NOTE_LINES * len(neighbour))
@@ -89,7 +102,8 @@ def _by_rows(boxes: Array, lines: Array) -> Block:
     for line in lines.tolist():
         row = rows[-1] if rows else []
         apart = all(boxes[line, 0] >= boxes[other, 2] or boxes[line, 2] <= boxes[other, 0] for other in row)
-        if row and apart and middles[line] - middles[row[0]] < SAME_ROW:
+        has_marker = any(boxes[other, 2] - boxes[other, 0] < MARKER_WIDTH for other in (line, *row))
+        if row and apart and middles[line] - middles[row[0]] < (MARKER_ROW if has_marker else SAME_ROW):
             row.append(line)
         else:
             rows.append([line])

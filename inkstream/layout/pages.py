@@ -9,9 +9,11 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.errors import BlankError, SampleError
 from inkstream.formats.scans import ScanPage
+from inkstream.image.light import mended
 from inkstream.image.regions import Region, cut_out
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder, FoundLine, Layout
+from inkstream.layout.misfits import Reading, turned_where_needed, without_show_through
 from inkstream.results import Line, Point, Result
 
 TELLING_LINES = 3  # the longest, which decide which way is up
@@ -35,30 +37,29 @@ class PageReader:
     def lines(self, page: ScanPage) -> list[Line]:
         """In reading order, with no names yet. A page that fails, or has no writing, gives one line with the cause."""
         try:
-            return [replace(line, page=page.number) for line in self.lines_in(page.load())]
+            return [replace(line, page=page.number) for line in self.lines_in(*page.load_square())]
         except SampleError as error:
             return [Line(None, None, None, error=str(error), page=page.number)]
 
-    def lines_in(self, grey: Array) -> list[Line]:
-        """What was found but holds no letter, such as a stain, is left out."""
+    def lines_in(self, grey: Array, to_scan: Array | None = None) -> list[Line]:
+        """What was found but holds no letter, such as a stain, is left out. `to_scan` is the matrix for the lines' places."""
+        grey = mended(grey)
         reader, layout, results = self.upright_layout(grey)
-        return reader._read_layout(grey, layout, results)
-
-    def _read_layout(self, grey: Array, layout: Layout, results: Mapping[int, Result | None]) -> list[Line]:
-        lines = []
-        for place, found in enumerate(layout.lines):
-            region = found.region
-            result = results[place] if place in results else self.attempt(grey, region)
-            if found.sideways:
-                other = self.attempt(grey, region.upside_down())
-                if _confidence([other]) > _confidence([result]):
-                    region = region.upside_down()
-                    result = other
-            if result:
-                lines.append(placed(result, replace(found, region=region), grey.shape))
-        if not lines:
+        readings = [reader._reading(grey, found, results, place) for place, found in enumerate(layout.lines)]
+        readings = turned_where_needed(readings, grey, reader.attempt_scan)
+        readings = without_show_through([reading for reading in readings if reading.result], grey, reader.attempt_scan)
+        if not readings:
             raise BlankError(NO_WRITING)
-        return lines
+        return [placed(result, found, grey.shape, to_scan) for found, result in readings if result]
+
+    def _reading(self, grey: Array, found: FoundLine, known: Mapping[int, Result | None], place: int) -> Reading:
+        """A line that runs up or down the page is read both ways."""
+        reading = Reading(found, known[place] if place in known else self.attempt(grey, found.region))
+        if not found.sideways:
+            return reading
+        region = found.region.upside_down()
+        other = Reading(replace(found, region=region), self.attempt(grey, region))
+        return other if other.confidence > reading.confidence else reading
 
     def upright_layout(self, grey: Array) -> tuple["PageReader", Layout, dict[int, Result | None]]:
         """The reader for the page's script, the layout, and by their places the lines that had to be read for it."""
@@ -91,7 +92,13 @@ class PageReader:
     def attempt(self, grey: Array, region: Region) -> Result | None:
         """None for a blank."""
         try:
-            return self.read(cut_out(grey, region))
+            return self.attempt_scan(cut_out(grey, region))
+        except SampleError as error:
+            return Result(None, None, None, error=str(error))
+
+    def attempt_scan(self, scan: Scan) -> Result | None:
+        try:
+            return self.read(scan)
         except BlankError:
             return None
         except SampleError as error:
@@ -108,9 +115,18 @@ def _confidence(results: Iterable[Result | None]) -> float:
     return sum(confidences) / max(len(confidences), 1)
 
 
-def placed(result: Result, found: FoundLine, shape: Sequence[int]) -> Line:
-    """A result with its line's place, in whole pixels within a scan of some shape."""
+def placed(result: Result, found: FoundLine, shape: Sequence[int], to_scan: Array | None = None) -> Line:
+    """A result with its line's place, in whole pixels within a scan. `to_scan` stretches an image of some shape to that."""
     height, width = shape
+    if to_scan is not None:
+        across, down, _ = to_scan.diagonal()
+        height, width = round(down * height), round(across * width)
+        found = replace(found, region=found.region.mapped(to_scan))
+        words = [
+            replace(word, box=tuple(np.rint(np.multiply(word.box, [across, down] * 2)).astype(int).tolist()))
+            for word in result.words
+        ]
+        result = replace(result, words=tuple(words))
 
     def pixels(points: Array) -> tuple[Point, ...]:
         return tuple(map(tuple, np.clip(np.rint(points), 0, [width - 1, height - 1]).astype(int).tolist()))

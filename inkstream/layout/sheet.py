@@ -14,6 +14,10 @@ from inkstream.layout.detector import SIDE_STEP, text_chances
 FIRST_SIDE = 800  # pixels on the longer side, for the first look
 THICKNESS = 11.0  # pixels; the detector's bands are best when they are about so thick
 THICKNESS_RANGE = (8.5, 24.0)  # within which another look is not worth its time
+PEN = 2.0  # pixels; the width of a stroke in writing that the detector sees well
+BROAD_PEN = 7.0  # pixels at the first look, from which the writing is far too large for it
+FEWEST_STROKES = 8  # widths of the pen; a shorter mark is a blot or a shadow
+MOST_INK = 0.25  # the share of an image that writing covers at most
 LEVEL = 2.5  # degrees of skew that are left as they are
 MAX_SCALE = 2.0
 MAX_PIXELS = 4_000_000  # of a redrawn page, which bounds the time
@@ -64,7 +68,9 @@ def find_sheet(grey: Array, angle: float | None = None, scale: float | None = No
     height, width = grey.shape
     may_turn = angle is None
     angle = angle or 0.0
-    scale = scale or FIRST_SIDE / max(height, width)
+    for_a_page = FIRST_SIDE / max(height, width)
+    for_its_pen = _scale_for_large_writing(grey, for_a_page)
+    scale = scale or for_its_pen or for_a_page
     for _ in range(LOOKS):
         scale = min(scale, largest_scale(grey, angle))
         redrawn, to_scan = redraw(grey, scale, angle)
@@ -74,7 +80,7 @@ def find_sheet(grey: Array, angle: float | None = None, scale: float | None = No
         skew = _skew(marks) if may_turn else 0.0
         seen_well = THICKNESS_RANGE[0] <= sheet.thickness <= THICKNESS_RANGE[1]
         if not sheet.thickness:
-            scale = 2 * FIRST_SIDE / max(height, width)  # the writing may be too small to show
+            scale = 2 * (scale if for_its_pen else for_a_page)  # the writing may be too small to show
         elif not seen_well:
             scale *= THICKNESS / sheet.thickness
         if abs(skew) > LEVEL:
@@ -82,6 +88,21 @@ def find_sheet(grey: Array, angle: float | None = None, scale: float | None = No
         elif abs(np.log(min(scale, largest_scale(grey, angle)) / sheet.scale)) < 0.1:
             break
     return sheet
+
+
+def _scale_for_large_writing(grey: Array, for_a_page: float) -> float | None:
+    """None for a page. Shown one large word at a page's size, the detector takes the paper's grain for hundreds of lines."""
+    step = max(int(1 / for_a_page), 1)
+    small = np.ascontiguousarray(grey[::step, ::step])
+    ink = cv2.threshold(cv2.blur(small, (3, 3)), 0, 1, cv2.THRESH_BINARY_INV | cv2.THRESH_OTSU)[1]
+    ink = 1 - ink if ink.mean() > 0.5 else ink
+    depths = cv2.distanceTransform(ink, cv2.DIST_L2, 3)
+    middles = depths[(depths >= cv2.dilate(depths, np.ones((3, 3), np.uint8))) & (ink > 0)]
+    if not len(middles):
+        return None
+    pen = 2 * step * float(np.median(middles))
+    strokes = np.count_nonzero(ink) * step**2 / pen**2  # their length, in widths of the pen
+    return PEN / pen if pen * for_a_page > BROAD_PEN and strokes > FEWEST_STROKES and ink.mean() < MOST_INK else None
 
 
 def largest_scale(grey: Array, angle: float) -> float:

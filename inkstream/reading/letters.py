@@ -24,6 +24,7 @@ from inkstream.hmm.ngram import letter_loop, ngram_network
 from inkstream.hmm.search import Network, search
 from inkstream.hmm.tree import word_loop
 from inkstream.image.clean import Word, clean, find_writing, to_word
+from inkstream.image.marks import DOUBTS
 from inkstream.ink.normalize import normalize_ink
 from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
 from inkstream.language.guide import SYNTHETIC_WORDS, spell_texts
@@ -256,10 +257,16 @@ class LetterReader(Reader):
         return self._prepared["pattern"]
 
     def shortlist(self, observation: Observation) -> Ranking:
-        struck_out = isinstance(observation.sample, Word) and observation.sample.struck_out
-        ranking = super().shortlist(observation)
+        word = observation.sample if isinstance(observation.sample, Word) else None
+        try:
+            ranking = super().shortlist(observation)
+        except SampleError:
+            if word and word.doubt:  # which says more than that no word fits
+                raise DOUBTS[word.doubt].error(DOUBTS[word.doubt].message) from None
+            raise
         filled = bool(self._filled_words() and with_fillers(ranking.candidates[0].text, self.alphabet))
-        return ranking._replace(frames=len(observation.evidence.scores), struck_out=struck_out, filled=filled)
+        ranking = ranking._replace(frames=len(observation.evidence.scores), filled=filled)
+        return ranking._replace(struck_out=word.struck_out, doubt=word.doubt) if word else ranking
 
     def free_reading(self, evidence: Evidence) -> Candidate | None:
         """The best string of letters, whether a word or not."""

@@ -28,8 +28,12 @@ from inkstream.settings.views import View
 
 VIEWS = (View(width=1.4), View(width=0.75), View(1.3, 1.3), View(0.78, 0.78), View(1.6, 1.8), View(leaning=True))
 NETWORK_PRIOR = (1.0, 2.0, -0.5, -1.0, 0.0, -2.0, -2.0, 0.0)  # the weights of confidence with a lexicon, untrained
+NO_LETTER = "the image is blank: no letter can be made out"
 USUAL_SURPRISE = 2.5  # nats a letter, which confidence takes where no language model guides
 GUIDED_MATCHES = 10  # texts of a pattern that a text model chooses among
+STRAY_SIGNS = frozenset("|/\\()[]!.,:;'\"-_ ")  # as which a network reads rulings and stains
+SIGN_COST = 1.0  # nats, for taking one for no writing
+SURELY_BLANK = 0.9  # the probability of no letter at all, from which a pretrained network is believed
 SHORTFALL_SHARE = 0.3  # of the best word's distance from the free reading, by which its lead must be larger
 
 
@@ -85,7 +89,25 @@ class NetworkReader(LetterReader):
 
     def _glance(self, sample_and_word: tuple[Any, Any]) -> Glance:
         sample, word = sample_and_word
-        return Glance(between_blanks(self.frame_scores(word.levels)), word, sample)
+        return Glance(self._evidence(word.levels), word, sample)
+
+    def _evidence(self, levels: Array) -> Evidence:
+        """A sign that a pattern has no place for is a ruling or a stain, and must not be forced into a digit."""
+        scores = self.frame_scores(levels)
+        if self.pattern and len(signs := self._signs_outside_pattern()):
+            scores[:, BLANK] = np.logaddexp(scores[:, BLANK], np.logaddexp.reduce(scores[:, signs], axis=1) - SIGN_COST)
+        return between_blanks(scores)
+
+    def _signs_outside_pattern(self) -> Array:
+        """As classes of the network."""
+        if "signs" not in self._prepared:
+            network = self._pattern_network()
+            used = set(network.network.unit[1:] % len(self.alphabet))
+            units = enumerate(self.alphabet.units)
+            self._prepared["signs"] = np.array(
+                [1 + place for place, unit in units if unit in STRAY_SIGNS and place not in used]
+            )
+        return self._prepared["signs"]
 
     @property
     def guide(self) -> Guide:
@@ -111,7 +133,7 @@ class NetworkReader(LetterReader):
         texts = self.open_texts(scores, config.weight, config.bonus, count + 1)
         best = next(iter(texts))
         if not best:
-            raise BlankError("the image is blank: no letter can be made out")
+            raise BlankError(NO_LETTER)
         units = texts[best].units
         frames = self._first_frames(glance, units)
         surprises = -log_chances(self.guide, np.array(units))
@@ -128,16 +150,17 @@ class NetworkReader(LetterReader):
         scores = observation.evidence.scores
         ranking = super().rank(observation, GUIDED_MATCHES)
         texts = [candidate.text for candidate in ranking.candidates]
-        if self.lexicon is None:
-            texts += filter(
-                matcher(self.pattern),
-                self.open_texts(scores, config.weight, config.bonus, config.prefixes),
-            )
+        read_openly = (
+            list(self.open_texts(scores, config.weight, config.bonus, config.prefixes)) if self.lexicon is None else []
+        )
+        texts += filter(matcher(self.pattern), read_openly)
         guided = {}
         for text in filter(None, texts):
             units = np.array(self.alphabet.encode(text))
             guided[text] = log_likelihood(scores, units) + config.weight * log_chances(self.guide, units).sum()
             guided[text] += config.bonus * len(units)
+        if read_openly and read_openly[0] in guided:  # a pattern must not overturn a reading that fits it
+            guided[read_openly[0]] = max(guided.values()) + 1e-6
         texts = sorted((text for text in guided if np.isfinite(guided[text])), key=lambda text: -guided[text])[:count]
         if not texts:
             return ranking._replace(candidates=ranking.candidates[:count])
@@ -167,6 +190,8 @@ class NetworkReader(LetterReader):
         if self.mode == "open" and self.config.language.paths == "all":
             assert isinstance(observation, Glance)
             return self._rank_openly(observation, count)
+        if self.pretrained and observation.evidence.scores[:, BLANK].sum() > np.log(SURELY_BLANK):
+            raise BlankError(NO_LETTER)
         if self.pattern and self.model.text and self.model.labels:
             return self._rank_guided_matches(observation, count)
         if self.mode not in ("lexicon", "pattern") or not self.config.search.doubt:
@@ -207,7 +232,7 @@ class NetworkReader(LetterReader):
             for view in VIEWS[: self.config.search.views]:
                 with contextlib.suppress(SampleError):
                     word = cleaned_in(view)
-                    glance.others.append(Observation(between_blanks(self.frame_scores(word.levels)), word))
+                    glance.others.append(Observation(self._evidence(word.levels), word))
         yield from glance.others
 
     def free_reading(self, evidence: Evidence) -> Candidate | None:

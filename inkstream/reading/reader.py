@@ -19,8 +19,9 @@ from inkstream.formats.samples import Sample
 from inkstream.formats.sources import Shelf, Source, kind_of, load_given
 from inkstream.fusion.confidence import UNCALIBRATED
 from inkstream.fusion.ranking import Calibration, Ranking
+from inkstream.image.marks import DOUBTS
 from inkstream.image.scan import Scan
-from inkstream.language.patterns import PLACEHOLDER, matcher
+from inkstream.language.patterns import PLACEHOLDER, matcher, pattern_of_letters
 from inkstream.reading.attempt import Attempt
 from inkstream.reading.store import FINDER, Model
 from inkstream.results import Line, Result
@@ -143,6 +144,8 @@ class Reader(ABC):
         ranking = self.shortlist(observation)
         if self.model.input == "ink" and turning:
             observation, ranking = self.either_way_up(sample, observation, ranking)
+        if ranking.doubt:
+            self._settle_doubt(ranking)
         if isinstance(sample, Scan) and sample.baseline is None and min(sample.grey.shape) >= PAGE_SIDE:
             self._refuse_a_page(sample, ranking)
         if count <= SHORTLIST:
@@ -153,8 +156,15 @@ class Reader(ABC):
         more = [candidate for candidate in wider if candidate.text not in listed and candidate.score <= last]
         return ranking._replace(candidates=[*ranking.candidates, *more][:count])
 
+    def _settle_doubt(self, ranking: Ranking) -> None:
+        """Shapes that may be no writing are refused unless they read well."""
+        doubt = DOUBTS[ranking.doubt]
+        letters = sum(map(str.isalnum, ranking.candidates[0].text))
+        if letters < doubt.letters or ranking.legibility(self.calibration) < doubt.confidence:
+            raise doubt.error(doubt.message)
+
     def _refuse_a_page(self, scan: Scan, ranking: Ranking) -> None:
-        """Cleaning refuses most pages, but can shrink a faint one to what looks like a single line."""
+        """Cleaning doubts most pages, but can shrink a faint one to what looks like a single line."""
         if ranking.confidence(self.calibration) < PLAINLY_A_LINE:
             from inkstream.layout.guard import is_page
 
@@ -253,9 +263,14 @@ class Reader(ABC):
         raise ConfigError(f"the system {self.config.system} can't read sequences of words")
 
     def in_mode(self, mode: str) -> Self:
-        """The mode "lexicon" leaves a reader as it is, and so a text model without one reads openly."""
+        """The mode "lexicon" leaves a reader as it is, and so a text model without one reads openly.
+
+        The mode "pattern" gives a reader that has none the widest that fits its labels, as calibration needs.
+        """
         if mode == "open" and self.mode != "open":
             return self.without_lexicon()
+        if mode == "pattern" and self.mode != "pattern":
+            return self.with_pattern(pattern_of_letters(self.model.labels))
         return self.for_lines() if mode == "lines" else self
 
     @property
@@ -332,7 +347,7 @@ class Reader(ABC):
     @property
     def calibration(self) -> Calibration:
         stored = {"lexicon": self.lexicon_prior, **self.model.calibration}
-        return Calibration.of(stored, self.mode != "open", self.model.text)
+        return Calibration.of(stored, self.mode, self.model.text)
 
     def load(self, given: Any) -> Any:
         """A `Scan` or an `Ink`."""

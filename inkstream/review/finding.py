@@ -110,7 +110,7 @@ def _of_page(page: ScanPage, readers: Readers, key: str) -> Found:
     grey = page.load()
     whole = Item(page.digest, key, str(page), str(page.content), page.number)
     try:
-        lines = readers.reader.for_pages(SHORTLIST).lines_in(grey)
+        lines = readers.reader.for_pages(SHORTLIST).lines_in(*page.load_square())
     except BlankError as error:
         return [
             (replace(whole, reading=described(Result(None, None, None, error=str(error))), model=readers.digest), None)

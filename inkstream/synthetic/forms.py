@@ -1,7 +1,7 @@
 """Synthetic forms: a blank with its template, filling it in, and scanning or photographing it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -61,6 +61,26 @@ def draw_form(design: int, labels: tuple[str, ...] | None = None, size: tuple[in
     pen.text((210, top + 28), "Send me a copy of this sheet", 0, dejavu(32))
     pen.text((130, size[1] - 120), f"Form {100 + 7 * design}, synthetic", 0, dejavu(24))
     return Form(np.array(sheet), boxes, tick)
+
+
+def with_questions(form: Form, top: int) -> tuple[Form, dict[str, Box]]:
+    """The form with two rows of small boxes and two of lettered bubbles from some row on, and their places by name."""
+    sheet = Image.fromarray(form.blank)
+    pen = ImageDraw.Draw(sheet)
+    boxes: dict[str, Box] = {}
+    for row in range(2):
+        y = top + 56 * row
+        pen.text((130, y), f"Question {row + 1}", 0, dejavu(28))
+        for x, answer in ((420, "yes"), (580, "no")):
+            boxes[f"{answer}{row + 1}"] = (x, y, x + 32, y + 32)
+            pen.rectangle((x, y, x + 32, y + 32), None, 0, 3)
+            pen.text((x + 44, y), answer, 0, dejavu(26))
+        for place, letter in enumerate("ABCD"):
+            x = 900 + 52 * place
+            boxes[f"{letter}{row + 1}"] = (x, y, x + 36, y + 36)
+            pen.ellipse((x, y, x + 36, y + 36), None, 0, 2)
+            pen.text((x + 18, y + 18), letter, 0, dejavu(20), "mm")
+    return replace(form, blank=np.array(sheet)), boxes
 
 
 def fill_form(form: Form, words: Mapping[str, Array], rng: np.random.Generator, ticked: bool = False) -> Array:

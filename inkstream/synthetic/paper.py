@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageFilter
 
 from inkstream.arrays import Array
 from inkstream.image.levels import bounding_box
@@ -110,6 +110,31 @@ def framed(grey: Array, rng: np.random.Generator) -> Array:
     return sheet.drawn()
 
 
+def hatched(grey: Array, rng: np.random.Generator) -> Array:
+    """As on a cheque: fine lines all over, which may be wavy or cross each other."""
+    sheet = Sheet(grey, rng)
+    y, x = np.ogrid[: sheet.height, : sheet.width]
+    angle = rng.uniform(0, np.pi)
+    spacing = rng.uniform(4.5, 9)
+    wave = rng.choice([0, 0, 2.5]) * np.sin(x / rng.uniform(4, 8))
+    cover = np.zeros(sheet.grey.shape)
+    for turn in (angle, angle + np.pi / 2)[: 1 + (rng.random() < 0.25)]:
+        across = (x * np.cos(turn) + y * np.sin(turn) + wave) % spacing
+        cover = np.maximum(cover, np.clip(1.1 - np.abs(across - spacing / 2), 0, 1))
+    contrast = max(sheet.paper - sheet.pen_level, 60) / sheet.paper
+    return np.rint(sheet.grey * (1 - rng.uniform(0.25, 0.6) * contrast * cover)).astype(np.uint8)
+
+
+def broad_pen(grey: Array, rng: np.random.Generator) -> Array:
+    """As with a felt tip or a quill: every stroke is a twentieth of the writing's height broader."""
+    sheet = Sheet(grey, rng)
+    return np.asarray(
+        Image.fromarray(sheet.grey).filter(
+            ImageFilter.MinFilter(round(0.05 * sheet.unit) | 1 if sheet.unit > 60 else 3)
+        )
+    )
+
+
 def dithered(grey: Array, rng: np.random.Generator) -> Array:
     """As a scanner set to black and white gives slightly grey paper, at a resolution that keeps the word legible."""
     sheet = Sheet(grey, rng)
@@ -194,6 +219,7 @@ LEGIBLE: tuple[Change, ...] = (
     comb,
     boxes,
     framed,
+    hatched,
     dithered,
     scanner_edge,
     on_a_table,

@@ -165,7 +165,7 @@ class CombinedReader(Reader):
             try:
                 first = observation.ranking(0, count)
                 if (sure := first.confidence(self.members[0].calibration)) >= self.model.arrays["threshold"]:
-                    return first._replace(certainty=sure, struck_out=False)  # which is counted in already
+                    return first._replace(certainty=sure, struck_out=False, doubt="")  # which are counted in already
             except SampleError:
                 pass
         texts = observation.union(max(count, SHORTLIST))

@@ -21,6 +21,7 @@ from inkstream.systems.holistic.classifiers import check_member, member_scores, 
 class Verdict(NamedTuple):
     scores: Array  # [class]
     struck_out: bool
+    doubt: str
 
 
 class HolisticReader(Reader):
@@ -83,13 +84,13 @@ class HolisticReader(Reader):
         word = clean(sample, self.config.clean, self.alphabet.right_to_left)
         scores, strangeness = self.member_scores(word)
         # Strangeness is the same for every class, and only informs confidence.
-        return Verdict(self._committee.score(scores) - strangeness, word.struck_out)
+        return Verdict(self._committee.score(scores) - strangeness, word.struck_out, word.doubt)
 
     def rank(self, observation: Verdict, count: int) -> Ranking:
         allowed = self._allowed()
         best = allowed[np.argsort(-observation.scores[allowed], kind="stable")[:count]]
         candidates = [Candidate(self.model.labels[number], float(observation.scores[number])) for number in best]
-        return Ranking(candidates, None, struck_out=observation.struck_out)
+        return Ranking(candidates, None, struck_out=observation.struck_out, doubt=observation.doubt)
 
     def score(self, observation: Verdict, texts: Sequence[str]) -> Array:
         return np.array(

@@ -1,0 +1,101 @@
+"""Lines that read badly as they were found: those that are upside down, and those that show through from the other side."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.errors import SampleError
+from inkstream.image.regions import Region, cut_out
+from inkstream.image.scan import Scan
+from inkstream.layout.finder import FoundLine
+from inkstream.results import Result
+
+DOUBTFUL = 0.65  # the confidence below which a line may be the wrong way up, or the wrong way round
+CLEARLY = 0.15  # the gain in confidence that turns a line
+PROBABLY = 0.03  # and that which turns one beside it
+TELLING_LETTERS = 6  # a shorter reading can't show which way is up
+PALE = 0.3  # of the paper's brightness, by which pale writing is darker at most
+PALER = 0.5  # of the contrast of the page's own writing, below which a line is pale as well
+ILLEGIBLE = 0.35  # the confidence below which a pale line is no writing, whichever way it is read
+
+
+class Reading(NamedTuple):
+    found: FoundLine
+    result: Result | None  # None for a blank
+
+    @property
+    def confidence(self) -> float:
+        return self.result.confidence or 0 if self.result else 0
+
+    @property
+    def letters(self) -> int:
+        return len(self.result.text or "") if self.result else 0
+
+
+Read = Callable[[Scan], Result | None]
+
+
+def turned_where_needed(readings: Sequence[Reading], grey: Array, read: Read) -> list[Reading]:
+    """Of each run of doubtful lines, the longest is tried the other way up, and the rest only if that one gains.
+
+    A run that has been turned is read from its other end.
+    """
+    turned = []
+    for is_doubtful, run in groupby(
+        readings, lambda reading: reading.confidence < DOUBTFUL and not reading.found.sideways
+    ):
+        lines = list(run)
+        longest = max(lines, key=lambda reading: reading.letters)
+        if is_doubtful and longest.letters >= TELLING_LETTERS and (probe := _turned(longest, grey, read, CLEARLY)):
+            tried = [(probe if line is longest else _turned(line, grey, read, PROBABLY), line) for line in lines]
+            lines = []
+            for was_turned, part in groupby(tried, lambda pair: pair[0] is not None):
+                lines += [other or line for other, line in part][:: -1 if was_turned else 1]
+        turned += lines
+    return turned
+
+
+def _turned(reading: Reading, grey: Array, read: Read, gain: float) -> Reading | None:
+    region = reading.found.region.upside_down()
+    scan = _cut(grey, region)
+    other = Reading(replace(reading.found, region=region), read(scan) if scan else None)
+    return other if other.confidence > reading.confidence + gain else None
+
+
+def without_show_through(readings: Sequence[Reading], grey: Array, read: Read) -> list[Reading]:
+    """Pencil is pale too, so a pale line goes only if it reads better in a mirror, or next to nothing either way."""
+    scans = [_cut(grey, reading.found.region) for reading in readings]
+    contrasts = [contrast_of(scan) if scan else 1.0 for scan in scans]
+    sure = [contrast for contrast, reading in zip(contrasts, readings, strict=True) if reading.confidence >= DOUBTFUL]
+    pale = max(PALE, PALER * float(np.median(sure or [0])))
+    return [
+        reading
+        for reading, scan, contrast in zip(readings, scans, contrasts, strict=True)
+        if not (scan and contrast < pale and shows_through(scan, reading.confidence, read))
+    ]
+
+
+def shows_through(scan: Scan, confidence: float, read: Read) -> bool:
+    """For pale writing that was read with some confidence."""
+    if confidence >= DOUBTFUL:
+        return False
+    baseline = None if scan.baseline is None else (scan.baseline * [-1, 1] + [scan.grey.shape[1] - 1, 0])[::-1]
+    mirrored = read(replace(scan, grey=np.ascontiguousarray(scan.grey[:, ::-1]), baseline=baseline))
+    return confidence < ILLEGIBLE or bool(mirrored and (mirrored.confidence or 0) > confidence)
+
+
+def contrast_of(scan: Scan) -> float:
+    """How much darker or lighter than the paper the ink is, as a share of the lighter one."""
+    darkest, paper, lightest = np.quantile(scan.grey, [0.005, 0.5, 0.995])
+    return float(max(paper - darkest, lightest - paper) / max(lightest, 1))
+
+
+def _cut(grey: Array, region: Region) -> Scan | None:
+    try:
+        return cut_out(grey, region)
+    except SampleError:
+        return None
