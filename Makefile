@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 COMPILE := $(BIN)/python -W ignore -m compileall -j 0
 BYTE_COMPILE := $(COMPILE) -q inkstream flows tasks storage && { $(COMPILE) -qq -x /tests/ .venv/lib || true; }
 
-.PHONY: demo test install lint types layers build/tree
+.PHONY: demo test fonts install lint types layers build/tree
 
 demo: install
 	$(BIN)/inkstream demo
@@ -15,6 +15,11 @@ test: .venv/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 install: .venv/.base
+
+# The open fonts that `inkstream pretrain` draws its synthetic lines with. It needs npm.
+fonts: install
+	npm install --prefix build/fonts --ignore-scripts --no-audit --no-fund --no-package-lock \
+		$$($(BIN)/python -c 'from inkstream.synthetic.fonts import packages; print(*packages())')
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -69,6 +69,7 @@ def _scored(pipeline: Pipeline, request: Evaluation) -> tuple[list[ScoredPage], 
     model = request.reader.as_model()
     reading = (model, reading_code(model), request.reader.mode)
     labels: dict[str, list[str]] = {sample.page: [] for sample in request.chosen.samples if sample.page}
+    labels |= {page: [] for page in request.chosen.unlabelled_pages if page not in labels}
     for sample in request.corpus.expected_samples():
         labels.get(sample.page, []).append(sample.text)
     plain = {str(transcript.scan) for transcript in request.corpus.transcripts}

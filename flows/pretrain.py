@@ -26,10 +26,11 @@ from inkstream.tasks import pretraining
 from inkstream.tasks.dataset import Split, with_digests
 from inkstream.tasks.pipeline import Pipeline
 from inkstream.tasks.real_lessons import clean_samples, cut_pages
-from inkstream.tasks.synthetic_lessons import SHARD_COLUMNS, draw_lessons
+from inkstream.tasks.synthetic_lessons import draw_lessons
 
 SYNTHETIC_SHARE = 0.38  # of the columns that are shown, where there is real writing too
 SYNTHETIC_SHOWINGS = 1.8  # of each synthetic line; drawing one takes a third as long as learning from it
+SHARD_COLUMNS = 250_000
 SHARD_LINES = 500
 RECORD = "recipe.json"  # among the files of the model
 RECORD_FORMAT = 1
@@ -101,12 +102,11 @@ def _plan_training(pipeline: Pipeline, request: Pretraining, alphabet: Alphabet)
         for entry in _plan_corpus(pipeline, Corpus(collection.name, [], collection.samples), config.clean, alphabet)
     ]
     share = SYNTHETIC_SHARE if real else 1
-    shards = math.ceil(share * 1e6 * config.network.columns / SYNTHETIC_SHOWINGS / SHARD_COLUMNS)
+    columns = math.ceil(share * 1e6 * config.network.columns / SYNTHETIC_SHOWINGS)
+    drawing = (draw_lessons, request.faces, config.clean, alphabet)
     synthetic = [
-        pipeline.submit(
-            "lessons:synthetic", draw_lessons, request.faces, config.clean, alphabet, (config.network.seed, shard)
-        )
-        for shard in range(shards)
+        pipeline.submit("lessons:synthetic", *drawing, (config.network.seed, shard), min(columns, SHARD_COLUMNS))
+        for shard in range(math.ceil(columns / SHARD_COLUMNS))
     ]
     arguments = (real, synthetic, share, held_out, alphabet, config.network)
     return pipeline.submit("train:network", pretraining.pretrain, *arguments)

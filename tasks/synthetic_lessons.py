@@ -16,20 +16,19 @@ from inkstream.synthetic.fonts import Face
 from inkstream.synthetic.lines import synthetic_line
 from inkstream.tasks.stage import Notes, stage
 
-SHARD_COLUMNS = 250_000
 MAX_EMPTY_COLUMNS = 300  # cleaning blows a ruling up to a great length
 
 
 @stage
 def draw_lessons(
-    out: Path, faces: Sequence[Face], config: CleanConfig, alphabet: Alphabet, seed: Sequence[int]
+    out: Path, faces: Sequence[Face], config: CleanConfig, alphabet: Alphabet, seed: Sequence[int], wanted: int
 ) -> Notes:
-    """As many as fill `SHARD_COLUMNS`."""
+    """As many as have the `wanted` columns together."""
     cv2.setNumThreads(1)
     rng = np.random.default_rng(seed)
     lessons = []
     columns = 0
-    while columns < SHARD_COLUMNS:
+    while columns < wanted:
         line = synthetic_line(alphabet.script, faces, rng)
         with contextlib.suppress(SampleError):
             levels = clean(line.scan, config, alphabet.right_to_left).levels

@@ -36,6 +36,7 @@ def after_demo(stores, tmp_path_factory):
     done = spawn("demo", cwd=folder, env=os.environ | {"INKSTREAM_HOME": str(folder / ".inkstream")})
     assert (done.code, "synthetic" in done.out, "Try next" in done.out) == (0, True, True)
     assert [float(top1) > 90 for top1 in re.findall(r"(?m)^(?:latin|arabic) +30 +([\d.]+)%", done.out)] == [True, True]
+    assert "arabic.png\tمكتبة\t" in done.out
     return folder
 
 

@@ -293,3 +293,40 @@ def test_what_cannot_be_seen_is_never_surely_empty(stack):
     (record,) = read(stack / "template.toml", sheet)
     assert (texts(record), record.doubtful(0.5)) == ({"crates": None, "sacks": "", "copy": "x"}, ["crates", "sacks"])
     assert texts(read(stack / "template.toml", 255 - filled(1, crates="nine"))[0])["crates"] == "nine"
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (r'pattern = "\d{5}"', "single quotes"),
+        (r'lexicon = "lists\names.txt"', "single quotes"),
+        ("tick\u00a0= true", "no-break space"),
+        ("lexicon =", "the value of lexicon is empty"),
+        ('language = ""', "the value is empty"),
+    ],
+)
+def test_a_template_is_refused_with_its_hidden_cause(line, cause, tmp_path):
+    with pytest.raises(inkstream.ConfigError, match=cause):
+        read_template(template_with(tmp_path, f"[fields.crates]\nbox = @crates\n{line}\n"))
+
+
+def test_an_empty_cell_of_a_table_is_as_sure_as_it_is_clean():
+    from inkstream.forms.emptiness import StrayInk
+    from inkstream.layout.lanes import Lane
+
+    table = np.full((200, 300), 235, np.uint8)
+    table[:, 98:101] = table[:, 198:201] = 30
+    table[40:42, 130:132] = 30
+    missed = draw_line("12", 1)[0]
+    table[110 : 110 + len(missed), 110 : 110 + missed.shape[1]][missed[:90] < 150] = 60
+    stray = StrayInk(table, [], 40)
+    lanes = [
+        Lane(np.array([[left, 0], [left, 200]]), np.array([[left + 100, 0], [left + 100, 200]])) for left in (0, 100)
+    ]
+    assert (
+        stray.sureness(lanes[0], 0, 100)
+        > stray.sureness(lanes[1], 0, 100)
+        > 0.9
+        > 0.5
+        > stray.sureness(lanes[1], 100, 200)
+    )

@@ -1,6 +1,8 @@
 """Ground truth from other tools, text lines, and fetching a corpus."""
 
 import io
+import json
+import re
 import threading
 import zipfile
 from functools import partial
@@ -13,7 +15,9 @@ from PIL import Image
 
 import inkstream
 from inkstream.formats.corpus import read_corpus
+from inkstream.formats.label_studio import task_of
 from inkstream.synthetic.corpus import draw_word
+from inkstream.synthetic.pages import write_page
 
 ALTO = """<alto xmlns="http://www.loc.gov/standards/alto/ns-v4#"><Description><sourceImageInformation>
 <fileName>C:\\scans\\page.png</fileName></sourceImageInformation></Description><Layout><Page WIDTH="1200" HEIGHT="400">
@@ -125,3 +129,44 @@ def test_data_get_keeps_each_will_of_poilus_in_one_split(cli, served, tmp_path):
     assert (len(samples), len(splits)) == (15, 8)
     assert len({split for _, split in splits}) > 1
     assert (tmp_path / "out/poilus/LEFT-OUT.txt").read_text() == "will_AD78_0003-1: has no scan\n"
+
+
+def test_an_export_of_label_studio_finds_its_renamed_uploads_and_takes_no_comment_for_a_label(tmp_path):
+    def task(upload, **texts):
+        results = [{"from_name": name, "type": "textarea", "value": {"text": [text]}} for name, text in texts.items()]
+        return {"annotations": [{"result": results}], "data": {"image": f"/data/upload/2/9e511ae7-{upload}"}}
+
+    for name in ("my word.png", "scan (2).png", "Mu\u0308ller.png"):
+        Image.new("L", (9, 9)).save(tmp_path / name)
+    tasks = [
+        task("my_word.png", comment="faint", answer="one"),
+        task("scan_2.png", answer="two"),
+        task("M%C3%BCller.png", comment="torn", answer="three"),
+    ]
+    (tmp_path / "export.json").write_text(json.dumps(tasks))
+    listing = read_corpus(tmp_path)
+    assert ([sample.text for sample in listing.samples], listing.problems) == (["one", "two", "three"], [])
+    assert all(sample.source.load().grey.shape == (9, 9) for sample in listing.samples)
+
+
+def test_tasks_come_with_the_exact_settings_and_fit_the_image(cli, tmp_path):
+    line = inkstream.Line("", "wide", 1, baseline=((0, 5), (99, 45)), outline=((0, 0), (99, 40), (99, 49), (0, 9)))
+    place = task_of("a.png", "a", [line], (100, 50), "m")["predictions"][0]["result"][0]["value"]
+    assert all(0 <= place[name] <= 100 for name in ("x", "y", "width", "height"))
+    done = cli("data", "tasks", "base", write_page(tmp_path / "a.xml", ["one"], 1), "--out", tmp_path / "tasks")
+    assert f"LOCAL_FILES_SERVING_ENABLED=true LOCAL_FILES_DOCUMENT_ROOT={tmp_path / 'tasks'} " in done.out
+    assert str(tmp_path / "tasks/images") in done.out
+
+
+@pytest.mark.parametrize(("format", "schema"), [("alto", "alto-4-2.xsd"), ("page", "2019-07-15/pagecontent.xsd")])
+def test_our_xml_names_its_schema_and_a_corrected_line_wins_over_its_words(format, schema, cli, tmp_path):
+    scan = write_page(tmp_path / "note.xml", ["Please pay the bearer"], 1, joined=False).with_suffix(".png")
+    cli("read", "base", scan, "--page", "--out", tmp_path / "out", "--format", format)
+    saved = tmp_path / "out/note.xml"
+    text = saved.read_text().replace("inkstream", "Editor")
+    assert re.search(rf'xsi:schemaLocation="\S+ \S+{schema}"', text)
+    saved.write_text(text)
+    assert len(read_corpus(saved).samples) == 4
+    text = text.replace("<TextLine ", '<TextLine CONTENT="Please PAY the bearer" ') if format == "alto" else text
+    saved.write_text(text.replace(">Please pay the bearer<", ">Please PAY the bearer<"))
+    assert [sample.text for sample in read_corpus(saved).samples] == ["Please PAY the bearer"]

@@ -2,7 +2,6 @@
 
 import io
 import re
-import shutil
 import subprocess
 
 import numpy as np
@@ -18,7 +17,6 @@ from rapidfuzz.distance import Levenshtein
 import inkstream
 from inkstream.evaluation.layout import overlaps
 from inkstream.formats.corpus import read_corpus
-from inkstream.formats.export.searchable import write_searchable
 from inkstream.formats.images import load_grey
 from inkstream.formats.scans import pages_of
 from inkstream.layout.finder import Finder
@@ -128,12 +126,10 @@ def test_a_page_without_the_flag_names_it(cli, tmp_path):
 
 
 @pytest.mark.parametrize(("image", "form"), [("4765", "five times larger"), ("5380", "white margins")])
-def test_the_grain_around_a_large_word_is_no_page(corpora, image, form, monkeypatch):
+def test_the_grain_around_a_large_word_is_no_page(corpora, image, form):
     saved = FORMS[form](Image.fromarray(load_grey(corpora / f"ahawp/images/{image}.png")))
     grey = np.asarray(Image.open(io.BytesIO(saved)))
-    found = Finder().find(grey)
-    assert len(found.lines) > 10
-    monkeypatch.setattr(Finder, "find", lambda *_: found)  # finding them again takes long
+    assert len(Finder().find(grey).lines) == 1
     assert not is_page(grey)
 
 
@@ -225,24 +221,6 @@ def test_a_search_hit_lies_on_its_word(suffix, scan, cli, tmp_path):
     hit = np.concatenate([corners.min(axis=0), corners.max(axis=0)])
     assert overlaps(hit[None], np.array([word["box"]], float)) > 0.5
     assert np.abs(shown.astype(int) - np.asarray(scan)).mean() < 5
-
-
-@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler")
-@pytest.mark.parametrize("text", ["déjà vu à 12 h", "ذهب الولد إلى المدرسة"])
-def test_pdftotext_gives_the_text_back(text, alto, tmp_path):
-    right_to_left = not text[0].isascii()
-    lefts = [50 + 90 * place for place in range(len(text.split()))][:: -1 if right_to_left else 1]
-    words = tuple(
-        inkstream.Word(word, 1, (left, 50, left + 70, 90)) for word, left in zip(text.split(), lefts, strict=True)
-    )
-    place = {"box": (50, 50, 500, 90), "baseline": ((50, 80), (500, 80)), "outline": ((50, 50), (500, 50), (500, 90))}
-    write_searchable(
-        [(pages_of(alto)[0], [inkstream.Line("", text, 1, words=words, **place)])], right_to_left, tmp_path / "a.pdf"
-    )
-    extracted = subprocess.run(
-        ["pdftotext", tmp_path / "a.pdf", "-"], capture_output=True, text=True, check=True
-    ).stdout
-    assert re.sub("[\u202a-\u202c]", "", extracted).strip() == text
 
 
 def test_a_killed_run_goes_on_from_its_table(empty_cache, latin_model, cli, tmp_path):

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,10 +10,14 @@ from conftest import WORDS
 from PIL import Image, ImageDraw
 
 import inkstream
+from inkstream.evaluation.predictions import Reading, fit_calibration, read_with_each
+from inkstream.formats.corpus import read_corpus
+from inkstream.fusion.ranking import Calibration
 from inkstream.image.binarize import find_darkness
 from inkstream.image.clean import clean
 from inkstream.image.paper import undithered, without_surround
 from inkstream.image.printed import remove_print
+from inkstream.reading.reader import reader_of
 from inkstream.settings.sections import CleanConfig
 from inkstream.synthetic import paper
 from inkstream.synthetic.corpus import ARABIC, draw_word
@@ -42,11 +47,11 @@ def test_a_word_reads_the_same_on_any_paper(readers, change):
 
 
 @pytest.mark.parametrize("change", paper.ON_EMPTY_FIELDS, ids=names)
-def test_an_empty_field_is_blank(change):
-    for seed in range(4):
+def test_an_empty_field_is_blank(readers, change):
+    for seed, reader in itertools.product(range(4), readers):
         field = change(np.full((60, 300), 240, np.uint8), np.random.default_rng(seed))
         with pytest.raises(inkstream.SampleError, match="blank"):
-            clean(field, CleanConfig(), False)
+            reader.read(field)
 
 
 @pytest.mark.parametrize("word", [*WORDS[:4], "illicit", "1111", *ARABIC[:12]])
@@ -66,22 +71,39 @@ def test_a_shadow_with_writing_in_it_is_no_surround():
     assert without_surround(shaded) is shaded
 
 
+def spoilt_readings(reader, seeds):
+    readings = []
+    for change, seed in itertools.product(paper.SPOILT, seeds):
+        word = WORDS[seed % len(WORDS)]
+        with contextlib.suppress(inkstream.SampleError):
+            sample = reader.load(changed(change, word, seed))
+            readings.append((Reading(reader.decide(sample, reader.observe(sample), 1)), word))
+    return readings
+
+
 @pytest.mark.parametrize("mode", ["lexicon", "open"])
-def test_what_is_unlike_training_is_seldom_surely_wrong(readers, mode):
+def test_what_is_unlike_training_is_seldom_surely_wrong(readers, latin, mode):
     """Not never: in this font, seven upside down is much like nine.
 
-    The small network comes out otherwise on each kind of CPU. Over three seeds it was surely wrong in up to 6% of the
-    cases. Calibrated without spoilt samples, it was so in 7 to 16% with a lexicon.
+    The small network comes out otherwise on each kind of CPU, so each model is also held against itself, as it would be
+    had it been calibrated without spoilt samples.
     """
-    cases = list(itertools.product(paper.SPOILT, enumerate(WORDS * 4)))
+    valid = [sample for sample in read_corpus(latin).samples if sample.split == "valid"]
+    seeds = range(4 * len(WORDS))
     for reader, share in zip((reader.in_mode(mode) for reader in readers), (0.02, 0.07), strict=True):
-        surely_wrong = []
-        for change, (seed, word) in cases:
-            with contextlib.suppress(inkstream.SampleError):
-                result = reader.read(changed(change, word, seed))
-                if result.text != word and result.confidence >= 0.9:
-                    surely_wrong.append((change.__name__, word, result.text))
-        assert len(surely_wrong) <= share * len(cases), surely_wrong
+        wrong = [
+            reading.ranking
+            for reading, word in spoilt_readings(reader, seeds)
+            if reading.ranking.candidates[0].text != word
+        ]
+        confidences = np.array([ranking.confidence(reader.calibration) for ranking in wrong])
+        assert np.count_nonzero(confidences >= 0.9) <= share * len(paper.SPOILT) * len(seeds)
+
+        bare = reader_of(replace(reader.model, calibration={})).in_mode(mode)
+        readings = [(read_with_each([bare], sample.source)[0], sample.text) for sample in valid]
+        stored = {"ceiling": reader.model.calibration["ceiling"]} | fit_calibration(readings, [], bare, stored=False)
+        unspoilt = Calibration.of(stored, mode, text=False)
+        assert confidences.mean() < 0.9 * np.mean([ranking.confidence(unspoilt) for ranking in wrong])
 
 
 def test_a_word_that_is_struck_out_is_doubted_though_it_can_be_read(readers):

@@ -135,3 +135,32 @@ def test_the_commands_take_a_pattern(cli, latin, latin_model, tmp_path):
     figures = cli("evaluate", latin_model, latin, "--pattern", "two|three|ten", "--json").json
     assert (figures["out_of_lexicon"], figures["top1"]) == (16, pytest.approx(6 / 22))
     assert cli("read", latin_model, latin, "--pattern", "t.*", "--open").code == 2
+
+
+@pytest.mark.parametrize(
+    ("pattern", "cause"),
+    [
+        (r"\d{100000000}", "longer than the limit"),
+        (r"((a{99}){99}){99}", "longer than the limit"),
+        ("(.?){1500}", "too many ways"),
+    ],
+)
+def test_a_pattern_that_would_never_be_compiled_is_refused(pattern, cause):
+    with pytest.raises(inkstream.ConfigError, match=cause):
+        inkstream.load("base").with_pattern(pattern)
+
+
+def test_a_model_is_calibrated_for_patterns_and_claims_no_more_than_valid_can_show(stores, tmp_path):
+    from conftest import QUICK
+
+    from inkstream.synthetic.corpus import draw_word, write_corpus
+
+    write_corpus(tmp_path / "data", [str(number) for number in range(102, 340, 11)], 10)
+    run = inkstream.train(tmp_path / "data", tmp_path / "model", settings=QUICK)
+    reader = inkstream.load(tmp_path / "model").with_pattern(r"\d+")
+    calibration = reader.model.calibration
+    assert reader.calibration.reading == calibration["pattern"] != calibration["lexicon"]
+    samples = run["metrics"]["valid"]["samples"]
+    assert max(reader.read(draw_word("113", writer)[0]).confidence for writer in range(5)) <= (samples + 2) / (
+        samples + 4
+    )

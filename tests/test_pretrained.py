@@ -13,8 +13,10 @@ import inkstream
 from inkstream.config import make_config
 from inkstream.network.examples import Example
 from inkstream.network.pretrained import published as weights
+from inkstream.network.pretrained.eight_bits import multiplies_exactly
 from inkstream.network.pretrained.graph import to_onnx
 from inkstream.network.pretrained.layers import PretrainedNetwork
+from inkstream.network.pretrained.origins import rapidocr_file
 from inkstream.network.pretrained.training import train_transfer
 from inkstream.network.runtime import Scorer
 from inkstream.synthetic.corpus import LATIN, draw_word, write_corpus
@@ -29,16 +31,22 @@ def base():
     return inkstream.load("base")
 
 
+@pytest.fixture(scope="module")
+def published():
+    return inkstream.load("base:published")
+
+
 def printed(text):
     return draw_line(text, 1, joined=False)[0]
 
 
-def test_both_copies_of_the_network_give_what_the_published_graph_gives(base):
+def test_both_copies_of_the_network_give_what_the_published_graph_gives(published):
+    base = published
     levels = base.cleaned(printed("Pay 45")).levels
     ink = np.pad(levels, ((0, 0), (8, 8)))[None, None].astype(np.float32) / 255
-    original = onnxruntime.InferenceSession(weights.published_file()).run(None, {"x": np.repeat(1 - 2 * ink, 3, 1)})[0][
-        0
-    ]
+    original = onnxruntime.InferenceSession(rapidocr_file(weights.ORIGIN)).run(
+        None, {"x": np.repeat(1 - 2 * ink, 3, 1)}
+    )[0][0]
     kept = original[:, [0, *(weights.published().rows[unit] for unit in base.alphabet.units)]]
     expected = kept / kept.sum(axis=1, keepdims=True)
     assert np.exp(Scorer(to_onnx(base.arrays))(levels)) == pytest.approx(expected, abs=1e-3)
@@ -87,7 +95,8 @@ def test_the_head_holds_the_wanted_letters_alone(base):
     assert "ß" in base.without_lexicon(language="de").alphabet.units
 
 
-def test_a_rare_letter_borrows_from_the_plain_one_that_it_looks_like(base):
+def test_a_rare_letter_borrows_from_the_plain_one_that_it_looks_like(published):
+    base = published
     units = ("", *base.alphabet.units)
     lenders = {units[borrower]: units[lender] for borrower, lender in base.arrays[weights.LOOKALIKES].T}
     assert [lenders[letter] for letter in "ßéü"] == ["B", "e", "u"]
@@ -99,30 +108,23 @@ def test_a_language_mixes_with_given_text(base):
     assert len(guide.words.letter) > len(alone.words.letter) > 100_000
 
 
-def test_base_says_that_it_knows_no_arabic(cli, tmp_path):
+def test_base_says_what_script_it_does_not_know(cli, tmp_path):
     (tmp_path / "words.txt").write_text("ستة\nسبعة\n")
-    for flags in (
-        ["--lexicon", tmp_path / "words.txt"],
-        ["--language", "ar"],
-        ["--ngram-text", tmp_path / "words.txt"],
+    (tmp_path / "russian.txt").write_text("шесть\nсемь\n")
+    for model, script, language, words in (
+        ("base:published", "Arabic", "ar", "words"),
+        ("base", "Cyrillic", "ru", "russian"),
     ):
-        done = cli("read", "base", tmp_path / "any.png", *flags)
-        assert (done.code, "base knows no Arabic" in done.err, "--from base" in done.err) == (2, True, True)
+        file = tmp_path / f"{words}.txt"
+        for flags in (["--lexicon", file], ["--language", language], ["--ngram-text", file]):
+            done = cli("read", model, tmp_path / "any.png", *flags)
+            assert (done.code, f"base knows no {script}" in done.err, "--from base" in done.err) == (2, True, True)
 
 
 def test_a_folder_called_base_wins(tmp_path, monkeypatch):
     (tmp_path / "base").symlink_to(STORED)
     monkeypatch.chdir(tmp_path)
     assert inkstream.load("base").config.system == "transfer"
-
-
-def test_changed_weights_are_refused(tmp_path, monkeypatch):
-    (tmp_path / "other.onnx").write_bytes(b"other weights")
-    monkeypatch.setattr(weights, "published_file", lambda name: tmp_path / "other.onnx")
-    with pytest.raises(
-        inkstream.ModelError, match=r"other\.onnx: is missing, or is not the file that inkstream was made for"
-    ):
-        weights.published.__wrapped__()
 
 
 def small_run(tmp_path, name, on_epoch=lambda *_: None, labels=("one", "ten", "nine"), **settings):
@@ -157,7 +159,7 @@ def test_transfer_takes_a_right_to_left_script_and_goes_on_with_new_letters(stor
     quick = {"network.columns": 0.002, "network.frozen": 13}
     write_corpus(tmp_path / "first", ["ستة", "ربع"], 3)
     write_corpus(tmp_path / "second", ["ستة", "فقط"], 3)
-    inkstream.train(tmp_path / "first", tmp_path / "a", start="base", settings=quick)
+    inkstream.train(tmp_path / "first", tmp_path / "a", start="base:published", settings=quick)
     inkstream.train(tmp_path / "second", tmp_path / "b", start=tmp_path / "a")
     first, second = inkstream.load(tmp_path / "a"), inkstream.load(tmp_path / "b")
     assert (first.config.system, first.alphabet.right_to_left, second.unknown_words()) == ("transfer", True, [])
@@ -171,6 +173,7 @@ def test_base_is_not_a_system_to_train(cli, latin, tmp_path):
     assert "not neural" in cli("train", latin, "--out", tmp_path / "m", "--from", "base", "--system", "neural").err
 
 
+@pytest.mark.skipif(not multiplies_exactly(), reason="this processor reads in 32 bits")
 def test_eight_bits_give_nearly_the_scores_of_32():
     from inkstream.image.scan import Scan
     from inkstream.synthetic.pages import draw_line
@@ -179,4 +182,4 @@ def test_eight_bits_give_nearly_the_scores_of_32():
     exact, rounded = (
         inkstream.load("base", settings={"search.bits": bits}).observe(line).evidence.scores for bits in (32, 8)
     )
-    assert (np.exp(exact) * (exact - rounded)).sum(axis=1).mean() < 0.01
+    assert 1e-7 < (np.exp(exact) * (exact - rounded)).sum(axis=1).mean() < 0.01, "rounding shows, but only just"

@@ -29,7 +29,7 @@ METHODS = (
     "to_hmmlearn",
     "hmmlearn_frames",
 )
-FLOWS = ("train", "evaluate", "read_batch", "extract", "adapt", "compare")
+FLOWS = ("train", "evaluate", "read_batch", "extract", "adapt", "compare", "pretrain")
 
 
 def parameters(name, function):

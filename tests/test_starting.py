@@ -131,3 +131,43 @@ def test_prefects_database_is_migrated_again_only_for_another_version(stores, sh
 @pytest.mark.parametrize(("right", "count"), [(0, 7), (3, 7), (7, 7), (910, 936)])
 def test_the_interval_is_scipys(right, count):
     assert wilson_interval(right, count) == pytest.approx(binomtest(right, count).proportion_ci(method="wilson"))
+
+
+CALLER = """
+from inkstream.compiling import compiled
+import callee
+from callee import STEP
+
+@compiled
+def total(count):
+    return callee.twice(count) + STEP
+
+print(total(5), sum(total._dispatcher.stats.cache_misses.values()))
+"""
+CALLEE = "from inkstream.compiling import inner\nSTEP = {}\n@inner\ndef twice(number):\n    return {} * number\n"
+
+
+@pytest.mark.parametrize("numba_has_changed", [False, True])
+def test_machine_code_goes_stale_with_anything_that_it_inlines(numba_has_changed, tmp_path):
+    changed = "import inkstream.machine_cache as own\nown.PRIVATE_NAMES[own.FunctionCache] = ('_renamed',)\n"
+    (tmp_path / "caller.py").write_text(changed * numba_has_changed + CALLER)
+
+    def run(step, factor):
+        (tmp_path / "callee.py").write_text(CALLEE.format(step, factor))
+        return subprocess.check_output([sys.executable, "-B", tmp_path / "caller.py"], text=True).strip()
+
+    assert [run(0, 2), run(0, 2), run(0, 3)] == ["10 1", "10 0", "15 1"]
+    assert any("total_" in path.name for path in tmp_path.rglob("*.nbi")) == numba_has_changed
+
+
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
+def test_a_damaged_file_of_machine_code_is_a_miss(suffix, tmp_path):
+    def run():
+        return subprocess.check_output([sys.executable, tmp_path / "loops.py"], text=True).splitlines()[-1][:4]
+
+    (tmp_path / "loops.py").write_text(LOOPS)
+    run()
+    (file,) = tmp_path.rglob(f"*{suffix}")
+    content = file.read_bytes()
+    file.write_bytes(content[:60] + bytes(len(content) // 2) + content[60 + len(content) // 2 :])
+    assert [run(), run()] == ["20 1", "20 0"]

@@ -98,6 +98,7 @@ def narrow_pretrained_model(scratch):
 
 def add_missing(folder, scratch):
     import numpy as np
+    from makers import write_makers_folder
     from PIL import Image
 
     from inkstream.flows.launch import run_flow
@@ -133,7 +134,7 @@ def add_missing(folder, scratch):
     }
     plans = {"multistream": "latin", "neural": "latin", "graphemes": "arabic", "holistic": "latin", "primitives": "ink"}
     plans |= {"lattice": "lines", "multistream-ink": "ink", "neural-ink": "ink", "combined": "latin"}
-    plans |= {"base": "latin", "transfer": "latin", "neural-text": "text"}
+    plans |= {"base": "latin", "transfer": "latin", "neural-text": "text", "imported": "latin"}
     write_text_corpus(scratch / "text", 7, 12, LATIN[:8])
     if not (folder / "samples/text-0.png").exists():
         Image.fromarray(draw_line("one six two", 40)[0]).save(folder / "samples/text-0.png")
@@ -142,6 +143,8 @@ def add_missing(folder, scratch):
             continue
         if name == "base":
             save_model(published_model(), folder / name)
+        elif name == "imported":
+            save_model(inkstream.load(write_makers_folder(scratch / "makers")).model, folder / name)
         elif name == "transfer":
             save_model(narrow_pretrained_model(scratch), scratch / "narrow")
             inkstream.train(scratch / data, folder / name, start=scratch / "narrow", settings={"network.columns": 0.02})

@@ -174,3 +174,19 @@ def test_a_network_with_fewer_classes_than_letters_is_refused(tmp_path):
     save_model(replace(stored, alphabet=stored.alphabet.extended(["xyz"])), tmp_path / "m")
     with pytest.raises(inkstream.ModelError, match="damaged"):
         inkstream.load(tmp_path / "m").read(STORED / "format-1" / "samples" / "latin-0.png")
+
+
+def test_the_next_command_marks_a_run_that_was_killed_outright(stores, latin_model, latin, mlflow_store, cli, tmp_path):
+    dying = (
+        "import os, signal; from inkstream.flows import evaluate; from inkstream.cli import main;"
+        "evaluate.log_dataset = lambda *_: os.kill(os.getpid(), signal.SIGKILL); main()"
+    )
+    killed = subprocess.run([sys.executable, "-c", dying, "evaluate", latin_model, latin], check=False)
+    (note,) = (Environment.read().home / "running").glob("*.json")
+    assert (killed.returncode, mlflow_store.get_run(note.stem).info.status) == (-9, "RUNNING")
+    cli("read", latin_model, latin / "test/08-002.png", "--table", tmp_path / "t.csv")
+    run = mlflow_store.get_run(note.stem)
+    (flow_run,) = ask_prefect(
+        stores, "flow_runs", {"flow_runs": {"id": {"any_": [run.data.tags["prefect.flow_run_id"]]}}}
+    )
+    assert (run.info.status, flow_run["state_type"], list(note.parent.iterdir())) == ("KILLED", "CRASHED", [])

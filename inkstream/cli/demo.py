@@ -20,6 +20,7 @@ from inkstream.results import Result
 WORDS = 15
 WRITERS = 10
 NOTE = ("Please pay the bearer", "two hundred and six pounds", "before the end of March")
+ARABIC_WORD = "مكتبة"
 MARK = "SYNTHETIC.txt"
 
 
@@ -40,7 +41,7 @@ def demo(
     write_text(out / MARK, "`inkstream demo` drew these words from fonts. They are synthetic, not handwriting.\n")
     launch_prefect(Environment.read())
 
-    say("Reading a synthetic page with base, which needs no training")
+    say("Reading a synthetic page and an Arabic word with base, which needs no labels")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), prepare_worker, (os.getpid(),)) as beside:
         page = beside.submit(_read_a_page, out)
         more = beside.submit(_draw_for_the_manual, out)
@@ -69,10 +70,16 @@ def demo(
 
 
 def _read_a_page(out: Path) -> Sequence[Result]:
+    """And an Arabic word, whose script `base` tells by itself."""
+    from PIL import Image
+
+    from inkstream.synthetic.corpus import draw_word
     from inkstream.synthetic.pages import write_page
 
     note = write_page(out / "note.xml", NOTE, writer=1, joined=False)
-    return inkstream.load("base").read_page(note.with_suffix(".png"))
+    Image.fromarray(draw_word(ARABIC_WORD, 1)[0]).save(out / "arabic.png")
+    base = inkstream.load("base")
+    return [*base.read_page(note.with_suffix(".png")), base.read(out / "arabic.png")]
 
 
 def _train_two_readers(out: Path) -> tuple[dict[str, Any], list[Result]]:

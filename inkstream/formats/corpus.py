@@ -152,7 +152,9 @@ def choose_split(listing: Listing, split: str, config: DataConfig, origin: str) 
     if not chosen:
         present = ", ".join(other for other in SPLITS if any(sample.split == other for sample in samples))
         raise DataError(f"{origin}: has no {name} split, only {present}; pass --split")
-    return Listing(chosen, [problem for problem in listing.problems if problem.split in ("", name)])
+    problems = [problem for problem in listing.problems if problem.split in ("", name)]
+    pages = {page: split for page, split in listing.unlabelled_pages.items() if (split or "train") == name}
+    return Listing(chosen, problems, unlabelled_pages=pages)
 
 
 def complete_splits(samples: list[Sample], config: DataConfig) -> list[Sample]:

@@ -40,6 +40,8 @@ def _listed(file: Source) -> Listing:
             listing.problems.append(Problem(source.name, entry.problem, split or ""))
         else:
             listing.add(Sample(source, entry.text, entry.writer, split or "", characters=entry.characters, page=page))
+    if page and not listing.samples:
+        listing.unlabelled_pages[page] = ""
     return listing
 
 

@@ -76,6 +76,9 @@ class Listing:
     notes: list[str] = field(default_factory=list)  # worth a warning, but nothing is lost
     named_by_folder: list[Path] = field(default_factory=list)  # the images whose folder is their label
     transcripts: list[Transcript] = field(default_factory=list)
+    unlabelled_pages: dict[str, str] = field(
+        default_factory=dict
+    )  # the split of each ALTO or PAGE file that has no labelled line
 
     def expected_samples(self) -> list[Sample]:
         """The samples, and a stand-in that can't be loaded for each line of the transcripts."""
@@ -98,6 +101,7 @@ class Listing:
             self.notes,
             self.named_by_folder,
             [replace(transcript, split=split) for transcript in self.transcripts],
+            dict.fromkeys(self.unlabelled_pages, split),
         )
 
     def extend(self, other: "Listing") -> None:
@@ -106,3 +110,4 @@ class Listing:
         self.notes += other.notes
         self.named_by_folder += other.named_by_folder
         self.transcripts += other.transcripts
+        self.unlabelled_pages |= other.unlabelled_pages

@@ -14,7 +14,7 @@ from inkstream.arrays import Array
 from inkstream.forms.marks import darkness, straight_ink, translation, warped
 from inkstream.forms.template import Field
 from inkstream.forms.ticks import Window, judge_tick
-from inkstream.image.levels import quantile
+from inkstream.forms.wear import Wear
 from inkstream.image.regions import areas, box_around, corners_of, map_points
 
 STRAY = (0.04, 0.02)  # of the sheet's longer side, by which writing may leave its box: sideways, and up or down
@@ -32,8 +32,6 @@ NEAR = 0.012  # of the longer side, within which a small mark outside belongs to
 SPECK = 0.004  # of that side; writing has a longer mark
 ON_THE_SCAN = 0.8  # the share of a field that a scan must show
 BLACKED_IN = 0.55  # of its shade on the reference, below which a box is filled with ink
-BOLD = 0.7  # of the paper's brightness, below which a pixel counts for the weight of the print
-MORE_SPREAD = 1.4  # times the measured spread, as narrow gaps in the print fill up and then gain no more
 SHADOW_LEFT = 0.14  # the darkness that the corner of a shadow may keep, after the light has been evened out
 LEAST_SURENESS = 0.01  # of a tick box that can be seen
 PALE = 1.3  # times `FAINT`, from which a long mark may be writing that is too pale to read
@@ -55,7 +53,7 @@ class Registered(NamedTuple):
     mended: Array  # with even light, and without streaks
     to_scan: Array  # the matrix from the reference
     reference: Array
-    spread: float  # pixels of the reference by which the scan's print is bolder, on each side
+    wear: Wear
 
 
 def cut_field(sheet: Registered, field: Field, others: Sequence[Field], is_marked: bool = False) -> Cutting:
@@ -87,21 +85,23 @@ def cut_field(sheet: Registered, field: Field, others: Sequence[Field], is_marke
     if areas(np.array([whole]))[0] < ON_THE_SCAN * areas(box_around(map_points(to_scan, corners))[None])[0]:
         return Cutting(None, whole, 0.0)
     hair = max(round(HAIR * side), 1)
-    spread = round(zoom * sheet.spread)
+    spread = round(zoom * sheet.wear.spread)
     blank = _nudged(blank, ink, DRIFT * hair)
     is_reference = grey.shape == reference.shape and np.array_equal(grey, reference)
     if field.tick:
-        is_ticked, sureness = judge_tick(Window(ink, blank, own, rivals, hair, spread), is_marked, is_reference)
+        is_ticked, sureness = judge_tick(
+            Window(ink, blank, own, rivals, hair, spread, sheet.wear.show_through), is_marked, is_reference
+        )
         return Cutting(seen if is_ticked else None, whole, max(sureness, LEAST_SURENESS))
     as_given = warped(grey, to_scan @ to_reference, (width, height), **options)
     if _shade(as_given, own, 3 * DRIFT * hair) < BLACKED_IN * _shade(unfilled, own, 3 * DRIFT * hair):
         return Cutting(None, whole, 0.0)
     grain = float(np.median(ink[::2, ::2]))
-    threshold = max(WRITTEN, GRAIN * grain)
+    threshold = max(WRITTEN, GRAIN * grain, sheet.wear.show_through)
     boxes = np.any([own, *rivals], axis=0)
     printed = _grown(_print_in(blank, None if is_reference else ink > threshold / 2, boxes, hair), spread)
     writing = _without_print(ink, printed, hair)
-    faint = max(FAINT, GRAIN / 2 * grain)
+    faint = max(FAINT, GRAIN / 2 * grain, sheet.wear.show_through / PALE)
 
     def marks(least: float) -> Array:
         return _own_marks(
@@ -127,20 +127,6 @@ def _shade(grey: Array, inside: Array, reach: int) -> float:
     """The usual grey level in a box, against that of the paper just around it. A shadow darkens some of that too."""
     around = _grown(inside, 2 * reach) & ~_grown(inside, reach)
     return float(np.median(grey[inside][::3]) / max(np.quantile(grey[around], 0.3), 1))
-
-
-def print_spread(mended: Array, to_scan: Array, reference: Array, fields: Sequence[Field]) -> float:
-    """By how many pixels a dark copy has thickened the print on each side: the ink that it has gained, over its outline."""
-    height, width = reference.shape
-    seen = warped(mended, to_scan, (width, height), borderMode=cv2.BORDER_REPLICATE)
-    printed, copied = (image < BOLD * quantile(image, 0.8) for image in (reference, seen))
-    counted = _grown(printed, round(2 * DRIFT * HAIR * max(height, width)))
-    for field in fields:
-        left, top, right, bottom = map(round, field.box)
-        counted[top:bottom, left:right] = False
-    outline = np.count_nonzero(_grown(printed, 1) & ~printed & counted)
-    gained = np.count_nonzero(copied & counted) - np.count_nonzero(printed & counted)
-    return max(MORE_SPREAD * gained / max(outline, 1), 0)
 
 
 def _box_in(matrix: Array, points: Array, shape: Sequence[int]) -> tuple[int, ...]:

@@ -10,10 +10,11 @@ from inkstream.arrays import Array
 from inkstream.errors import SampleError
 from inkstream.forms.emptiness import StrayInk
 from inkstream.forms.entries import SquaredTable, TableLine, into_entries, table_lines
-from inkstream.forms.fields import Registered, cut_field, print_spread
+from inkstream.forms.fields import Registered, cut_field
 from inkstream.forms.registration import Registrar
 from inkstream.forms.template import Field, Template
 from inkstream.forms.ticks import marked_in_reference
+from inkstream.forms.wear import wear_of
 from inkstream.image.light import evenly_lit, without_streaks
 from inkstream.image.regions import box_around
 from inkstream.image.scan import Scan
@@ -91,8 +92,8 @@ class SheetCutter:
 
     def _fields(self, grey: Array, mended: Array, to_scan: Array) -> dict[str, Written]:
         template = self.template
-        spread = print_spread(mended, to_scan, template.reference, template.cells)
-        sheet = Registered(grey, mended, to_scan, template.reference, spread)
+        wear = wear_of(mended, to_scan, template.reference, template.cells)
+        sheet = Registered(grey, mended, to_scan, template.reference, wear)
         fields = {}
         for field in template.fields:
             others = [cell for cell in template.cells if cell is not field]

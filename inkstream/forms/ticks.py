@@ -20,6 +20,8 @@ INSIDE = 0.25  # the share of a mark that makes it the mark of a box
 RING_REACH = 1.25  # from the middle of the box
 RING_SECTORS = 24
 RING = 0.6  # the share of the directions with ink, at which a ring is as likely as none
+RING_STEEPNESS = 12.0  # of the log odds against that share
+CLOSED_RING = 0.87  # the share from which ink all around a box is a ring, whoever else it touches
 FILLED = 0.95  # the share of its interior that ink covers in a box that is filled in
 CANCELLED = 0.35  # the chance that a square box was blacked in to cancel a tick
 ROOM = 0.25  # the share of a box that must be free of print for a mark to be seen for certain
@@ -37,6 +39,7 @@ class Window(NamedTuple):
     rivals: Sequence[Array]  # and those of the other boxes and fields
     hair: int  # pixels by which print may be out of place
     spread: int  # and by which the scan's print is bolder, on each side
+    show_through: float  # the darkness that writing on the back reaches
 
 
 def judge_tick(window: Window, is_reference_marked: bool, is_reference: bool) -> tuple[bool, float]:
@@ -49,22 +52,31 @@ def judge_tick(window: Window, is_reference_marked: bool, is_reference: bool) ->
     grown = cv2.dilate(blank, _disc(window.hair + window.spread))
     expected = HALO * np.maximum(grown, cv2.GaussianBlur(grown, (0, 0), window.hair))
     is_free = expected < PLAIN_INK
-    beyond = np.where(is_free, np.maximum(cv2.GaussianBlur(window.ink, (0, 0), 0.6) - expected, 0), 0)
-    least = max(VISIBLE, GRAIN * float(np.median(window.ink)))
+    ink = cv2.GaussianBlur(window.ink, (0, 0), 0.6)
+    # Compression leaves bright fringes beside print, against which the paper there looks a little dark.
+    around = cv2.dilate(window.own.view(np.uint8), _disc(round(0.25 * side))) > 0
+    paper = min(float(np.quantile(ink[around], 0.25)), PLAIN_INK / 2)
+    beyond = np.where(is_free, np.maximum(ink - paper - expected, 0), 0)
+    least = max(VISIBLE, GRAIN * float(np.median(window.ink)), window.show_through - paper)
     marks = _own_marks(beyond > least, window, side)
     near = marks & (cv2.dilate(window.own.view(np.uint8), _disc(round(0.15 * side))) > 0)
+    if _directions_with_ink(around_it := (beyond > least) & _annulus(window.own, side), window.own) >= CLOSED_RING:
+        marks |= around_it  # a ring that touches the mark of another box
     strength = min(float(np.quantile(beyond[marks], 0.8)) / PLAIN_INK, 1) if marks.any() else 0.0
     length = _length(near) / side * strength
     noise = float(beyond[window.own].mean()) + least / 2  # so that a clean, quiet box is the surest
     chance = float(expit(STEEPNESS * np.log((length + noise) / TICK)))
-    chance = max(chance, strength * _chance_of_ring(marks, window.own))
+    chance = max(chance, strength * float(expit(RING_STEEPNESS * (_directions_with_ink(marks, window.own) - RING))))
     room = np.count_nonzero(is_free & window.own) / side**2
     if _interior_ink(window.ink, window.own) > FILLED and _is_square(blank, window.own):
         chance = min(chance, 1 - CANCELLED / 2)
     is_ticked = chance > 0.5
     confidence = abs(2 * chance - 1)
-    if not is_ticked:
+    if is_ticked:
+        confidence *= strength**2
+    else:
         confidence *= min(room / ROOM, 1) * _clearness_around(marks & ~near, side, strength)
+        confidence *= 1 - min(window.show_through, PLAIN_INK)  # which may hide a mark in pencil
     if is_reference_marked and not is_ticked and _interior_ink(window.ink, window.own) > CRUMB / 2:
         confidence = min(confidence, UNSURE)  # a mark may lie just where the reference has its own
     return is_ticked, float(confidence)
@@ -138,12 +150,19 @@ def _length(marks: Array) -> float:
     return float(sum(cv2.arcLength(contour, True) for contour in contours) / 2)
 
 
-def _chance_of_ring(marks: Array, box: Array) -> float:
+def _annulus(box: Array, side: float) -> Array:
+    middle_row, middle_column = np.argwhere(box).mean(axis=0)
+    rows, columns = np.ogrid[: box.shape[0], : box.shape[1]]
+    return ~box & (np.hypot(rows - middle_row, columns - middle_column) < side)
+
+
+def _directions_with_ink(marks: Array, box: Array) -> float:
+    """As a share of all those around a box."""
     rows, columns = np.nonzero(marks)
     middle_row, middle_column = np.argwhere(box).mean(axis=0)
     angles = np.arctan2(rows - middle_row, columns - middle_column)
     sectors = np.unique((angles / (2 * np.pi) * RING_SECTORS // 1).astype(int) % RING_SECTORS)
-    return float(expit(12 * (len(sectors) / RING_SECTORS - RING)))
+    return len(sectors) / RING_SECTORS
 
 
 def _clearness_around(outside: Array, side: float, strength: float) -> float:

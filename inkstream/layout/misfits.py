@@ -14,12 +14,13 @@ from inkstream.image.scan import Scan
 from inkstream.layout.finder import FoundLine
 from inkstream.results import Result
 
-DOUBTFUL = 0.65  # the confidence below which a line may be the wrong way up, or the wrong way round
+DOUBTFUL = 0.65  # the confidence below which a line may be the wrong way up
 CLEARLY = 0.15  # the gain in confidence that turns a line
 PROBABLY = 0.03  # and that which turns one beside it
 TELLING_LETTERS = 6  # a shorter reading can't show which way is up
 PALE = 0.3  # of the paper's brightness, by which pale writing is darker at most
 PALER = 0.5  # of the contrast of the page's own writing, below which a line is pale as well
+PLAIN = 0.93  # the confidence from which pale writing is not held to a mirror
 ILLEGIBLE = 0.35  # the confidence below which a pale line is no writing, whichever way it is read
 
 
@@ -81,7 +82,7 @@ def without_show_through(readings: Sequence[Reading], grey: Array, read: Read) -
 
 def shows_through(scan: Scan, confidence: float, read: Read) -> bool:
     """For pale writing that was read with some confidence."""
-    if confidence >= DOUBTFUL:
+    if confidence >= PLAIN:
         return False
     baseline = None if scan.baseline is None else (scan.baseline * [-1, 1] + [scan.grey.shape[1] - 1, 0])[::-1]
     mirrored = read(replace(scan, grey=np.ascontiguousarray(scan.grey[:, ::-1]), baseline=baseline))

@@ -95,6 +95,16 @@ def find_faces(folders: Iterable[Path]) -> list[Face]:
     return faces
 
 
+def packages() -> list[str]:
+    """The names under which npm has the fonts."""
+    return [
+        f"@fontsource/{family}"
+        for kinds in FAMILIES.values()
+        for families in kinds.values()
+        for family in families.split()
+    ]
+
+
 def _squashed(name: str) -> str:
     return "".join(filter(str.isalnum, name.lower()))
 

@@ -62,11 +62,11 @@ class _Rounding(GraphBuilder):
 
 def to_eight_bit_onnx(arrays: Mapping[str, Array]) -> bytes:
     """In place of `to_onnx`, whose graph it gives where the processor can't do better."""
-    builder = _Rounding(arrays, _usual_inputs(arrays)) if _multiplies_exactly() else GraphBuilder(arrays)
+    builder = _Rounding(arrays, _usual_inputs(arrays)) if multiplies_exactly() else GraphBuilder(arrays)
     return build_model(builder).SerializeToString()
 
 
-def _multiplies_exactly() -> bool:
+def multiplies_exactly() -> bool:
     """Older processors add 8-bit products in 16 bits, which overflow."""
     ones = np.ones((64, 64), np.float32)
     do = _Rounding({"probe.bias": ones[0] - 1}, {})
