@@ -47,7 +47,7 @@ def pretrain(
     settings: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Train the network of `base` for a script, and save it as the folder `out`."""
-    request = prepared(to_pretrain, script, out, fonts, held_out, corpora or (), settings)
+    request = prepared(to_pretrain, script, out, fonts, held_out, corpora, settings)
     with tracked_pipeline(request.environment, f"base for {script.title()}", "pretrain") as pipeline:
         pipeline.run.params(flatten(request.config.model_dump(include={"clean", "network"})) | {"script": script})
         trained = _plan_training(pipeline, request, repertoire(script))

@@ -17,7 +17,7 @@ from inkstream.reading.store import check_destination
 from inkstream.synthetic.fonts import FAMILIES, Face, find_faces
 
 RECIPES: dict[str, dict[str, Any]] = {
-    "latin": {"clean.body": 0.38, "clean.width": 0.95, "network.columns": 32, "network.rate": 0.003},
+    "latin": {"clean.body": 0.38, "clean.width": 0.95, "network.columns": 28, "network.rate": 0.003},
     "arabic": {"clean.body": 0.29, "clean.width": 1.5, "network.columns": 12, "network.rate": 0.005},
 }
 SHARED = {"system": "transfer", "clean.size": "spread", "network.batch": 14, "language.tuned": False}
@@ -61,7 +61,7 @@ def to_pretrain(
     out: str,
     fonts: Sequence[str],
     held_out: Sequence[str],
-    corpora: Sequence[str] = (),
+    corpora: Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Pretraining:
     if script not in RECIPES:
@@ -72,6 +72,7 @@ def to_pretrain(
     faces, warnings = _faces(script, fonts)
     if not held_out:
         raise ConfigError("name at least one collection that training doesn't see, with --held-out")
+    corpora = corpora or ()
     for path in corpora:
         for other in held_out:
             if Path(path).resolve().is_relative_to(Path(other).resolve()):

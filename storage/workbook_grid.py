@@ -14,8 +14,9 @@ from inkstream.formats.cells import shown_in_workbook
 from inkstream.formats.text import read_bytes
 from inkstream.formats.xml import Element, children, descendants, legal, name_of, new_element
 from inkstream.storage.grids import FAILED, HEADER_ROWS, TO_REVIEW, Grid, names_a_header, places_in
+from inkstream.storage.workbook_formulas import recalculate_on_opening
 from inkstream.storage.workbook_parts import MAX_UNPACKED_BYTES, Parts, Styles
-from inkstream.storage.workbook_ranges import extend_ranges, recalculate_on_opening
+from inkstream.storage.workbook_ranges import extend_ranges
 
 SHEET = "records"
 VERSION = 2  # of the format, in the workbook's properties
@@ -30,6 +31,7 @@ class WorkbookGrid(Grid):
         self._path = path
         self._is_new = not path.exists()
         self._added: list[int] = []
+        self._changed: set[tuple[int, int]] = set()  # rows and columns
         content = _new_workbook(columns) if self._is_new else read_bytes(path, MAX_UNPACKED_BYTES)
         try:
             self._open(Parts(content), key)
@@ -117,6 +119,7 @@ class WorkbookGrid(Grid):
         if value in (None, "") and self._cell(number, column) is None:
             return
         cell = self._made_cell(number, self._place(column))
+        before = self._shown(cell)
         cell[:] = []
         cell.attrib.pop("t", None)
         if isinstance(value, str):
@@ -129,6 +132,8 @@ class WorkbookGrid(Grid):
         elif value not in (None, ""):
             cell.append(new_element(cell, "v"))
             cell[0].text = str(value)
+        if self._shown(cell) != before:
+            self._changed.add((number, self._place(column)))
 
     def paint(self, number: int, colours: Mapping[str, str | None]) -> None:
         """A colour that a person gave a cell stays; the column `review` names the cell all the same."""
@@ -206,7 +211,8 @@ class WorkbookGrid(Grid):
             dimension.set("ref", f"A1:{get_column_letter(right)}{max(self._rows)}")
         if self._is_new:
             self._fit_columns(sheet)
-        recalculate_on_opening(self._parts, self._book)
+        if self._changed:
+            recalculate_on_opening(self._parts, self._book, self._part, self._changed)
         self._parts.save(path)
 
     def _fill_in(self, place: int, formula_for: Callable[[int], str]) -> None:

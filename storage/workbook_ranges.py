@@ -1,4 +1,4 @@
-"""What must follow when rows are added to a sheet: its tables, its filter, and the values of formulas."""
+"""What must follow when rows are added to a sheet: its tables and its filter."""
 
 import re
 from collections.abc import Callable
@@ -7,10 +7,8 @@ from functools import partial
 from openpyxl.formula.translate import Translator
 from openpyxl.utils import range_boundaries
 
-from inkstream.formats.xml import Element, children, descendants, name_of, new_element
+from inkstream.formats.xml import Element, children, descendants
 from inkstream.storage.workbook_parts import Parts
-
-BEFORE_CALCULATION = ("sheets", "functionGroups", "externalReferences", "definedNames")  # in a workbook's XML
 
 FillIn = Callable[[int, Callable[[int], str]], None]  # is given a column, and its formula for any row
 
@@ -53,11 +51,3 @@ def _extend(stated: Element, header: int, last: int) -> None:
 
 def _moved_down(formula: str, first: int, number: int) -> str:
     return str(Translator(f"={formula}", f"A{first}").translate_formula(f"A{number}")).removeprefix("=")
-
-
-def recalculate_on_opening(parts: Parts, book: str) -> None:
-    """Formulas keep their stored values, which may now be out of date."""
-    root = parts.to_change(book)
-    if not children(root, "calcPr"):
-        [part for part in root if name_of(part) in BEFORE_CALCULATION][-1].addnext(new_element(root, "calcPr"))
-    children(root, "calcPr")[0].set("fullCalcOnLoad", "1")

@@ -91,14 +91,14 @@ def searchable_copy(path, texts=LATIN, slope=0.0):
 
 def pdfium_words(path):
     with pypdfium2.PdfDocument(path) as document:
-        return document[0].get_textpage().get_text_range().split()
+        return document[0].get_textpage().get_text_range().replace("\u200f", "").split()
 
 
 def poppler_words(path):
     if not shutil.which("pdftotext"):
         pytest.skip("needs poppler")
     text = subprocess.run(["pdftotext", path, "-"], capture_output=True, text=True, check=True).stdout
-    return re.sub("[\u202a-\u202c]", "", text).split()
+    return re.sub("[\u200f\u202a-\u202c]", "", text).split()
 
 
 @pytest.mark.parametrize("words_in", [pdfium_words, poppler_words])

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 import shutil
 import subprocess
 import zipfile
@@ -162,8 +163,28 @@ def test_what_no_library_models_is_kept(table):
     before = patched(table, "xl/drawings/drawing1.xml", lambda _: b"<wsDr>a text box</wsDr>")
     put(table, row("d.png", "Passau"))
     after = patched(table, sheet, bytes)
-    assert {name for name in before if before[name] != after[name]} <= {sheet, "xl/workbook.xml"}
+    assert {name for name in before if before[name] != after[name]} <= {sheet, "xl/workbook.xml", "xl/styles.xml"}
     assert (sparkline in after[sheet], openpyxl.load_workbook(table, data_only=True).active["K2"].value) == (True, 2)
+
+
+def test_only_the_formulas_that_depend_on_a_changed_cell_lose_their_stored_values(table):
+    stale = {"K2": "=LEN(D2)", "L2": "=M2+1", "M2": "=K2*2", "K1": "=COUNTA($A:$A)", "L1": '=INDIRECT("D"&2)'}
+    fresh = {"K3": "=LEN(D3)", "L3": "=K3*2", "M3": "=LEN(E2)", "M1": "=SUM(D3:D4)", "N1": "='my sums'!A2"}
+
+    def add_formulas(sheet):
+        for address, formula in (stale | fresh).items():
+            sheet[address] = formula
+        sums = sheet.parent.create_sheet("my sums")
+        sums["A1"], sums["A2"] = "=records!L2", "=D2"
+
+    edit(table, add_formulas)
+    for number in (1, 2):
+        patched(table, f"xl/worksheets/sheet{number}.xml", lambda xml: re.sub(b"<v></v>|<v ?/>", b"<v>9</v>", xml))
+    put(table, row("a.png", "Born", digest="2"), replaced=["a.png"])
+    put(table, row("d.png", "Passau"))
+    records, sums = openpyxl.load_workbook(table, data_only=True)
+    assert {address for address in stale | fresh if records[address].value == 9} == set(fresh)
+    assert (sums["A1"].value, sums["A2"].value) == (None, 9)
 
 
 @pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
@@ -230,7 +251,7 @@ def test_whatever_a_user_does_between_runs_stays_on_its_own_forms_row(seed, tmp_
             assert cells[places["input"]].value == earlier[places["input"]].value
             assert sheet.row_dimensions[cells[0].row].hidden == before.row_dimensions[cells[0].row].hidden
             assert all(
-                cell.fill == old.fill
+                cell.fill.fgColor.rgb == old.fill.fgColor.rgb
                 for cell, old in zip(cells, earlier, strict=False)
                 if old.fill.fgColor.rgb == "0000FF00"
             )

@@ -1,6 +1,7 @@
 """A page's words as invisible text, set so that PDF viewers give them back word for word."""
 
 import io
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ WORD_GAPS = (0.3, 0.7)  # ems; viewers take a smaller gap for none, and a larger
 TEXT_HEIGHT = 0.9  # of the usual line's outline
 LINE_GAP = 1.0  # ems from a line down to the next, at least, or viewers take the two for one
 FONT = "InkstreamInvisible"
+RIGHT_TO_LEFT_MARK = "\u200f"  # without it, poppler joins a number to the Arabic word that follows
 
 
 class Span(NamedTuple):
@@ -35,7 +37,9 @@ class InvisibleFont:
     """It has a code for each of some characters, and one glyph for all."""
 
     def __init__(self, document: pikepdf.Pdf, characters: set[str]):
-        self._codes = {character: code for code, character in enumerate(sorted(characters | {" "}), 1)}
+        self._codes = {
+            character: code for code, character in enumerate(sorted(characters | {" ", RIGHT_TO_LEFT_MARK}), 1)
+        }
         top = round(ASCENT * EM)
         descriptor = pikepdf.Dictionary(
             Type=Name.FontDescriptor, FontName=Name(f"/{FONT}"), Flags=5, ItalicAngle=0, StemV=80,
@@ -104,10 +108,17 @@ def _line_commands(
     commands = []
     for place, (text, start, stop) in enumerate(spans):
         shown = written_order(text, right_to_left)[:: -1 if right_to_left else 1]
+        if right_to_left and place and _runs_leftwards(spans[place - 1].text) and not _runs_leftwards(text):
+            shown = RIGHT_TO_LEFT_MARK + shown
         stretch = np.array([[(stop - start) / (ADVANCE * len(shown)), 0, start], [0, em, level], [0, 0, 1]])
         matrix = " ".join(f"{number:.4f}" for number in (to_points @ stretch)[:2].T.ravel())
         commands.append(f"{matrix} Tm <{font.encode(shown + ' ' if place < len(spans) - 1 else shown)}> Tj")
     return "\n".join(commands)
+
+
+def _runs_leftwards(word: str) -> bool:
+    """Whether it has a letter of any script that runs from right to left."""
+    return any(unicodedata.bidirectional(character) in ("R", "AL") for character in word)
 
 
 def _height_of(line: Line) -> float:
