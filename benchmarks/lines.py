@@ -1,10 +1,11 @@
 """`base`, `transfer` and `neural` on lines of text, and RapidOCR's own recognizer beside them.
 
-python benchmarks/lines.py [base] [hands[:HAND]] [trust] [rapidocr] [speed]
+python benchmarks/lines.py [base[:MODEL]] [scripts[:SPLIT]] [hands[:HAND]] [trust] [rapidocr] [speed] [networks]
 
 `accuracy.py` trains the models of whole corpora, and this script trains those that are missing.
 """
 
+import contextlib
 import sys
 import tempfile
 import time
@@ -16,13 +17,15 @@ from common import OUTPUT, corpus, inkstream, model, report, samples
 from rapidfuzz.distance import Levenshtein
 from threadpoolctl import threadpool_limits
 
-from inkstream import load
+from inkstream import SampleError, load
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Prediction
 from inkstream.formats.samples import Sample
 from inkstream.reading.reader import Reader
+from inkstream.scripts.direction import detect_script
 
 TIMED_LINES = 150
+TOLD_SAMPLES = 80  # of each corpus, about
 
 
 def predict(reader: Reader, chosen: Sequence[Sample]) -> list[Prediction]:
@@ -30,18 +33,49 @@ def predict(reader: Reader, chosen: Sequence[Sample]) -> list[Prediction]:
     return [Prediction(sample, reader.read_or_explain(sample.source, 2), by_letters=by_letters) for sample in chosen]
 
 
-def base() -> None:
-    words = predict(load("base").with_lexicon(corpus("dhsd") / "lexicon.txt"), samples("dhsd", "test"))
-    report("base dhsd", top1=metrics.accuracy(words)["top1"], calibration_error=metrics.calibration_error(words))
-    for name in ("copiste", "poilus"):
-        lines = predict(load("base").without_lexicon(language="fr"), samples(name, "test"))
-        report(f"base --language fr, {name}", **_trust(lines))
+def _hands() -> list[str]:
+    return sorted(path.name for path in corpus("letters").iterdir())
+
+
+def base(*parts_of_name: str) -> None:
+    """With no labels. The model may also be ``base:published``, which is not given the Arabic corpora."""
+    name = ":".join(parts_of_name) or "base"
+    reader = load(name)
+    knows_arabic = name != "base:published"
+    for title in ("dhsd", "ahawp")[: 1 + knows_arabic]:
+        words = predict(reader.with_lexicon(corpus(title) / "lexicon.txt"), samples(title, "test"))
+        top1 = metrics.accuracy(words)["top1"]
+        report(f"{name} {title}", top1=top1, calibration_error=metrics.calibration_error(words))
+    languages = {"copiste": "fr", "poilus": "fr", "stanford": "en"} | {f"letters/{hand}": "fr" for hand in _hands()}
+    if knows_arabic:
+        languages["arabic-pages"] = "ar"
+    errors = {}
+    for title, language in languages.items():
+        figures = _trust(predict(reader.without_lexicon(language=language), samples(title, "test")))
+        report(f"{name} --language {language}, {title}", **figures)
+        errors[title] = figures["cer"]
+    report(f"{name}, mean of the hands", cer=float(np.mean([errors[f"letters/{hand}"] for hand in _hands()])))
+
+
+def scripts(split: str = "test") -> None:
+    """How often `base` with no hint takes a single word or line for the wrong script."""
+    reader = load("base")
+    for name in ("dhsd", "registers", "poilus", "stanford", "ahawp", "arabic-pages"):
+        every = samples(name, split)
+        chosen = every[:: max(len(every) // TOLD_SAMPLES, 1)]
+        texts = [prediction.result.text or "" for prediction in predict(reader, chosen)]
+        wrong = [
+            detect_script([text]) != detect_script([sample.text])
+            for text, sample in zip(texts, chosen, strict=True)
+            if text
+        ]
+        report(name, samples=len(wrong), in_the_wrong_script=sum(wrong))
 
 
 def hands(*names: str) -> None:
     """Each hand's train folder is the whole data set, so valid is cut from it."""
     errors = []
-    for name in names or sorted(path.name for path in corpus("letters").iterdir()):
+    for name in names or _hands():
         test = samples(f"letters/{name}", "test")
         out = OUTPUT / "models" / f"transfer-{name}"
         OUTPUT.mkdir(parents=True, exist_ok=True)
@@ -92,7 +126,7 @@ def _crop(sample: Sample) -> Any:
 
 def rapidocr() -> None:
     read = recognizer()
-    for name in ("copiste", "poilus"):
+    for name in ("copiste", "poilus", "stanford"):
         test = samples(name, "test")
         edits = sum(Levenshtein.distance(read(_crop(sample)).strip(), sample.text) for sample in test)
         report(f"RapidOCR {name}", cer=edits / sum(len(sample.text) for sample in test))
@@ -119,8 +153,28 @@ def speed() -> None:
     report("ms a line", rapidocr=milliseconds[0], transfer=milliseconds[1], ratio=seconds[1] / seconds[0])
 
 
+def networks() -> None:
+    """The time of `base` against that of the published network. The two take turns, line by line."""
+    readers = {name: load(name).without_lexicon(language="fr") for name in ("base", "base:published")}
+    test = samples("copiste", "test")
+    scans = [sample.source.load() for sample in test[:: len(test) // TIMED_LINES]]
+    seconds = dict.fromkeys(readers, 0.0)
+    with threadpool_limits(1):
+        for reader in readers.values():
+            reader.read_sample(scans[0], 1)
+        for scan in scans:
+            for name, reader in readers.items():
+                began = time.process_time()
+                with contextlib.suppress(SampleError):
+                    reader.read_sample(scan, 1)
+                seconds[name] += (time.process_time() - began) / len(scans)
+    report("seconds a line", **seconds, ratio=seconds["base"] / seconds["base:published"])
+
+
 if __name__ == "__main__":
-    parts: dict[str, Callable[..., None]] = {part.__name__: part for part in (base, hands, trust, rapidocr, speed)}
+    parts: dict[str, Callable[..., None]] = {
+        part.__name__: part for part in (base, scripts, hands, trust, rapidocr, speed, networks)
+    }
     for wanted in sys.argv[1:] or parts:
         name, *arguments = wanted.split(":")
         parts[name](*arguments)

@@ -78,24 +78,25 @@ def rapidocr() -> None:
 
     threads = {f"EngineConfig.onnxruntime.{kind}_op_num_threads": 1 for kind in ("intra", "inter")}
     engine: Any = RapidOCR(params={**threads, "Global.log_level": "error"})
-    reader = load("base").without_lexicon(language="fr")
+    languages = {"copiste": "fr", "poilus": "fr", "stanford": "en"}
+    ours = {language: load("base").without_lexicon(language=language) for language in languages.values()}
     cv2.setNumThreads(1)
-    readers: dict[str, Callable[[Path], list[str]]] = {
-        "rapidocr": lambda scan: list(engine(scan).txts or ()),
-        "base": lambda scan: [line.text or "" for line in reader.read_page(scan)],
+    readers: dict[str, Callable[[Path, str], list[str]]] = {
+        "rapidocr": lambda scan, _: list(engine(scan).txts or ()),
+        "base": lambda scan, language: [line.text or "" for line in ours[language].read_page(scan)],
     }
-    for name in ("copiste", "poilus"):
+    for name, language in languages.items():
         files = sorted((corpus(name) / "test").glob("*.xml"))
         counts = {who: Counter[str]() for who in readers}
         seconds = dict.fromkeys(readers, 0.0)
         for read in readers.values():
-            read(files[0].with_suffix(".jpg"))
+            read(files[0].with_suffix(".jpg"), language)
         for file in files:
             label = [text for _, text in whole_page(file)[1]]
             for who, read in readers.items():
                 with threadpool_limits(1):
                     began = time.process_time()
-                    texts = read(file.with_suffix(".jpg"))
+                    texts = read(file.with_suffix(".jpg"), language)
                     seconds[who] += (time.process_time() - began) / len(files)
                 counts[who] += text_counts(label, texts)
         cer = {who: page_figures([counted])["page_cer"] for who, counted in counts.items()}

@@ -56,6 +56,8 @@ class _CheckedFiles(IndexDataCacheFile):
 class _LoadingCache(FunctionCache):
     """numba's own loads all that the compiler knows first, SciPy's linear algebra included: a quarter of a short read."""
 
+    _cache_file: Any
+
     def __init__(self, function: Callable[..., Any], stamp: str):
         super().__init__(function)
         if not isinstance(self._cache_file, IndexDataCacheFile):

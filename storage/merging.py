@@ -67,8 +67,8 @@ class Merger:
         for number in records:
             if (name := self.grid.text(number, self.key)) in replaced:
                 earlier[name].append(number)
-        rescanned = defaultdict(list)
-        added = []
+        rescanned: dict[str, list[Row]] = defaultdict(list)
+        added: list[Row] = []
         for row in rows:
             (rescanned[row[self.key]] if row[self.key] in earlier else added).append(row)
         for name, numbers in earlier.items():

@@ -82,8 +82,8 @@ def scan_scale(page: Any, images: Sequence[StatedImage], max_pixels: int) -> flo
     """Pixels a point of the sharpest layer of a page's scan, if it has one. A small layer counts up to `DPI`."""
     from pypdfium2.raw import FPDF_PAGEOBJ_IMAGE
 
-    covering = []
-    smaller = []
+    covering: list[Any] = []
+    smaller: list[Any] = []
     for image in page.get_objects([FPDF_PAGEOBJ_IMAGE]):
         size = image.get_px_size()
         _check_size(size, max_pixels)

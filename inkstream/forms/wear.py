@@ -38,7 +38,9 @@ def wear_of(mended: Array, to_scan: Array, reference: Array, fields: Sequence[Fi
     counted = near_print & outside
     outline = np.count_nonzero(_grown(printed, 3) & ~printed & counted)
     gained = np.count_nonzero(copied & counted) - np.count_nonzero(printed & counted)
-    return Wear(max(MORE_SPREAD * gained / max(outline, 1), 0), _show_through(seen, reference, outside & ~near_print))
+    return Wear(
+        max(MORE_SPREAD * int(gained) / max(int(outline), 1), 0), _show_through(seen, reference, outside & ~near_print)
+    )
 
 
 def _show_through(seen: Array, reference: Array, is_bare: Array) -> float:

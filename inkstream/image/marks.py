@@ -78,7 +78,7 @@ def _count_lines(mask: Array) -> int:
     bands = [
         list(band) for is_full, band in groupby(strokes, lambda count: count > LINE_GAP * strokes.max()) if is_full
     ]
-    return sum(sum(band) >= LINE_SHARE * strokes.sum() and max(band) >= LINE_STROKES for band in bands)
+    return len([band for band in bands if sum(band) >= LINE_SHARE * strokes.sum() and max(band) >= LINE_STROKES])
 
 
 def _is_slash(stroke: Array, pen: float) -> bool:

@@ -130,7 +130,7 @@ def _set_in_line(words: Sequence[str], draw: Draw, kind: str, rng: np.random.Gen
 def _side_by_side(pieces: Sequence[tuple[Array, int]], gaps: Array) -> tuple[Array, int]:
     above = max(baseline for _, baseline in pieces)
     below = max(len(ink) - baseline for ink, baseline in pieces)
-    gaps = [*gaps[:-1].astype(int), 0]
+    gaps = np.append(gaps[:-1].astype(int), 0)
     padded = [
         np.pad(ink, [(above - baseline, below - len(ink) + baseline), (0, gap)])
         for (ink, baseline), gap in zip(pieces, gaps, strict=True)

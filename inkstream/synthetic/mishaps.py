@@ -1,6 +1,7 @@
 """What cameras, scanners and copiers do to a whole sheet, and the ways in which people mark a box. All of it is synthetic."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import cv2
 import numpy as np
@@ -51,7 +52,7 @@ def with_mark(sheet: Array, box: Sequence[float], kind: str, rng: np.random.Gene
     """One of `MARKS` in or around a box, in ink of some grey `level`."""
     left, top, right, bottom = box
     turns = np.linspace(0, 2.1 * np.pi, 30) + rng.uniform(0, 6)
-    strokes = {
+    strokes: Any = {
         "tick": [[(0.15, 0.5), (0.4, 0.85), (1.1, -0.1)]],
         "cross": [[(0.1, 0.1), (0.9, 0.9)], [(0.9, 0.1), (0.1, 0.9)]],
         "ring": [0.5 + rng.uniform(0.75, 0.9) * np.column_stack([np.cos(turns), np.sin(turns)])],

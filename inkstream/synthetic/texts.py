@@ -31,7 +31,7 @@ Choice = TypeVar("Choice")
 
 
 def pick(rng: np.random.Generator, choices: Sequence[Choice]) -> Choice:
-    return choices[rng.integers(len(choices))]
+    return choices[int(rng.integers(len(choices)))]
 
 
 def pick_weighted(rng: np.random.Generator, weights: Mapping[Choice, float]) -> Choice:

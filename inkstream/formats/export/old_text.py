@@ -38,7 +38,7 @@ def enclose(page: pikepdf.Page) -> None:
 
 
 def _own_copy(resources: Any) -> Any:
-    copy = pikepdf.Dictionary(resources or {})
+    copy: Any = pikepdf.Dictionary(resources or {})
     for kind in ("/XObject", "/Font"):
         copy[kind] = pikepdf.Dictionary(copy.get(kind) or {})
     return copy

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from inkstream.environment import WeightPlaces
 from inkstream.errors import ModelError
@@ -48,7 +49,12 @@ def download(repository: str, names: Sequence[str], places: WeightPlaces, with_t
         # A download would try again and again where there is no connection, and this call gives up at once.
         address = hub.hf_hub_url(repository, names[0], endpoint=places.hub)
         version = hub.get_hf_file_metadata(address, token=token, timeout=TIME_OUT, endpoint=places.hub).commit_hash
-        options = {"revision": version, "cache_dir": places.hub_cache, "token": token, "endpoint": places.hub}
+        options: dict[str, Any] = {
+            "revision": version,
+            "cache_dir": places.hub_cache,
+            "token": token,
+            "endpoint": places.hub,
+        }
         files = [hub.hf_hub_download(repository, name, etag_timeout=TIME_OUT, **options) for name in names]
     except Exception as error:  # those of the library and of its HTTP client have no common class
         cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__

@@ -77,7 +77,7 @@ def rapidocr_file(origin: Origin) -> Path | None:
 
 def checksum_of(arrays: Iterable[Array], text: str = "") -> str:
     """SHA-256 of the numbers in some arrays, whatever their names and their order, and of a text."""
-    digests = sorted(hashlib.sha256(np.ascontiguousarray(array, "<f4")).digest() for array in arrays)
+    digests = sorted(hashlib.sha256(np.ascontiguousarray(array, "<f4").data).digest() for array in arrays)
     return hashlib.sha256(b"".join(digests) + text.encode()).hexdigest()
 
 
