@@ -16,7 +16,7 @@ from typing import Any
 
 import psutil
 
-from inkstream.formats.corpus import read_corpus
+from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.formats.samples import Sample
 
 OUTPUT = Path(os.environ.get("INKSTREAM_BENCHMARKS") or Path(__file__).parent / "output").resolve()

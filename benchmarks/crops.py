@@ -18,9 +18,9 @@ from rapidfuzz.distance import Levenshtein
 from inkstream import load
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
-from inkstream.formats.corpus import read_corpus
-from inkstream.formats.images import load_scan
+from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.formats.samples import Sample
+from inkstream.formats.scans.images import load_scan
 from inkstream.reading.boxes import align_text
 from inkstream.reading.reader import Reader
 

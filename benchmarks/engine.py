@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from inkstream.config import Config
 from inkstream.features.grid import extract
-from inkstream.formats.images import load_grey
 from inkstream.formats.lexicon import Lexicon
+from inkstream.formats.scans.images import load_grey
 from inkstream.hmm.decoder import Decoder, Letters
 from inkstream.hmm.fitting import Words, choose_topology, train_stream
 from inkstream.hmm.graphs import tight

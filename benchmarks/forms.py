@@ -19,8 +19,8 @@ from threadpoolctl import threadpool_limits
 
 from inkstream import SampleError, load
 from inkstream.environment import Environment
-from inkstream.formats.pages.alto import AltoPage
-from inkstream.formats.scans import ScanPage, pages_of
+from inkstream.formats.page_sources import PageSource, pages_of
+from inkstream.formats.page_xml.alto import AltoFile
 from inkstream.formats.text import normalize_label
 from inkstream.formats.xml import descendants, read_xml
 from inkstream.image.regions import Region, areas, cut_out, shared_areas
@@ -120,7 +120,7 @@ def marks(split: str = "test", sheets: str = "12") -> None:
                     sheet, boxes[name], rng.choice(mishaps.MARKS), rng, int(rng.choice([50, 150]))
                 )
             scan = mishandle(sheet, rng, photographed=number % 4 == 3 and mishap in (None, mishaps.shadow))
-            (record,) = extractor.records(ScanPage("", mishap(scan, rng) if mishap else scan))
+            (record,) = extractor.records(PageSource("", mishap(scan, rng) if mishap else scan))
             counts["refused"] += bool(record.error)
             for name, cell in record.fields.items():
                 is_wrong = bool(cell.text) != (name in words or name in marked)
@@ -155,7 +155,7 @@ def stack() -> None:
 
 def _given_columns(file: Path) -> dict[str, list[tuple[Region, str]]]:
     """The lines of each tagged column, from top to bottom."""
-    page = AltoPage(file)
+    page = AltoFile(file)
     columns: dict[str, list[tuple[Region, str]]] = {}
     for block, label, _ in page.blocks(read_xml(file)):
         lines = [

@@ -111,7 +111,7 @@ def queue() -> None:
     """
     from playwright.sync_api import sync_playwright
 
-    from inkstream.formats.images import line_png
+    from inkstream.formats.scans.images import line_png
     from inkstream.image.scan import Scan
     from inkstream.synthetic.corpus import LATIN, draw_word
 

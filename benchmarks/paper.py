@@ -15,7 +15,7 @@ from common import corpus, model, report, samples
 from inkstream import SampleError, load
 from inkstream.arrays import Array
 from inkstream.evaluation.layout import page_figures, text_counts
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
 from inkstream.reading.reader import Reader
 from inkstream.synthetic import mishaps, paper
 from inkstream.tasks.layout import whole_page
@@ -91,7 +91,7 @@ def pages(split: str = "test") -> None:
         for mishap in (as_it_is, *mishaps.MISHAPS):
             counts = Counter[str]()
             for seed, (grey, lines) in enumerate(given):
-                found = page_reader.lines(ScanPage("", mishap(grey, np.random.default_rng([seed, 2]))))
+                found = page_reader.lines(PageSource("", mishap(grey, np.random.default_rng([seed, 2]))))
                 counts += text_counts([text for _, text in lines if text], [line.text or "" for line in found])
             errors[mishap.__name__] = page_figures([counts])["page_cer"]
         report(f"{name}, page CER of {len(given)} pages", **errors)

@@ -21,7 +21,7 @@ from PIL import Image
 
 from inkstream import SampleError, load
 from inkstream.environment import Environment
-from inkstream.formats.images import load_grey
+from inkstream.formats.scans.images import load_grey
 from inkstream.reading.store import load_model
 from inkstream.storage.servers import PREFECT, serving
 from inkstream.synthetic.corpus import LATIN, draw_word, write_corpus
@@ -34,7 +34,7 @@ KILLED = {
 REFUSE = """
 import sys, time
 from inkstream import InkstreamError
-from inkstream.formats.corpus import read_corpus
+from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.formats.sources import Source
 began = time.perf_counter()
 try:

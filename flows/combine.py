@@ -10,7 +10,7 @@ from inkstream.flows.prepared import prepared
 from inkstream.flows.scoring import Scoring, reading_code
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.train import measure_and_save
-from inkstream.formats.corpus import as_trained, complete_splits
+from inkstream.formats.corpora.corpus import as_trained, complete_splits
 from inkstream.reading.reader import Reader
 from inkstream.storage.registry import log_model
 from inkstream.tasks.combining import hear, join_models

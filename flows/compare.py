@@ -13,7 +13,7 @@ from inkstream.flows.scoring import Scoring, list_skipped
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.studies import MEMBERS
 from inkstream.flows.train import plan_model
-from inkstream.formats.corpus import complete_splits
+from inkstream.formats.corpora.corpus import complete_splits
 from inkstream.fusion.ranking import Calibration
 from inkstream.pictures.samples import save_figure
 from inkstream.storage.identity import digest_of

@@ -26,7 +26,7 @@ KEYS = ("flow", "cron", "interval", "timezone", "parameters")
 
 
 @dataclass(frozen=True)
-class Plan:
+class Deployment:
     path: Path
     flow: Any
     schedule: Any
@@ -46,7 +46,7 @@ class Plan:
         )
 
 
-def read_plans(place: Path) -> list[Plan]:
+def read_plans(place: Path) -> list[Deployment]:
     """From one file, or from each TOML file of a folder."""
     if place.is_file():
         return [_read_plan(place)]
@@ -66,7 +66,7 @@ def _check_names(path: Path, given: Iterable[str], known: list[str], what: str) 
             raise ConfigError(f"{path}: unknown {what} {name}; {hint}")
 
 
-def _read_plan(path: Path) -> Plan:
+def _read_plan(path: Path) -> Deployment:
     stated = read_toml(path)
     _check_names(path, stated, list(KEYS), "key")
     _check_names(path, [str(stated.get("flow", "(none)"))], list(FLOWS), "flow")
@@ -90,7 +90,7 @@ def _read_plan(path: Path) -> Plan:
     except (InkstreamError, AttributeError, TypeError) as error:
         raise ConfigError(f"{path}: {error}") from None
     _check_names(path, [str(parameters.get("mode", "lexicon"))], list(MODES), "mode")
-    return Plan(path, flow, _schedule(path, stated), as_json(parameters))
+    return Deployment(path, flow, _schedule(path, stated), as_json(parameters))
 
 
 def _schedule(path: Path, stated: Mapping[str, Any]) -> Any:

@@ -8,7 +8,7 @@ from inkstream.flows.model_requests import to_extract
 from inkstream.flows.prepared import prepared
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
 from inkstream.flows.typed import extraction_of
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
 from inkstream.forms.extraction import named_errors
 from inkstream.storage.cache import Entry
 from inkstream.storage.merging import Row
@@ -31,10 +31,10 @@ def extract(
     ):
         doubtful = 0
 
-        def submit(page: ScanPage) -> Entry:
+        def submit(page: PageSource) -> Entry:
             return pipeline.submit("extract", read_sheet, extraction, page.absolute(), page.digest)
 
-        def rows_of(page: ScanPage, entry: Entry, before: int) -> tuple[list[Row], list[str]]:
+        def rows_of(page: PageSource, entry: Entry, before: int) -> tuple[list[Row], list[str]]:
             nonlocal doubtful
             records = load_records(entry)
             doubtful += sum(len(record.doubtful(threshold_of(min_confidence))) for record in records)

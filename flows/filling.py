@@ -11,7 +11,7 @@ from filelock import FileLock
 
 from inkstream.environment import Environment
 from inkstream.files import printable
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
 from inkstream.storage import whereabouts
 from inkstream.storage.cache import Entry
 from inkstream.storage.growing import GrowingTable
@@ -30,14 +30,14 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class TableUpdate:
     """What a table needs of some pages."""
 
-    new: list[ScanPage]  # to be read
+    new: list[PageSource]  # to be read
     known: int
     changed: set[str]  # the files that have other content than their rows were read from
     moves: Mapping[whereabouts.Known, str]
-    gone: list[ScanPage]  # files that can't be opened any more, and keep the rows that they have
+    gone: list[PageSource]  # files that can't be opened any more, and keep the rows that they have
     rows_before: Counter[str]  # of each file that keeps them
 
 
@@ -50,9 +50,9 @@ def fill_table(
     pipeline: Pipeline,
     table: GrowingTable,
     path: Path,
-    pages: Sequence[ScanPage],
-    submit: Callable[[ScanPage], Entry],
-    rows_of: Callable[[ScanPage, Entry, int], tuple[list[Row], list[str]]],
+    pages: Sequence[PageSource],
+    submit: Callable[[PageSource], Entry],
+    rows_of: Callable[[PageSource, Entry, int], tuple[list[Row], list[str]]],
 ) -> Outcome:
     """Add the pages that the table lacks, in their order. Those of a file that has changed take its earlier rows.
 
@@ -101,7 +101,7 @@ def fill_table(
     return Outcome({"read": len(plan.new), "known": plan.known}, failed, list(dict.fromkeys(warnings)))
 
 
-def _plan(known: Sequence[whereabouts.Known], pages: Sequence[ScanPage], path: Path) -> Plan:
+def _plan(known: Sequence[whereabouts.Known], pages: Sequence[PageSource], path: Path) -> TableUpdate:
     """A page is known by its content, wherever it lies. New content at a known path is a rescan."""
     spellings = whereabouts.listed_names({name for name, _ in known}, {printable(page.name) for page in pages}, path)
     pages = [replace(page, name=spellings.get(printable(page.name), page.name)) for page in pages]
@@ -121,4 +121,4 @@ def _plan(known: Sequence[whereabouts.Known], pages: Sequence[ScanPage], path: P
             new.append(page)
             digests.add(page.digest)
     rows_before = Counter(name for name, _ in known if name not in changed)
-    return Plan(new, len(pages) - len(new), changed, moves, gone, rows_before)
+    return TableUpdate(new, len(pages) - len(new), changed, moves, gone, rows_before)

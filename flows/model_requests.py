@@ -10,11 +10,11 @@ from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError
 from inkstream.flows.extras import require_pytorch
 from inkstream.flows.request import FIXED_BY_START, Settings, built_on
-from inkstream.formats.corpus import as_trained, choose_split, read_corpus
+from inkstream.formats.corpora.corpus import as_trained, choose_split, read_corpus
 from inkstream.formats.inputs import Inputs, list_inputs
 from inkstream.formats.lexicon import Lexicon
+from inkstream.formats.page_sources import PageSource, ScanFiles, list_scans
 from inkstream.formats.samples import Listing
-from inkstream.formats.scans import ScanFiles, ScanPage, list_scans
 from inkstream.formats.sources import Source
 from inkstream.fusion.committee import rules_for
 from inkstream.reading.networks import NetworkReader
@@ -71,7 +71,7 @@ class Adapting:
     usual: Config  # of a model that is trained from it
     config: Config  # the same for a brief training on doubtful labels
     sources: list[Source]
-    pages: list[ScanPage]
+    pages: list[PageSource]
     valid: Listing
     notes: list[str]
 
@@ -183,7 +183,7 @@ def to_adapt(
     require_pytorch("a network")
     opened = reader
     sources: list[Source] = []
-    pages: list[ScanPage] = []
+    pages: list[PageSource] = []
     if page:
         reader.for_pages()  # refuses a model of pen strokes
         scans = list_scans(inputs)

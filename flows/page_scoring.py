@@ -23,8 +23,8 @@ from inkstream.files import write_text
 from inkstream.flows.model_requests import Evaluation
 from inkstream.flows.scoring import reading_code
 from inkstream.formats.export.lines import plain_text
+from inkstream.formats.page_sources import pages_of
 from inkstream.formats.samples import Problem
-from inkstream.formats.scans import pages_of
 from inkstream.layout.pages import region_of
 from inkstream.pictures.pages import as_jpeg, draw_page
 from inkstream.results import Line

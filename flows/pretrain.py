@@ -14,7 +14,7 @@ from typing import Any
 from inkstream.config import flatten
 from inkstream.flows.choosing import choose
 from inkstream.flows.prepared import prepared
-from inkstream.flows.pretraining_request import Corpus, Pretraining, to_pretrain
+from inkstream.flows.pretraining_request import Pretraining, RealWriting, to_pretrain
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
 from inkstream.network.pretrained.published import ORIGIN
 from inkstream.reading.store import save_model
@@ -81,7 +81,7 @@ def finish(pipeline: Pipeline, request: Pretraining, script: str, trained: Entry
     }
 
 
-def _listed_pages(corpora: Sequence[Corpus]) -> bytes:
+def _listed_pages(corpora: Sequence[RealWriting]) -> bytes:
     """A corpus of samples that are cut out already has a row for each writer."""
     file = io.StringIO()
     table = csv.writer(file, lineterminator="\n")
@@ -99,7 +99,9 @@ def _plan_training(pipeline: Pipeline, request: Pretraining, alphabet: Alphabet)
     held_out = [
         entry
         for collection in request.held_out
-        for entry in _plan_corpus(pipeline, Corpus(collection.name, [], collection.samples), config.clean, alphabet)
+        for entry in _plan_corpus(
+            pipeline, RealWriting(collection.name, [], collection.samples), config.clean, alphabet
+        )
     ]
     share = SYNTHETIC_SHARE if real else 1
     columns = math.ceil(share * 1e6 * config.network.columns / SYNTHETIC_SHOWINGS)
@@ -112,7 +114,7 @@ def _plan_training(pipeline: Pipeline, request: Pretraining, alphabet: Alphabet)
     return pipeline.submit("train:network", pretraining.pretrain, *arguments)
 
 
-def _plan_corpus(pipeline: Pipeline, corpus: Corpus, config: CleanConfig, alphabet: Alphabet) -> list[Entry]:
+def _plan_corpus(pipeline: Pipeline, corpus: RealWriting, config: CleanConfig, alphabet: Alphabet) -> list[Entry]:
     name = f"lessons:{corpus.name}"
     entries = []
     lines_before = accumulate((page.lines for page in corpus.pages), initial=0)

@@ -9,8 +9,8 @@ from inkstream.config import Config, flatten, make_config
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError
 from inkstream.flows.extras import require_pytorch
-from inkstream.formats.corpus import read_corpus
-from inkstream.formats.hands import HandPage, pages_by_hand
+from inkstream.formats.corpora.corpus import read_corpus
+from inkstream.formats.corpora.hands import TranscribedScan, pages_by_hand
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Sample
 from inkstream.reading.store import check_destination
@@ -24,11 +24,11 @@ SHARED = {"system": "transfer", "clean.size": "spread", "network.batch": 14, "la
 
 
 @dataclass(frozen=True)
-class Corpus:
+class RealWriting:
     """Real writing to learn from: transcribed pages, or else samples that are cut out already."""
 
     name: str
-    pages: list[HandPage]
+    pages: list[TranscribedScan]
     samples: list[Sample]
 
     @property
@@ -49,7 +49,7 @@ class HeldOut:
 class Pretraining:
     environment: Environment
     config: Config
-    corpora: list[Corpus]
+    corpora: list[RealWriting]
     held_out: list[HeldOut]
     faces: list[Face]
     warnings: list[str]
@@ -101,20 +101,20 @@ def _name(path: Path) -> str:
     return path.parent.name if path.name in ("train", "valid") else path.name
 
 
-def _corpus(path: str) -> Corpus:
+def _corpus(path: str) -> RealWriting:
     if pages := pages_by_hand(Path(path)):
-        return Corpus(_name(Path(path)), pages, [])
+        return RealWriting(_name(Path(path)), pages, [])
     samples = [sample for sample in read_corpus(path).samples if sample.split in ("", "train")]
     if not samples:
         raise DataError(f"{path}: has no train split to learn from")
-    return Corpus(_name(Path(path)), [], samples)
+    return RealWriting(_name(Path(path)), [], samples)
 
 
-def _without_doubles(corpora: Sequence[Corpus]) -> list[Corpus]:
+def _without_doubles(corpora: Sequence[RealWriting]) -> list[RealWriting]:
     """Some corpora share manuscripts. A page counts in the first that has it."""
-    first: dict[str, HandPage] = {}
+    first: dict[str, TranscribedScan] = {}
     return [
-        Corpus(
+        RealWriting(
             corpus.name,
             [page for page in corpus.pages if first.setdefault(page.text_digest, page) is page],
             corpus.samples,

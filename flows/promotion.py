@@ -7,7 +7,7 @@ from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError
 from inkstream.evaluation import metrics
 from inkstream.flows.scoring import Scoring
-from inkstream.formats.corpus import Pinned
+from inkstream.formats.corpora.corpus import Pinned
 from inkstream.fusion.ranking import Calibration
 from inkstream.reading.reader import reader_of
 from inkstream.reading.store import Model, load_model

@@ -11,8 +11,8 @@ from inkstream.flows.model_requests import PageReading, to_read
 from inkstream.flows.prepared import prepared
 from inkstream.flows.scoring import Scoring, reading_code
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
+from inkstream.formats.page_sources import PageSource
 from inkstream.formats.samples import Sample
-from inkstream.formats.scans import ScanPage
 from inkstream.formats.sources import Source, split_name
 from inkstream.layout.pages import named
 from inkstream.reading.reader import Reader
@@ -66,14 +66,14 @@ def read_batch(
         }
 
 
-def _read_pages(pipeline: Pipeline, reader: Reader, pages: Sequence[ScanPage], path: Path) -> Outcome:
+def _read_pages(pipeline: Pipeline, reader: Reader, pages: Sequence[PageSource], path: Path) -> Outcome:
     model = reader.as_model()
     code = reading_code(model)
 
-    def submit(page: ScanPage) -> Entry:
+    def submit(page: PageSource) -> Entry:
         return pipeline.submit("read", read_page, model, code, reader.mode, page.absolute(), page.digest)
 
-    def rows_of(page: ScanPage, entry: Entry, before: int) -> tuple[list[Row], list[str]]:
+    def rows_of(page: PageSource, entry: Entry, before: int) -> tuple[list[Row], list[str]]:
         lines = load_lines(entry)
         rows: list[Row] = [line_row(line, page.name, page.digest) for line in named(page, lines, before)]
         return rows, [line.error for line in lines if line.error]

@@ -12,13 +12,13 @@ from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError
 from inkstream.flows.extras import require_pytorch
 from inkstream.flows.studies import choose_study
-from inkstream.formats.corpus import complete_splits, read_corpus
+from inkstream.formats.corpora.corpus import complete_splits, read_corpus
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.registry import PAGE_FORMATS
 from inkstream.formats.samples import Listing, Sample
 from inkstream.formats.sources import Source, kind_of
 from inkstream.forms.template import Template, read_template
-from inkstream.forms.typed import TypedSheet, find_typed_table, read_typed_sheets
+from inkstream.forms.typed import TypedForm, find_typed_table, read_typed_sheets
 from inkstream.language.frequencies import language_code
 from inkstream.reading.reader import Reader, reader_class, reader_of
 from inkstream.reading.store import Model, check_destination
@@ -35,7 +35,7 @@ Settings = Mapping[str, Any] | None
 @dataclass(frozen=True)
 class Typed:
     template: Template
-    sheets: list[TypedSheet]
+    sheets: list[TypedForm]
 
 
 @dataclass(frozen=True)

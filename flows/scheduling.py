@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError, StorageError
-from inkstream.flows.deploy import Plan
+from inkstream.flows.deploy import Deployment
 from inkstream.flows.session import tell
 from inkstream.storage.servers import without_password
 
@@ -37,7 +37,7 @@ def lifeline(environment: Environment) -> Iterator[Path]:
         path.unlink(missing_ok=True)
 
 
-def serve_plans(environment: Environment, plans: Sequence[Plan], now: bool, own_server: bool) -> None:
+def serve_plans(environment: Environment, plans: Sequence[Deployment], now: bool, own_server: bool) -> None:
     """Each run is a process of its own. On its `own_server`, no other machine can be serving the same deployments."""
     from prefect.deployments import run_deployment
     from prefect.runner import Runner
@@ -57,7 +57,7 @@ def serve_plans(environment: Environment, plans: Sequence[Plan], now: bool, own_
 
 
 @contextmanager
-def _claimed(environment: Environment, plan: Plan) -> Iterator[bool]:
+def _claimed(environment: Environment, plan: Deployment) -> Iterator[bool]:
     """Be the one schedule of this home that serves a plan. Gives whether the last one was killed."""
     mark = environment.home / "schedules" / f"{plan.flow.name}-{plan.path.stem}.serving"
     lock = FileLock(mark.with_suffix(".lock"))

@@ -19,7 +19,7 @@ from inkstream.flows.request import Training, recipe_of, to_train
 from inkstream.flows.scoring import Scoring, list_skipped, reading_code, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.settling import settled
-from inkstream.formats.corpus import PINNED, Pinned, complete_splits
+from inkstream.formats.corpora.corpus import PINNED, Pinned, complete_splits
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Listing
 from inkstream.fusion.confidence import ceiling_for

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from inkstream.flows.scoring import reading_code
-from inkstream.formats.documents import read_document
+from inkstream.formats.corpora.documents import read_document
+from inkstream.formats.page_sources import pages_of
 from inkstream.formats.samples import Listing, Problem, Transcript
-from inkstream.formats.scans import pages_of
 from inkstream.formats.sources import Source
 from inkstream.reading.reader import reader_of
 from inkstream.reading.store import Model

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from inkstream.flows.request import Typed
 from inkstream.flows.scoring import reading_code
+from inkstream.formats.page_sources import pages_of
 from inkstream.formats.samples import Listing, Problem, Sample
-from inkstream.formats.scans import pages_of
 from inkstream.formats.sources import Source
 from inkstream.forms.extraction import Extractor
 from inkstream.forms.template import Template
-from inkstream.forms.typed import TypedSheet
+from inkstream.forms.typed import TypedForm
 from inkstream.reading.store import Model
 from inkstream.scripts.direction import detect_script, runs_right_to_left
 from inkstream.storage.cache import Entry
@@ -58,7 +58,7 @@ def _places_of(template: Template) -> Template:
     return replace(template, fields=fields, columns=columns, ties=())
 
 
-def _listed(template: Template, sheet: TypedSheet, name: str, entry: Entry) -> Listing:
+def _listed(template: Template, sheet: TypedForm, name: str, entry: Entry) -> Listing:
     """The samples lie in the cache, but are named after the user's scan."""
     if error := entry.notes().get("error"):
         return Listing(problems=[Problem(name, error, sheet.split)])

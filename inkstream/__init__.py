@@ -106,7 +106,7 @@ def evaluate(
 def extract(model: _Path, template: _Path, scans: _Path | Iterable[_Path]) -> list[Record]:
     """Read forms or tables by their template. `scans` are files or folders, and a page that fails gives a record that says why."""
     from inkstream.environment import Environment
-    from inkstream.formats.scans import list_scans
+    from inkstream.formats.page_sources import list_scans
     from inkstream.forms.extraction import named_errors
     from inkstream.storage.opening import open_extractor
 

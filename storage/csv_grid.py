@@ -12,9 +12,9 @@ from typing import Any
 
 from inkstream.errors import StorageError
 from inkstream.files import write_bytes
-from inkstream.formats.cells import as_text, unescaped
 from inkstream.formats.encodings import guess_code_page, unicode_encoding
-from inkstream.formats.tables import SEPARATORS
+from inkstream.formats.tables.cells import as_text, unescaped
+from inkstream.formats.tables.table_files import SEPARATORS
 from inkstream.formats.text import read_bytes
 from inkstream.storage.grids import HEADER_ROWS, Grid, names_a_header, places_in
 

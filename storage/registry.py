@@ -17,7 +17,7 @@ import inkstream
 from inkstream.environment import Environment
 from inkstream.errors import ModelError
 from inkstream.files import replacing
-from inkstream.formats.corpus import PINNED, Pinned
+from inkstream.formats.corpora.corpus import PINNED, Pinned
 from inkstream.reading.store import Model, load_model, save_model
 from inkstream.storage.identity import digest_of
 from inkstream.storage.tracking import Run, client, mlflow_errors

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.image.clean import Word
+from inkstream.image.clean import CleanedImage
 from inkstream.image.scan import Placement
 from inkstream.storage.tables import WORDS
 
@@ -19,7 +19,7 @@ def unpack_mask(data: bytes, shape: tuple[int, ...]) -> Array:
     return np.unpackbits(np.frombuffer(data, np.uint8), count=shape[0] * shape[1]).reshape(shape).astype(bool)
 
 
-def write_words(place: Path, words: Mapping[str, Word]) -> None:
+def write_words(place: Path, words: Mapping[str, CleanedImage]) -> None:
     rows = (
         {
             "digest": digest,
@@ -36,9 +36,9 @@ def write_words(place: Path, words: Mapping[str, Word]) -> None:
     WORDS.write(place, rows)
 
 
-def read_words(place: Path) -> Iterator[tuple[str, Word]]:
+def read_words(place: Path) -> Iterator[tuple[str, CleanedImage]]:
     for row in WORDS.rows(place):
         shape = row["height"], row["width"]
         levels = np.frombuffer(row["levels"], np.uint8).reshape(shape).copy()
         placement = Placement(np.reshape(row["matrix"], (3, 3)), np.array(row["drift"]))
-        yield row["digest"], Word(levels, unpack_mask(row["mask"], shape), tuple(row["core"]), placement)
+        yield row["digest"], CleanedImage(levels, unpack_mask(row["mask"], shape), tuple(row["core"]), placement)

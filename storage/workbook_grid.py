@@ -10,7 +10,7 @@ from typing import Any
 from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 
 from inkstream.errors import StorageError
-from inkstream.formats.cells import shown_in_workbook
+from inkstream.formats.tables.cells import shown_in_workbook
 from inkstream.formats.text import read_bytes
 from inkstream.formats.xml import Element, children, descendants, legal, name_of, new_element
 from inkstream.storage.grids import FAILED, HEADER_ROWS, TO_REVIEW, Grid, names_a_header, places_in

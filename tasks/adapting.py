@@ -6,8 +6,8 @@ from pathlib import Path
 
 from inkstream.errors import SampleError
 from inkstream.files import write_bytes
-from inkstream.formats.images import line_png
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
+from inkstream.formats.scans.images import line_png
 from inkstream.image.light import mended
 from inkstream.image.regions import cut_out
 from inkstream.reading.consensus import consensus
@@ -23,7 +23,7 @@ from inkstream.tasks.stage import Notes, stage
 
 
 @stage
-def cut_lines(out: Path, model: Model, code: Sequence[Code], page: ScanPage, digest: str) -> Notes:
+def cut_lines(out: Path, model: Model, code: Sequence[Code], page: PageSource, digest: str) -> Notes:
     """An image for each line that runs across a page."""
     reader = kept_reader(out, model, "lexicon")
     try:

@@ -10,11 +10,11 @@ from rapidfuzz.distance import Hamming, Levenshtein
 
 from inkstream.errors import SampleError
 from inkstream.files import write_bytes, write_text
-from inkstream.formats.images import line_png
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
+from inkstream.formats.scans.images import line_png
+from inkstream.forms.cutting import Written
 from inkstream.forms.entries import as_one_line
 from inkstream.forms.extraction import Extractor
-from inkstream.forms.sheets import Written
 from inkstream.forms.template import Template
 from inkstream.reading.reader import reader_of
 from inkstream.reading.store import Model
@@ -54,7 +54,7 @@ class Extraction:
 
 
 @stage
-def read_sheet(out: Path, extraction: Extraction, page: ScanPage, digest: str) -> None:
+def read_sheet(out: Path, extraction: Extraction, page: PageSource, digest: str) -> None:
     records = extraction.extractor(out).records(page)
     require_unchanged(page, digest)
     write_text(out / RECORDS, json.dumps(list(map(asdict, records))))
@@ -70,7 +70,7 @@ def load_records(entry: Entry) -> list[Record]:
 
 @stage
 def cut_cells(
-    out: Path, extraction: Extraction, page: ScanPage, digest: str, keys: Sequence[str], right_to_left: bool
+    out: Path, extraction: Extraction, page: PageSource, digest: str, keys: Sequence[str], right_to_left: bool
 ) -> Notes:
     """An image ``ROW-PLACE.png`` for each cell with writing. `keys` are the typed entries of the column that starts a row.
 

@@ -28,7 +28,7 @@ MAX_WORDS = 1_000  # that weights are estimated from
 
 
 @dataclass(frozen=True)
-class Lesson:
+class FusionExamples:
     """What a rule learns weights from: each stream's frames of some words, and the words that compete with them."""
 
     frames: Sequence[Tables]
@@ -46,7 +46,7 @@ class Lesson:
 
 @stage
 def fuse(
-    out: Path, trained: Mapping[str, Entry], alphabet: Alphabet, config: FusionConfig, lesson: Lesson | None
+    out: Path, trained: Mapping[str, Entry], alphabet: Alphabet, config: FusionConfig, lesson: FusionExamples | None
 ) -> Notes:
     streams = [read_stream(entry) for entry in trained.values()]
     topologies = [stream.topology for stream in streams]

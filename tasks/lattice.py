@@ -15,7 +15,7 @@ from inkstream.storage.shards import Shard
 from inkstream.storage.tables import LESSONS
 from inkstream.systems.lattice.characters import CHANNELS, POINTS
 from inkstream.systems.lattice.experts import Experts
-from inkstream.systems.lattice.training import Lesson, add_prototypes, expert_accuracy, lesson_of, train_experts
+from inkstream.systems.lattice.training import PieceExamples, add_prototypes, expert_accuracy, lesson_of, train_experts
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.stage import Curve, Notes, stage
 
@@ -53,11 +53,11 @@ def measure_strokes(out: Path, shard: Shard, split: Split, copies: int) -> Notes
     return {"skipped": skipped}
 
 
-def _lessons(entries: Sequence[Entry], distorted: bool = False) -> list[Lesson]:
+def _lessons(entries: Sequence[Entry], distorted: bool = False) -> list[PieceExamples]:
     rows = [row for entry in entries for row in LESSONS.rows(entry.path) if bool(row["copy"]) == distorted]
     rows.sort(key=lambda row: (row["digest"], row["copy"]))
     return [
-        Lesson(
+        PieceExamples(
             row["writer"],
             row["letters"],
             list(np.array(row["traces"], np.float32).reshape(-1, POINTS, CHANNELS)),

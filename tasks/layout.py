@@ -9,13 +9,13 @@ from inkstream.errors import SampleError
 from inkstream.evaluation.layout import TextLines, boxes_of, matching_lines
 from inkstream.files import write_bytes
 from inkstream.formats.document import digest_of_bytes
-from inkstream.formats.pages.page import Page
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
+from inkstream.formats.page_xml.layout_file import LayoutFile
 from inkstream.formats.sources import Source
 from inkstream.image.regions import Region, cut_out
 from inkstream.layout.finder import Finder
 from inkstream.layout.head import head_to_onnx
-from inkstream.layout.lessons import Lesson, make_lesson
+from inkstream.layout.lessons import FinderExample, make_lesson
 from inkstream.reading.reader import Reader
 from inkstream.reading.store import FINDER, Model
 from inkstream.storage.cache import Entry
@@ -48,7 +48,7 @@ class OutlinedPage:
 
 def whole_page(file: Path) -> tuple[Array, TextLines]:
     document = Source.named(file).document()
-    if not isinstance(document, Page):
+    if not isinstance(document, LayoutFile):
         raise SampleError("is no ALTO or PAGE file")
     return document.whole()
 
@@ -64,7 +64,7 @@ def train_finder(out: Path, lessons: Sequence[Entry], steps: int) -> None:
     from inkstream.layout.training import train_head
 
     prepare_pytorch()
-    arrays = train_head([Lesson(**read_arrays(lesson.path)) for lesson in lessons], steps, Curve(out).add)
+    arrays = train_head([FinderExample(**read_arrays(lesson.path)) for lesson in lessons], steps, Curve(out).add)
     write_bytes(out / FINDER, head_to_onnx(arrays))
 
 
@@ -73,7 +73,7 @@ def read_outlined_page(out: Path, model: Model, code: Sequence[Code], mode: str,
     """Its lines as they are found, and the readings of those that are given."""
     grey, given = whole_page(page.file)
     reader = kept_reader(out, model, mode)
-    lines = reader.for_pages().lines(ScanPage("", grey))
+    lines = reader.for_pages().lines(PageSource("", grey))
     LINES.write(out, (line_row(line, "", page.digest) for line in lines))
     return {"given": [_text_in(reader, grey, region) for region, _ in given]}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from inkstream.errors import BlankError, DataError, SampleError, StorageError
 from inkstream.formats.export.folder import save_xml
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
 from inkstream.layout.finder import Finder
 from inkstream.layout.pages import placed
 from inkstream.layout.transcripts import match_readings, match_widths, unmatched
@@ -37,14 +37,14 @@ def kept_reader(out: Path, model: Model, mode: str) -> Reader:
     return reader
 
 
-def require_unchanged(page: ScanPage, digest: str) -> None:
+def require_unchanged(page: PageSource, digest: str) -> None:
     """Or a wrong result would be cached."""
     if page.digest != digest:
         raise StorageError(f"{page}: has changed or gone since the run began, or a worker can't see it; run again")
 
 
 @stage
-def read_page(out: Path, model: Model, code: Sequence[Code], mode: str, page: ScanPage, digest: str) -> None:
+def read_page(out: Path, model: Model, code: Sequence[Code], mode: str, page: PageSource, digest: str) -> None:
     lines = kept_reader(out, model, mode).for_pages(SHORTLIST).lines(page)
     require_unchanged(page, digest)
     LINES.write(out, (line_row(line, "", digest) for line in lines))
@@ -59,13 +59,13 @@ def align_transcript(
     out: Path,
     model: Model | None,
     code: Sequence[Code],
-    pages: Sequence[ScanPage],
+    pages: Sequence[PageSource],
     digest: str,
     text: Sequence[str],
     right_to_left: bool,
 ) -> Notes:
     """An ALTO file for each page, with the lines that surely match. With no `model`, their widths alone decide."""
-    found: list[tuple[ScanPage, Line]] = []
+    found: list[tuple[PageSource, Line]] = []
     errors = []
     try:
         reader = kept_reader(out, model, "open").without_lexicon(text) if model else None
@@ -100,7 +100,7 @@ def align_transcript(
     return {"errors": errors}
 
 
-def _unread_lines(page: ScanPage, right_to_left: bool) -> list[Line]:
+def _unread_lines(page: PageSource, right_to_left: bool) -> list[Line]:
     grey = page.load()
     layout = Finder().find(grey, right_to_left, angle=0.0)
     return [placed(Result(None, None, None), line, grey.shape) for line in layout.lines if not line.sideways]

@@ -9,9 +9,9 @@ import numpy as np
 from PIL import Image
 
 from inkstream.errors import SampleError, StorageError
-from inkstream.formats.conventions import plain_text
-from inkstream.formats.hands import HandPage
-from inkstream.formats.pages.page import Page
+from inkstream.formats.corpora.conventions import plain_text
+from inkstream.formats.corpora.hands import TranscribedScan
+from inkstream.formats.page_xml.layout_file import LayoutFile
 from inkstream.formats.sources import Source
 from inkstream.image.clean import clean
 from inkstream.image.regions import cut_out
@@ -29,7 +29,7 @@ Labelled = tuple[Any, str, str]  # a function that loads a scan, the label, and 
 
 @stage
 def cut_pages(
-    out: Path, pages: Sequence[HandPage], hands: Sequence[str], config: CleanConfig, alphabet: Alphabet
+    out: Path, pages: Sequence[TranscribedScan], hands: Sequence[str], config: CleanConfig, alphabet: Alphabet
 ) -> Notes:
     """`hands` has a name for the hand of each page."""
     lines = (line for page, hand in zip(pages, hands, strict=True) for line in _lines_of(page, hand))
@@ -43,12 +43,12 @@ def clean_samples(out: Path, split: Split, corpus: str, config: CleanConfig, alp
     return _save(out, lines, config, alphabet)
 
 
-def _lines_of(page: HandPage, hand: str) -> Iterator[Labelled]:
+def _lines_of(page: TranscribedScan, hand: str) -> Iterator[Labelled]:
     try:
         document = Source.named(page.file).document()
     except SampleError as error:
         raise StorageError(f"{page.file}: has changed or gone since the run began ({error}); run again") from None
-    assert isinstance(document, Page)
+    assert isinstance(document, LayoutFile)
     try:
         grey, lines = document.whole()
     except SampleError:

@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from inkstream.compiling import noticing
 from inkstream.errors import StorageError
 from inkstream.formats.text import describe
+from inkstream.machine.compiling import noticing
 from inkstream.storage.cache import Entry
 
 CURVE = "curve.jsonl"

@@ -9,7 +9,7 @@ from conftest import computed
 from PIL import Image
 
 import inkstream
-from inkstream.formats.corpus import read_corpus
+from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.reading.store import load_model
 from inkstream.synthetic.pages import write_page
 

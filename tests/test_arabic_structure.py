@@ -11,8 +11,8 @@ from scipy.special import logsumexp
 
 import inkstream
 from inkstream.evaluation.cuts import score_cuts
-from inkstream.formats.corpus import read_corpus
-from inkstream.formats.ifnenit import LETTERS
+from inkstream.formats.corpora.corpus import read_corpus
+from inkstream.formats.corpora.ifnenit import LETTERS
 from inkstream.hmm.posteriors import column_posteriors
 from inkstream.image.band import projection_band, refined_band
 from inkstream.image.diacritics import Components, marks_by_position, marks_by_shape

@@ -13,9 +13,9 @@ from conftest import computed
 from PIL import Image, features
 
 import inkstream
-from inkstream.formats.conventions import plain_text
-from inkstream.formats.corpus import read_corpus
-from inkstream.formats.hands import pages_by_hand
+from inkstream.formats.corpora.conventions import plain_text
+from inkstream.formats.corpora.corpus import read_corpus
+from inkstream.formats.corpora.hands import pages_by_hand
 from inkstream.network.examples import frames_needed, widened
 from inkstream.network.mixture import MAX_SHOWINGS, order_of_showing, showings_by_hand
 from inkstream.network.pretrained.difference import to_difference, with_difference

@@ -5,7 +5,7 @@ import csv
 import pytest
 
 import inkstream
-from inkstream.formats.corpus import read_corpus
+from inkstream.formats.corpora.corpus import read_corpus
 
 
 @pytest.mark.parametrize(

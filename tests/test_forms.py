@@ -12,7 +12,7 @@ from PIL import Image, ImageDraw
 
 import inkstream
 from inkstream.environment import Environment
-from inkstream.formats.scans import pages_of
+from inkstream.formats.page_sources import pages_of
 from inkstream.forms.registration import Registrar
 from inkstream.forms.template import read_template
 from inkstream.image.regions import map_points

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from inkstream.errors import DataError, SampleError
-from inkstream.formats.corpus import read_corpus
+from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.formats.ink.traces import decode_trace
 from inkstream.formats.inputs import list_inputs
 from inkstream.formats.sources import Shelf, Source, load_given

@@ -14,8 +14,8 @@ from conftest import QUICK_FLAGS
 from PIL import Image
 
 from inkstream.errors import DataError, SampleError
-from inkstream.formats.corpus import read_corpus
-from inkstream.formats.images import load_grey
+from inkstream.formats.corpora.corpus import read_corpus
+from inkstream.formats.scans.images import load_grey
 from inkstream.synthetic.corpus import draw_word
 
 TOWNS = ["Graz", "St. Pölten", "Linz, Süd", "007"]

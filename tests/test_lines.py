@@ -11,7 +11,7 @@ import inkstream
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Prediction
 from inkstream.flows.settling import mostly_unique_phrases
-from inkstream.formats.corpus import Pinned, complete_splits, read_corpus
+from inkstream.formats.corpora.corpus import Pinned, complete_splits, read_corpus
 from inkstream.formats.samples import Sample
 from inkstream.formats.sources import Source
 from inkstream.fusion import logistic

@@ -8,7 +8,7 @@ from rapidfuzz.distance import Levenshtein
 
 import inkstream
 from inkstream.environment import Environment
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
 from inkstream.image.clean import isolate_writing
 from inkstream.image.hatching import without_pattern
 from inkstream.image.light import mended
@@ -179,7 +179,7 @@ def marked(level, sheet=FORM.blank):
 
 
 def cells_of(extractor, sheet):
-    (record,) = extractor.records(ScanPage("", sheet))
+    (record,) = extractor.records(PageSource("", sheet))
     assert not record.error
     return record.fields
 

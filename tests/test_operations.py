@@ -23,7 +23,7 @@ from PIL import Image
 import inkstream
 from inkstream.environment import Environment
 from inkstream.flows.deploy import read_plans
-from inkstream.formats.corpus import PINNED
+from inkstream.formats.corpora.corpus import PINNED
 from inkstream.reading.store import load_model
 from inkstream.storage import room, servers
 from inkstream.storage.cache import Entry, lease, list_cache, prune_cache

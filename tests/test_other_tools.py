@@ -14,8 +14,8 @@ import pytest
 from PIL import Image
 
 import inkstream
-from inkstream.formats.corpus import read_corpus
-from inkstream.formats.label_studio import task_of
+from inkstream.formats.bundles.label_studio import task_of
+from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.synthetic.corpus import draw_word
 from inkstream.synthetic.pages import write_page
 

@@ -6,7 +6,7 @@ from lxml import etree
 from PIL import Image
 
 from inkstream.errors import SampleError
-from inkstream.formats.corpus import read_corpus
+from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.formats.inputs import list_inputs
 from inkstream.formats.sources import Source
 from inkstream.results import Result

@@ -16,9 +16,9 @@ from rapidfuzz.distance import Levenshtein
 
 import inkstream
 from inkstream.evaluation.layout import overlaps
-from inkstream.formats.corpus import read_corpus
-from inkstream.formats.images import load_grey
-from inkstream.formats.scans import pages_of
+from inkstream.formats.corpora.corpus import read_corpus
+from inkstream.formats.page_sources import pages_of
+from inkstream.formats.scans.images import load_grey
 from inkstream.layout.finder import Finder
 from inkstream.layout.guard import is_page
 from inkstream.storage.results import PAGE_RESULTS

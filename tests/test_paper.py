@@ -11,7 +11,7 @@ from PIL import Image, ImageDraw
 
 import inkstream
 from inkstream.evaluation.predictions import Reading, fit_calibration, read_with_each
-from inkstream.formats.corpus import read_corpus
+from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.fusion.ranking import Calibration
 from inkstream.image.binarize import find_darkness
 from inkstream.image.clean import clean

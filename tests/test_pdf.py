@@ -16,8 +16,8 @@ from PIL import Image
 import inkstream
 from inkstream.formats.export import searchable
 from inkstream.formats.export.searchable import write_searchable
-from inkstream.formats.images import load_grey
-from inkstream.formats.scans import pages_of
+from inkstream.formats.page_sources import pages_of
+from inkstream.formats.scans.images import load_grey
 from inkstream.synthetic.pages import draw_line
 
 SIZE = (1200, 800)  # pixels, at 144 dpi

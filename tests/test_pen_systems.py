@@ -24,7 +24,7 @@ from inkstream.synthetic.corpus import write_ink, write_ink_corpus
 from inkstream.systems.lattice import characters, words
 from inkstream.systems.lattice.segmentation import best_first
 from inkstream.systems.lattice.words import WordIndex
-from inkstream.systems.primitives.network import CursiveAlphabet, Layout
+from inkstream.systems.primitives.network import CursiveAlphabet, StateLayout
 
 TEXTS = ["the quick brown fox", "jumps over lazy dogs", "Six vexing men, too", "we buy 12 jam packs."]
 ODD_INK = [[[[0, 0], [1, 0]]], [[[0, 0]], [[5, 9]]], [[[0, 0], [0, 0], [0, 9]], []], [[[0, 0], [9, 9], [0, 0]] * 3]]
@@ -68,7 +68,7 @@ def test_discrete_laws_by_hand():
 
 
 def test_empty_transitions_equal_brute_force():
-    rng, layout = np.random.default_rng(0), Layout(("a", "b"), np.array([2, 1]), 2)
+    rng, layout = np.random.default_rng(0), StateLayout(("a", "b"), np.array([2, 1]), 2)
     passed, repeated = rng.uniform(0.2, 0.6, (2, layout.states))
     scores, models, best = rng.normal(0, 2, (4, layout.states)), layout.models, -math.inf
     for a, b in itertools.product(range(2), repeat=2):

@@ -16,7 +16,7 @@ from conftest import QUICK_FLAGS, WORDS, command, until
 
 import inkstream
 from inkstream.environment import Environment
-from inkstream.formats.corpus import read_corpus
+from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.review.call import Call
 from inkstream.review.server import listen, make_app
 from inkstream.review.session import open_session

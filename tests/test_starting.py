@@ -29,7 +29,7 @@ from inkstream.tasks import pipeline
 LOOPS = """
 import sys
 from contextlib import nullcontext
-from inkstream.compiling import compiled, inner, noticing
+from inkstream.machine.compiling import compiled, inner, noticing
 
 @inner
 def twice(number):
@@ -134,7 +134,7 @@ def test_the_interval_is_scipys(right, count):
 
 
 CALLER = """
-from inkstream.compiling import compiled
+from inkstream.machine.compiling import compiled
 import callee
 from callee import STEP
 
@@ -144,12 +144,14 @@ def total(count):
 
 print(total(5), sum(total._dispatcher.stats.cache_misses.values()))
 """
-CALLEE = "from inkstream.compiling import inner\nSTEP = {}\n@inner\ndef twice(number):\n    return {} * number\n"
+CALLEE = (
+    "from inkstream.machine.compiling import inner\nSTEP = {}\n@inner\ndef twice(number):\n    return {} * number\n"
+)
 
 
 @pytest.mark.parametrize("numba_has_changed", [False, True])
 def test_machine_code_goes_stale_with_anything_that_it_inlines(numba_has_changed, tmp_path):
-    changed = "import inkstream.machine_cache as own\nown.PRIVATE_NAMES[own.FunctionCache] = ('_renamed',)\n"
+    changed = "import inkstream.machine.cache as own\nown.PRIVATE_NAMES[own.FunctionCache] = ('_renamed',)\n"
     (tmp_path / "caller.py").write_text(changed * numba_has_changed + CALLER)
 
     def run(step, factor):

@@ -16,10 +16,10 @@ from PIL import Image
 
 from inkstream.config import make_config, parse_assignments
 from inkstream.errors import ConfigError, DataError, InputWarning, SampleError
-from inkstream.formats.corpus import complete_splits, read_corpus
-from inkstream.formats.images import load_grey
+from inkstream.formats.corpora.corpus import complete_splits, read_corpus
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Sample
+from inkstream.formats.scans.images import load_grey
 from inkstream.formats.sources import Source
 from inkstream.settings.sections import DataConfig
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from inkstream.compiling import compiled
-from inkstream.vectors import LANES, larger, largest, load, plus, repeated, store, total, where_larger
+from inkstream.machine.compiling import compiled
+from inkstream.machine.vectors import LANES, larger, largest, load, plus, repeated, store, total, where_larger
 
 
 def every_instruction(numbers, out):

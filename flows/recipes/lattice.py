@@ -3,7 +3,7 @@
 from inkstream.errors import DataError
 from inkstream.flows.recipes import Course
 from inkstream.flows.request import Training
-from inkstream.formats.corpus import read_corpus
+from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.formats.samples import Sample
 from inkstream.storage.cache import Entry
 from inkstream.tasks.dataset import Split, with_digests

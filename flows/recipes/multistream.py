@@ -7,7 +7,7 @@ from inkstream.flows.recipes.frames import copies_for, plan_frames, plan_words
 from inkstream.flows.request import Training
 from inkstream.formats.sources import kind_of
 from inkstream.storage.cache import Entry
-from inkstream.tasks.fusion import Lesson, fuse
+from inkstream.tasks.fusion import FusionExamples, fuse
 from inkstream.tasks.streams import adapt, train
 
 MIN_TUNING = 30  # valid samples; with fewer, tuned weights stay equal
@@ -33,10 +33,10 @@ def plan(course: Course) -> Entry:
     frames = {name: plan_frames(course, words, name) for name in config.streams}
     lesson = None
     if len(frames) > 1 and config.fusion.weights in ("letter", "state"):
-        lesson = Lesson(list(frames.values()), data.train, ())
+        lesson = FusionExamples(list(frames.values()), data.train, ())
     elif len(frames) > 1 and config.fusion.weights == "tuned" and len(data.valid) >= MIN_TUNING:
         held = plan_words(course, data.valid)
-        lesson = Lesson([plan_frames(course, held, name) for name in frames], data.valid, course.lexicon.words)
+        lesson = FusionExamples([plan_frames(course, held, name) for name in frames], data.valid, course.lexicon.words)
     trained = {}
     for name, tables in frames.items():
         lessons = (tables, data.train, alphabet)

@@ -24,8 +24,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a run that is told to stop tidies up as after Ctrl-C
 
     from inkstream.cli.app import app
-    from inkstream.compiling import noticing
     from inkstream.errors import InkstreamError
+    from inkstream.machine.compiling import noticing
 
     try:
         with _saying_guesses(), noticing(_compiling_notice()):

@@ -83,7 +83,7 @@ def _with_truth(
     skipped: list[dict[str, str]],
 ) -> Iterator[tuple["Segmentation", list[int]]]:
     from inkstream.evaluation.cuts import aligned_cuts, read_cuts
-    from inkstream.formats.corpus import choose_split, read_corpus
+    from inkstream.formats.corpora.corpus import choose_split, read_corpus
     from inkstream.formats.sources import Source
     from inkstream.reading.letters import LetterReader
     from inkstream.storage.opening import open_reader

@@ -24,7 +24,7 @@ def check(
     """Count a data set's samples, and list those that training would skip."""
     from inkstream.config import make_config
     from inkstream.evaluation.check import examine, summarize
-    from inkstream.formats.corpus import read_corpus
+    from inkstream.formats.corpora.corpus import read_corpus
 
     listing = read_corpus(data, make_config(options.settings_of(None, protocol)).data, transcripts=True)
     findings = list(with_progress(examine(listing, workers), len(listing.samples), "checked"))
@@ -53,7 +53,7 @@ def audit(
     """Rank the labels that a model believes are wrong. No file of the data set is changed."""
     from inkstream.evaluation.audit import Suspect, judge_all, render_audit
     from inkstream.files import write_text
-    from inkstream.formats.corpus import choose_split, read_corpus
+    from inkstream.formats.corpora.corpus import choose_split, read_corpus
     from inkstream.formats.samples import Problem
     from inkstream.reading.sampling import for_labels
     from inkstream.storage.opening import open_reader
@@ -91,7 +91,7 @@ def baselines(
 
     from inkstream.config import make_config
     from inkstream.evaluation.baselines import CLOSE_PIXELS, baseline_errors
-    from inkstream.formats.corpus import choose_split, read_corpus
+    from inkstream.formats.corpora.corpus import choose_split, read_corpus
 
     config = make_config(options.settings_of(None, protocol)).data
     errors = []
@@ -131,10 +131,10 @@ def get(
     url: Annotated[str | None, typer.Option(help="Another address of the same archive.")] = None,
 ) -> None:
     """Download a public corpus, check it, and lay it out as a data set."""
-    from inkstream.formats.public.dhsd import DHSD
-    from inkstream.formats.public.fetching import fetch
-    from inkstream.formats.public.manuscripts import MANUSCRIPTS
-    from inkstream.formats.public.poilus import POILUS
+    from inkstream.formats.corpora.public.dhsd import DHSD
+    from inkstream.formats.corpora.public.fetching import fetch
+    from inkstream.formats.corpora.public.manuscripts import MANUSCRIPTS
+    from inkstream.formats.corpora.public.poilus import POILUS
     from inkstream.formats.samples import SPLITS
 
     corpora = {"dhsd": DHSD, "poilus": POILUS, **MANUSCRIPTS}

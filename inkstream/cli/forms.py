@@ -27,7 +27,7 @@ def extract(
     as_json: options.Json = False,
 ) -> None:
     """Read filled forms or tables. Prints a row for each form or entry, separated by tabs."""
-    from inkstream.formats.scans import list_scans
+    from inkstream.formats.page_sources import list_scans
     from inkstream.forms.extraction import named_errors
     from inkstream.parallel import map_in_order
     from inkstream.storage.opening import open_extractor

@@ -42,8 +42,8 @@ def tasks(
     from PIL import Image
 
     from inkstream.files import printable, write_bytes, write_text
+    from inkstream.formats.bundles.label_studio import PAGE_CONFIG, SAMPLE_CONFIG, task_of
     from inkstream.formats.document import digest_of_bytes
-    from inkstream.formats.label_studio import PAGE_CONFIG, SAMPLE_CONFIG, task_of
     from inkstream.storage.opening import open_reader
 
     reader = open_reader(model, Environment.read(), lexicon, settings=options.settings_of(None, language=language))
@@ -82,8 +82,8 @@ def _instructions(out: Path) -> str:
 
 
 def _samples(reader: "Reader", inputs: Sequence[str]) -> Iterator[Shown]:
-    from inkstream.formats.images import line_png
     from inkstream.formats.inputs import list_inputs
+    from inkstream.formats.scans.images import line_png
 
     listed = list_inputs(inputs, "image")
     for note in listed.notes:
@@ -97,7 +97,7 @@ def _samples(reader: "Reader", inputs: Sequence[str]) -> Iterator[Shown]:
 
 def _pages(reader: "Reader", inputs: Sequence[str]) -> Iterator[Shown]:
     from inkstream.formats.export.pictures import scan_file
-    from inkstream.formats.scans import list_scans
+    from inkstream.formats.page_sources import list_scans
 
     listed = list_scans(inputs)
     for note in listed.notes:

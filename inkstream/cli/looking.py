@@ -101,7 +101,7 @@ def inspect(
 
 
 def _inspect_page(model: str, input: str, out: Path) -> None:
-    from inkstream.formats.scans import chosen_page
+    from inkstream.formats.page_sources import chosen_page
     from inkstream.pictures.pages import draw_page
     from inkstream.pictures.samples import save_figure
     from inkstream.storage.opening import open_reader
@@ -115,7 +115,7 @@ def _inspect_page(model: str, input: str, out: Path) -> None:
 
 
 def _inspect_sheet(model: str, template: str, input: str, out: Path) -> None:
-    from inkstream.formats.scans import chosen_page
+    from inkstream.formats.page_sources import chosen_page
     from inkstream.pictures.forms import draw_sheet
     from inkstream.pictures.samples import save_figure
     from inkstream.storage.opening import open_extractor

@@ -18,7 +18,7 @@ def read_pages(
 ) -> Iterator[Line]:
     """The lines of all pages, as they are read and saved."""
     from inkstream.formats.export.folder import ExportFolder
-    from inkstream.formats.scans import list_scans
+    from inkstream.formats.page_sources import list_scans
     from inkstream.layout.pages import numbered
     from inkstream.parallel import map_in_order
 

@@ -158,7 +158,7 @@ def _plan_copies(sources: Sequence["Source"], folder: Path) -> dict[Path, Path]:
 
 
 def _write_copies(copies: Mapping[Path, Path], sources: Sequence["Source"], results: Sequence[Result]) -> None:
-    from inkstream.formats.pages.page import Page
+    from inkstream.formats.page_xml.layout_file import LayoutFile
 
     by_file: dict[Path, dict[int, Result]] = defaultdict(dict)
     for source, result in zip(sources, results, strict=True):
@@ -167,5 +167,5 @@ def _write_copies(copies: Mapping[Path, Path], sources: Sequence["Source"], resu
     a_source_of = {source.file: source for source in sources}
     for file, readings in by_file.items():
         page = a_source_of[file].document()
-        assert isinstance(page, Page)
+        assert isinstance(page, LayoutFile)
         page.save_copy(copies[file], readings)

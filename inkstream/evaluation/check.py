@@ -10,9 +10,9 @@ import numpy as np
 
 from inkstream.config import Config
 from inkstream.errors import SampleError
-from inkstream.formats.corpus import complete_splits
+from inkstream.formats.corpora.corpus import complete_splits
+from inkstream.formats.page_sources import pages_of
 from inkstream.formats.samples import Listing, Problem, Sample
-from inkstream.formats.scans import pages_of
 from inkstream.formats.sources import Source, kind_of
 from inkstream.image.clean import clean
 from inkstream.parallel import map_in_order

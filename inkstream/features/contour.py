@@ -7,9 +7,9 @@ Each frame counts the contour points in its window three ways: by Freeman direct
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.features.grid import window_sums
 from inkstream.image.skeleton import Strokes
+from inkstream.machine.compiling import compiled
 
 WINDOW = 4  # pixels
 OPPOSITE = 8

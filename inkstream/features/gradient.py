@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.features.grid import soft_bands, window_sums
 from inkstream.image.skeleton import Strokes
+from inkstream.machine.compiling import compiled
 
 DIRECTIONS = 8
 BANDS = 6

@@ -17,11 +17,11 @@ import numpy as np
 from scipy import ndimage
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.image.contours import loops
 from inkstream.image.graphemes import Grapheme
 from inkstream.image.skeleton import branch_points, end_points
 from inkstream.image.structure import Structure
+from inkstream.machine.compiling import compiled
 
 FEATURES = 74
 

@@ -10,7 +10,7 @@ from skimage.feature import hog
 from skimage.morphology import skeletonize
 
 from inkstream.arrays import Array
-from inkstream.image.clean import Word
+from inkstream.image.clean import CleanedImage
 from inkstream.image.levels import bounding_box
 
 HEIGHT = 100
@@ -19,7 +19,7 @@ PEN = 2.0  # pixels of blur on the skeleton, without which a gradient would only
 DIRECTIONS = 9
 
 
-def standard_skeleton(word: Word) -> Array:
+def standard_skeleton(word: CleanedImage) -> Array:
     """The level, upright word stretched to 100×400 and thinned by Zhang and Suen's method."""
     top, bottom, left, right = bounding_box(word.mask)
     cropped = Image.fromarray(word.levels[top:bottom, left:right])

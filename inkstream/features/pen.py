@@ -3,10 +3,10 @@
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.ink.normalize import PenWord
 from inkstream.ink.path import late_marks, shifted
 from inkstream.ink.strokes import resample
+from inkstream.machine.compiling import compiled
 
 VICINITY = 4  # points on each side
 MAP_ROWS = 7

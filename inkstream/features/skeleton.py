@@ -3,10 +3,10 @@
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.features.grid import soft_bands, window_sums
 from inkstream.image.contours import STEP_X, STEP_Y
 from inkstream.image.skeleton import Strokes
+from inkstream.machine.compiling import compiled
 
 BANDS = 5
 WINDOW = 4  # pixels

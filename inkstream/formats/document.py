@@ -17,7 +17,7 @@ Characters = tuple[tuple[str, tuple[int, ...]], ...]  # of ink: each with the pl
 
 
 @dataclass(frozen=True)
-class Entry:
+class SampleInfo:
     """What a file says about one of its samples."""
 
     text: str = ""
@@ -30,7 +30,7 @@ class Entry:
 class Document(ABC):
     """An opened file. Its methods raise `SampleError` with the cause alone, as callers add the name."""
 
-    entries: Sequence[Entry] = (Entry(),)
+    entries: Sequence[SampleInfo] = (SampleInfo(),)
     notes: Sequence[str] = ()  # worth a warning, but nothing is lost
     companions: Sequence[Path] = ()  # files that belong to it, and so are no samples of their own
 

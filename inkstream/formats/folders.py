@@ -8,8 +8,8 @@ from pathlib import Path
 
 from inkstream.errors import DataError
 from inkstream.files import printable
-from inkstream.formats import images
 from inkstream.formats.samples import Listing, Problem, Sample
+from inkstream.formats.scans import images
 from inkstream.formats.sources import Source
 from inkstream.formats.text import describe, normalize_label, read_text
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import DataError
-from inkstream.formats import tables
-from inkstream.formats.columns import LEXICON_COLUMNS as COLUMNS
+from inkstream.formats.tables import table_files
+from inkstream.formats.tables.columns import LEXICON_COLUMNS as COLUMNS
 from inkstream.formats.text import normalize_label, read_text
 
 
@@ -80,15 +80,15 @@ class Lexicon:
 
 def _read(path: Path) -> Lexicon:
     """A table, or a plain list in which only a tab separates cells: commas and spaces belong to the entries."""
-    if path.suffix.lower() in tables.SUFFIXES:
+    if path.suffix.lower() in table_files.SUFFIXES:
         rows = _rows_of_table(path)
     else:
         text = read_text(path)
         if _has_header(text):
-            rows = tables.read_table(path, COLUMNS, ["text"]) or []
+            rows = table_files.read_table(path, COLUMNS, ["text"]) or []
         elif "\t" in text:
             lines = [(number, line.strip().split("\t")) for number, line in enumerate(text.split("\n"), 1)]
-            rows = tables.name_rows(lines, {"text": 0, "frequency": 1}, 2)
+            rows = table_files.name_rows(lines, {"text": 0, "frequency": 1}, 2)
         else:
             return Lexicon._merged(((line, None) for line in text.split("\n")), str(path))
     for row in rows:
@@ -98,14 +98,14 @@ def _read(path: Path) -> Lexicon:
     return Lexicon._merged(entries, str(path))
 
 
-def _rows_of_table(path: Path) -> list[tables.Row]:
-    first = next(tables.layouts(path), [])
+def _rows_of_table(path: Path) -> list[table_files.Row]:
+    first = next(table_files.layouts(path), [])
     # In a single column, a later row that says "Name" is an entry and no header.
     one_column = not any(cell.strip() for _, cells in first for cell in cells[1:])
-    rows = tables.read_table(path, COLUMNS, ["text"], 1 if one_column else tables.TITLE_ROWS)
+    rows = table_files.read_table(path, COLUMNS, ["text"], 1 if one_column else table_files.TITLE_ROWS)
     if rows is not None:
         return rows
-    rows = tables.name_rows(first, {"text": 0, "frequency": 1}, 2)
+    rows = table_files.name_rows(first, {"text": 0, "frequency": 1}, 2)
     if path.suffix.lower() == ".csv" and rows and re.fullmatch(r"(\s*\d+,\d+\s*\n)+", read_text(path) + "\n"):
         raise DataError(
             f"{path}: these may be numbers with a comma, or entries with counts; add a header or save as .txt"

@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
+from inkstream.formats.bundles.embedded import EMBEDDED_IMAGES
+from inkstream.formats.bundles.label_studio import LABEL_STUDIO
 from inkstream.formats.document import Format
-from inkstream.formats.embedded import EMBEDDED_IMAGES
-from inkstream.formats.images import IMAGE
 from inkstream.formats.ink.canvas import CANVAS
 from inkstream.formats.ink.inkml import INKML
 from inkstream.formats.ink.unipen import UNIPEN
-from inkstream.formats.label_studio import LABEL_STUDIO
-from inkstream.formats.pages.alto import ALTO
-from inkstream.formats.pages.page_xml import PAGE
+from inkstream.formats.page_xml.alto import ALTO
+from inkstream.formats.page_xml.page import PAGE
+from inkstream.formats.scans.images import IMAGE
 from inkstream.formats.text import sniff_text
 
 PAGE_FORMATS = (ALTO, PAGE)

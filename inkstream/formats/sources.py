@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.errors import DataError, SampleError
-from inkstream.formats.document import Document, Entry, Format, Kind, digest_of_bytes
-from inkstream.formats.images import IMAGE, load_scan
+from inkstream.formats.document import Document, Format, Kind, SampleInfo, digest_of_bytes
 from inkstream.formats.ink.canvas import strokes_in
 from inkstream.formats.registry import format_of
+from inkstream.formats.scans.images import IMAGE, load_scan
 from inkstream.formats.text import describe
 from inkstream.image.scan import Scan
 from inkstream.ink.strokes import Ink
@@ -107,7 +107,7 @@ class Source:
             return [self]
         return [replace(self, name=f"{self.file}#{number}", region=number) for number in range(1, count + 1)]
 
-    def entry(self) -> Entry:
+    def entry(self) -> SampleInfo:
         document = self.document()
         return document.entries[self._index(document)]
 

@@ -19,7 +19,7 @@ LEAD = 0.6  # line heights by which an entry's first line may stand above the ma
 
 
 @dataclass(frozen=True)
-class TableLine:
+class FoundInColumn:
     scan: Scan  # cut out of the squared table
     region: Region  # in the scan as it was given
     foot: float  # the row of its baseline in the squared table
@@ -30,7 +30,7 @@ class TableLine:
 class SquaredTable(NamedTuple):
     grey: Array
     lanes: list[Lane]
-    columns: list[list[TableLine]]  # each one's lines, from top to bottom
+    columns: list[list[FoundInColumn]]  # each one's lines, from top to bottom
 
 
 def table_lines(grey: Array, to_scan: Array, edges: Sequence[tuple[Array, Array]], finder: Finder) -> SquaredTable:
@@ -57,15 +57,15 @@ def table_lines(grey: Array, to_scan: Array, edges: Sequence[tuple[Array, Array]
     return SquaredTable(squared, lanes, columns)
 
 
-def _line(squared: Array, region: Region, to_scan: Array) -> TableLine:
+def _line(squared: Array, region: Region, to_scan: Array) -> FoundInColumn:
     assert region.baseline is not None
     height = cv2.contourArea(region.outline.astype(np.float32)) / np.ptp(region.outline[:, 0])
-    return TableLine(
+    return FoundInColumn(
         cut_out(squared, region), region.mapped(to_scan), float(region.baseline[:, 1].mean()), height, region.outline
     )
 
 
-def into_entries(columns: Sequence[Sequence[TableLine]], key: int) -> list[list[list[TableLine]]]:
+def into_entries(columns: Sequence[Sequence[FoundInColumn]], key: int) -> list[list[list[FoundInColumn]]]:
     """For each entry, the lines of each column. Each line of the column `key` starts one.
 
     Lines above the first, which may go on from the page before, make an entry of their own.
@@ -76,7 +76,7 @@ def into_entries(columns: Sequence[Sequence[TableLine]], key: int) -> list[list[
     feet = np.array([line.foot for line in columns[key]])
     lead = LEAD * np.median([line.height for line in lines])
     starts = feet - np.minimum(lead, np.diff(feet, prepend=-np.inf) / 2)
-    entries: list[list[list[TableLine]]] = [[[] for _ in columns] for _ in range(len(starts) + 1)]
+    entries: list[list[list[FoundInColumn]]] = [[[] for _ in columns] for _ in range(len(starts) + 1)]
     for place, column in enumerate(columns):
         for line in column:
             entries[np.searchsorted(starts, line.foot, "right")][place].append(line)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from inkstream.errors import BlankError, ConfigError, SampleError
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
+from inkstream.forms.cutting import CutForm, FormCutter, Written
 from inkstream.forms.entries import as_one_line
-from inkstream.forms.sheets import Sheet, SheetCutter, Written
 from inkstream.forms.template import Field, Template, blaming
 from inkstream.forms.ties import Combinations, Witness
 from inkstream.image.regions import cut_out
@@ -36,7 +36,7 @@ class Extractor:
         self.template = template
         self.reader = reader
         self.others = others
-        self.cutter = SheetCutter(template, reader.for_pages().finder)
+        self.cutter = FormCutter(template, reader.for_pages().finder)
         self.ties = [Combinations(tie) for tie in template.ties]
         self.readers = {}
         self._untied: dict[str, Reader | None] = {}  # for each tied field, the reader that it would have by itself
@@ -83,7 +83,7 @@ class Extractor:
             f"{cell.key}: {warning}" for cell in guided for warning in self.readers[cell.name].lexicon_warnings()
         ]
 
-    def records(self, page: ScanPage) -> list[Record]:
+    def records(self, page: PageSource) -> list[Record]:
         """A page that fails gives one record with the cause, and no name before it yet."""
         try:
             cells = self.cells_of(self.cut(page))
@@ -91,12 +91,12 @@ class Extractor:
             return [Record(page.name, page.number, None, {}, str(error))]
         return [Record(page.name, page.number, row, fields) for row, fields in enumerate(cells, 1)]
 
-    def cut(self, page: ScanPage) -> Sheet:
+    def cut(self, page: PageSource) -> CutForm:
         self._read = {}
         grey, to_scan = page.load_square()
         return self.cutter.cut(grey, self._is_writing).stretched(to_scan)
 
-    def cells_of(self, sheet: Sheet) -> list[dict[str, Cell]]:
+    def cells_of(self, sheet: CutForm) -> list[dict[str, Cell]]:
         """Each entry of a table has the sheet's fields too."""
         if self.template.columns and not (sheet.entries or sheet.fields):
             raise BlankError(NO_ENTRIES)
@@ -187,5 +187,5 @@ def _has_several_lines(scan: Scan) -> bool:
     return int(np.count_nonzero(shares > LINE_SHARE)) > 1
 
 
-def named_errors(page: ScanPage, records: list[Record]) -> list[Record]:
+def named_errors(page: PageSource, records: list[Record]) -> list[Record]:
     return [replace(record, input=page.name, error=record.error and f"{page}: {record.error}") for record in records]

@@ -14,11 +14,11 @@ from inkstream.arrays import Array
 from inkstream.config import read_toml
 from inkstream.errors import ConfigError, InkstreamError
 from inkstream.formats.lexicon import Lexicon
-from inkstream.formats.pages.page import Page
+from inkstream.formats.page_sources import pages_of
+from inkstream.formats.page_xml.layout_file import LayoutFile
 from inkstream.formats.registry import PAGE_FORMATS
-from inkstream.formats.scans import pages_of
 from inkstream.formats.sources import Source
-from inkstream.formats.tables import plain_name
+from inkstream.formats.tables.table_files import plain_name
 from inkstream.forms.typed import read_typed
 from inkstream.language.frequencies import language_code
 from inkstream.language.patterns import matcher
@@ -211,7 +211,7 @@ def _from_regions(path: Path, source: Source) -> Template:
     """Tall regions that stand side by side are a table's columns, and the first of them starts its rows."""
     with blaming(path, "its scan"):
         page = source.document()
-        assert isinstance(page, Page)
+        assert isinstance(page, LayoutFile)
         reference = page.whole()[0]
         regions = page.named_regions()
     if not regions:

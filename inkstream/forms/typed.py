@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from inkstream.errors import DataError
-from inkstream.formats import tables
-from inkstream.formats.cells import unescaped
-from inkstream.formats.columns import MANIFEST_COLUMNS
 from inkstream.formats.samples import Problem, split_named
+from inkstream.formats.tables import table_files
+from inkstream.formats.tables.cells import unescaped
+from inkstream.formats.tables.columns import MANIFEST_COLUMNS
 from inkstream.formats.text import normalize_label
 
 SHEET_COLUMNS = {
@@ -21,12 +21,12 @@ SHEET_COLUMNS = {
 
 
 def read_typed(
-    path: Path, names: Sequence[str], required: Collection[str] = (), others: tables.Columns | None = None
-) -> list[tables.Row]:
+    path: Path, names: Sequence[str], required: Collection[str] = (), others: table_files.Columns | None = None
+) -> list[table_files.Row]:
     """The columns that it has of these `names`, and of some `others`. Case and separators in the header don't count."""
-    columns = {name: [tables.plain_name(name)] for name in names} | dict(others or {})
+    columns = {name: [table_files.plain_name(name)] for name in names} | dict(others or {})
     for wanted in [required] if required else [[name] for name in names]:
-        if (rows := tables.read_table(path, columns, wanted)) is not None:
+        if (rows := table_files.read_table(path, columns, wanted)) is not None:
             return [
                 replace(row, cells={name: normalize_label(cell) for name, cell in row.cells.items()}) for row in rows
             ]
@@ -34,12 +34,12 @@ def read_typed(
 
 
 @dataclass(frozen=True)
-class TypedSheet:
+class TypedForm:
     """What someone has typed in of one page."""
 
     scan: Path
     page: int
-    rows: list[tables.Row]
+    rows: list[table_files.Row]
     split: str = ""
     writer: str = ""
 
@@ -49,9 +49,11 @@ def find_typed_table(data: Path) -> Path:
     if not data.is_dir():
         return data
     candidates = [
-        path for path in sorted(data.iterdir()) if path.suffix.lower() in tables.SUFFIXES and path.name[0] not in ".~"
+        path
+        for path in sorted(data.iterdir())
+        if path.suffix.lower() in table_files.SUFFIXES and path.name[0] not in ".~"
     ]
-    naming = [path for path in candidates if tables.read_table(path, SHEET_COLUMNS, ["input"]) is not None]
+    naming = [path for path in candidates if table_files.read_table(path, SHEET_COLUMNS, ["input"]) is not None]
     if len(naming) != 1:
         found = ", ".join(path.name for path in naming) or "none"
         raise DataError(
@@ -60,15 +62,15 @@ def find_typed_table(data: Path) -> Path:
     return naming[0]
 
 
-def read_typed_sheets(path: Path, names: Sequence[str]) -> tuple[list[TypedSheet], list[Problem]]:
+def read_typed_sheets(path: Path, names: Sequence[str]) -> tuple[list[TypedForm], list[Problem]]:
     """A scan's path counts from the table's folder, or else from the working one, as `extract` writes it."""
-    taken = set(map(tables.plain_name, names))
+    taken = set(map(table_files.plain_name, names))
     others = {
         column: [name for name in known if name not in taken]
         for column, known in SHEET_COLUMNS.items()
         if column not in names
     }
-    sheets: dict[tuple[Path, int], TypedSheet] = {}
+    sheets: dict[tuple[Path, int], TypedForm] = {}
     problems = []
     for row in read_typed(path, names, ["input"], others):
         stated = {column: row.cells.get(column, "") for column in others}
@@ -83,7 +85,7 @@ def read_typed_sheets(path: Path, names: Sequence[str]) -> tuple[list[TypedSheet
         name = stated["input"].replace("\\", "/")
         scan = next((place for place in (path.parent / name, Path(name)) if place.exists()), path.parent / name)
         sheet = sheets.setdefault(
-            (scan, int(page)), TypedSheet(scan, int(page), [], split or "", stated.get("writer", ""))
+            (scan, int(page)), TypedForm(scan, int(page), [], split or "", stated.get("writer", ""))
         )
         cells = {name: unescaped(row.cells[name]) for name in names if name in row.cells}
         sheet.rows.append(replace(row, cells=cells))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array, offsets
-from inkstream.compiling import compiled
 from inkstream.hmm.graphs import Evidence, Graphs
+from inkstream.machine.compiling import compiled
 
 
 class Alignment(NamedTuple):

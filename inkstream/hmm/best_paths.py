@@ -6,11 +6,11 @@ import numpy as np
 
 from inkstream.arrays import Array, offsets, ranges
 from inkstream.hmm.graphs import Evidence, Graphs
-from inkstream.hmm.search import Network, search
+from inkstream.hmm.search import UnitNetwork, search
 
 
 def best_paths(
-    network: Network, graphs: Graphs, evidence: Evidence, beam: float, max_active: int
+    network: UnitNetwork, graphs: Graphs, evidence: Evidence, beam: float, max_active: int
 ) -> Iterator[tuple[list[int], float]]:
     """Nodes and score of each path, the best first. Each one that is found is barred, and the search is run again."""
     original = np.arange(len(network.unit))
@@ -25,7 +25,7 @@ def best_paths(
         original = np.append(original, original[nodes])
 
 
-def _without_path(network: Network, nodes: Sequence[int]) -> Network:
+def _without_path(network: UnitNetwork, nodes: Sequence[int]) -> UnitNetwork:
     """The path gets nodes of its own, from which all other arcs lead back, and its last one ends no text."""
     grown = with_copies(network, np.array(nodes))
     copies = range(len(network.unit), len(grown.unit))
@@ -36,11 +36,11 @@ def _without_path(network: Network, nodes: Sequence[int]) -> Network:
     return grown
 
 
-def with_copies(network: Network, nodes: Array) -> Network:
+def with_copies(network: UnitNetwork, nodes: Array) -> UnitNetwork:
     """With a copy of some nodes and of the arcs that leave them. No arc leads to a copy yet."""
     counts = np.diff(network.first_arc)
     arcs = ranges(network.first_arc[nodes], counts[nodes])
-    return Network(
+    return UnitNetwork(
         np.append(network.unit, network.unit[nodes]),
         offsets(np.append(counts, counts[nodes])).astype(np.int32),
         np.append(network.target, network.target[arcs]),

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled, inner
 from inkstream.hmm.graphs import Evidence, Graphs, UnitGraph, join
+from inkstream.machine.compiling import compiled, inner
 
 BLANK = 0
 

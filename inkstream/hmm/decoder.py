@@ -11,7 +11,7 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.hmm.graphs import Evidence, Graphs
 from inkstream.hmm.product import product_graphs, stream_graphs
-from inkstream.hmm.search import Network, search
+from inkstream.hmm.search import UnitNetwork, search
 from inkstream.hmm.topology import Topology
 from inkstream.hmm.tree import PrefixTree
 from inkstream.hmm.two_level import score_freely
@@ -61,7 +61,7 @@ class Decoder:
         self.tree = tree
         self.priors = priors
         self.config = config
-        self.network: Network = tree.network(priors, letters.min_frames)
+        self.network: UnitNetwork = tree.network(priors, letters.min_frames)
         self._by_end = np.lexsort((-priors, tree.end))
         self._ends = tree.end[self._by_end]
         self._endings = len(np.unique(self._ends))

@@ -7,7 +7,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from inkstream.arrays import Array, offsets
-from inkstream.compiling import vectorized
+from inkstream.machine.compiling import vectorized
 
 PRIOR_FRAMES = 1.0  # weight of a Gaussian's present parameters in its update; all that an unreached one has
 SPLIT_DISTANCE = 0.2  # standard deviations from a Gaussian to each of its halves

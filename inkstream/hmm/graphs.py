@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from inkstream.arrays import Array, offsets
-from inkstream.vectors import LANES
+from inkstream.machine.vectors import LANES
 
 NO_WAY = 10**6  # frames
 

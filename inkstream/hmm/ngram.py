@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.hmm.search import Network
+from inkstream.hmm.search import UnitNetwork
 
 MAX_CONTEXTS = 30_000  # the commonest are kept
 
@@ -53,7 +53,7 @@ def ngram_table(texts: Iterable[Sequence[int]], units: int, order: int) -> tuple
 
 def ngram_network(
     texts: Iterable[Sequence[int]], units: int, order: int, weight: float, bonus: float, repeats: bool
-) -> Network:
+) -> UnitNetwork:
     """Each letter scores ``weight × log probability + bonus``. With `repeats`, the second of a pair is ``unit + units``."""
     contexts, table, follows = ngram_table(texts, units, order)
     scores = (weight * np.log(table)).astype(np.float32)
@@ -62,7 +62,7 @@ def ngram_network(
     for context in contexts[1:]:
         doubled = len(context) > 1 and context[-1] == context[-2]
         unit.append(context[-1] + units if repeats and doubled else context[-1])
-    return Network(
+    return UnitNetwork(
         np.array([0, *unit], np.int32),
         np.arange(len(contexts) + 1, dtype=np.int32) * np.int32(units),
         follows.astype(np.int32).ravel(),
@@ -72,7 +72,7 @@ def ngram_network(
     )
 
 
-def letter_loop(units: int, repeats: bool) -> Network:
+def letter_loop(units: int, repeats: bool) -> UnitNetwork:
     """Any string of letters, at no cost."""
     nodes = 1 + (2 * units if repeats else units)
     follows = np.tile(np.arange(1, units + 1, dtype=np.int32), (nodes, 1))
@@ -83,4 +83,4 @@ def letter_loop(units: int, repeats: bool) -> Network:
     first_arc = np.arange(nodes + 1, dtype=np.int32) * np.int32(units)
     arc_score = np.zeros(follows.size, np.float32)
     needed = np.zeros(nodes, np.int32)
-    return Network(unit, first_arc, follows.ravel(), arc_score, final_score, needed, memoryless=not repeats)
+    return UnitNetwork(unit, first_arc, follows.ravel(), arc_score, final_score, needed, memoryless=not repeats)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.hmm.graphs import Graphs
+from inkstream.machine.compiling import compiled
 
 
 def column_posteriors(graphs: Graphs, scores: Array, units: Sequence[int] | Array) -> tuple[float, Array]:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import in_place, inner
 from inkstream.hmm.graphs import Evidence, Graphs
-from inkstream.vectors import LANES, aligned, larger, largest, load, plus, repeated, store, total, where_larger
+from inkstream.machine.compiling import in_place, inner
+from inkstream.machine.vectors import LANES, aligned, larger, largest, load, plus, repeated, store, total, where_larger
 
 HALVINGS = 14  # of the beam, in finding the score that leaves the wanted number of nodes
 FIRST_ROOM = 2**11  # live nodes that a search is first tried with, beyond twice those that it may keep
@@ -15,7 +15,7 @@ HISTORY_ROWS = 64  # for each of them
 OUT_OF_ROOM = -1
 
 
-class Network(NamedTuple):
+class UnitNetwork(NamedTuple):
     """Which units may follow which. Node 0 is the start and has no unit."""
 
     unit: Array  # [node]
@@ -108,7 +108,12 @@ class _Emissions(NamedTuple):
 
 
 def search(
-    network: Network, graphs: Graphs, evidence: Evidence, beam: float = np.inf, max_active: int = 0, trace: bool = False
+    network: UnitNetwork,
+    graphs: Graphs,
+    evidence: Evidence,
+    beam: float = np.inf,
+    max_active: int = 0,
+    trace: bool = False,
 ) -> Paths:
     """With an infinite `beam` nothing is pruned and the result is exact."""
     nodes = len(network.unit)
@@ -131,7 +136,7 @@ def search(
 
 @in_place
 def _search(
-    network: Network,
+    network: UnitNetwork,
     graphs: Graphs,
     evidence: Evidence,
     beam: np.float32,
@@ -174,7 +179,7 @@ def _search(
 
 @inner
 def _move(
-    network: Network, graphs: Graphs, frame_scores: Array, t: int, emissions: _Emissions, live: _Live, living: int
+    network: UnitNetwork, graphs: Graphs, frame_scores: Array, t: int, emissions: _Emissions, live: _Live, living: int
 ) -> None:
     """Take each live token one frame further within its unit."""
     first_block, first_diagonal, source, arc_score, _, exit_score = graphs.blocks
@@ -216,7 +221,7 @@ def _move(
 
 @inner
 def _enter(
-    network: Network,
+    network: UnitNetwork,
     graphs: Graphs,
     frame_scores: Array,
     t: int,
@@ -271,7 +276,7 @@ def _enter(
 
 @inner
 def _leave(
-    network: Network,
+    network: UnitNetwork,
     evidence: Evidence,
     t: int,
     cutoff: np.float32,

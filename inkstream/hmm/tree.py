@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from inkstream.arrays import Array, offsets
-from inkstream.compiling import compiled
 from inkstream.hmm.graphs import NO_WAY
-from inkstream.hmm.search import Network
+from inkstream.hmm.search import UnitNetwork
+from inkstream.machine.compiling import compiled
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class PrefixTree:
         nodes = _grow(unit, parent, end, units, offsets([len(spelling) for spelling in spellings]), order)
         return cls(unit[:nodes].copy(), parent[:nodes].copy(), end)
 
-    def network(self, priors: Array, min_frames: Array) -> Network:
+    def network(self, priors: Array, min_frames: Array) -> UnitNetwork:
         """The tree as the search takes it. A node ends with the best of its spellings' `priors`."""
         final_score = np.full(len(self.unit), -np.inf, np.float32)
         np.maximum.at(final_score, self.end, priors.astype(np.float32))
@@ -39,7 +39,7 @@ class PrefixTree:
         first_arc = offsets(np.bincount(self.parent[1:], minlength=len(self.unit))).astype(np.int32)
         needed = np.where(final_score > -np.inf, 0, NO_WAY).astype(np.int32)
         _pass_up(needed, self.unit, self.parent, min_frames)
-        return Network(self.unit, first_arc, children, np.zeros(len(children), np.float32), final_score, needed)
+        return UnitNetwork(self.unit, first_arc, children, np.zeros(len(children), np.float32), final_score, needed)
 
     def spelling(self, node: int) -> list[int]:
         units = []
@@ -49,14 +49,14 @@ class PrefixTree:
         return units[::-1]
 
 
-def word_loop(tree: Network, space: int, cost: float) -> Network:
+def word_loop(tree: UnitNetwork, space: int, cost: float) -> UnitNetwork:
     """A tree in which any word may go on, through a space that is the new last node, to another, at a `cost`."""
     last = len(tree.unit)
     ends = np.flatnonzero(tree.final_score > -np.inf)
     roots = tree.target[: tree.first_arc[1]]
     sources = np.concatenate([np.repeat(np.arange(last), np.diff(tree.first_arc)), ends, np.full(len(roots), last)])
     order = np.argsort(sources, kind="stable")
-    return Network(
+    return UnitNetwork(
         np.append(tree.unit, space).astype(np.int32),
         offsets(np.bincount(sources, minlength=last + 1)).astype(np.int32),
         np.concatenate([tree.target, np.full(len(ends), last), roots])[order].astype(np.int32),

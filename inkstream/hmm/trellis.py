@@ -12,8 +12,8 @@ from typing import Self
 import numpy as np
 
 from inkstream.arrays import Array, offsets, ranges
-from inkstream.compiling import compiled, inner
 from inkstream.hmm.topology import Topology
+from inkstream.machine.compiling import compiled, inner
 
 NEGLIGIBLE = 1e-3  # posterior below which a cell is left out of the statistics and of the next band
 BAND_MARGIN = 6  # frames that a state may move from one pass to the next

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled, vectorized
 from inkstream.hmm.graphs import Evidence, Graphs
 from inkstream.hmm.tree import PrefixTree
+from inkstream.machine.compiling import compiled, vectorized
 
 
 def score_freely(tree: PrefixTree, streams: Sequence[Graphs], evidence: Evidence) -> Array:

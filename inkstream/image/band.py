@@ -18,7 +18,7 @@ PEAKS = 5
 
 
 @dataclass(frozen=True)
-class Band:
+class BaseBand:
     baseline: Array  # [column] its row
     height: float
 
@@ -39,11 +39,11 @@ def projection_band(bodies: Array, pen: float) -> tuple[int, int, int]:
     return int(above.max(initial=-1)) + 1, peak, int(below.min(initial=len(rows))) - 1
 
 
-def plain_band(bodies: Array, rows: tuple[int, int, int]) -> Band:
-    return Band(np.full(bodies.shape[1], float(rows[2])), float(rows[2] - rows[0] + 1))
+def plain_band(bodies: Array, rows: tuple[int, int, int]) -> BaseBand:
+    return BaseBand(np.full(bodies.shape[1], float(rows[2])), float(rows[2] - rows[0] + 1))
 
 
-def refined_band(bodies: Array, skeleton: Array, rows: tuple[int, int, int], pen: float) -> Band:
+def refined_band(bodies: Array, skeleton: Array, rows: tuple[int, int, int], pen: float) -> BaseBand:
     """A line through the low points of the lower contour, and the branches from which a descender leaves."""
     top, peak, bottom = rows
     inked = bodies.any(axis=0)
@@ -68,7 +68,7 @@ def refined_band(bodies: Array, skeleton: Array, rows: tuple[int, int, int], pen
     height: float = bottom - top + 1
     if highs.any():
         height = float(np.mean(baseline[highs] - upper[highs])) + 1
-    return Band(baseline, max(height, 2 * pen))
+    return BaseBand(baseline, max(height, 2 * pen))
 
 
 def five_peak_baseline(skeleton: Array) -> int:

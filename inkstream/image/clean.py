@@ -21,7 +21,7 @@ from inkstream.settings.views import PLAIN, View
 
 
 @dataclass(frozen=True)
-class Word:
+class CleanedImage:
     """A normalized word. Columns run in reading order, so right-to-left writing is mirrored."""
 
     levels: Array  # uint8, from 0 for paper to 255 for ink
@@ -78,8 +78,8 @@ def clean(
     mirror: bool,
     distortion: np.random.Generator | None = None,
     view: View = PLAIN,
-) -> Word:
-    """Turn a scan into a `Word`. Grey levels are resampled first and binarized again, which keeps edges smooth."""
+) -> CleanedImage:
+    """Turn a scan into a `CleanedImage`. Grey levels are resampled first and binarized again, which keeps edges smooth."""
     return to_word(*find_writing(source, config), config, mirror, distortion, view)
 
 
@@ -96,7 +96,7 @@ def to_word(
     mirror: bool,
     distortion: np.random.Generator | None = None,
     view: View = PLAIN,
-) -> Word:
+) -> CleanedImage:
     ink, mask, to_scan, struck_out, doubt = writing
     ink, placement = normalize(ink, mask, config, mirror, distortion, view)
     ink = stretch_contrast(ink)
@@ -104,7 +104,7 @@ def to_word(
     placement = Placement(to_scan @ placement.matrix, placement.drift)
     if levelling:
         placement = levelling.around(placement, len(ink))
-    return Word(np.rint(ink * 255).astype(np.uint8), mask, core_band(mask), placement, struck_out, doubt)
+    return CleanedImage(np.rint(ink * 255).astype(np.uint8), mask, core_band(mask), placement, struck_out, doubt)
 
 
 def levelled(scan: Scan, config: CleanConfig) -> tuple[Array, Placement | None]:

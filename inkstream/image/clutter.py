@@ -3,9 +3,9 @@
 import numpy as np
 
 from inkstream.arrays import Array, median
-from inkstream.compiling import compiled
 from inkstream.image.binarize import FAINT
 from inkstream.image.components import find_marks
+from inkstream.machine.compiling import compiled
 
 EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
+from inkstream.machine.compiling import compiled
 
 
 class Marks(NamedTuple):

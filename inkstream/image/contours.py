@@ -3,8 +3,8 @@
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled, inner
 from inkstream.image.components import find_marks
+from inkstream.machine.compiling import compiled, inner
 
 # Freeman's directions: 0 is east, and they turn anticlockwise.
 STEP_X = np.array([1, 1, 0, -1, -1, -1, 0, 1])

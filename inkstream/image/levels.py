@@ -3,8 +3,8 @@
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.errors import BlankError
+from inkstream.machine.compiling import compiled
 
 MIN_CONTRAST = 16  # grey levels between paper and the darkest ink
 TALLIES = 8

@@ -6,11 +6,11 @@ import numpy as np
 import scipy
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.errors import SampleError
 from inkstream.image.levels import ink_points
 from inkstream.image.scan import Placement, resample
 from inkstream.image.size import find_core
+from inkstream.machine.compiling import compiled
 from inkstream.settings.sections import CleanConfig
 from inkstream.settings.views import PLAIN, View
 

@@ -11,7 +11,7 @@ from inkstream.arrays import Array
 from inkstream.errors import BlankError
 from inkstream.image.clutter import LINE_TILT, ink_extent, thickened
 from inkstream.image.components import find_marks
-from inkstream.image.straight import REACH, Line, erase_line, measure_line, straight_lines, strip_along
+from inkstream.image.straight import REACH, StraightRun, erase_line, measure_line, straight_lines, strip_along
 
 PALEST = 0.08  # of the darkest ink's level, from which print is seen
 MIN_LEVEL = 8  # grey levels
@@ -62,7 +62,7 @@ def remove_print(darkness: Array) -> Array:
     return ink
 
 
-def _rulings(ink: Array, faint: float, lines: list[Line]) -> list[Line]:
+def _rulings(ink: Array, faint: float, lines: list[StraightRun]) -> list[StraightRun]:
     """The lines of a family, with those that writing covers or a tilt takes out of the image; or a lone tilted one."""
     families = [[other for other in lines if _alike(line, other)] for line in lines]
     family = max(families, key=len, default=[])
@@ -73,15 +73,15 @@ def _rulings(ink: Array, faint: float, lines: list[Line]) -> list[Line]:
     return [line for line in lines if abs(line.slope) > LINE_TILT / 3 and _stands_apart(ink, faint, line)]
 
 
-def _alike(first: Line, second: Line) -> bool:
+def _alike(first: StraightRun, second: StraightRun) -> bool:
     return abs(first.slope - second.slope) < PARALLEL and _about_as_dark(first, second)
 
 
-def _about_as_dark(first: Line, second: Line) -> bool:
+def _about_as_dark(first: StraightRun, second: StraightRun) -> bool:
     return 0.5 < first.level / second.level < 2
 
 
-def _parallels(ink: Array, faint: float, model: Line) -> list[Line]:
+def _parallels(ink: Array, faint: float, model: StraightRun) -> list[StraightRun]:
     """Lines like a model that run from one side of the image to another, however short."""
     height, width = ink.shape
     reach = height + int(abs(model.slope) * width)
@@ -97,7 +97,7 @@ def _runs(present: Array) -> list[slice]:
     return [columns for _, columns in find_marks(present[None]).slices()]
 
 
-def _stands_apart(ink: Array, faint: float, line: Line) -> bool:
+def _stands_apart(ink: Array, faint: float, line: StraightRun) -> bool:
     """Whether a lone line is ruled, and overshoots the writing at both ends."""
     rest = ink.copy()
     erase_line(rest, line)
@@ -110,7 +110,7 @@ def _stands_apart(ink: Array, faint: float, line: Line) -> bool:
     return line.evenness >= VERY_EVEN and overshoot > MIN_OVERSHOOT * (bottom - top)
 
 
-def _dividers(ink: Array, faint: float, level: list[Line]) -> list[Line]:
+def _dividers(ink: Array, faint: float, level: list[StraightRun]) -> list[StraightRun]:
     """Upright lines, as lines of the transposed image: those that join rulings, or are evenly spaced over all its height."""
     height, width = ink.shape
     if not level:
@@ -172,7 +172,7 @@ def _even_steps(places: Array, width: int) -> Array | None:
     return np.arange(origin % step, width + 1, step)
 
 
-def _joins(upright: Line, level: list[Line], height: int) -> bool:
+def _joins(upright: StraightRun, level: list[StraightRun], height: int) -> bool:
     """Whether an upright line reaches from the first ruling to the last. With one ruling, it must span the image."""
     rows = [float(line.rows(int(upright.rows(height // 2)))) for line in level]
     if np.ptp(rows) <= MIN_LENGTH / 2:
@@ -182,7 +182,7 @@ def _joins(upright: Line, level: list[Line], height: int) -> bool:
     return upright.start <= first + 2 and upright.stop >= last - 2
 
 
-def _teeth(ink: Array, faint: float, line: Line) -> list[Line]:
+def _teeth(ink: Array, faint: float, line: StraightRun) -> list[StraightRun]:
     """The short upright lines of equal height that stand on a line at even steps, or hang from it."""
     reach = len(ink)
     levels = strip_along(ink, line.offset, line.slope, reach)
@@ -217,7 +217,7 @@ def _teeth(ink: Array, faint: float, line: Line) -> list[Line]:
             root = round(foot - direction * first)
             tip = round(foot + direction * (first + usual + 1))
             start, stop = sorted((root, tip))
-            teeth.append(Line(column + line.slope * foot, -line.slope, start, stop, half_width, darkest, 1.0))
+            teeth.append(StraightRun(column + line.slope * foot, -line.slope, start, stop, half_width, darkest, 1.0))
     return teeth
 
 
@@ -254,7 +254,7 @@ def _without_dotted_lines(ink: Array, faint: float) -> Array:
         half_width = np.median(heights[members]) / 2 + 0.7
         level = float(np.quantile(scipy.ndimage.maximum(ink, labels, members + 1), 0.9))
         cleaned = cleaned.copy()
-        erase_line(cleaned, Line(offset, slope, 0, ink.shape[1], half_width, level, 1.0))
+        erase_line(cleaned, StraightRun(offset, slope, 0, ink.shape[1], half_width, level, 1.0))
     return cleaned
 
 
@@ -274,7 +274,7 @@ def _most_in_line(x: Array, y: Array, width: int) -> Array:
     return (offsets[turn] >= low) & (offsets[turn] < low + 2)
 
 
-def _drop_crumbs(ink: Array, faint: float, lines: list[Line]) -> None:
+def _drop_crumbs(ink: Array, faint: float, lines: list[StraightRun]) -> None:
     """In place, what is left where lines met: marks too small to be dots."""
     labels = find_marks(ink > faint).labels
     areas = np.bincount(labels.ravel())

@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.image.levels import quantile
+from inkstream.machine.compiling import compiled
 
 MIN_BASELINE = 4.0  # pixels; a shorter one has no direction
 LEVEL_TILT = 0.7  # rise over run, up to which a baseline counts as level writing, whichever way it was drawn

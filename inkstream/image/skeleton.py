@@ -8,7 +8,7 @@ import scipy
 import skimage
 
 from inkstream.arrays import Array
-from inkstream.image.clean import Word
+from inkstream.image.clean import CleanedImage
 from inkstream.image.contours import STEP_X, STEP_Y, loops, outer_contours
 from inkstream.settings.sections import SkeletonConfig
 
@@ -34,7 +34,7 @@ class Strokes:
         return np.ascontiguousarray(loops(self.mask))
 
 
-def trace_strokes(word: Word, config: SkeletonConfig, skeleton: Array | None = None) -> Strokes:
+def trace_strokes(word: CleanedImage, config: SkeletonConfig, skeleton: Array | None = None) -> Strokes:
     skeleton = skimage.morphology.skeletonize(word.mask) if skeleton is None else skeleton
     mask = redraw(skeleton, PEN_RADIUS * len(skeleton)) if config.redraw else word.mask
     return Strokes(word.levels, mask, word.core, skeleton, stroke_width(word.mask, skeleton))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array, median
-from inkstream.compiling import compiled
 from inkstream.image.levels import ink_points
+from inkstream.machine.compiling import compiled
 
 VOTING_COLUMNS = 96  # columns that are looked at in the search
 MAX_GAP = 3  # pixels that a line may be broken for
@@ -17,7 +17,7 @@ DARKER = 1.25  # times a line's level, from which ink on it is writing
 REACH = 7  # pixels on each side of a line, within which its ink must end
 
 
-class Line(NamedTuple):
+class StraightRun(NamedTuple):
     """It passes through row ``offset + slope × x`` from column `start` to before `stop`."""
 
     offset: float
@@ -38,7 +38,7 @@ class Line(NamedTuple):
 
 def straight_lines(
     ink: Array, faint: float, slope_range: tuple[float, float], min_length: float, fewest: int = 1, most: int = 64
-) -> list[Line]:
+) -> list[StraightRun]:
     """Thin, unbroken lines of ink above the level `faint`, the best covered first (Hough's transform).
 
     Where there can't be `fewest`, none is measured, which is most of the work.
@@ -91,7 +91,7 @@ def _vote(votes: Array, slopes: Array, along: Array, rows: Array, change: int) -
                 votes[turn, np.uint32(row)] += change
 
 
-def measure_line(ink: Array, faint: float, offset: float, slope: float, min_length: float = 0) -> Line | None:
+def measure_line(ink: Array, faint: float, offset: float, slope: float, min_length: float = 0) -> StraightRun | None:
     """The longest stretch of a line near the given one, fitted to the ink. None if there is none, or it is short or thick."""
     for fitted in (False, True):
         strip = strip_along(ink, offset, slope)
@@ -128,7 +128,7 @@ def measure_line(ink: Array, faint: float, offset: float, slope: float, min_leng
     rows = np.rint(offset + slope * columns).astype(int) + np.arange(-1, 2)[:, None]
     levels = np.sort(ink[rows.clip(0, len(ink) - 1), columns].max(axis=0))
     level = float(np.interp(0.9 * (len(levels) - 1), np.arange(len(levels)), levels))
-    return Line(offset, slope, start, stop, float(below - above) / 2, level, even)
+    return StraightRun(offset, slope, start, stop, float(below - above) / 2, level, even)
 
 
 def strip_along(ink: Array, offset: float, slope: float, reach: int = REACH) -> Array:
@@ -167,7 +167,7 @@ def longest_run(present: Array, gap: int) -> tuple[int, int]:
     return best_start, best_stop
 
 
-def erase_line(ink: Array, line: Line) -> None:
+def erase_line(ink: Array, line: StraightRun) -> None:
     """In place. Strokes that cross the line, and ink that is darker than it, stay."""
     height, width = ink.shape
     columns = np.arange(max(line.start - 1, 0), min(line.stop + 1, width))

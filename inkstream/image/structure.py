@@ -7,20 +7,20 @@ from skimage.morphology import skeletonize
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError
-from inkstream.image.band import Band, plain_band, projection_band, refined_band
-from inkstream.image.clean import Word
+from inkstream.image.band import BaseBand, plain_band, projection_band, refined_band
+from inkstream.image.clean import CleanedImage
 from inkstream.image.diacritics import Components, marks_by_position, marks_by_shape
 from inkstream.image.skeleton import stroke_width
 
 
 @dataclass(frozen=True)
 class Structure:
-    word: Word
+    word: CleanedImage
     parts: Components
     is_mark: Array  # [component]
     bodies: Array  # the mask without the marks
     skeleton: Array  # of the bodies
-    band: Band
+    band: BaseBand
     pen: float
 
     def pieces(self) -> list[int]:
@@ -28,7 +28,7 @@ class Structure:
         return sorted(np.flatnonzero(~self.is_mark).tolist(), key=lambda part: self.parts.boxes[part, 2])
 
 
-def take_apart(word: Word, refine: bool = True) -> Structure:
+def take_apart(word: CleanedImage, refine: bool = True) -> Structure:
     if not word.mask.any():
         raise BlankError("the image is blank")
     skeleton = skeletonize(word.mask)

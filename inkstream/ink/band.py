@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
+from inkstream.machine.compiling import compiled
 
 TREMOR = 0.4  # of the path's spread about its middle; a smaller rise or fall is no part of a letter
 SMALL_SWINGS = (0.2, 0.6)  # the ranks, as shares, between which rises and falls are those of small letters

@@ -16,7 +16,7 @@ GUIDE_SPAN = 6.0  # heights of the small letters over which a guide line is stra
 
 
 @dataclass(frozen=True)
-class Line:
+class LevelledInk:
     """Strokes in heights of the small letters, with the baseline at y = 0 and the body line at y = -1."""
 
     strokes: Sequence[Array]
@@ -49,7 +49,7 @@ def break_lines(ink: Ink) -> list[list[int]]:
     return lines
 
 
-def guide_line(ink: Ink, places: Sequence[int]) -> Line:
+def guide_line(ink: Ink, places: Sequence[int]) -> LevelledInk:
     """The baseline follows the bottoms of the strokes that are as high as small letters, straight piece by piece."""
     strokes = [ink.strokes[place] for place in places]
     left, top, right, bottom = boxes_of(strokes).T
@@ -70,7 +70,7 @@ def guide_line(ink: Ink, places: Sequence[int]) -> Line:
     shares = np.cumsum(weights[:, order], axis=1)
     baseline = level[order][(shares < shares[:, -1:] / 2).sum(axis=1)]  # a weighted median ignores descenders
     baseline = weights @ baseline / weights.sum(axis=1) + slope * x
-    return Line(
+    return LevelledInk(
         [(stroke - [left.min(), y]) / height for stroke, y in zip(strokes, baseline, strict=True)],
         places,
         baseline,
@@ -78,7 +78,7 @@ def guide_line(ink: Ink, places: Sequence[int]) -> Line:
     )
 
 
-def find_lines(ink: Ink) -> list[Line]:
+def find_lines(ink: Ink) -> list[LevelledInk]:
     """A dot or a bar that was added later is moved behind the stroke that it belongs to."""
     boxes = boxes_of(ink.strokes)
     size = spread_of(ink.strokes)

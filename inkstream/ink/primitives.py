@@ -7,10 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.ink.normalize import PenWord
 from inkstream.ink.path import BAR_WIDTH
 from inkstream.ink.strokes import length_of, resample
+from inkstream.machine.compiling import compiled
 
 LOOP, CUSP, HUMP, LIFT = range(4)
 KINDS = ("loop", "cusp", "hump", "lift")

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import in_place, inner
 from inkstream.errors import SampleError
 from inkstream.language.frequencies import UNSPACED, language_code, synthetic_lines, word_frequencies
 from inkstream.language.ngram import Ngram, build_ngram, child_of, context_after, next_symbols
 from inkstream.language.words import NO_LETTER, WORD, WordTree, build_word_tree
+from inkstream.machine.compiling import in_place, inner
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.arabic import letters_of
 

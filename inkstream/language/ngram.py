@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import inner
+from inkstream.machine.compiling import inner
 
 PLAIN_DISCOUNTS = np.array([0.0, 0.7, 1.1, 1.5])  # for counts of 0, 1, 2 and more, where the text is too short to tell
 MIN_TALLY = 5  # grams with each of the counts 1 to 4 that it takes to estimate the discounts

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from inkstream.arrays import Array, offsets
-from inkstream.compiling import in_place, inner
 from inkstream.hmm.ctc import BLANK
 from inkstream.language.guide import ROOT, Guide, State, first_state, log_ending, predict, room_for_chances, step
+from inkstream.machine.compiling import in_place, inner
 
 FAINTEST = 1e-4  # the least probability with which a letter is tried at a frame
 MAX_TRIED = 12  # letters at a frame

@@ -17,8 +17,8 @@ from inkstream.layout.head import BASELINE_WIDTH, Head
 from inkstream.layout.joining import join_bands, part_at_gutters
 from inkstream.layout.lanes import Lane, lane_of, within_lanes
 from inkstream.layout.order import reading_order
-from inkstream.layout.outlines import Course, centred, outline_band, outline_baseline, page_ink
-from inkstream.layout.sheet import Sheet, find_sheet, largest_scale, redraw
+from inkstream.layout.outlines import DrawnBaseline, centred, outline_band, outline_baseline, page_ink
+from inkstream.layout.overview import Overview, find_overview, largest_scale, redraw
 
 BEND = 3.0  # band thicknesses; shorter bends of a line are smoothed away
 TURNED = 5.0  # degrees from which every reader needs a line levelled for it
@@ -63,17 +63,17 @@ class Finder:
         if int(grey.max()) - int(grey.min()) < MIN_CONTRAST:
             return Layout([], 0.0, 1.0)
         grey = undithered(grey)
-        sheet = find_sheet(grey, angle, scale)
-        if not sheet.thickness:
-            return Layout([], sheet.angle, sheet.scale)
+        overview = find_overview(grey, angle, scale)
+        if not overview.thickness:
+            return Layout([], overview.angle, overview.scale)
         if self._adaptation:
-            redrawn, to_scan = redraw(grey, standard_scale(grey, sheet), sheet.angle)
-            level = _drawn_lines(dark_on_light(redrawn, sheet), Head(self._adaptation))
+            redrawn, to_scan = redraw(grey, standard_scale(grey, overview), overview.angle)
+            level = _drawn_lines(dark_on_light(redrawn, overview), Head(self._adaptation))
             sideways: list[Region] = []
         else:
-            to_scan = sheet.to_scan
-            level, sideways = _detected_lines(sheet)
-        turned = abs(sheet.angle) > TURNED
+            to_scan = overview.to_scan
+            level, sideways = _detected_lines(overview)
+        turned = abs(overview.angle) > TURNED
         blocks = reading_order(np.array([_body_box(region) for region in level]), right_to_left)
         lines = [
             FoundLine(replace(level[place].mapped(to_scan), turned=turned), number)
@@ -81,20 +81,20 @@ class Finder:
             for place in block
         ]
         lines += [FoundLine(replace(region.mapped(to_scan), turned=True), len(blocks), True) for region in sideways]
-        return Layout(lines, sheet.angle, sheet.scale)
+        return Layout(lines, overview.angle, overview.scale)
 
     def find_in_lanes(self, grey: Array, lanes: Sequence[Lane]) -> list[list[Region]]:
         """The lines of each column of an upright table, from top to bottom."""
-        sheet = find_sheet(grey, 0.0)
-        if not sheet.thickness:
+        overview = find_overview(grey, 0.0)
+        if not overview.thickness:
             return [[] for _ in lanes]
-        redrawn, to_scan = redraw(grey, standard_scale(grey, sheet), 0.0)
-        redrawn = dark_on_light(redrawn, sheet)
+        redrawn, to_scan = redraw(grey, standard_scale(grey, overview), 0.0)
+        redrawn = dark_on_light(redrawn, overview)
         lanes = [Lane(*(map_points(np.linalg.inv(to_scan), side) for side in lane)) for lane in lanes]
         if self._adaptation:
             regions = _drawn_lines(redrawn, Head(self._adaptation), lanes)
         else:
-            thickness = sheet.thickness * sheet.to_scan[0, 0] / to_scan[0, 0]
+            thickness = overview.thickness * overview.to_scan[0, 0] / to_scan[0, 0]
             regions = _detected_in_lanes(redrawn, lanes, thickness)
         columns: list[list[Region]] = [[] for _ in lanes]
         for region in sorted(regions, key=lambda region: _body_box(region)[3]):
@@ -113,38 +113,43 @@ def _detected_in_lanes(grey: Array, lanes: Sequence[Lane], thickness: float) -> 
     return [outline_band(band, bands, ink, thickness) for band in bands]
 
 
-def standard_scale(grey: Array, sheet: Sheet) -> float:
+def standard_scale(grey: Array, overview: Overview) -> float:
     """That at which a trained finder sees a page."""
     return min(
-        sheet.scale * TRAINED_THICKNESS / (sheet.thickness or TRAINED_THICKNESS), largest_scale(grey, sheet.angle)
+        overview.scale * TRAINED_THICKNESS / (overview.thickness or TRAINED_THICKNESS),
+        largest_scale(grey, overview.angle),
     )
 
 
-def dark_on_light(grey: Array, sheet: Sheet) -> Array:
+def dark_on_light(grey: Array, overview: Overview) -> Array:
     """Paper is the larger part of a line, so the ink draws the mean away from the median."""
-    around_lines = sheet.grey[cv2.dilate((sheet.chances > LIKELY).astype(np.uint8), np.ones((11, 11), np.uint8)) > 0]
+    around_lines = overview.grey[
+        cv2.dilate((overview.chances > LIKELY).astype(np.uint8), np.ones((11, 11), np.uint8)) > 0
+    ]
     return 255 - grey if len(around_lines) and around_lines.mean() > np.median(around_lines) + 1 else grey
 
 
-def _detected_lines(sheet: Sheet) -> tuple[list[Region], list[Region]]:
+def _detected_lines(overview: Overview) -> tuple[list[Region], list[Region]]:
     """The level lines, and those that run up or down the page."""
-    grey = dark_on_light(sheet.grey, sheet)
-    upright = _upright_marks(sheet)
-    level = _outlined(np.where(upright, 0, sheet.chances), grey, sheet.thickness)
+    grey = dark_on_light(overview.grey, overview)
+    upright = _upright_marks(overview)
+    level = _outlined(np.where(upright, 0, overview.chances), grey, overview.thickness)
     if not upright.any():
         return level, []
     quarter_turn = np.array([[0, 1, 0], [-1, 0, len(grey) - 1], [0, 0, 1]])
-    turned_chances, turned_grey = (np.rot90(image, -1).copy() for image in (np.where(upright, sheet.chances, 0), grey))
-    sideways = _outlined(turned_chances, turned_grey, sheet.thickness)
+    turned_chances, turned_grey = (
+        np.rot90(image, -1).copy() for image in (np.where(upright, overview.chances, 0), grey)
+    )
+    sideways = _outlined(turned_chances, turned_grey, overview.thickness)
     sideways.sort(key=lambda region: region.box[1])
     return level, [region.mapped(quarter_turn) for region in sideways]
 
 
-def _upright_marks(sheet: Sheet) -> Array:
+def _upright_marks(overview: Overview) -> Array:
     """The marks that have more of their area in long runs down the page than in such runs across it."""
-    likely = (sheet.chances > LIKELY).astype(np.uint8)
+    likely = (overview.chances > LIKELY).astype(np.uint8)
     count, labels = cv2.connectedComponents(likely)
-    run = np.ones((round(UPRIGHT_RUN * sheet.thickness) | 1, 1), np.uint8)
+    run = np.ones((round(UPRIGHT_RUN * overview.thickness) | 1, 1), np.uint8)
     down, across = (
         np.bincount(labels[cv2.morphologyEx(likely, cv2.MORPH_OPEN, kernel) > 0], minlength=count)
         for kernel in (run, run.T)
@@ -207,7 +212,7 @@ def _drawn_lines(grey: Array, head: Head, lanes: Sequence[Lane] = ()) -> list[Re
     regions = []
     for band in bands:
         above, below = (float(np.median(band.along(distance))) for distance in distances)
-        regions.append(outline_baseline(band, bands, ink, Course(ROOM * above, ROOM * below)))
+        regions.append(outline_baseline(band, bands, ink, DrawnBaseline(ROOM * above, ROOM * below)))
     return regions
 
 

@@ -11,7 +11,7 @@ from inkstream.image.regions import Region
 from inkstream.layout.detector import CELL, cell_features, strips
 from inkstream.layout.finder import dark_on_light, standard_scale
 from inkstream.layout.head import BASELINE_WIDTH, MAPS, POINTS, USUAL_DISTANCE
-from inkstream.layout.sheet import find_sheet, largest_scale, redraw
+from inkstream.layout.overview import find_overview, largest_scale, redraw
 
 STEP = CELL // POINTS  # pixels from one point of the maps to the next
 FOOT = 0.7  # of an outline's height from its top, where a baseline that is not given is taken to lie
@@ -20,7 +20,7 @@ NEAR_WEIGHT = 2.0
 END_WEIGHT = 4.0  # and around its ends
 
 
-class Lesson(NamedTuple):
+class FinderExample(NamedTuple):
     levels: Array  # uint8 [feature, row, column]
     least: Array  # [feature] what level 0 stands for
     step: Array  # [feature] and each further level
@@ -31,12 +31,12 @@ class Lesson(NamedTuple):
         return self.levels[:, rows, columns] * self.step[:, None, None] + self.least[:, None, None]
 
 
-def make_lesson(grey: Array, lines: Sequence[Region], zoom: float = 1.0) -> Lesson:
+def make_lesson(grey: Array, lines: Sequence[Region], zoom: float = 1.0) -> FinderExample:
     """The page is seen as the finder will see it, and `zoom` times as large."""
-    sheet = find_sheet(grey, _stated_angle(lines))
-    scale = min(zoom * standard_scale(grey, sheet), largest_scale(grey, sheet.angle))
-    redrawn, to_scan = redraw(grey, scale, sheet.angle)
-    redrawn = dark_on_light(redrawn, sheet)
+    overview = find_overview(grey, _stated_angle(lines))
+    scale = min(zoom * standard_scale(grey, overview), largest_scale(grey, overview.angle))
+    redrawn, to_scan = redraw(grey, scale, overview.angle)
+    redrawn = dark_on_light(redrawn, overview)
     parts = [
         cell_features(redrawn[rows])[:, own.start // CELL : own.stop // CELL] for rows, own in strips(redrawn.shape)
     ]
@@ -45,7 +45,7 @@ def make_lesson(grey: Array, lines: Sequence[Region], zoom: float = 1.0) -> Less
     step = np.maximum(features.max(axis=(1, 2)) - least, 1e-6) / 255
     levels = np.rint((features - least[:, None, None]) / step[:, None, None]).astype(np.uint8)
     targets, weights = _draw([line.mapped(np.linalg.inv(to_scan)) for line in lines], redrawn.shape)
-    return Lesson(levels, least, step, targets.astype(np.float16), weights.astype(np.float16))
+    return FinderExample(levels, least, step, targets.astype(np.float16), weights.astype(np.float16))
 
 
 def _stated_angle(lines: Sequence[Region]) -> float | None:

@@ -24,7 +24,7 @@ PLAIN = 0.93  # the confidence from which pale writing is not held to a mirror
 ILLEGIBLE = 0.35  # the confidence below which a pale line is no writing, whichever way it is read
 
 
-class Reading(NamedTuple):
+class Trial(NamedTuple):
     found: FoundLine
     result: Result | None  # None for a blank
 
@@ -40,7 +40,7 @@ class Reading(NamedTuple):
 Read = Callable[[Scan], Result | None]
 
 
-def turned_where_needed(readings: Sequence[Reading], grey: Array, read: Read) -> list[Reading]:
+def turned_where_needed(readings: Sequence[Trial], grey: Array, read: Read) -> list[Trial]:
     """Of each run of doubtful lines, the longest is tried the other way up, and the rest only if that one gains.
 
     A run that has been turned is read from its other end.
@@ -60,14 +60,14 @@ def turned_where_needed(readings: Sequence[Reading], grey: Array, read: Read) ->
     return turned
 
 
-def _turned(reading: Reading, grey: Array, read: Read, gain: float) -> Reading | None:
+def _turned(reading: Trial, grey: Array, read: Read, gain: float) -> Trial | None:
     region = reading.found.region.upside_down()
     scan = _cut(grey, region)
-    other = Reading(replace(reading.found, region=region), read(scan) if scan else None)
+    other = Trial(replace(reading.found, region=region), read(scan) if scan else None)
     return other if other.confidence > reading.confidence + gain else None
 
 
-def without_show_through(readings: Sequence[Reading], grey: Array, read: Read) -> list[Reading]:
+def without_show_through(readings: Sequence[Trial], grey: Array, read: Read) -> list[Trial]:
     """Pencil is pale too, so a pale line goes only if it reads better in a mirror, or next to nothing either way."""
     scans = [_cut(grey, reading.found.region) for reading in readings]
     contrasts = [contrast_of(scan) if scan else 1.0 for scan in scans]

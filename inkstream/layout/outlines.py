@@ -11,9 +11,9 @@ import numpy as np
 from scipy import ndimage
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.image.regions import Region
 from inkstream.layout.bands import Band
+from inkstream.machine.compiling import compiled
 
 OWN_SHARE = 0.25  # of a band's own thickness in its unit of length; the rest is the page's usual one
 REACH = 1.9  # from the middle of a line, within which its outline lies
@@ -36,7 +36,7 @@ TOLERANCE = 0.6  # pixels by which a polyline may cut a corner
 BARRED = 1e3
 
 
-class Course(NamedTuple):
+class DrawnBaseline(NamedTuple):
     """What a trained finder knows of a line: its band is the baseline, and its outline lies so many pixels off it."""
 
     above: float
@@ -63,7 +63,7 @@ def outline_band(band: Band, bands: Sequence[Band], ink: Array, thickness: float
     kept = slice(len(x) - 1 - start, stop + 1)
     x = x[kept]
     strip = strip[:, kept]
-    outline = _between_seams(band, bands, x, offsets, strip, Course(ABOVE * unit, BELOW * unit), unit, PULL)
+    outline = _between_seams(band, bands, x, offsets, strip, DrawnBaseline(ABOVE * unit, BELOW * unit), unit, PULL)
     return Region(outline, _polyline(x, band.at(x) + _baseline_offset(strip, offsets, unit)))
 
 
@@ -78,7 +78,7 @@ def centred(band: Band, ink: Array) -> Band:
     return Band(band.x, band.y + fullest, band.thickness)
 
 
-def outline_baseline(band: Band, bands: Sequence[Band], ink: Array, course: Course) -> Region:
+def outline_baseline(band: Band, bands: Sequence[Band], ink: Array, course: DrawnBaseline) -> Region:
     """`band` is a baseline, with just the ends that the line has."""
     unit = (course.above + course.below) / (ABOVE + BELOW)
     offsets = np.arange(-round(2 * course.above) - 2, round(2 * course.below) + 3)
@@ -127,7 +127,14 @@ def _baseline_offset(strip: Array, offsets: Array, unit: float) -> float:
 
 
 def _between_seams(
-    band: Band, bands: Sequence[Band], x: Array, offsets: Array, strip: Array, course: Course, unit: float, pull: float
+    band: Band,
+    bands: Sequence[Band],
+    x: Array,
+    offsets: Array,
+    strip: Array,
+    course: DrawnBaseline,
+    unit: float,
+    pull: float,
 ) -> Array:
     middle = band.at(x)
     highest = np.full(len(x), -np.inf)

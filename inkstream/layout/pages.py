@@ -8,12 +8,12 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError, SampleError
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
 from inkstream.image.light import mended
 from inkstream.image.regions import Region, cut_out
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder, FoundLine, Layout
-from inkstream.layout.misfits import Reading, turned_where_needed, without_show_through
+from inkstream.layout.misfits import Trial, turned_where_needed, without_show_through
 from inkstream.results import Line, Point, Result
 
 TELLING_LINES = 3  # the longest, which decide which way is up
@@ -34,7 +34,7 @@ class PageReader:
     # Given some lines of a page, it may name a reader of another script for that page.
     other_script: Callable[[Sequence[Scan]], "PageReader | None"] | None = None
 
-    def lines(self, page: ScanPage) -> list[Line]:
+    def lines(self, page: PageSource) -> list[Line]:
         """In reading order, with no names yet. A page that fails, or has no writing, gives one line with the cause."""
         try:
             return [replace(line, page=page.number) for line in self.lines_in(*page.load_square())]
@@ -52,13 +52,13 @@ class PageReader:
             raise BlankError(NO_WRITING)
         return [placed(result, found, grey.shape, to_scan) for found, result in readings if result]
 
-    def _reading(self, grey: Array, found: FoundLine, known: Mapping[int, Result | None], place: int) -> Reading:
+    def _reading(self, grey: Array, found: FoundLine, known: Mapping[int, Result | None], place: int) -> Trial:
         """A line that runs up or down the page is read both ways."""
-        reading = Reading(found, known[place] if place in known else self.attempt(grey, found.region))
+        reading = Trial(found, known[place] if place in known else self.attempt(grey, found.region))
         if not found.sideways:
             return reading
         region = found.region.upside_down()
-        other = Reading(replace(found, region=region), self.attempt(grey, region))
+        other = Trial(replace(found, region=region), self.attempt(grey, region))
         return other if other.confidence > reading.confidence else reading
 
     def upright_layout(self, grey: Array) -> tuple["PageReader", Layout, dict[int, Result | None]]:
@@ -138,7 +138,7 @@ def placed(result: Result, found: FoundLine, shape: Sequence[int], to_scan: Arra
     return Line(**vars(result), block=found.block + 1, box=box, baseline=pixels(found.region.baseline), outline=outline)
 
 
-def named(page: ScanPage, lines: Sequence[Line], before: int) -> list[Line]:
+def named(page: PageSource, lines: Sequence[Line], before: int) -> list[Line]:
     """As ``FILE#N``, where N counts on from the lines `before` them in their file."""
     renamed = []
     for number, line in enumerate(lines, before + 1):
@@ -148,7 +148,7 @@ def named(page: ScanPage, lines: Sequence[Line], before: int) -> list[Line]:
     return renamed
 
 
-def numbered(pages: Iterable[ScanPage], readings: Iterable[list[Line]]) -> Iterator[tuple[ScanPage, list[Line]]]:
+def numbered(pages: Iterable[PageSource], readings: Iterable[list[Line]]) -> Iterator[tuple[PageSource, list[Line]]]:
     """Each page of some whole files, with its lines named."""
     before = 0
     for page, lines in zip(pages, readings, strict=True):

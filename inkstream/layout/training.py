@@ -10,7 +10,7 @@ from torch.nn import functional
 from inkstream.arrays import Array
 from inkstream.layout.detector import FEATURES
 from inkstream.layout.head import CHANNELS, DILATIONS, MAPS, POINTS
-from inkstream.layout.lessons import Lesson
+from inkstream.layout.lessons import FinderExample
 from inkstream.network.layers import FAST_BFLOAT
 
 CROP = (48, 96)  # cells down and across
@@ -39,7 +39,7 @@ class _Head(nn.Module):
 
 
 def train_head(
-    lessons: Sequence[Lesson], steps: int, report: Callable[[int, Mapping[str, float]], None]
+    lessons: Sequence[FinderExample], steps: int, report: Callable[[int, Mapping[str, float]], None]
 ) -> dict[str, Array]:
     """The arrays for `head_to_onnx`."""
     torch.manual_seed(0)
@@ -73,14 +73,14 @@ def train_head(
     return arrays
 
 
-def _statistics(lessons: Sequence[Lesson]) -> tuple[Array, Array]:
+def _statistics(lessons: Sequence[FinderExample]) -> tuple[Array, Array]:
     some = slice(None, None, 5)
     features = np.hstack([lesson.features(some, some).reshape(FEATURES, -1) for lesson in lessons])
     deviation = features.std(axis=1)
     return features.mean(axis=1), np.maximum(deviation, 0.05 * np.median(deviation) + 1e-6)
 
 
-def _crop(lesson: Lesson, anchors: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+def _crop(lesson: FinderExample, anchors: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
     """Features with their channels last, targets and weights. A small page is padded, and the padding has no weight."""
     sides = np.array(lesson.levels.shape[1:])
     around = anchors[rng.integers(len(anchors))] if len(anchors) and rng.random() < ON_WRITING else rng.integers(sides)

@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.nn.utils import fuse_conv_bn_eval
 
 from inkstream.arrays import Array
-from inkstream.network.layers import Block, Network
+from inkstream.network.layers import ConvolutionBlock, Network
 from inkstream.network.runtime import GRAPH, network_input
 
 OPSET = 17
@@ -37,7 +37,7 @@ def to_onnx(network: Network, height: int) -> bytes:
 
     x = "image"
     for block in network.eval().blocks:
-        assert isinstance(block, Block)
+        assert isinstance(block, ConvolutionBlock)
         fused = fuse_conv_bn_eval(block.convolution, block.norm)
         assert fused.bias is not None
         shape: dict[str, Any] = {

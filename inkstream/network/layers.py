@@ -38,7 +38,7 @@ def plan(height: int, channels: int) -> list[Layer]:
     ]
 
 
-class Block(nn.Module):
+class ConvolutionBlock(nn.Module):
     def __init__(self, inputs: int, layer: Layer, dropout: float):
         super().__init__()
         rows, columns = layer.kernel
@@ -96,7 +96,7 @@ class Network(Trainable):
         layers = plan(height, config.channels)
         inputs = [1, *(layer.channels for layer in layers)]
         self.blocks = nn.Sequential(
-            *(Block(n, layer, config.dropout) for n, layer in zip(inputs, layers, strict=False))
+            *(ConvolutionBlock(n, layer, config.dropout) for n, layer in zip(inputs, layers, strict=False))
         )
         self.letters = nn.Linear(config.channels, 1 + units)
         self.halves = nn.Linear(config.channels, 1 + 2 * units)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from inkstream.arrays import Array
+from inkstream.forms.cutting import CutForm
 from inkstream.forms.marks import warped
-from inkstream.forms.sheets import Sheet
 from inkstream.forms.template import Template
 from inkstream.image.regions import corners_of, map_points
 from inkstream.pictures.pages import scan_figure
@@ -15,7 +15,7 @@ from inkstream.pictures.samples import COLOURS
 from inkstream.results import Cell
 
 
-def draw_sheet(grey: Array, template: Template, sheet: Sheet, rows: Sequence[Mapping[str, Cell]]) -> Figure:
+def draw_sheet(grey: Array, template: Template, sheet: CutForm, rows: Sequence[Mapping[str, Cell]]) -> Figure:
     """In the reference's pixels. A table's entries have colours by turns."""
     height, width = template.reference.shape
     figure = scan_figure(warped(grey, sheet.to_scan, (width, height), borderValue=255))

@@ -13,7 +13,7 @@ from rapidfuzz.distance import Levenshtein
 from inkstream.arrays import offsets
 from inkstream.hmm.decoder import Letters, score_spelling
 from inkstream.hmm.graphs import Evidence
-from inkstream.hmm.search import Network, search
+from inkstream.hmm.search import UnitNetwork, search
 from inkstream.reading.vocabulary import mark_repeats
 from inkstream.scripts.alphabet import Alphabet
 
@@ -71,7 +71,7 @@ class Filler:
         return score_spelling(self.letters, spelling, evidence) - self.cost * units.count(FILLER)
 
 
-def _one_after_another(choices: Sequence[Sequence[int]]) -> Network:
+def _one_after_another(choices: Sequence[Sequence[int]]) -> UnitNetwork:
     """A network whose paths take one unit of each choice."""
     unit = [0]
     targets: list[range] = []  # for each node
@@ -85,7 +85,7 @@ def _one_after_another(choices: Sequence[Sequence[int]]) -> Network:
     final_score = np.full(len(unit), -np.inf, np.float32)
     final_score[previous.start :] = 0
     target = np.array([node for nodes in targets for node in nodes], np.int32)
-    return Network(
+    return UnitNetwork(
         unit=np.array(unit, np.int32),
         first_arc=offsets([len(nodes) for nodes in targets]).astype(np.int32),
         target=target,

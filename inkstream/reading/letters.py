@@ -21,9 +21,9 @@ from inkstream.hmm.best_paths import best_paths
 from inkstream.hmm.decoder import WIDENING, Decoder, Letters, score_spelling, score_tree
 from inkstream.hmm.graphs import Evidence
 from inkstream.hmm.ngram import letter_loop, ngram_network
-from inkstream.hmm.search import Network, search
+from inkstream.hmm.search import UnitNetwork, search
 from inkstream.hmm.tree import word_loop
-from inkstream.image.clean import Word, clean, find_writing, to_word
+from inkstream.image.clean import CleanedImage, clean, find_writing, to_word
 from inkstream.image.marks import DOUBTS
 from inkstream.ink.normalize import normalize_ink
 from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
@@ -66,7 +66,7 @@ class LetterReader(Reader):
         return "pen" if self.model.input == "ink" else "words"
 
     def cleaned(self, sample: Any, view: View = PLAIN) -> Any:
-        """A `Word` or a `PenWord`."""
+        """A `CleanedImage` or a `PenWord`."""
         if self.model.input == "ink":
             return normalize_ink(sample, self.config.ink, self.alphabet.right_to_left, view=view)
         return clean(sample, self.config.clean, self.alphabet.right_to_left, view=view)
@@ -257,7 +257,7 @@ class LetterReader(Reader):
         return self._prepared["pattern"]
 
     def shortlist(self, observation: Observation) -> Ranking:
-        word = observation.sample if isinstance(observation.sample, Word) else None
+        word = observation.sample if isinstance(observation.sample, CleanedImage) else None
         try:
             ranking = super().shortlist(observation)
         except SampleError:
@@ -304,7 +304,7 @@ class LetterReader(Reader):
         return np.minimum(edges, observation.sample.levels.shape[1])
 
     @cached_property
-    def _loop(self) -> Network:
+    def _loop(self) -> UnitNetwork:
         return letter_loop(len(self.alphabet), self.repeats)
 
     def _vocabulary(self) -> Vocabulary:
@@ -349,7 +349,7 @@ class LetterReader(Reader):
             scores.setdefault(" ".join(words), float(paths.scores[index]))
         return [Candidate(text, score) for text, score in scores.items()]
 
-    def _ngram(self) -> Network:
+    def _ngram(self) -> UnitNetwork:
         if "ngram" not in self._prepared:
             config = self.config.language
             texts = list(self._texts)
@@ -367,7 +367,7 @@ class LetterReader(Reader):
             )
         return self._prepared["ngram"]
 
-    def _walk(self, network: Network, evidence: Evidence, max_active: int, count: int) -> list[Candidate]:
+    def _walk(self, network: UnitNetwork, evidence: Evidence, max_active: int, count: int) -> list[Candidate]:
         """The best distinct texts through a network with loops, in lockstep."""
         if self.open_variant:
             network = network._replace(unit=network.unit + np.int32(self.open_variant * len(self.alphabet)))

@@ -12,7 +12,7 @@ from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.text import normalize_label
 from inkstream.hmm.best_paths import with_copies
 from inkstream.hmm.graphs import NO_WAY
-from inkstream.hmm.search import Network
+from inkstream.hmm.search import UnitNetwork
 from inkstream.language.patterns import LEXICON, Automaton, compile_pattern
 from inkstream.reading.vocabulary import compile_words
 from inkstream.scripts.alphabet import Alphabet
@@ -25,7 +25,7 @@ IN_A_WORD = -1  # in place of a unit, for a node of a lexicon's tree
 
 @dataclass(frozen=True)
 class PatternNetwork:
-    network: Network
+    network: UnitNetwork
     letter: Array  # [node] the unit that it writes, or `IN_A_WORD`
     word: Array  # [node] the place of the word that may end there, or -1
     depth: Array  # [node] 1 where a word begins
@@ -142,7 +142,7 @@ def pattern_network(
     needed = _frames_needed(sources, targets, min_frames[unit], final)
     if needed[0] >= NO_WAY:
         raise ConfigError(f"no text that matches the pattern {pattern} can be written with this model's letters")
-    network = Network(
+    network = UnitNetwork(
         unit.astype(np.int32),
         offsets(np.bincount(sources, minlength=len(unit))).astype(np.int32),
         targets.astype(np.int32),
@@ -167,10 +167,10 @@ def _frames_needed(sources: Array, targets: Array, frames: Array, final: Array) 
     return np.minimum(distances, NO_WAY).astype(np.int32)
 
 
-def _with_repeats(network: Network, units: int) -> tuple[Network, Array]:
+def _with_repeats(network: UnitNetwork, units: int) -> tuple[UnitNetwork, Array]:
     """A node that follows its own letter does so as a copy with the unit ``unit + units``. Also gives the copied nodes."""
 
-    def repeating(network: Network) -> Array:
+    def repeating(network: UnitNetwork) -> Array:
         sources = np.repeat(np.arange(len(network.unit)), np.diff(network.first_arc))
         return (sources > 0) & (network.unit[sources] == network.unit[network.target])
 

@@ -90,7 +90,7 @@ class Reader(ABC):
 
         Raises `SampleError` if the file can't be opened. A page that has no writing, or is damaged, gives a line that says so.
         """
-        from inkstream.formats.scans import pages_of
+        from inkstream.formats.page_sources import pages_of
         from inkstream.layout.pages import numbered
 
         if top < 1:

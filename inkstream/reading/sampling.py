@@ -11,7 +11,7 @@ from inkstream.image.scan import Scan
 from inkstream.reading.reader import Reader
 
 if TYPE_CHECKING:
-    from inkstream.formats.scans import ScanPage
+    from inkstream.formats.page_sources import PageSource
 
 TELLING_SAMPLES = 9
 TELLING_PAGES = 3
@@ -35,7 +35,7 @@ def for_sources(reader: Reader, sources: Sequence[Source], mixed: bool = False) 
     return reader.for_writing(_loaded(_spread(sources, TELLING_SAMPLES)), mixed)
 
 
-def for_scanned_pages(reader: Reader, pages: Sequence["ScanPage"]) -> Reader:
+def for_scanned_pages(reader: Reader, pages: Sequence["PageSource"]) -> Reader:
     """One network for all pages, as training needs. Reading alone tells each page by itself."""
     if not reader.tells_script:
         return reader

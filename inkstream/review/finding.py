@@ -12,10 +12,10 @@ import numpy as np
 from inkstream.errors import BlankError, SampleError
 from inkstream.evaluation.audit import Suspect, judge_all
 from inkstream.formats.document import digest_of_bytes
-from inkstream.formats.images import line_png, load_scan
 from inkstream.formats.inputs import list_inputs
+from inkstream.formats.page_sources import PageSource, list_scans
 from inkstream.formats.samples import Problem, Sample
-from inkstream.formats.scans import ScanPage, list_scans
+from inkstream.formats.scans.images import line_png, load_scan
 from inkstream.formats.sources import Source
 from inkstream.forms.entries import as_one_line
 from inkstream.forms.extraction import Extractor
@@ -105,7 +105,7 @@ def _of_sample(source: Source, readers: Readers, key: str) -> Found:
     return [(readers.read(Item(source.fingerprint(), key, source.name, source.absolute().name), sample), None)]
 
 
-def _of_page(page: ScanPage, readers: Readers, key: str) -> Found:
+def _of_page(page: PageSource, readers: Readers, key: str) -> Found:
     """A page on which nothing was found has an item too, so that its lines can be drawn."""
     grey = page.load()
     whole = Item(page.digest, key, str(page), str(page.content), page.number)
@@ -139,7 +139,7 @@ def region_of(item: Item) -> Region:
     return Region(np.array(item.outline, float), np.array(item.baseline, float), item.turned)
 
 
-def _of_sheet(page: ScanPage, readers: Readers, key: str) -> Found:
+def _of_sheet(page: PageSource, readers: Readers, key: str) -> Found:
     """Each cell that has writing. Ticks need no training."""
     extractor = readers.extractor
     assert extractor is not None

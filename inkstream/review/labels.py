@@ -7,9 +7,9 @@ from pathlib import Path
 
 from inkstream.errors import DataError
 from inkstream.files import printable, replacing
-from inkstream.formats.cells import Unusable, as_text, unescaped
-from inkstream.formats.columns import FORMAT_COLUMN, GUARDED_FORMAT
-from inkstream.formats.tables import layouts
+from inkstream.formats.tables.cells import Unusable, as_text, unescaped
+from inkstream.formats.tables.columns import FORMAT_COLUMN, GUARDED_FORMAT
+from inkstream.formats.tables.table_files import layouts
 
 MANIFEST = "manifest.csv"
 COLUMNS = ("image", "text", "writer", "split", "confirmed", "reading", "source", "id")

@@ -9,15 +9,15 @@ from inkstream.errors import SampleError
 from inkstream.formats.samples import Problem, Sample
 from inkstream.review.call import Call
 from inkstream.review.finding import Found, Readers, Unit, list_units, suspects
+from inkstream.review.images import ItemImages
 from inkstream.review.items import Item
 from inkstream.review.queue import Queue
-from inkstream.review.writing import Writing
 
 KEYS_AT_ONCE = 2_000  # that are looked up while the queue is locked
 
 
 class Background:
-    def __init__(self, call: Call, readers: Readers, queue: Queue, writing: Writing, say: Callable[[str], None]):
+    def __init__(self, call: Call, readers: Readers, queue: Queue, writing: ItemImages, say: Callable[[str], None]):
         self.readers = readers
         self.lock = threading.Lock()  # on the readers
         self.waiting: int | None = None  # units that are not read yet; None until the inputs are listed

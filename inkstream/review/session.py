@@ -15,22 +15,22 @@ from rapidfuzz.distance import Levenshtein
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError, InkstreamError, InputWarning, SampleError
 from inkstream.files import write_bytes
-from inkstream.formats.corpus import read_corpus
+from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.formats.inputs import list_inputs
+from inkstream.formats.page_sources import list_scans
 from inkstream.formats.samples import Sample
-from inkstream.formats.scans import list_scans
 from inkstream.formats.text import normalize_label
 from inkstream.image.regions import box_around, corners_of
 from inkstream.reading.reader import Reader
 from inkstream.reading.sampling import choice_note, for_labels, for_scanned_pages, for_sources
 from inkstream.review.call import Call
 from inkstream.review.finding import Readers, audited_id, line_item
+from inkstream.review.images import ItemImages
 from inkstream.review.items import VALID_SHARE, Item, Status
 from inkstream.review.labels import Labels
 from inkstream.review.queue import Queue
 from inkstream.review.reading import Background
-from inkstream.review.training import Training, training_arguments
-from inkstream.review.writing import Writing
+from inkstream.review.training import TrainingProcess, training_arguments
 from inkstream.storage.opening import open_extractor, open_reader
 
 STATE = ".review"  # the folder, within the data set, of all that is no label
@@ -104,9 +104,9 @@ class Session:
         self.environment = environment
         self.labels = Labels(call.out)
         self.queue = Queue(call.out / STATE / "queue.db")
-        self.writing = Writing(self.queue)
+        self.writing = ItemImages(self.queue)
         self.background = Background(call, start, self.queue, self.writing, say)
-        self.training = Training(
+        self.training = TrainingProcess(
             training_arguments(call, start.reader, call.out / STATE / "model"), self._after_training
         )
         self._say = say

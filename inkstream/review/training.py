@@ -35,7 +35,7 @@ def training_arguments(call: Call, start: Reader, out: Path) -> list[str]:
     return arguments + [word for assignment in call.assignments for word in ("--set", assignment)]
 
 
-class Training:
+class TrainingProcess:
     def __init__(self, arguments: list[str], on_done: Callable[[dict[str, Any]], str]):
         """`on_done` is given what `train --json` prints, and says what has come of it."""
         self._arguments = arguments

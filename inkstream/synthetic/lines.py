@@ -30,30 +30,32 @@ MARGIN = 26  # pixels around the writing
 Draw = Callable[[str], tuple[Array, int]]  # from a word to its ink, and the row of its baseline
 
 
-class Line(NamedTuple):
+class SyntheticSample(NamedTuple):
     scan: Scan
     text: str
     kind: str
 
 
-def synthetic_line(script: str, faces: Sequence[Face], rng: np.random.Generator) -> Line:
+def synthetic_line(script: str, faces: Sequence[Face], rng: np.random.Generator) -> SyntheticSample:
     lot = rng.random()
     if lot < EMPTY_SHARE:
         return _empty(rng)
     if script == "arabic" and lot > 1 - LATIN_SHARE:
         line = _written("latin", faces, rng)
         if any(map(str.isalpha, line.text)):
-            return Line(line.scan, " ".join(OTHER_SCRIPT * len(line.text.split())), "latin")
+            return SyntheticSample(line.scan, " ".join(OTHER_SCRIPT * len(line.text.split())), "latin")
     return _written(script, faces, rng)
 
 
-def _empty(rng: np.random.Generator) -> Line:
+def _empty(rng: np.random.Generator) -> SyntheticSample:
     height, width = int(rng.integers(50, 90)), int(rng.integers(80, 400))
     baseline = np.array([[0, 0.7 * height], [width, 0.7 * height]])
-    return Line(Scan(scanned(np.zeros((height, width), np.float32), 0.7 * height, rng), baseline=baseline), "", "empty")
+    return SyntheticSample(
+        Scan(scanned(np.zeros((height, width), np.float32), 0.7 * height, rng), baseline=baseline), "", "empty"
+    )
 
 
-def _written(script: str, faces: Sequence[Face], rng: np.random.Generator) -> Line:
+def _written(script: str, faces: Sequence[Face], rng: np.random.Generator) -> SyntheticSample:
     text, kind, draw = _text_and_writer(script, faces, rng)
     words = text.split()
     ink, baseline = _set_in_line(words[::-1] if script == "arabic" else words, draw, kind, rng)
@@ -72,7 +74,7 @@ def _written(script: str, faces: Sequence[Face], rng: np.random.Generator) -> Li
     if is_of_a_page and rng.random() < 0.3:
         ink = _among_neighbours(ink, rng)
     ends = np.array([[0.0, baseline], [ink.shape[1], baseline]]) if is_of_a_page else None
-    return Line(Scan(scanned(ink, baseline, rng), baseline=ends), text, kind)
+    return SyntheticSample(Scan(scanned(ink, baseline, rng), baseline=ends), text, kind)
 
 
 def _text_and_writer(script: str, faces: Sequence[Face], rng: np.random.Generator) -> tuple[str, str, Draw]:

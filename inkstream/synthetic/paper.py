@@ -16,7 +16,7 @@ MAX_FACTOR = 4
 Change = Callable[[Array, np.random.Generator], Array]
 
 
-class Sheet:
+class Paper:
     """A word with a margin of paper around it, to draw on. `unit` is the height of the writing in pixels."""
 
     def __init__(self, grey: Array, rng: np.random.Generator, margin: float = 0.3):
@@ -53,7 +53,7 @@ class Sheet:
 
 
 def squared(grey: Array, rng: np.random.Generator) -> Array:
-    sheet = Sheet(grey, rng)
+    sheet = Paper(grey, rng)
     step = rng.uniform(0.35, 0.7) * sheet.unit
     tilt = rng.choice([0, rng.uniform(-0.03, 0.03)])
     for y in np.arange(-sheet.width * 0.04 - rng.uniform(0, step), sheet.height + sheet.width * 0.04, step):
@@ -64,7 +64,7 @@ def squared(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def lined_and_tilted(grey: Array, rng: np.random.Generator) -> Array:
-    sheet = Sheet(grey, rng, 0.5)
+    sheet = Paper(grey, rng, 0.5)
     step = rng.uniform(0.6, 1.1) * sheet.unit
     for y in np.arange(rng.uniform(0.1, 0.5) * step, sheet.height, step):
         sheet.line((0, y), (sheet.width, y))
@@ -75,7 +75,7 @@ def lined_and_tilted(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def dotted(grey: Array, rng: np.random.Generator) -> Array:
-    sheet = Sheet(grey, rng, 0.5)
+    sheet = Paper(grey, rng, 0.5)
     sheet.thickness *= 1.6
     dash = rng.choice([1, 3]) * sheet.thickness
     y = sheet.height - sheet.margin + rng.uniform(-0.2, 0.15) * sheet.unit
@@ -85,7 +85,7 @@ def dotted(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def comb(grey: Array, rng: np.random.Generator) -> Array:
-    sheet = Sheet(grey, rng)
+    sheet = Paper(grey, rng)
     y = sheet.height - rng.uniform(0.3, 0.8) * sheet.margin
     tooth = rng.uniform(0.15, 0.35) * sheet.unit
     sheet.line((2, y), (sheet.width - 2, y))
@@ -95,7 +95,7 @@ def comb(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def boxes(grey: Array, rng: np.random.Generator) -> Array:
-    sheet = Sheet(grey, rng)
+    sheet = Paper(grey, rng)
     inset = rng.uniform(0.2, 0.6) * sheet.margin
     sheet.box(inset)
     for x in np.arange(inset, sheet.width - inset, rng.uniform(0.6, 1.1) * sheet.unit):
@@ -104,7 +104,7 @@ def boxes(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def framed(grey: Array, rng: np.random.Generator) -> Array:
-    sheet = Sheet(grey, rng)
+    sheet = Paper(grey, rng)
     sheet.thickness *= rng.uniform(1, 2)
     sheet.box(rng.uniform(0.2, 0.6) * sheet.margin)
     return sheet.drawn()
@@ -112,7 +112,7 @@ def framed(grey: Array, rng: np.random.Generator) -> Array:
 
 def hatched(grey: Array, rng: np.random.Generator) -> Array:
     """As on a cheque: fine lines all over, which may be wavy or cross each other."""
-    sheet = Sheet(grey, rng)
+    sheet = Paper(grey, rng)
     y, x = np.ogrid[: sheet.height, : sheet.width]
     angle = rng.uniform(0, np.pi)
     spacing = rng.uniform(4.5, 9)
@@ -127,7 +127,7 @@ def hatched(grey: Array, rng: np.random.Generator) -> Array:
 
 def broad_pen(grey: Array, rng: np.random.Generator) -> Array:
     """As with a felt tip or a quill: every stroke is a twentieth of the writing's height broader."""
-    sheet = Sheet(grey, rng)
+    sheet = Paper(grey, rng)
     return np.asarray(
         Image.fromarray(sheet.grey).filter(
             ImageFilter.MinFilter(round(0.05 * sheet.unit) | 1 if sheet.unit > 60 else 3)
@@ -137,7 +137,7 @@ def broad_pen(grey: Array, rng: np.random.Generator) -> Array:
 
 def dithered(grey: Array, rng: np.random.Generator) -> Array:
     """As a scanner set to black and white gives slightly grey paper, at a resolution that keeps the word legible."""
-    sheet = Sheet(grey, rng)
+    sheet = Paper(grey, rng)
     image = Image.fromarray((sheet.grey * rng.uniform(0.85, 0.98)).astype(np.uint8))
     factor = max(1, round(100 / sheet.unit))
     larger = image.resize((factor * image.width, factor * image.height), Image.Resampling.BICUBIC)
@@ -145,7 +145,7 @@ def dithered(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def scanner_edge(grey: Array, rng: np.random.Generator) -> Array:
-    sheet = Sheet(grey, rng, 0.5)
+    sheet = Paper(grey, rng, 0.5)
     turns = int(rng.integers(4))
     turned = np.rot90(sheet.grey, turns).copy()
     turned[: round(rng.uniform(0.1, 0.35) * sheet.unit)] = rng.integers(0, 30)
@@ -154,7 +154,7 @@ def scanner_edge(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def on_a_table(grey: Array, rng: np.random.Generator) -> Array:
-    sheet = Sheet(grey, rng, 0.5)
+    sheet = Paper(grey, rng, 0.5)
     table = int(rng.integers(20, 100))
     around = np.pad(sheet.grey, round(rng.uniform(0.3, 1) * sheet.unit), constant_values=table)
     turned = Image.fromarray(around).rotate(rng.uniform(-3, 3), Image.Resampling.BILINEAR, True, fillcolor=table)
@@ -163,7 +163,7 @@ def on_a_table(grey: Array, rng: np.random.Generator) -> Array:
 
 def crossed_out(grey: Array, rng: np.random.Generator) -> Array:
     """With a cross, a stroke or two along the word, or a zigzag, by an unsteady hand."""
-    sheet = Sheet(grey, rng)
+    sheet = Paper(grey, rng)
     sheet.level = sheet.pen_level
     sheet.thickness = max(1.5, 0.04 * sheet.unit)
     ways = ([(0.1, 0.9), (0.9, 0.1)], [(0.5, 0.5)], [(0.42, 0.42), (0.6, 0.6)], [(0.15, 0.85) * 6])
@@ -181,13 +181,13 @@ def upside_down(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def two_lines(grey: Array, rng: np.random.Generator) -> Array:
-    sheet = Sheet(grey, rng, 0.1)
+    sheet = Paper(grey, rng, 0.1)
     return np.vstack([sheet.grey, np.roll(sheet.grey, int(rng.uniform(0.2, 0.8) * sheet.width), axis=1)])
 
 
 def scribble(grey: Array, rng: np.random.Generator) -> Array:
     """A few strokes of the word's pen in place of the word."""
-    sheet = Sheet(grey, rng)
+    sheet = Paper(grey, rng)
     sheet.grey[:] = sheet.paper
     sheet.level = sheet.pen_level
     sheet.thickness = max(1.5, 0.05 * sheet.unit)
@@ -199,7 +199,7 @@ def scribble(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def dust(grey: Array, rng: np.random.Generator) -> Array:
-    sheet = Sheet(grey, rng)
+    sheet = Paper(grey, rng)
     sheet.thickness *= 2
     for x, y in rng.uniform(0, 1, (rng.integers(1, 12), 2)) * [sheet.width, sheet.height]:
         sheet.line((x, y), (x + sheet.thickness * rng.uniform(0.5, 1.5), y))
@@ -207,7 +207,7 @@ def dust(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def slash(grey: Array, rng: np.random.Generator) -> Array:
-    sheet = Sheet(grey, rng)
+    sheet = Paper(grey, rng)
     sheet.line((0.2 * sheet.width, 0.85 * sheet.height), (0.8 * sheet.width, 0.15 * sheet.height))
     return sheet.drawn()
 

@@ -11,7 +11,7 @@ from inkstream.files import write_bytes, write_text
 from inkstream.formats.export.lines import plain_text
 from inkstream.formats.export.pictures import scan_file
 from inkstream.formats.export.xml import PageText, alto_of, page_xml_of
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
 from inkstream.formats.xml import write_xml
 from inkstream.results import Line
 from inkstream.scripts.direction import detect_script, runs_right_to_left
@@ -22,7 +22,7 @@ PAGE_BREAK = "\f"
 
 class ExportFolder:
     def __init__(
-        self, folder: Path, format: str, pages: Sequence[ScanPage], places: Mapping[str, Path], right_to_left: bool
+        self, folder: Path, format: str, pages: Sequence[PageSource], places: Mapping[str, Path], right_to_left: bool
     ):
         """`places` holds each file's path within the folder. Refuses a plan that would replace what the user has."""
         if format not in SUFFIXES:
@@ -32,10 +32,10 @@ class ExportFolder:
         self.format = format
         self.right_to_left = right_to_left
         self._targets = {name: (folder / place).with_suffix(SUFFIXES[format]) for name, place in places.items()}
-        self._waiting: list[tuple[ScanPage, Sequence[Line]]] = []
+        self._waiting: list[tuple[PageSource, Sequence[Line]]] = []
         self._check(pages)
 
-    def _check(self, pages: Sequence[ScanPage]) -> None:
+    def _check(self, pages: Sequence[PageSource]) -> None:
         owners: dict[Path, str] = {}
         folders = {Path(page.name).resolve().parent for page in pages}
         for page in pages:
@@ -47,13 +47,13 @@ class ExportFolder:
                     f"{self._target_of(page)}: lies among the scans and would be replaced; choose another --out"
                 )
 
-    def _target_of(self, page: ScanPage) -> Path:
+    def _target_of(self, page: PageSource) -> Path:
         target = self._targets[page.name]
         if target.suffix == ".xml" and page.count > 1:
             return target.with_stem(f"{target.stem}-{page.number:04}")
         return target
 
-    def add(self, page: ScanPage, lines: Sequence[Line]) -> None:
+    def add(self, page: PageSource, lines: Sequence[Line]) -> None:
         """Pages come in order. A file is written with its last one, unless none of them could be opened.
 
         Raises `SampleError` if a PDF can't take a text layer unharmed.
@@ -82,7 +82,7 @@ class ExportFolder:
         return self.right_to_left or runs_right_to_left(detect_script(line.text or "" for line in lines))
 
 
-def _opens(page: ScanPage) -> bool:
+def _opens(page: PageSource) -> bool:
     try:
         page.load()
     except SampleError:
@@ -91,7 +91,7 @@ def _opens(page: ScanPage) -> bool:
 
 
 def save_xml(
-    target: Path, page: ScanPage, lines: Sequence[Line], format: str, right_to_left: bool, **stated: str
+    target: Path, page: PageSource, lines: Sequence[Line], format: str, right_to_left: bool, **stated: str
 ) -> None:
     """With the scan beside it, so that the two are a data set. Another image of that name is left alone."""
     content, suffix = scan_file(page)

@@ -5,14 +5,14 @@ import io
 from PIL import Image, ImageOps
 
 from inkstream.errors import SampleError
-from inkstream.formats import images
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
+from inkstream.formats.scans import images
 
 JPEG_QUALITY = 92
 PLAIN_MODES = ("1", "L", "RGB")
 
 
-def scan_file(page: ScanPage) -> tuple[bytes, str]:
+def scan_file(page: PageSource) -> tuple[bytes, str]:
     """The content and the suffix. An upright JPEG or PNG stays as it is, and colour is kept where that is simple."""
     if page.frame is not None:
         return _encoded(_plain(page.picture(), page), lossy=page.in_pdf)
@@ -28,7 +28,7 @@ def scan_file(page: ScanPage) -> tuple[bytes, str]:
         return _encoded(Image.fromarray(page.load()), lossy=True)
 
 
-def _plain(picture: Image.Image, page: ScanPage) -> Image.Image:
+def _plain(picture: Image.Image, page: PageSource) -> Image.Image:
     return ImageOps.exif_transpose(picture) if picture.mode in PLAIN_MODES else Image.fromarray(page.load())
 
 

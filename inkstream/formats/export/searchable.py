@@ -18,8 +18,8 @@ from inkstream.files import replacing
 from inkstream.formats.export.old_text import Removal, enclose, remove_text
 from inkstream.formats.export.pictures import scan_file
 from inkstream.formats.export.text_layer import InvisibleFont, text_layer
-from inkstream.formats.pdf import DPI, MIN_DPI, POINTS_PER_INCH, open_pdf
-from inkstream.formats.scans import ScanPage
+from inkstream.formats.page_sources import PageSource
+from inkstream.formats.scans.pdf import DPI, MIN_DPI, POINTS_PER_INCH, open_pdf
 from inkstream.image.regions import box_around
 from inkstream.results import Line
 
@@ -27,7 +27,7 @@ A4 = (595, 842)  # points
 CHECKED_SIDE = 1_400  # pixels on the longer side, at which a page is drawn to compare it
 SAME_SHADE = 2  # grey levels by which two drawings of one page may differ
 
-ReadPage = tuple[ScanPage, Sequence[Line]]
+ReadPage = tuple[PageSource, Sequence[Line]]
 
 
 def write_searchable(pages: Sequence[ReadPage], path: Path) -> None:

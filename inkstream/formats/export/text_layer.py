@@ -27,7 +27,7 @@ FONT = "InkstreamInvisible"
 RIGHT_TO_LEFT_MARK = "\u200f"  # without it, poppler joins a number to the Arabic word that follows
 
 
-class Span(NamedTuple):
+class WordSpan(NamedTuple):
     text: str
     start: float  # along the line
     stop: float
@@ -88,7 +88,7 @@ def text_layer(
     commands = [f"BT /{name} 1 Tf 3 Tr"]
     for block in level_blocks(lines):
         frame = _frame_of(quarter_turns(block[0]))
-        before: tuple[float, Sequence[Span]] | None = None
+        before: tuple[float, Sequence[WordSpan]] | None = None
         for line in block:
             spans = _word_spans(line, frame, em, lambda text, corners: is_typeset(text, map_points(to_points, corners)))
             if not spans:
@@ -102,7 +102,7 @@ def text_layer(
 
 
 def _line_commands(
-    spans: Sequence[Span], level: float, em: float, to_points: Array, font: InvisibleFont, right_to_left: bool
+    spans: Sequence[WordSpan], level: float, em: float, to_points: Array, font: InvisibleFont, right_to_left: bool
 ) -> str:
     """Each word is stretched to its place."""
     commands = []
@@ -137,7 +137,7 @@ def _within(frame: Array, points: Array) -> Array:
     return map_points(np.linalg.inv(frame), points)
 
 
-def _word_spans(line: Line, frame: Array, em: float, is_typeset: Callable[[str, Array], bool]) -> list[Span]:
+def _word_spans(line: Line, frame: Array, em: float, is_typeset: Callable[[str, Array], bool]) -> list[WordSpan]:
     """From left to right. The gaps are kept within bounds."""
     boxes = [(word.text, corners_of(np.array(word.box))) for word in words_of(line)]
     extents = [(text, _within(frame, corners)[:, 0]) for text, corners in boxes if not is_typeset(text, corners)]
@@ -154,7 +154,7 @@ def _word_spans(line: Line, frame: Array, em: float, is_typeset: Callable[[str, 
     pushed = 0.0  # by words that had no room, so that the gap after them stays
     for (text, _), start, stop in zip(extents, starts, stops, strict=True):
         wanting = max(start + 0.1 * em * len(text) - stop, 0)
-        spans.append(Span(text, start + pushed, stop + pushed + wanting))
+        spans.append(WordSpan(text, start + pushed, stop + pushed + wanting))
         pushed += wanting
     return spans
 

@@ -8,7 +8,7 @@ from lxml import etree
 from lxml.builder import ElementMaker
 
 from inkstream.formats.export.lines import QUARTER_TURN, box_of, level_blocks, quarter_turns, words_of
-from inkstream.formats.pages.page import OWN_NAME
+from inkstream.formats.page_xml.layout_file import OWN_NAME
 from inkstream.formats.xml import Element, legal
 from inkstream.results import Line
 from inkstream.version import __version__

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
-from inkstream.formats.document import Characters, Document, Entry
+from inkstream.formats.document import Characters, Document, SampleInfo
 from inkstream.ink.strokes import Ink, runs_upside_down
 
 # An ink file is known by how it begins, under any of these names.
@@ -29,14 +29,14 @@ class Segment:
     characters: Characters = ()  # where the file says
     error: str | None = None
 
-    def entry(self) -> Entry:
+    def entry(self) -> SampleInfo:
         """Empty strokes are dropped on loading, so the others move up."""
         filled = [place for place, stroke in enumerate(self.strokes) if len(stroke)]
         moved = {place: new_place for new_place, place in enumerate(filled)}
         characters = tuple(
             (text, tuple(moved[place] for place in places if place in moved)) for text, places in self.characters
         )
-        return Entry(self.text, self.writer, characters, self.error)
+        return SampleInfo(self.text, self.writer, characters, self.error)
 
 
 class InkFile(Document):

@@ -13,7 +13,7 @@ HEADS = 8
 HEAD = "letters"
 
 
-class Block(NamedTuple):
+class BlockShape(NamedTuple):
     """Each channel is mixed with its neighbours, and then the channels with each other."""
 
     halves_rows: bool = False
@@ -23,12 +23,12 @@ class Block(NamedTuple):
 
 # The limits are inkstream's own, and lie above what writing gives. With no normalization left between the blocks, an
 # odd spot in an image would otherwise grow tenfold from each to the next, and wreck a reading or a training run.
-PLAIN = Block()
-GATED = Block(gated=True)
+PLAIN = BlockShape()
+GATED = BlockShape(gated=True)
 BLOCKS = (
     GATED, PLAIN, PLAIN,
-    Block(halves_rows=True), GATED, PLAIN, GATED, PLAIN, GATED, PLAIN,
-    Block(halves_rows=True), Block(gated=True, limit=24.0), Block(limit=24.0),
+    BlockShape(halves_rows=True), GATED, PLAIN, GATED, PLAIN, GATED, PLAIN,
+    BlockShape(halves_rows=True), BlockShape(gated=True, limit=24.0), BlockShape(limit=24.0),
 )  # fmt: skip
 ATTENTIONS = 2
 
@@ -97,7 +97,7 @@ def _stem(do: Operations, image: Any) -> Any:
     return do.activate(do.convolve(x, "stem.4"), "relu")
 
 
-def _block(do: Operations, x: Any, name: str, block: Block) -> Any:
+def _block(do: Operations, x: Any, name: str, block: BlockShape) -> Any:
     x = do.convolve(x, f"{name}.mix", (2, 1) if block.halves_rows else (1, 1))
     if block.gated:
         summary = do.activate(do.convolve(do.mean(x), f"{name}.squeeze"), "relu")

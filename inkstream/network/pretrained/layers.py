@@ -15,7 +15,7 @@ PRECISION = torch.bfloat16 if FAST_BFLOAT else torch.float32
 Watcher = Callable[[str, Tensor, Tensor], None]  # is shown a dense layer's name, input and output
 
 
-class Layer(nn.Module):
+class LayerWeights(nn.Module):
     def __init__(self, weight: Array, bias: Array, learns: bool):
         super().__init__()
         self.weight = nn.Parameter(torch.tensor(weight), learns)
@@ -32,12 +32,12 @@ class PretrainedNetwork(Trainable):
         super().__init__()
         names = list(layer_names())
         first = names.index(f"block{frozen}.mix" if frozen < len(BLOCKS) else "neck.bypass")
-        self.layers: dict[str, Layer] = {}
+        self.layers: dict[str, LayerWeights] = {}
         for place, name in enumerate(names):
             weight = arrays[f"{name}.weight"]
             # A gate sees one mean for a whole line, which is too little to tell its curvature from.
             dense = weight.ndim > 1 and weight[0, 0].size == 1 and not name.endswith((".squeeze", ".gate"))
-            self.layers[name] = Layer(weight, arrays[f"{name}.bias"], dense and place >= first)
+            self.layers[name] = LayerWeights(weight, arrays[f"{name}.bias"], dense and place >= first)
         self.registered = nn.ModuleList(self.layers.values())
         self.precision = PRECISION
         self.watcher: Watcher | None = None

@@ -13,7 +13,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from inkstream.network.pretrained.layers import PRECISION, Layer, PretrainedNetwork
+from inkstream.network.pretrained.layers import PRECISION, LayerWeights, PretrainedNetwork
 
 WATCHED_STEPS = 4  # at the start, before any weight moves
 FULL_PACE = 24  # the step from which the factors are trusted with the whole rate
@@ -102,7 +102,7 @@ def _axes(factor: Tensor) -> Tensor:
     return (scales[:, None] * vectors * (values.clamp(min=0) + DAMPING).rsqrt()).contiguous()
 
 
-def _direction(layer: Layer, state: dict[str, Tensor], share: float) -> tuple[Tensor, Tensor]:
+def _direction(layer: LayerWeights, state: dict[str, Tensor], share: float) -> tuple[Tensor, Tensor]:
     """The steps of the weight and the bias. With centred inputs the two are independent."""
     assert layer.weight.grad is not None and layer.bias.grad is not None
     input_axes = state["input_axes"].to(PRECISION)

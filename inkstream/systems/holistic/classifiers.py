@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from inkstream.arrays import Array, offsets, require
-from inkstream.compiling import compiled
+from inkstream.machine.compiling import compiled
 
 NO_NEIGHBOUR = 0.01  # the membership of a class that no neighbour has, at most
 CHUNK = 500  # samples at a time

@@ -11,7 +11,7 @@ from inkstream.errors import DataError
 from inkstream.features.holistic import FEATURES, standard_skeleton
 from inkstream.fusion.committee import Committee
 from inkstream.fusion.ranking import Ranking
-from inkstream.image.clean import Word, clean
+from inkstream.image.clean import CleanedImage, clean
 from inkstream.image.scan import Scan
 from inkstream.reading.reader import Reader
 from inkstream.results import Candidate
@@ -65,7 +65,7 @@ class HolisticReader(Reader):
             )
         return self._prepared["allowed"]
 
-    def member_scores(self, word: Word) -> tuple[Array, float]:
+    def member_scores(self, word: CleanedImage) -> tuple[Array, float]:
         """Scores ``[member, class]``, and how far the sample lies from all that the members have kept."""
         skeleton = standard_skeleton(word)
         config = self.config.holistic

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import vectorized
+from inkstream.machine.compiling import vectorized
 
 POINTS = 24
 CHANNELS = 5

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.ink.lines import Line
+from inkstream.ink.lines import LevelledInk
 from inkstream.ink.strokes import length_of
 from inkstream.network.perceptron import Perceptron
 from inkstream.systems.lattice.characters import by_channel, class_distances, elastic_distances, trace_of
@@ -27,7 +27,7 @@ def silhouette_class(character: str) -> int:
     return SILHOUETTES.index("ascender" if is_tall else "small")
 
 
-def silhouette_inputs(line: Line, start: int, stop: int) -> Array:
+def silhouette_inputs(line: LevelledInk, start: int, stop: int) -> Array:
     """A group of strokes against the guide lines, against the line's tall strokes, and against its neighbours."""
     boxes = line.boxes
     left, top = boxes[start:stop, :2].min(axis=0)
@@ -48,7 +48,7 @@ def silhouette_inputs(line: Line, start: int, stop: int) -> Array:
     return np.clip(measures, -4, 4)
 
 
-def gap_inputs(line: Line) -> Array:
+def gap_inputs(line: LevelledInk) -> Array:
     """32 measures of each pen lift: the two strokes' boxes and ends, the jump, and the gap against the line's others."""
     boxes = line.boxes
     strokes = line.strokes
@@ -131,7 +131,7 @@ class Experts:
     def _prototypes(self) -> Array:
         return by_channel(self.arrays["traces"])
 
-    def gaps(self, line: Line) -> tuple[Array, Array]:
+    def gaps(self, line: LevelledInk) -> tuple[Array, Array]:
         """Each gap's probability of each class, and of being a word space."""
         if len(line.strokes) < 2:
             return np.zeros((0, len(GAPS))), np.zeros(0)
@@ -140,7 +140,7 @@ class Experts:
         spaces = np.exp(self.network("spaces").log_probabilities(inputs[:, SPACE_INPUTS])[:, 1])
         return through_confusions(classes, self.arrays["gap_confusions"]), spaces
 
-    def shapes(self, line: Line, spans: Sequence[tuple[int, int]]) -> tuple[Array, Array]:
+    def shapes(self, line: LevelledInk, spans: Sequence[tuple[int, int]]) -> tuple[Array, Array]:
         """For groups of strokes, the distance to each class, and the measures of their silhouette."""
         distances = np.array(
             [elastic_distances(trace_of(line.strokes[start:stop]), self._prototypes) for start, stop in spans]

@@ -11,7 +11,7 @@ import numpy as np
 from inkstream.arrays import Array, require
 from inkstream.errors import DataError, SampleError
 from inkstream.fusion.ranking import Ranking
-from inkstream.ink.lines import Line, find_lines
+from inkstream.ink.lines import LevelledInk, find_lines
 from inkstream.ink.strokes import Ink
 from inkstream.reading.reader import Reader
 from inkstream.results import Candidate
@@ -35,7 +35,7 @@ Path = tuple[float, tuple[tuple[str, tuple[Span, ...]], ...]]  # a score, and wo
 
 @dataclass(frozen=True)
 class Parsed:
-    line: Line
+    line: LevelledInk
     lattice: Lattice
     characters: dict[Span, Array]  # the scores of each group of strokes
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from inkstream.arrays import Array
-from inkstream.ink.lines import Line, find_lines
+from inkstream.ink.lines import LevelledInk, find_lines
 from inkstream.ink.strokes import Ink
 from inkstream.network.perceptron import Perceptron
 from inkstream.systems.lattice import experts
@@ -27,7 +27,7 @@ Characters = Sequence[tuple[str, Sequence[int]]]
 
 
 @dataclass(frozen=True)
-class Lesson:
+class PieceExamples:
     """What one sample teaches."""
 
     writer: str
@@ -40,14 +40,14 @@ class Lesson:
 
 def lesson_of(
     ink: Ink, text: str, characters: Characters, writer: str, rng: np.random.Generator | None = None
-) -> Lesson:
+) -> PieceExamples:
     """With `rng`, the sample is first sheared and stretched, and its spacing changed."""
     owner = {place: number for number, (_, places) in enumerate(characters) for place in places}
     word_of = [number for number, word in enumerate(text.split()) for _ in word]
     spelt = "".join(text.split()) == "".join(letter for letter, _ in characters)
     if rng:
         ink = _distorted(ink, characters, owner, rng)
-    lesson = Lesson(writer, [], [], [], [], [])
+    lesson = PieceExamples(writer, [], [], [], [], [])
     for line in find_lines(ink):
         owners = [owner.get(place, -1) for place in line.places]
         for number in sorted(set(owners) - {-1}):
@@ -80,7 +80,7 @@ def _distorted(ink: Ink, characters: Characters, owner: Mapping[int, int], rng: 
     return Ink(tuple(strokes))
 
 
-def _gap_class(line: Line, index: int, same_letter: bool, same_word: bool, letter: str) -> int:
+def _gap_class(line: LevelledInk, index: int, same_letter: bool, same_word: bool, letter: str) -> int:
     if same_letter:
         dot = np.ptp(line.strokes[index + 1], axis=0).max() < 0.5 and line.boxes[index + 1, 3] < line.boxes[index, 1]
         return experts.DIACRITIC if dot else experts.WITHIN
@@ -89,11 +89,11 @@ def _gap_class(line: Line, index: int, same_letter: bool, same_word: bool, lette
     return experts.LETTERS if letter.isalnum() else experts.PUNCTUATION
 
 
-def _joined(lessons: Iterable[Lesson], field: str) -> Array:
+def _joined(lessons: Iterable[PieceExamples], field: str) -> Array:
     return np.array([item for lesson in lessons for item in getattr(lesson, field)])
 
 
-def _numbers(lessons: Sequence[Lesson], characters: Sequence[str]) -> Array:
+def _numbers(lessons: Sequence[PieceExamples], characters: Sequence[str]) -> Array:
     return np.array([characters.index(letter) for lesson in lessons for letter in lesson.letters], int)
 
 
@@ -101,7 +101,9 @@ def _counts(answers: Array, truths: Array, shape: tuple[int, int]) -> Array:
     return np.bincount(answers * shape[1] + truths, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
 
 
-def gather_prototypes(lessons: Sequence[Lesson], characters: Sequence[str], count: int) -> tuple[Array, Array, Array]:
+def gather_prototypes(
+    lessons: Sequence[PieceExamples], characters: Sequence[str], count: int
+) -> tuple[Array, Array, Array]:
     """Traces, their classes and their writers."""
     traces = _joined(lessons, "traces")
     labels = _numbers(lessons, characters)
@@ -112,9 +114,9 @@ def gather_prototypes(lessons: Sequence[Lesson], characters: Sequence[str], coun
 
 
 def train_experts(
-    lessons: Sequence[Lesson],
-    distorted: Sequence[Lesson],
-    extra: Sequence[Lesson],
+    lessons: Sequence[PieceExamples],
+    distorted: Sequence[PieceExamples],
+    extra: Sequence[PieceExamples],
     characters: Sequence[str],
     count: int,
     on_step: Callable[[], None],
@@ -171,7 +173,7 @@ def train_experts(
 
 
 def add_prototypes(
-    start: Mapping[str, Array], lessons: Sequence[Lesson], characters: Sequence[str], count: int
+    start: Mapping[str, Array], lessons: Sequence[PieceExamples], characters: Sequence[str], count: int
 ) -> dict[str, Array]:
     """A trained model with a writer's own characters. New classes lie at the end of `characters`."""
     traces, labels, _ = gather_prototypes(lessons, characters, count)
@@ -184,7 +186,7 @@ def add_prototypes(
     }
 
 
-def expert_accuracy(trained: Experts, lessons: Sequence[Lesson]) -> dict[str, float]:
+def expert_accuracy(trained: Experts, lessons: Sequence[PieceExamples]) -> dict[str, float]:
     """Each expert alone, on characters that are cut right."""
     letters = _joined(lessons, "letters")
     gaps = _joined(lessons, "gaps")

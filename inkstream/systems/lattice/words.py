@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.compiling import compiled
 from inkstream.formats.lexicon import Lexicon
+from inkstream.machine.compiling import compiled
 from inkstream.results import Candidate
 from inkstream.scripts.cursive import base_letter
 

@@ -33,7 +33,7 @@ class CursiveAlphabet(Alphabet):
 
 
 @dataclass(frozen=True)
-class Layout:
+class StateLayout:
     """The states of all elementary models: each letter's allographs, then the ligatures and the lead-outs."""
 
     letters: Sequence[str]

@@ -14,13 +14,13 @@ from inkstream.hmm.graphs import tight
 from inkstream.ink.primitives import Primitive, find_primitives, symbols_of
 from inkstream.reading.letters import LetterReader, Observation
 from inkstream.reading.store import Model
-from inkstream.systems.primitives.network import CONTEXTS, CursiveAlphabet, Layout
+from inkstream.systems.primitives.network import CONTEXTS, CursiveAlphabet, StateLayout
 
 MAX_STATES = 256  # of a letter
 
 
 @dataclass(frozen=True)
-class Trace(Observation):
+class PrimitiveObservation(Observation):
     primitives: list[Primitive]
 
 
@@ -39,7 +39,7 @@ class PrimitiveReader(LetterReader):
     def check_arrays(self) -> None:
         arrays = self.model.arrays
         require_counts(arrays["counts"], "counts", len(self.alphabet), MAX_STATES)
-        states = Layout(self.alphabet.units, arrays["counts"], self.config.primitives.allographs).states
+        states = StateLayout(self.alphabet.units, arrays["counts"], self.config.primitives.allographs).states
         require(arrays["passed"], "passed", [states], 0, 1)
         require(arrays["repeated"], "repeated", [states], 0, 1)
         require_counts(arrays["sizes"], "sizes", None, 2**16)
@@ -47,22 +47,22 @@ class PrimitiveReader(LetterReader):
 
     @cached_property
     def letters(self) -> Letters:
-        layout = Layout(self.alphabet.units, self.model.arrays["counts"], self.config.primitives.allographs)
+        layout = StateLayout(self.alphabet.units, self.model.arrays["counts"], self.config.primitives.allographs)
         return Letters(layout.graphs(self.model.arrays["passed"], self.model.arrays["repeated"]))
 
-    def observe(self, sample: Any) -> Trace:
+    def observe(self, sample: Any) -> PrimitiveObservation:
         word = self.cleaned(sample)
         detailed = self.config.primitives.detailed
         primitives = find_primitives(word, detailed)
         scores = self._laws.score_all(symbols_of(word, primitives, detailed))
-        return Trace(tight(scores - scores.max(axis=1, keepdims=True)), word, primitives)
+        return PrimitiveObservation(tight(scores - scores.max(axis=1, keepdims=True)), word, primitives)
 
     @property
     def picture(self) -> str:
         return "primitives"
 
     def letter_edges(self, observation: Observation, text: str) -> Array:
-        assert isinstance(observation, Trace)
+        assert isinstance(observation, PrimitiveObservation)
         path = observation.sample.path[:, :2]
         places = [0]
         for primitive in observation.primitives[1:]:

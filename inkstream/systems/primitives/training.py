@@ -12,7 +12,7 @@ from inkstream.hmm.graphs import Graphs, tight
 from inkstream.hmm.topology import fit_state_counts
 from inkstream.ink.primitives import ATTRIBUTES
 from inkstream.scripts.cursive import SCHOOL_FORMS, base_letter
-from inkstream.systems.primitives.network import CursiveAlphabet, Layout
+from inkstream.systems.primitives.network import CursiveAlphabet, StateLayout
 from inkstream.systems.primitives.settings import PrimitiveConfig
 
 SYMBOLS = ("L+", "L-", "C+", "C-", "H+", "H-")
@@ -21,7 +21,7 @@ PRIOR_COUNT = 3.0
 PRIMITIVES_PER_STATE = 0.9
 
 
-def _first_laws(layout: Layout, sizes: Array, prior: bool) -> DiscreteLaws:
+def _first_laws(layout: StateLayout, sizes: Array, prior: bool) -> DiscreteLaws:
     """Prior laws favour each letter's school form, and a loop may shrink to a cusp of the same turn (section 3.4)."""
     laws = DiscreteLaws(sizes, np.zeros((sizes.sum(), layout.states), np.float32))
     counts = laws.statistics()
@@ -49,7 +49,7 @@ def train_letters(
     lengths = np.array([len(word) for word in words])
     letters = [spelling % len(alphabet) for spelling in spellings]
     counts = fit_state_counts(letters, lengths, len(alphabet), PRIMITIVES_PER_STATE)
-    layout = Layout(alphabet.units, counts, config.allographs)
+    layout = StateLayout(alphabet.units, counts, config.allographs)
     rng = np.random.default_rng(0)
     laws = _first_laws(layout, np.array(ATTRIBUTES if config.detailed else [len(SYMBOLS)]), config.start == "prior")
     ligature = np.arange(layout.states) >= counts.sum() * config.allographs

@@ -1,0 +1,229 @@
+"""What ALTO and PAGE share: regions of a scan as samples, and readings written into a copy."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.errors import DataError, SampleError
+from inkstream.formats.document import Document, SampleInfo
+from inkstream.formats.scans import images
+from inkstream.formats.text import normalize_label
+from inkstream.formats.xml import Element, descendants, read_xml, write_xml
+from inkstream.image.regions import Region, cut_out
+from inkstream.image.scan import Scan
+from inkstream.results import Result
+
+PAGE_SUFFIXES = (".xml", ".txt", "")
+MAX_COORDINATE = 1e9
+MAX_NAME = 255  # characters of a file's name
+NO_POINTS = np.zeros((0, 2))
+
+
+QUARTER_TURN = 90  # degrees
+OWN_NAME = "inkstream"  # as the maker of a file
+
+
+class LayoutFile(Document):
+    """A format says where a line's words, outline, baseline and text are, and how a reading is written."""
+
+    def __init__(self, path: Path):
+        self.path = path
+        root = read_xml(path)
+        pages = descendants(root, "LayoutFile")
+        if len(pages) != 1:
+            raise DataError(f"{path}: has {len(pages)} pages; one page with its lines is needed")
+        self.image = _find_image(path, self.image_name(root, pages[0]))
+        self.companions = [self.image]
+        self.size = self.stated_size(pages[0])
+        self.units_per_inch = self.stated_units(root)
+        self._is_own = self.maker(root).startswith(OWN_NAME)
+        elements = self._region_elements(root)
+        self.regions = [self._region(element) for element in elements]
+        self.entries = [SampleInfo(normalize_label(self.text(element))) for element in elements]
+        self.notes = [] if elements else ["the page has no text lines"]
+        self._scan: tuple[Array, Array] | None = None
+
+    @abstractmethod
+    def image_name(self, root: Element, page: Element) -> str: ...
+
+    @abstractmethod
+    def stated_size(self, page: Element) -> Array | None:
+        """Width and height, in the page's own units."""
+
+    def stated_units(self, root: Element) -> float | None:
+        """How many of them make an inch. None for pixels."""
+        return None
+
+    @abstractmethod
+    def maker(self, root: Element) -> str:
+        """The program that wrote the file."""
+
+    @abstractmethod
+    def rotation(self, element: Element) -> float:
+        """Degrees by which the block around a line or a word is turned, either way."""
+
+    @abstractmethod
+    def blocks(self, root: Element) -> list[tuple[Element, str, str]]:
+        """Each block of text, with its label, if it has one, and its identifier."""
+
+    @abstractmethod
+    def words(self, line: Element) -> list[Element]: ...
+
+    @abstractmethod
+    def outline(self, element: Element) -> Array: ...
+
+    @abstractmethod
+    def baseline(self, element: Element) -> Array | None: ...
+
+    @abstractmethod
+    def text(self, element: Element) -> str: ...
+
+    @abstractmethod
+    def write_readings(self, root: Element, readings: Mapping[Element, Result]) -> None:
+        """Put readings into their regions' elements, and take out all that spoke of the old text."""
+
+    def words_apart(self, line: Element) -> bool:
+        """Whether a line has several words, each with an outline of its own. They are the samples then, and not the line."""
+        words = self.words(line)
+        if self._is_own:
+            return False  # its words' boxes are estimates, too rough to cut by
+        if not self.words_agree(line):
+            return False  # only the line is transcribed, or only the line was corrected
+        outlines = [self.outline(word) for word in words]
+        distinct = {outline.tobytes() for outline in outlines if len(outline)}
+        return len(outlines) > 1 and len(distinct) == len(outlines)
+
+    def words_agree(self, line: Element) -> bool:
+        """Whether a line's words spell its own text. Spaces don't count, as punctuation may be a word of its own."""
+        spelt = normalize_label("".join(map(self.text, self.words(line))))
+        return spelt.replace(" ", "") == normalize_label(self.text(line)).replace(" ", "")
+
+    def _region(self, element: Element) -> Region:
+        baseline = self.baseline(element)
+        quarter_turns = round(self.rotation(element) / QUARTER_TURN) % 4
+        if baseline is not None and quarter_turns == 2 and baseline[0, 0] < baseline[-1, 0]:
+            baseline = baseline[::-1]
+        return Region(self.outline(element), baseline, turned=quarter_turns > 0)
+
+    @cached_property
+    def _lines(self) -> list[tuple[Region, str]]:
+        return [
+            (self._region(line), normalize_label(self.text(line)))
+            for line in descendants(read_xml(self.path), "TextLine")
+        ]
+
+    def whole(self) -> tuple[Array, list[tuple[Region, str]]]:
+        """The scan, and each outlined line in its pixels with its text, even where the words are the samples."""
+        grey, scaling = self._scaled_scan()
+        return grey, [(region.mapped(scaling), text) for region, text in self._lines if len(region.outline)]
+
+    def named_regions(self) -> list[tuple[str, Region]]:
+        """In the scan's pixels. Identifiers serve as names only where no block has a label."""
+        scaling = self._scaled_scan()[1]
+        blocks = [block for block in self.blocks(read_xml(self.path)) if len(self.outline(block[0]))]
+        labelled = [(label, block) for block, label, _ in blocks if label]
+        named = labelled or [(identifier, block) for block, _, identifier in blocks if identifier]
+        return [(name, Region(self.outline(block), None).mapped(scaling)) for name, block in named]
+
+    def _region_elements(self, root: Element) -> list[Element]:
+        elements: list[Element] = []
+        for line in descendants(root, "TextLine"):
+            if self.words_apart(line):
+                elements += self.words(line)
+            else:
+                elements.append(line)
+        return elements
+
+    def save_copy(self, target: Path, results: Mapping[int, Result]) -> None:
+        """With the readings of its regions, by their number from 0. A region that has none keeps its text."""
+        root = read_xml(self.path)
+        elements = self._region_elements(root)
+        self.write_readings(root, {elements[index]: result for index, result in results.items() if result.text})
+        write_xml(root, target)
+
+    def load(self, index: int) -> Scan:
+        region = self.regions[index]
+        if len(region.outline) < 3:
+            raise SampleError("the region has no outline")
+        grey, scaling = self._scaled_scan()
+        return cut_out(grey, region.mapped(scaling))
+
+    def _scaled_scan(self) -> tuple[Array, Array]:
+        """The scan, and the matrix from the page's units to its pixels."""
+        self._scan = self._scan or self._open_scan()
+        grey, scale = self._scan
+        return grey, np.diag([*scale, 1])
+
+    def release(self) -> None:
+        self._scan = None
+
+    def _open_scan(self) -> tuple[Array, Array]:
+        """The pixels that the coordinates speak of, and how many of them a unit has across and down."""
+        try:
+            stored = images.load_stored(self.image)
+        except SampleError as error:
+            raise SampleError(f"its image {self.image.name}: {error}") from None
+        grey = stored.grey
+        # Coordinates count from the image as it is stored, unless the page has the shape that its orientation tag gives.
+        if self.size is not None and _misfit(stored.upright(), self.size) < _misfit(grey, self.size):
+            grey = stored.upright()
+        if self.size is not None:
+            return grey, np.array(grey.shape[::-1]) / self.size
+        if self.units_per_inch is None:
+            return grey, np.ones(2)
+        if stored.dpi is None:
+            raise SampleError(
+                f"the page has no size in its units, and its image {self.image.name} states no resolution"
+            )
+        return grey, np.array(stored.dpi) / self.units_per_inch
+
+
+def _misfit(grey: Array, size: Array) -> float:
+    """How far an image's aspect ratio is from the stated one, as the size of the log of their quotient."""
+    height, width = grey.shape
+    stated_width, stated_height = size
+    return float(abs(np.log(width / height * stated_height / stated_width)))
+
+
+def _find_image(path: Path, stated: str) -> Path:
+    """By the stated path from the file's folder or the one above, by its last part, or by the file's own name."""
+    stated = stated.strip().replace("\\", "/").removeprefix("file://")
+    name = stated.rpartition("/")[2]
+    relative = [] if Path(stated).is_absolute() or stated.count("..") > 1 else [stated]
+    suffixes = [*sorted(images.SUFFIXES - {".pdf"}), ".pdf"]  # a PDF beside a scan is mostly made from it
+    names = [*relative, name, unquote(name), *(path.stem + suffix for suffix in suffixes)]
+    for candidate in filter(None, names):
+        for folder in (path.parent, path.parent / "images", path.parent / ".."):
+            if len(candidate.encode()) < MAX_NAME and (folder / candidate).is_file():
+                return folder / candidate
+    raise DataError(f"{path}: its image {name or path.stem} is neither beside it nor in the folder above")
+
+
+def numbers_in(text: str) -> list[float]:
+    written = re.findall(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", text)
+    return [min(max(float(number), -MAX_COORDINATE), MAX_COORDINATE) for number in written]
+
+
+def points_in(text: str, fewest: int) -> Array | None:
+    values = numbers_in(text)
+    count = len(values) // 2
+    if count < fewest:
+        return None
+    return np.reshape(values[: 2 * count], (-1, 2))
+
+
+def size_in(page: Element, width: str, height: str) -> Array | None:
+    size = numbers_in(f"{page.get(width, '')} {page.get(height, '')}")
+    return np.array(size) if len(size) == 2 and min(size) > 0 else None
+
+
+def stated_angle(element: Element, name: str) -> float:
+    """The attribute of the nearest element around that has it, or 0."""
+    stated = (numbers_in(around.get(name, "")) for around in element.iterancestors())
+    return next((angles[0] for angles in stated if angles), 0.0)

@@ -1,1 +1,0 @@
-"""Pages whose lines and words another tool has outlined: ALTO and PAGE XML."""

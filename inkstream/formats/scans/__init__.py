@@ -1,0 +1,1 @@
+"""Image files and PDF files, as pixels."""

@@ -1,0 +1,1 @@
+"""Tables as users save them: CSV, workbooks, Parquet and JSON lines."""

@@ -1,0 +1,1 @@
+"""Compiling inner loops to machine code with numba, and the vector instructions that they use."""
