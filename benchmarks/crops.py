@@ -21,6 +21,7 @@ from inkstream.errors import SampleError
 from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.formats.samples import Sample
 from inkstream.formats.scans.images import load_scan
+from inkstream.reading.batches import read_or_explain
 from inkstream.reading.boxes import align_text
 from inkstream.reading.reader import Reader
 
@@ -92,7 +93,7 @@ def main(split: str = "test", system: str = "neural", *settings: str) -> None:
     folder = trained(system, settings)
     reader = load(folder)
     chosen = words_in(split)
-    right = np.array([reader.read_or_explain(sample.source, 1).text == sample.text for sample in chosen])
+    right = np.array([read_or_explain(reader, sample.source, 1).text == sample.text for sample in chosen])
     lengths = np.array([len(sample.text) for sample in chosen])
     report(folder.name, words=len(chosen), top1=right.mean())
     for name, (least, most) in LENGTHS.items():

@@ -17,6 +17,7 @@ from common import OUTPUT, inkstream, lexicon_of, report, samples, write_manifes
 
 from inkstream import load
 from inkstream.formats.samples import Sample
+from inkstream.reading.batches import read_or_explain
 
 CORPORA = ("dhsd", "ahawp", "crops")
 SEEDS = (0, 1, 2)
@@ -60,7 +61,9 @@ def unseen(name: str) -> dict[str, list[Sample]]:
 def count_errors(name: str, label: str, folders: Sequence[Path], settings: Mapping[str, float] | None = None) -> None:
     readers = [load(folder, settings=settings) for folder in folders]
     for part, words in unseen(name).items():
-        errors = [sum(reader.read_or_explain(word.source, 1).text != word.text for word in words) for reader in readers]
+        errors = [
+            sum(read_or_explain(reader, word.source, 1).text != word.text for word in words) for reader in readers
+        ]
         report(f"{name}, {part}, {label}", words=len(words), errors=errors, top1=1 - np.mean(errors) / len(words))
 
 

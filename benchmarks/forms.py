@@ -24,6 +24,7 @@ from inkstream.formats.page_xml.alto import AltoFile
 from inkstream.formats.text import normalize_label
 from inkstream.formats.xml import descendants, read_xml
 from inkstream.image.regions import Region, areas, cut_out, shared_areas
+from inkstream.page.views import records_of
 from inkstream.reading.reader import Reader
 from inkstream.storage.opening import open_extractor
 from inkstream.synthetic import mishaps
@@ -74,7 +75,7 @@ def forms(split: str = "test") -> None:
     for scan, words in zip(sorted((folder / "scans").iterdir()), sheets, strict=True):
         with threadpool_limits(1):
             began = time.process_time()
-            (record,) = extractor.records(pages_of(scan)[0])
+            (record,) = records_of(extractor.read(pages_of(scan)[0]))
             seconds.append(time.process_time() - began)
         counts["refused"] += bool(record.error)
         for field in extractor.template.fields:
@@ -83,7 +84,7 @@ def forms(split: str = "test") -> None:
             counts["filled" if label else "empty"] += 1
             counts["filled, right" if label else "empty, right"] += text == label
             counts["cut out, right"] += bool(label) and _text_of(reader, image) == label
-    refused = [bool(extractor.records(pages_of(scan)[0])[0].error) for scan in (folder / "others").iterdir()]
+    refused = [bool(records_of(extractor.read(pages_of(scan)[0]))[0].error) for scan in (folder / "others").iterdir()]
     report(
         f"{FORMS} forms, {counts['filled']} words",
         on_forms=counts["filled, right"] / counts["filled"],
@@ -120,7 +121,7 @@ def marks(split: str = "test", sheets: str = "12") -> None:
                     sheet, boxes[name], rng.choice(mishaps.MARKS), rng, int(rng.choice([50, 150]))
                 )
             scan = mishandle(sheet, rng, photographed=number % 4 == 3 and mishap in (None, mishaps.shadow))
-            (record,) = extractor.records(PageSource("", mishap(scan, rng) if mishap else scan))
+            (record,) = records_of(extractor.read(PageSource("", mishap(scan, rng) if mishap else scan)))
             counts["refused"] += bool(record.error)
             for name, cell in record.fields.items():
                 is_wrong = bool(cell.text) != (name in words or name in marked)
@@ -179,8 +180,8 @@ def registers(split: str = "test", name: str = "layout-registers") -> None:
         page = pages_of(file)[0]
         grey = page.load()
         try:
-            sheet = extractor.cut(page)
-            rows = extractor.cells_of(sheet)
+            sheet = extractor.cut(grey)
+            rows = [record.fields for record in records_of(extractor.read(page)) if record.fields]
             found = {
                 name: np.array([line.region.box for line in lines]).reshape(-1, 4)
                 for name, lines in zip(names, sheet.lines, strict=True)

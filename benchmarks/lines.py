@@ -21,6 +21,7 @@ from inkstream import SampleError, load
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Prediction
 from inkstream.formats.samples import Sample
+from inkstream.reading.batches import read_or_explain
 from inkstream.reading.reader import Reader
 from inkstream.scripts.direction import detect_script
 
@@ -30,7 +31,7 @@ TOLD_SAMPLES = 80  # of each corpus, about
 
 def predict(reader: Reader, chosen: Sequence[Sample]) -> list[Prediction]:
     by_letters = reader.calibration.by_letters
-    return [Prediction(sample, reader.read_or_explain(sample.source, 2), by_letters=by_letters) for sample in chosen]
+    return [Prediction(sample, read_or_explain(reader, sample.source, 2), by_letters=by_letters) for sample in chosen]
 
 
 def _hands() -> list[str]:
@@ -147,7 +148,7 @@ def speed() -> None:
             began = time.process_time()
             theirs(crop)
             between = time.process_time()
-            ours.read_or_explain(sample.source, 1)
+            read_or_explain(ours, sample.source, 1)
             seconds += (between - began, time.process_time() - between)
     milliseconds = 1000 * seconds / len(lines)
     report("ms a line", rapidocr=milliseconds[0], transfer=milliseconds[1], ratio=seconds[1] / seconds[0])

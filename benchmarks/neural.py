@@ -17,6 +17,7 @@ from inkstream import load, train
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Prediction
 from inkstream.formats.samples import Sample
+from inkstream.reading.batches import read_or_explain
 from inkstream.reading.reader import Reader
 from inkstream.tasks.stage import read_curve
 
@@ -26,7 +27,7 @@ SHORT = 2  # `network.columns` of the runs on part of the data
 
 
 def predict(reader: Reader, chosen: Sequence[Sample]) -> list[Prediction]:
-    return [Prediction(sample, reader.read_or_explain(sample.source, 10)) for sample in chosen]
+    return [Prediction(sample, read_or_explain(reader, sample.source, 10)) for sample in chosen]
 
 
 def trust() -> None:

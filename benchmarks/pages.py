@@ -25,8 +25,8 @@ from threadpoolctl import threadpool_limits
 
 from inkstream import load
 from inkstream.evaluation.layout import page_figures, text_counts
+from inkstream.formats.page_sources import outlined_page
 from inkstream.storage.results import PAGE_RESULTS
-from inkstream.tasks.layout import whole_page
 
 FIGURES = ("pages", "line_recall", "line_precision", "page_cer", "transcribed_cer", "given_lines_cer")
 PDF_PAGES = 200
@@ -92,7 +92,7 @@ def rapidocr() -> None:
         for read in readers.values():
             read(files[0].with_suffix(".jpg"), language)
         for file in files:
-            label = [text for _, text in whole_page(file)[1]]
+            label = [line.text for line in outlined_page(file)[1].lines]
             for who, read in readers.items():
                 with threadpool_limits(1):
                     began = time.process_time()
@@ -111,7 +111,7 @@ def transcripts() -> None:
         scan = data / file.parent.name / f"{file.stem}.jpg"
         scan.parent.mkdir(parents=True, exist_ok=True)
         scan.write_bytes(file.with_suffix(".jpg").read_bytes())
-        scan.with_suffix(".txt").write_text("\n".join(text for _, text in whole_page(file)[1]), encoding="utf-8")
+        scan.with_suffix(".txt").write_text(outlined_page(file)[1].text, encoding="utf-8")
     folder = OUTPUT / "models" / "transcripts-copiste"
     run = inkstream("train", data, "--from", "base", "--out", folder)
     report("plain text", minutes=run.seconds / 60, lines_left_out=len(run.json["skipped"]))

@@ -15,10 +15,10 @@ from common import corpus, model, report, samples
 from inkstream import SampleError, load
 from inkstream.arrays import Array
 from inkstream.evaluation.layout import page_figures, text_counts
-from inkstream.formats.page_sources import PageSource
+from inkstream.formats.page_sources import PageSource, outlined_page
+from inkstream.reading.pages import PageReader
 from inkstream.reading.reader import Reader
 from inkstream.synthetic import mishaps, paper
-from inkstream.tasks.layout import whole_page
 
 RUNS = [f"{system}:{name}" for system in ("neural", "multistream", "transfer") for name in ("dhsd", "ahawp")]
 WORDS = 200
@@ -84,15 +84,15 @@ def measure(system: str, name: str, split: str = "test") -> None:
 def pages(split: str = "test") -> None:
     """The page CER of `base` on some pages of each corpus, with each mishap."""
     for name, language in (("copiste", "fr"), ("stanford", "en")):
-        page_reader = load("base").without_lexicon(language=language).for_pages()
+        page_reader = PageReader(load("base").without_lexicon(language=language))
         files = sorted((corpus(name) / split).glob("*.xml"))
-        given = [whole_page(file) for file in files[:: max(len(files) // PAGES, 1)][:PAGES]]
+        given = [outlined_page(file) for file in files[:: max(len(files) // PAGES, 1)][:PAGES]]
         errors = {}
         for mishap in (as_it_is, *mishaps.MISHAPS):
             counts = Counter[str]()
-            for seed, (grey, lines) in enumerate(given):
-                found = page_reader.lines(PageSource("", mishap(grey, np.random.default_rng([seed, 2]))))
-                counts += text_counts([text for _, text in lines if text], [line.text or "" for line in found])
+            for seed, (source, page) in enumerate(given):
+                found = page_reader.read(PageSource("", mishap(source.load(), np.random.default_rng([seed, 2]))))
+                counts += text_counts(page.text.splitlines(), found.text.splitlines())
             errors[mishap.__name__] = page_figures([counts])["page_cer"]
         report(f"{name}, page CER of {len(given)} pages", **errors)
 

@@ -13,7 +13,7 @@ from inkstream.evaluation.predictions import Reading
 from inkstream.files import printable
 from inkstream.flows.model_requests import Adapting, to_adapt
 from inkstream.flows.prepared import prepared
-from inkstream.flows.scoring import Scoring, reading_code
+from inkstream.flows.scoring import Scoring
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
 from inkstream.flows.train import plan_model
 from inkstream.formats.document import digest_of_bytes
@@ -21,13 +21,16 @@ from inkstream.formats.samples import Problem, Sample
 from inkstream.formats.sources import Source
 from inkstream.image.scan import Scan
 from inkstream.reading.networks import NetworkReader
+from inkstream.reading.pages import NO_WRITING
 from inkstream.reading.reader import Reader, reader_of
 from inkstream.reading.store import FINDER, Model, save_model
 from inkstream.storage.registry import log_model
 from inkstream.storage.tables import MODEL_LABELS
-from inkstream.tasks.adapting import cut_lines, label_samples
+from inkstream.tasks.adapting import label_samples
 from inkstream.tasks.dataset import Dataset, Split, with_digests
+from inkstream.tasks.pages import PageJob, image_of, load_page
 from inkstream.tasks.pipeline import Pipeline
+from inkstream.tasks.reading import reading_code
 
 SURE_SHARES = (0.7, 0.9)  # of the lines that each round trains on
 LEGIBLE = 0.4  # the confidence below which no line is trained on
@@ -90,7 +93,7 @@ def adapt(
             "kept": kept,
             "valid": verdict and {stage: verdict[stage] for stage in ("before", "after")},
             "skipped": [problem.to_json() for problem in (*problems, *request.valid.problems)],
-            "warnings": [*request.notes, *([] if verdict else [UNMEASURED])],
+            "warnings": [*request.inputs.notes, *([] if verdict else [UNMEASURED])],
             "stages": pipeline.stages(),
             "mlflow_run_id": pipeline.run.id,
         }
@@ -101,22 +104,20 @@ def _pool(pipeline: Pipeline, request: Adapting, held_out: Split) -> tuple[Split
     reader = request.reader
     most = round(request.config.network.columns * (LINES_PER_COLUMN if reader.mode == "open" else WORDS_PER_COLUMN))
     valid_files = {file.resolve() for sample in held_out.samples for file in _files_of(sample.source)}
-    pages = [page.absolute() for page in request.pages if page.content.resolve() not in valid_files]
-    pages = sorted(pages, key=lambda page: page.digest)[: most // LINES_PER_PAGE + 1]
-    model = reader.as_model()
-    entries = [
-        pipeline.submit("find lines", cut_lines, model, reading_code(model), page, page.digest) for page in pages
-    ]
+    scans = [scan for scan in request.inputs.pages() if scan.content.resolve() not in valid_files]
+    scans = sorted(scans, key=lambda scan: scan.digest)[: most // LINES_PER_PAGE + 1]
+    job = PageJob.of(reader, keeps_images=True)
+    entries = [pipeline.submit("find lines", *job.call(scan)) for scan in scans]
     pipeline.wait()
-    sources = list(request.sources)
+    sources = list(request.inputs.sources)
     problems = []
-    for page, entry in zip(pages, entries, strict=True):
-        if error := entry.notes().get("error"):
-            problems.append(Problem(str(page), error))
-        sources += [
-            replace(Source.named(path), name=f"{page}, line {int(path.stem)}")
-            for path in sorted(entry.path.glob("*.png"))
-        ]
+    for scan, entry in zip(scans, entries, strict=True):
+        page = load_page(entry, scan)
+        if page.error not in (None, NO_WRITING):
+            problems.append(Problem(str(page), str(page.error)))
+        for number, line in enumerate(page.lines, 1):
+            if image := image_of(entry, line):
+                sources.append(replace(Source.named(image), name=f"{page}, line {number}"))
     taken = {_content_of(sample.source) for sample in held_out.samples}
     samples = {
         sample.digest: sample for sample in with_digests([Sample(source, "", split="train") for source in sources])

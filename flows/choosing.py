@@ -9,7 +9,7 @@ from inkstream.config import Config, make_config
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import fit_calibration
 from inkstream.flows.pretraining_request import HeldOut
-from inkstream.flows.scoring import Scoring, reading_code
+from inkstream.flows.scoring import Scoring
 from inkstream.flows.train import to_spoil
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.ranking import Calibration
@@ -21,7 +21,7 @@ from inkstream.tasks.blending import blend
 from inkstream.tasks.dataset import Split, with_digests
 from inkstream.tasks.language import MIN_LETTERS, tune_language
 from inkstream.tasks.pipeline import Pipeline
-from inkstream.tasks.reading import Draft
+from inkstream.tasks.reading import Draft, reading_code
 
 SHARES = (0.7, 0.85, 1.0)  # of the way from the published weights to the trained ones
 

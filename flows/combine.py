@@ -7,7 +7,7 @@ from typing import Any
 from inkstream.evaluation import metrics
 from inkstream.flows.model_requests import to_combine
 from inkstream.flows.prepared import prepared
-from inkstream.flows.scoring import Scoring, reading_code
+from inkstream.flows.scoring import Scoring
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.train import measure_and_save
 from inkstream.formats.corpora.corpus import as_trained, complete_splits
@@ -16,7 +16,7 @@ from inkstream.storage.registry import log_model
 from inkstream.tasks.combining import hear, join_models
 from inkstream.tasks.dataset import Dataset, with_digests
 from inkstream.tasks.pipeline import Pipeline
-from inkstream.tasks.reading import Draft
+from inkstream.tasks.reading import Draft, reading_code
 
 
 @inkstream_flow

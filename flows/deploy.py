@@ -8,11 +8,11 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from inkstream.config import make_config, read_toml
+from inkstream.config import read_toml, require_valid_settings
 from inkstream.errors import ConfigError, InkstreamError
 from inkstream.flows.launch import as_json, load_flow
+from inkstream.reading.options import ReadingOptions
 from inkstream.reading.store import check_destination
-from inkstream.storage.opening import MODES
 
 FLOWS = {
     "train": "train",
@@ -84,12 +84,13 @@ def _read_plan(path: Path) -> Deployment:
         if isinstance(name, str) and not Path(name).exists():
             raise ConfigError(f"{path}: {name} does not exist; paths count from the folder that the command runs in")
     try:
-        make_config(parameters.get("settings"), parameters.get("config"))
+        require_valid_settings(parameters.get("settings"), parameters.get("config"))
         if stated["flow"] == "train":
             check_destination(Path(parameters["out"]))
+        if "mode" in expected:
+            ReadingOptions.among(parameters)
     except (InkstreamError, AttributeError, TypeError) as error:
         raise ConfigError(f"{path}: {error}") from None
-    _check_names(path, [str(parameters.get("mode", "lexicon"))], list(MODES), "mode")
     return Deployment(path, flow, _schedule(path, stated), as_json(parameters))
 
 

@@ -10,6 +10,7 @@ from inkstream.flows.page_scoring import measure_pages
 from inkstream.flows.prepared import prepared
 from inkstream.flows.scoring import Scoring, list_skipped, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
+from inkstream.reading.options import ReadingOptions
 from inkstream.tasks.dataset import Dataset, Split, with_digests
 from inkstream.tasks.pipeline import Pipeline
 
@@ -29,7 +30,8 @@ def evaluate(
     pattern: str | None = None,
 ) -> dict[str, Any]:
     """Read one split of `data` with `model`, and record the figures and a report. With `page`, the lines are found first."""
-    request = prepared(to_evaluate, model, data, split, lexicon, mode, ngram_text, settings, page=page, pattern=pattern)
+    options = ReadingOptions(lexicon, mode, ngram_text, settings, pattern)
+    request = prepared(to_evaluate, model, data, split, page, options)
     reader = request.reader
     title = f"{Path(model).name} on {Path(data).resolve().name}, {split}"
     with tracked_pipeline(request.environment, title, "evaluate") as pipeline:

@@ -7,13 +7,11 @@ from inkstream.flows.filling import fill_table, table_lock
 from inkstream.flows.model_requests import to_extract
 from inkstream.flows.prepared import prepared
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
-from inkstream.flows.typed import extraction_of
-from inkstream.formats.page_sources import PageSource
-from inkstream.forms.extraction import named_errors
-from inkstream.storage.cache import Entry
+from inkstream.page.parts import Page
+from inkstream.page.views import records_of
 from inkstream.storage.merging import Row
 from inkstream.storage.records import record_row, threshold_of
-from inkstream.tasks.forms import load_records, read_sheet
+from inkstream.tasks.pages import PageJob
 
 
 @inkstream_flow
@@ -21,9 +19,9 @@ def extract(
     model: str, template: str, inputs: list[str], table: str, min_confidence: float | None = None
 ) -> dict[str, Any]:
     """Read the sheets of `inputs`, files or folders, that the CSV, Excel or Parquet `table` lacks or that have changed."""
-    request = prepared(to_extract, model, template, inputs, table, min_confidence)
-    extraction = extraction_of(request.extractor)
-    names = [cell.name for cell in extraction.template.cells]
+    request = prepared(to_extract, model, template, inputs, table)
+    job = PageJob.of(request.extractor)
+    names = [cell.name for cell in request.extractor.template.cells]
     path = Path(table)
     with (
         table_lock(request.environment, path),
@@ -31,20 +29,14 @@ def extract(
     ):
         doubtful = 0
 
-        def submit(page: PageSource) -> Entry:
-            return pipeline.submit("extract", read_sheet, extraction, page.absolute(), page.digest)
-
-        def rows_of(page: PageSource, entry: Entry, before: int) -> tuple[list[Row], list[str]]:
+        def rows_of(page: Page, before: int) -> list[Row]:
             nonlocal doubtful
-            records = load_records(entry)
+            records = records_of(page)
             doubtful += sum(len(record.doubtful(threshold_of(min_confidence))) for record in records)
-            rows = [record_row(record, names, page.digest, min_confidence) for record in named_errors(page, records)]
-            return rows, [record.error for record in records if record.error]
+            return [record_row(record, names, page.digest, min_confidence) for record in records]
 
-        counts, failed, warnings = fill_table(pipeline, request.table, path, request.scans.pages(), submit, rows_of)
-        pipeline.run.params(
-            {"model": model, "model.digest": extraction.model.digest, "template": template, "table": table}
-        )
+        counts, failed, warnings = fill_table(pipeline, request.table, path, request.scans.pages(), job, rows_of)
+        pipeline.run.params({"model": model, "model.digest": job.model.digest, "template": template, "table": table})
         pipeline.run.metrics(counts | {"failed": len(failed), "to_review": doubtful})
         return {
             "table": table,

@@ -12,11 +12,12 @@ from filelock import FileLock
 from inkstream.environment import Environment
 from inkstream.files import printable
 from inkstream.formats.page_sources import PageSource
+from inkstream.page.parts import Page
 from inkstream.storage import whereabouts
-from inkstream.storage.cache import Entry
 from inkstream.storage.growing import GrowingTable
 from inkstream.storage.identity import digest_of
 from inkstream.storage.merging import Row
+from inkstream.tasks.pages import PageJob, load_page
 from inkstream.tasks.pipeline import Pipeline
 
 SAVE_SECONDS = 5  # between two savings, at least
@@ -51,16 +52,17 @@ def fill_table(
     table: GrowingTable,
     path: Path,
     pages: Sequence[PageSource],
-    submit: Callable[[PageSource], Entry],
-    rows_of: Callable[[PageSource, Entry, int], tuple[list[Row], list[str]]],
+    job: PageJob,
+    rows_of: Callable[[Page, int], list[Row]],
 ) -> Outcome:
     """Add the pages that the table lacks, in their order. Those of a file that has changed take its earlier rows.
 
-    `rows_of` is told how many rows a page's file has before it, and gives the page's rows and the causes of failures.
+    `rows_of` is told how many rows a page's file has before it.
     """
     plan = _plan(table.known(path), pages, path)
     counts = plan.rows_before
-    waiting = deque((page, submit(page)) for page in plan.new)
+    step = "extract" if job.template else "read"
+    waiting = deque((source, pipeline.submit(step, *job.call(source))) for source in plan.new)
     unread = Counter(printable(page.name) for page in plan.new)
     held: list[Row] = []  # of a changed file, whose rows are matched with its earlier ones all at once
     failed = [{"input": page.name, "error": str(page.problem)} for page in plan.gone]
@@ -72,9 +74,11 @@ def fill_table(
 
     def finished_rows() -> Iterator[Row]:
         while waiting and pipeline.is_done(waiting[0][1]):
-            page, entry = waiting.popleft()
-            name = printable(page.name)
-            rows, causes = rows_of(page, entry, counts[name])
+            source, entry = waiting.popleft()
+            page = load_page(entry, source)
+            name = printable(page.path)
+            rows = rows_of(page, counts[name])
+            causes = filter(None, [page.error, *(line.reading.error for line in page.lines if line.reading)])
             counts[name] += len(rows)
             unread[name] -= 1
             failed.extend({"input": str(page), "error": cause} for cause in causes)

@@ -1,5 +1,6 @@
 """Running a flow from a command or a program, with nothing set up. Mistakes are caught before any server starts."""
 
+import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,11 +14,13 @@ from inkstream.errors import StorageError
 from inkstream.flows import model_requests, pretraining_request, request
 from inkstream.flows.prepared import handing_over, prepared
 from inkstream.formats.text import describe
+from inkstream.reading.options import ReadingOptions
 from inkstream.storage import registry, servers, tracking
 from inkstream.storage.identity import code_digest
 from inkstream.storage.room import naming_a_full_disk
 
-# Each flow is in the module of its name, and takes the same parameters as the function that makes its request.
+# Each flow is in the module of its name. The function that makes its request takes those of its parameters that it
+# needs, and as `options` those that say how a model reads.
 REQUESTS: dict[str, Any] = {
     "train": request.to_train,
     "evaluate": model_requests.to_evaluate,
@@ -32,7 +35,7 @@ REQUESTS: dict[str, Any] = {
 
 def run_flow(name: str, **parameters: Any) -> dict[str, Any]:
     try:
-        asked = prepared(REQUESTS[name], **parameters)
+        asked = prepared(REQUESTS[name], **_needed_by(REQUESTS[name], parameters))
         environment = asked.environment
         session = prefect_session(environment, meanwhile=partial(_get_ready, name))
         with naming_a_full_disk(environment.home), session, handing_over(asked):
@@ -42,6 +45,12 @@ def run_flow(name: str, **parameters: Any) -> dict[str, Any]:
             return dict(flow(**as_json(parameters)))
     except OSError as error:
         raise StorageError(f"{error.filename or 'a file'}: {describe(error)}") from None
+
+
+def _needed_by(make_request: Callable[..., Any], parameters: Mapping[str, Any]) -> dict[str, Any]:
+    needed = inspect.signature(make_request).parameters
+    options = {"options": ReadingOptions.among(parameters)} if "options" in needed else {}
+    return {name: value for name, value in parameters.items() if name in needed} | options
 
 
 def _get_ready(name: str) -> None:

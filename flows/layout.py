@@ -7,12 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from inkstream.errors import DataError, SampleError
+from inkstream.formats.page_sources import PageSource, outlined_page
 from inkstream.formats.registry import PAGE_FORMATS
 from inkstream.formats.samples import Sample
+from inkstream.page.parts import TextLine
 from inkstream.reading.store import FINDER
 from inkstream.settings.sections import LayoutConfig
 from inkstream.storage.cache import Entry
-from inkstream.tasks.layout import OutlinedPage, count_found_lines, describe_page, train_finder
+from inkstream.storage.identity import digest_of
+from inkstream.tasks.layout import count_found_lines, describe_page, train_finder
+from inkstream.tasks.pages import places_of
 from inkstream.tasks.pipeline import Pipeline
 
 ZOOMS = (1.0, 0.82, 1.2)  # of which few pages are shown at more than one
@@ -36,11 +40,11 @@ class Adaptation:
         if not pages:
             raise DataError("--layout needs ALTO or PAGE files in train, whose scans can be opened")
         zooms = ZOOMS[: config.pages // len(pages)]
-        lessons = [pipeline.submit("features:layout", describe_page, page, zoom) for page in pages for zoom in zooms]
+        lessons = [pipeline.submit("features:layout", describe_page, *page, zoom) for page in pages for zoom in zooms]
         trained = pipeline.submit("train:layout", train_finder, lessons, config.steps)
         held_out = [page for page in _pages(samples, "valid") if page not in pages][:MAX_JUDGED]
         before, after = (
-            [pipeline.submit("evaluate:layout", count_found_lines, page, finder) for page in held_out]
+            [pipeline.submit("evaluate:layout", count_found_lines, *page, finder) for page in held_out]
             for finder in (earlier, trained)
         )
         return cls(trained, earlier, before, after)
@@ -61,14 +65,15 @@ class Adaptation:
         }
 
 
-def _pages(samples: Sequence[Sample], split: str) -> list[OutlinedPage]:
-    """In an order that doesn't depend on their names. One that can't be opened is listed with its samples."""
+def _pages(samples: Sequence[Sample], split: str) -> list[tuple[PageSource, str, list[TextLine]]]:
+    """Each page's scan, digest and lines, in an order that doesn't depend on names. One that can't be opened is left out."""
     files = {sample.source.file for sample in samples if sample.split == split and sample.source.format in PAGE_FORMATS}
     pages = []
     for file in files:
         with contextlib.suppress(SampleError):
-            pages.append(OutlinedPage.of(file))
-    return sorted(pages, key=lambda page: page.digest)
+            source, page = outlined_page(file)
+            pages.append((source.absolute(), source.digest, places_of(page.lines)))
+    return sorted(pages, key=digest_of)
 
 
 def _figures(entries: Sequence[Entry]) -> dict[str, float]:

@@ -13,13 +13,13 @@ from inkstream.flows.request import FIXED_BY_START, Settings, built_on
 from inkstream.formats.corpora.corpus import as_trained, choose_split, read_corpus
 from inkstream.formats.inputs import Inputs, list_inputs
 from inkstream.formats.lexicon import Lexicon
-from inkstream.formats.page_sources import PageSource, ScanFiles, list_scans
 from inkstream.formats.samples import Listing
-from inkstream.formats.sources import Source
-from inkstream.fusion.committee import rules_for
+from inkstream.fusion.committee import require_usable_rule
 from inkstream.reading.networks import NetworkReader
+from inkstream.reading.options import ReadingOptions
 from inkstream.reading.reader import Reader
-from inkstream.reading.sampling import choice_notes, for_labels, for_scanned_pages, for_sources
+from inkstream.reading.requirements import inputs_for, require_a_readable_word, require_images, require_same_input
+from inkstream.reading.sampling import choice_notes, for_inputs, for_labels, for_sources
 from inkstream.reading.store import check_destination
 from inkstream.storage.growing import GrowingTable
 from inkstream.storage.opening import open_extractor, open_reader
@@ -50,17 +50,10 @@ class BatchReading:
 
 
 @dataclass(frozen=True)
-class PageReading:
-    environment: Environment
-    reader: Reader
-    scans: ScanFiles
-
-
-@dataclass(frozen=True)
 class FormReading:
     environment: Environment
     extractor: "Extractor"
-    scans: ScanFiles
+    scans: Inputs
     table: GrowingTable
 
 
@@ -70,10 +63,8 @@ class Adapting:
     reader: Reader
     usual: Config  # of a model that is trained from it
     config: Config  # the same for a brief training on doubtful labels
-    sources: list[Source]
-    pages: list[PageSource]
+    inputs: Inputs
     valid: Listing
-    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -87,81 +78,45 @@ class Combination:
 
 
 def to_evaluate(
-    environment: Environment,
-    model: str,
-    data: str,
-    split: str = "test",
-    lexicon: str | None = None,
-    mode: str = "lexicon",
-    ngram_text: str | None = None,
-    settings: Settings = None,
-    target_error: float = 0.01,
-    report: str | None = None,
-    page: bool = False,
-    pattern: str | None = None,
+    environment: Environment, model: str, data: str, split: str, page: bool, options: ReadingOptions
 ) -> Evaluation:
-    reader = open_reader(model, environment, lexicon, mode, ngram_text, settings, pattern)
+    """With `page`, each chosen sample stands for its page."""
+    reader = open_reader(model, environment, options)
     if page:
-        return _to_evaluate_pages(environment, reader, data, split)
-    corpus = read_corpus(data, reader.config.data)
-    as_split_in_training = corpus if split == "test" else as_trained(corpus, reader.model.files)
-    chosen = choose_split(as_split_in_training, split, reader.config.data, data)
-    reader.check_samples(chosen.samples, data)
+        require_images(reader.model)
+        corpus = read_corpus(data, reader.config.data, transcripts=True)
+        chosen = choose_split(replace(corpus, samples=corpus.expected_samples()), split, reader.config.data, data)
+        if not any(sample.page for sample in chosen.samples):
+            raise DataError(f"{data}: holds no pages; --page needs ALTO or PAGE files, or scans beside .txt files")
+    else:
+        corpus = read_corpus(data, reader.config.data)
+        as_split_in_training = corpus if split == "test" else as_trained(corpus, reader.model.files)
+        chosen = choose_split(as_split_in_training, split, reader.config.data, data)
+        require_same_input(reader, chosen.samples, data)
     reader = for_labels(reader, chosen.samples)
-    reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
-    return Evaluation(environment, reader, corpus, chosen)
-
-
-def _to_evaluate_pages(environment: Environment, reader: Reader, data: str, split: str) -> Evaluation:
-    """Each chosen sample stands for its page."""
-    reader.for_pages()  # refuses a model of pen strokes
-    corpus = read_corpus(data, reader.config.data, transcripts=True)
-    expected = replace(corpus, samples=corpus.expected_samples())
-    chosen = choose_split(expected, split, reader.config.data, data)
-    if not any(sample.page for sample in chosen.samples):
-        raise DataError(f"{data}: holds no pages; --page needs ALTO or PAGE files, or scans beside .txt files")
-    reader = for_labels(reader, chosen.samples)
-    reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
+    require_a_readable_word(reader)
     return Evaluation(environment, reader, corpus, chosen)
 
 
 def to_read(
-    environment: Environment,
-    model: str,
-    inputs: list[str],
-    table: str,
-    lexicon: str | None = None,
-    mode: str = "lexicon",
-    ngram_text: str | None = None,
-    settings: Settings = None,
-    page: bool = False,
-    pattern: str | None = None,
-) -> BatchReading | PageReading:
+    environment: Environment, model: str, inputs: list[str], table: str, page: bool, options: ReadingOptions
+) -> BatchReading:
     """A folder may be empty, as an inbox often is."""
-    reader = open_reader(model, environment, lexicon, mode, ngram_text, settings, pattern)
-    if page:
-        reader.for_pages()  # refuses a model of pen strokes
-        PAGE_RESULTS.known(Path(table))  # refuses a file that is no such table
-        return PageReading(environment, reader, list_scans(inputs, may_be_empty=True))
-    SAMPLE_RESULTS.known(Path(table))
-    listed = list_inputs(inputs, reader.model.input, may_be_empty=True)
-    chosen = for_sources(reader, listed.sources)
-    listed.notes.extend(choice_notes(reader, chosen) if listed.sources else ())
-    return BatchReading(environment, chosen, listed)
+    reader = open_reader(model, environment, options)
+    (PAGE_RESULTS if page else SAMPLE_RESULTS).require_usable(Path(table))
+    listed = inputs_for(reader, inputs, page, may_be_empty=True)
+    if listed.sources:
+        chosen = for_sources(reader, listed.sources)
+        listed.notes += choice_notes(reader, chosen)
+        reader = chosen
+    return BatchReading(environment, reader, listed)
 
 
-def to_extract(
-    environment: Environment,
-    model: str,
-    template: str,
-    inputs: list[str],
-    table: str,
-    min_confidence: float | None = None,
-) -> FormReading:
+def to_extract(environment: Environment, model: str, template: str, inputs: list[str], table: str) -> FormReading:
     """A folder may be empty, as an inbox often is."""
     extractor = open_extractor(model, template, environment)
     records = record_table([cell.name for cell in extractor.template.cells], Path(table))
-    return FormReading(environment, extractor, list_scans(inputs, may_be_empty=True), records)
+    return FormReading(environment, extractor, list_inputs(inputs, "page", may_be_empty=True), records)
 
 
 def to_adapt(
@@ -177,24 +132,14 @@ def to_adapt(
 ) -> Adapting:
     """Labels that the inputs may have are not looked at."""
     check_destination(Path(out))
-    reader = open_reader(model, environment, lexicon, settings={"language.code": language} if language else None)
+    reader = open_reader(model, environment, ReadingOptions.guided_by(lexicon, language))
     if not (isinstance(reader, NetworkReader) and reader.tunable):
         raise ConfigError(f"{model}: the system {reader.config.system} can't be adapted; base, transfer and neural can")
     require_pytorch("a network")
     opened = reader
-    sources: list[Source] = []
-    pages: list[PageSource] = []
-    if page:
-        reader.for_pages()  # refuses a model of pen strokes
-        scans = list_scans(inputs)
-        pages = scans.pages()
-        reader = for_scanned_pages(reader, pages)
-        notes = scans.notes
-    else:
-        listed = list_inputs(inputs, reader.model.input)
-        sources = listed.sources
-        reader = for_sources(reader, sources)
-        notes = listed.notes
+    listed = inputs_for(reader, inputs, page)
+    reader = for_inputs(reader, listed)
+    listed.notes += choice_notes(opened, reader)
     usual = reader.config
     if reader.trained_as:
         guidance = usual.language.model_copy(update={"any_script": False})
@@ -208,10 +153,8 @@ def to_adapt(
         corpus = read_corpus(valid, reader.config.data)
         has_valid = any(sample.split == "valid" for sample in corpus.samples)
         held_out = choose_split(corpus, "valid" if has_valid else "all", reader.config.data, valid)
-        reader.check_samples(held_out.samples, valid)
-    return Adapting(
-        environment, reader, usual, config, sources, pages, held_out, [*notes, *choice_notes(opened, reader)]
-    )
+        require_same_input(reader, held_out.samples, valid)
+    return Adapting(environment, reader, usual, config, listed, held_out)
 
 
 def to_combine(
@@ -230,7 +173,7 @@ def to_combine(
     config = Config(system="combined", data=members[0].config.data)
     config = config.updated({"combine.rule": rule, "combine.cascade": cascade})
     listing = read_corpus(data, config.data)
-    members[0].check_samples(listing.samples, data)
+    require_same_input(members[0], listing.samples, data)
     if lexicon:
         words = Lexicon.of(lexicon)
     elif all(member.model.text for member in members):
@@ -244,5 +187,5 @@ def to_combine(
     all_in_valid = set(words.words) <= {sample.text for sample in valid}
     enough_samples = len(valid) >= MIN_CLASS_SAMPLES * len(words.words)
     classes = words.words if all_in_valid and enough_samples else ()
-    rules_for(rule, bool(classes))  # refuses a rule that can't be used
+    require_usable_rule(rule, bool(classes))
     return Combination(environment, listing, config, words, [member.with_lexicon(words) for member in members], classes)

@@ -3,14 +3,12 @@
 import base64
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError
 from inkstream.evaluation.layout import (
-    TextLines,
     boxes_of,
     matching_lines,
     missed_counts,
@@ -21,29 +19,25 @@ from inkstream.evaluation.layout import (
 from inkstream.evaluation.report import template
 from inkstream.files import write_text
 from inkstream.flows.model_requests import Evaluation
-from inkstream.flows.scoring import reading_code
-from inkstream.formats.export.lines import plain_text
-from inkstream.formats.page_sources import pages_of
+from inkstream.formats.page_sources import outlined_page, pages_of
 from inkstream.formats.samples import Problem
-from inkstream.layout.pages import region_of
+from inkstream.page.parts import Page, TextLine
 from inkstream.pictures.pages import as_jpeg, draw_page
-from inkstream.results import Line
-from inkstream.tasks.layout import OutlinedPage, read_outlined_page, whole_page
-from inkstream.tasks.pages import load_lines, read_page
+from inkstream.tasks.pages import PageJob, load_page
 from inkstream.tasks.pipeline import Pipeline
 
 SHOWN_PAGES = 12
 
 
 @dataclass(frozen=True)
-class ScoredPage:
-    """One page with its lines given, or all those of a scan with plain text."""
+class PageScore:
+    """How one file was read: an ALTO or PAGE file, or all pages of a scan with plain text."""
 
     name: str
     label: Sequence[str]
-    lines: Sequence[Line]
+    found: Sequence[Page]
     counts: Counter[str]
-    given: TextLines = field(default=())
+    given: Sequence[TextLine] = ()
 
 
 def measure_pages(pipeline: Pipeline, request: Evaluation, title: str, split: str, report: Path) -> dict[str, Any]:
@@ -65,58 +59,51 @@ def measure_pages(pipeline: Pipeline, request: Evaluation, title: str, split: st
     }
 
 
-def _scored(pipeline: Pipeline, request: Evaluation) -> tuple[list[ScoredPage], list[Problem]]:
-    model = request.reader.as_model()
-    reading = (model, reading_code(model), request.reader.mode)
+def _scored(pipeline: Pipeline, request: Evaluation) -> tuple[list[PageScore], list[Problem]]:
+    job = PageJob.of(request.reader)
     labels: dict[str, list[str]] = {sample.page: [] for sample in request.chosen.samples if sample.page}
     labels |= {page: [] for page in request.chosen.unlabelled_pages if page not in labels}
     for sample in request.corpus.expected_samples():
         labels.get(sample.page, []).append(sample.text)
     plain = {str(transcript.scan) for transcript in request.corpus.transcripts}
     entries = {}
+    outlined = {}
     problems = []
     for name in labels:
         try:
             if name in plain:
-                scans = pages_of(name)
-                scans[0].load()
-                entries[name] = [
-                    pipeline.submit("read", read_page, *reading, scan.absolute(), scan.digest) for scan in scans
-                ]
+                pages_of(name)[0].require_loadable()
             else:
-                entries[name] = [pipeline.submit("read", read_outlined_page, *reading, OutlinedPage.of(Path(name)))]
+                source, page = outlined_page(name)
+                outlined[name] = source, page.lines, pipeline.submit("read", *job.call(source, page.lines))
+            entries[name] = [(source, pipeline.submit("read", *job.call(source))) for source in pages_of(name)]
         except SampleError as error:
             problems.append(Problem(name, str(error)))
     pipeline.wait()
-    pages = []
+    scores = []
     for name, label in labels.items():
-        lines = [line for entry in entries.get(name, ()) for line in load_lines(entry) if line.box]
-        if name in plain or name not in entries:
-            counts = text_counts(label, [line.text or "" for line in lines]) + Counter(pages=len(pages_of(name)))
-            if name not in plain:
-                counts += missed_counts(label)
-            pages.append(ScoredPage(name, label, lines, counts))
+        found = [load_page(entry, source) for source, entry in entries.get(name, ())]
+        lines = [line for page in found for line in page.lines]
+        if name in outlined:
+            source, given, entry = outlined[name]
+            counts = page_counts(given, lines, load_page(entry, source).lines)
+            scores.append(PageScore(name, [line.text or "" for line in given], found, counts, given))
         else:
-            given = whole_page(Path(name))[1]
-            counts = page_counts(given, _text_lines(lines), entries[name][0].notes()["given"])
-            pages.append(ScoredPage(name, [text for _, text in given], lines, counts, given))
-    return pages, problems
+            counts = text_counts(label, [line.text for line in lines]) + Counter(pages=len(pages_of(name)))
+            scores.append(PageScore(name, label, found, counts if name in plain else counts + missed_counts(label)))
+    return scores, problems
 
 
-def _text_lines(lines: Sequence[Line]) -> TextLines:
-    return [(region_of(line), line.text or "") for line in lines]
-
-
-def _shown(page: ScoredPage) -> dict[str, Any]:
+def _shown(score: PageScore) -> dict[str, Any]:
     """Of a scan with several pages, the first is drawn."""
-    grey: Array = whole_page(Path(page.name))[0] if page.given else pages_of(page.name)[0].load()
-    matched = dict(matching_lines(boxes_of(page.given), boxes_of(_text_lines(page.lines))))
-    missed = [region.outline for place, (region, _) in enumerate(page.given) if place not in matched]
-    picture = as_jpeg(draw_page(grey, [line for line in page.lines if line.page == 1], missed))
+    first = score.found[0]
+    matched = dict(matching_lines(boxes_of(score.given), boxes_of(first.lines)))
+    missed = [line for place, line in enumerate(score.given) if place not in matched]
+    picture = as_jpeg(draw_page(pages_of(score.name)[0].load(), first, missed))
     return {
-        "name": page.name,
+        "name": score.name,
         "picture": "data:image/jpeg;base64," + base64.b64encode(picture).decode(),
-        "label": "".join(f"{line}\n" for line in page.label if line),
-        "text": plain_text(page.lines),
-        "figures": page_figures([page.counts]),
+        "label": "".join(f"{line}\n" for line in score.label if line),
+        "text": "".join(page.text for page in score.found),
+        "figures": page_figures([score.counts]),
     }

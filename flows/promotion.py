@@ -10,6 +10,7 @@ from inkstream.flows.scoring import Scoring
 from inkstream.formats.corpora.corpus import Pinned
 from inkstream.fusion.ranking import Calibration
 from inkstream.reading.reader import reader_of
+from inkstream.reading.requirements import require_a_readable_word
 from inkstream.reading.store import Model, load_model
 from inkstream.storage import registry
 from inkstream.tasks.dataset import Dataset, Split
@@ -60,7 +61,7 @@ def _contest(pipeline: Pipeline, dataset: Dataset, model: Model, champion: regis
         return False, f"only {len(split)} of the champion's {len(wanted)} validation samples are still in the data set"
     with contextlib.suppress(ConfigError, DataError):  # it keeps its own lexicon if it can't read so
         other = reader.in_mode("open") if model.text else reader.with_lexicon(model.lexicon)
-        other.lexicon_warnings()  # refuses a lexicon of which no word can be read
+        require_a_readable_word(other)
         reader = other
     rivals = {"challenger": model, "champion": reader.as_model()}
     modes = {"challenger": reader_of(model).mode, "champion": reader.mode}

@@ -7,21 +7,21 @@ from typing import Any
 
 from inkstream.files import printable
 from inkstream.flows.filling import Outcome, fill_table, table_lock
-from inkstream.flows.model_requests import PageReading, to_read
+from inkstream.flows.model_requests import to_read
 from inkstream.flows.prepared import prepared
-from inkstream.flows.scoring import Scoring, reading_code
+from inkstream.flows.scoring import Scoring
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
-from inkstream.formats.page_sources import PageSource
 from inkstream.formats.samples import Sample
 from inkstream.formats.sources import Source, split_name
-from inkstream.layout.pages import named
+from inkstream.page.parts import Page
+from inkstream.page.views import lines_of
+from inkstream.reading.options import ReadingOptions
 from inkstream.reading.reader import Reader
 from inkstream.storage import whereabouts
-from inkstream.storage.cache import Entry
 from inkstream.storage.merging import Row
 from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS, line_row, result_row
 from inkstream.tasks.dataset import Split, with_digests
-from inkstream.tasks.pages import load_lines, read_page
+from inkstream.tasks.pages import PageJob
 from inkstream.tasks.pipeline import Pipeline
 
 
@@ -41,44 +41,34 @@ def read_batch(
 
     With `page` they are whole pages, and the table gets a row for each line.
     """
-    request = prepared(to_read, model, inputs, table, lexicon, mode, ngram_text, settings, page, pattern)
+    options = ReadingOptions(lexicon, mode, ngram_text, settings, pattern)
+    request = prepared(to_read, model, inputs, table, page, options)
     reader = request.reader
     path = Path(table)
     with (
         table_lock(request.environment, path),
         tracked_pipeline(request.environment, f"reading into {path.name}", "read") as pipeline,
     ):
-        if isinstance(request, PageReading):
-            notes = request.scans.notes
-            counts, failed, warnings = _read_pages(pipeline, reader, request.scans.pages(), path)
+        listed = request.inputs
+        if page:
+            outcome = fill_table(pipeline, PAGE_RESULTS, path, listed.pages(), PageJob.of(reader), _line_rows)
         else:
-            notes = request.inputs.notes
-            counts, failed, warnings = _read_samples(pipeline, reader, request.inputs.sources, path)
+            outcome = _read_samples(pipeline, reader, listed.sources, path)
+        counts, failed, warnings = outcome
         pipeline.run.params({"model": model, "model.digest": reader.model.digest, "table": table})
         pipeline.run.metrics(counts | {"failed": len(failed)})
         return {
             "table": table,
             **counts,
             "skipped": failed,
-            "warnings": [*notes, *(reader.lexicon_warnings() if lexicon or pattern else ()), *warnings],
+            "warnings": [*listed.notes, *options.warnings(reader), *warnings],
             "stages": pipeline.stages(),
             "mlflow_run_id": pipeline.run.id,
         }
 
 
-def _read_pages(pipeline: Pipeline, reader: Reader, pages: Sequence[PageSource], path: Path) -> Outcome:
-    model = reader.as_model()
-    code = reading_code(model)
-
-    def submit(page: PageSource) -> Entry:
-        return pipeline.submit("read", read_page, model, code, reader.mode, page.absolute(), page.digest)
-
-    def rows_of(page: PageSource, entry: Entry, before: int) -> tuple[list[Row], list[str]]:
-        lines = load_lines(entry)
-        rows: list[Row] = [line_row(line, page.name, page.digest) for line in named(page, lines, before)]
-        return rows, [line.error for line in lines if line.error]
-
-    return fill_table(pipeline, PAGE_RESULTS, path, pages, submit, rows_of)
+def _line_rows(page: Page, before: int) -> list[Row]:
+    return [line_row(line, page.path, page.digest) for line in lines_of(page, before)]
 
 
 def _read_samples(pipeline: Pipeline, reader: Reader, sources: Sequence[Source], path: Path) -> Outcome:

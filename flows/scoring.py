@@ -9,33 +9,19 @@ from typing import Any
 from inkstream.evaluation import metrics
 from inkstream.evaluation.predictions import Prediction, Reading
 from inkstream.evaluation.report import render_report
-from inkstream.features import STREAMS
 from inkstream.files import write_text
 from inkstream.formats.samples import Sample
 from inkstream.fusion.ranking import Calibration
 from inkstream.language.patterns import matcher
 from inkstream.reading.reader import Reader, reader_class
 from inkstream.reading.store import Model
-from inkstream.settings.systems import SYSTEMS, reader_module
 from inkstream.storage.cache import Entry
-from inkstream.storage.identity import Code
 from inkstream.storage.results import result_row
 from inkstream.storage.tables import PREDICTIONS
 from inkstream.storage.tracking import Run
 from inkstream.tasks.dataset import Dataset, Split
 from inkstream.tasks.pipeline import Pipeline
-from inkstream.tasks.reading import Draft, load_readings, read
-
-
-def reading_code(model: Draft | Model) -> list[Code]:
-    """The modules that a reader imports by name. A model that holds others may need any."""
-    config = model.config
-    reader = reader_class(model.config.system)
-    if reader.holds_models:
-        readers = [Code(reader_module(system)) for system in SYSTEMS]
-        return [*readers, *(Code(module) for module, _ in STREAMS.values())]
-    parts = [part for name in config.streams for part in name.split("+")] if "streams" in reader.settings else []
-    return [Code(reader_module(config.system)), *(Code(STREAMS[part][0]) for part in parts)]
+from inkstream.tasks.reading import Draft, load_readings, read, reading_code
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from inkstream.flows.prepared import prepared
 from inkstream.flows.promotion import pinned_by, promote
 from inkstream.flows.recipes import Course
 from inkstream.flows.request import Training, recipe_of, to_train
-from inkstream.flows.scoring import Scoring, list_skipped, reading_code, record
+from inkstream.flows.scoring import Scoring, list_skipped, record
 from inkstream.flows.session import inkstream_flow, log_dataset, tracked_pipeline
 from inkstream.flows.settling import settled
 from inkstream.formats.corpora.corpus import PINNED, Pinned, complete_splits
@@ -31,7 +31,7 @@ from inkstream.storage.registry import log_model
 from inkstream.tasks.dataset import Dataset, Split, ingest, with_digests
 from inkstream.tasks.language import MIN_LETTERS, tune_language
 from inkstream.tasks.pipeline import Pipeline
-from inkstream.tasks.reading import Draft
+from inkstream.tasks.reading import Draft, reading_code
 
 MAX_SPOILT = 200  # samples of valid that calibration also sees spoilt
 MAX_SPOILT_LETTERS = 2_500

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from inkstream.flows.scoring import reading_code
 from inkstream.formats.corpora.documents import read_document
 from inkstream.formats.page_sources import pages_of
 from inkstream.formats.samples import Listing, Problem, Transcript
@@ -12,8 +11,9 @@ from inkstream.reading.store import Model
 from inkstream.scripts.direction import detect_script, runs_right_to_left
 from inkstream.storage.cache import Entry
 from inkstream.systems.base.networks import SCRIPTS, model_for
-from inkstream.tasks.pages import align_transcript
 from inkstream.tasks.pipeline import Pipeline
+from inkstream.tasks.reading import reading_code
+from inkstream.tasks.transcripts import align_transcript
 
 
 def with_aligned_lines(pipeline: Pipeline, listing: Listing, start: Model | None) -> Listing:

@@ -2,35 +2,33 @@
 
 from dataclasses import replace
 
+from rapidfuzz.distance import Hamming, Levenshtein
+
 from inkstream.flows.request import Typed
-from inkstream.flows.scoring import reading_code
 from inkstream.formats.page_sources import pages_of
 from inkstream.formats.samples import Listing, Problem, Sample
 from inkstream.formats.sources import Source
 from inkstream.forms.extraction import Extractor
 from inkstream.forms.template import Template
 from inkstream.forms.typed import TypedForm
+from inkstream.page.parts import Page, TextLine
+from inkstream.reading.reader import reader_of
 from inkstream.reading.store import Model
 from inkstream.scripts.direction import detect_script, runs_right_to_left
 from inkstream.storage.cache import Entry
 from inkstream.systems.base.networks import model_for
-from inkstream.tasks.forms import Extraction, cut_cells
+from inkstream.tasks.pages import PageJob, image_of, load_page
 from inkstream.tasks.pipeline import Pipeline
-
-
-def extraction_of(extractor: Extractor) -> Extraction:
-    others = {name: reader.model for name, reader in extractor.others.items()}
-    code = [code for model in (extractor.reader.model, *others.values()) for code in reading_code(model)]
-    return Extraction(extractor.template, extractor.reader.model, others, code)
 
 
 def with_cut_cells(pipeline: Pipeline, typed: Typed, expected: Listing, start: Model | None) -> Listing:
     """In place of the `expected` listing, whose samples stand for the cells."""
     template = typed.template
     script = detect_script(sample.text for sample in expected.samples)
-    model = start or model_for(script)
     right_to_left = runs_right_to_left(script)
-    extraction = Extraction(_places_of(template), model, {}, reading_code(model))
+    if not start or start.alphabet.right_to_left != right_to_left:
+        start = model_for("arabic" if right_to_left else script)
+    job = PageJob.of(Extractor(_places_of(template), reader_of(start), {}), keeps_images=True)
     listing = Listing(problems=list(expected.problems), notes=list(expected.notes))
     entries = []
     for sheet in typed.sheets:
@@ -38,14 +36,11 @@ def with_cut_cells(pipeline: Pipeline, typed: Typed, expected: Listing, start: M
         if not 1 <= sheet.page <= len(pages):
             listing.problems.append(Problem(str(sheet.scan), f"has no page {sheet.page}", sheet.split))
             continue
-        page = pages[sheet.page - 1].absolute()
-        keys = [row.cells.get(template.rows, "") for row in sheet.rows] if template.rows else []
-        entries.append(
-            (sheet, str(page), pipeline.submit("cut", cut_cells, extraction, page, page.digest, keys, right_to_left))
-        )
+        source = pages[sheet.page - 1]
+        entries.append((sheet, source, pipeline.submit("cut", *job.call(source))))
     pipeline.wait()
-    for sheet, name, entry in entries:
-        listing.extend(_listed(template, sheet, name, entry))
+    for sheet, source, entry in entries:
+        listing.extend(_listed(template, sheet, load_page(entry, source), entry))
     return listing
 
 
@@ -58,22 +53,42 @@ def _places_of(template: Template) -> Template:
     return replace(template, fields=fields, columns=columns, ties=())
 
 
-def _listed(template: Template, sheet: TypedForm, name: str, entry: Entry) -> Listing:
+def _listed(template: Template, sheet: TypedForm, page: Page, entry: Entry) -> Listing:
     """The samples lie in the cache, but are named after the user's scan."""
-    if error := entry.notes().get("error"):
-        return Listing(problems=[Problem(name, error, sheet.split)])
+    name = str(page)
+    if page.error:
+        return Listing(problems=[Problem(name, page.error, sheet.split)])
+    cells = {(line.row, block.name_of(line)): line for block in page.blocks for line in block.lines}
+    keys = [line for (_, column), line in cells.items() if column == template.rows]
+    rows = _rows_on_page([row.cells.get(template.rows or "", "") for row in sheet.rows], keys)
     listing = Listing()
     for number, row in enumerate(sheet.rows):
-        for place, cell in enumerate(template.cells):
+        for cell in template.cells:
             text = row.cells.get(cell.name)
-            if not text or cell.tick or (number and cell in template.fields):
+            is_field = cell in template.fields
+            if not text or cell.tick or (number and is_field):
                 continue
-            where = f"{name}, {cell.name}" if cell in template.fields else f"{name}, row {number + 1}, {cell.name}"
-            image = entry / f"{number}-{place}.png"
-            if image.exists():
-                listing.add(
-                    Sample(replace(Source.named(image), name=where), text, sheet.writer, sheet.split, page=name)
-                )
+            where = f"{name}, {cell.name}" if is_field else f"{name}, row {number + 1}, {cell.name}"
+            line = cells.get((None if is_field else rows.get(number), cell.name))
+            if image := line and image_of(entry, line):
+                source = replace(Source.named(image), name=where)
+                listing.add(Sample(source, text, sheet.writer, sheet.split, page=name))
             else:
                 listing.problems.append(Problem(where, f"no writing was found for {text!r}", sheet.split))
     return listing
+
+
+def _rows_on_page(typed: list[str], keys: list[TextLine]) -> dict[int, int | None]:
+    """For the place of a typed row, its row on the page. Both lists are of the column that starts a row."""
+    if keys and typed[0] and not keys[0].outline:
+        keys = keys[1:]  # it goes on from the page before, and was not typed
+    read = [key.text or "" for key in keys]
+    if len(read) == len(typed) and Hamming.distance(typed, read) <= Levenshtein.distance(typed, read) + 1:
+        return {place: key.row for place, key in enumerate(keys)}
+    same = [block for block in Levenshtein.opcodes(typed, read) if block.tag == "equal"]
+    # An entry beside one that was missed holds that one's lines too, so the ends of each run are left out.
+    return {
+        block.src_start + step: keys[block.dest_start + step].row
+        for block in same
+        for step in range(1, block.src_end - block.src_start - 1)
+    }

@@ -36,9 +36,10 @@ _Path = str | PathLike[str]
 def load(model: _Path, *, settings: Mapping[str, Any] | None = None) -> "Reader":
     """Open a trained model, by its folder or as ``models:/NAME@champion``, or ``base``. Its `read` gives a `Result`."""
     from inkstream.environment import Environment
+    from inkstream.reading.options import ReadingOptions
     from inkstream.storage.opening import open_reader
 
-    return open_reader(str(model), Environment.read(), settings=settings)
+    return open_reader(str(model), Environment.read(), ReadingOptions(settings=settings))
 
 
 def train(
@@ -106,13 +107,13 @@ def evaluate(
 def extract(model: _Path, template: _Path, scans: _Path | Iterable[_Path]) -> list[Record]:
     """Read forms or tables by their template. `scans` are files or folders, and a page that fails gives a record that says why."""
     from inkstream.environment import Environment
-    from inkstream.formats.page_sources import list_scans
-    from inkstream.forms.extraction import named_errors
+    from inkstream.formats.inputs import list_inputs
+    from inkstream.page.views import records_of
     from inkstream.storage.opening import open_extractor
 
     extractor = open_extractor(str(model), str(template), Environment.read())
-    pages = list_scans(map(str, [scans] if isinstance(scans, str | PathLike) else scans)).pages()
-    return [record for page in pages for record in named_errors(page, extractor.records(page))]
+    pages = list_inputs(map(str, [scans] if isinstance(scans, str | PathLike) else scans), "page").pages()
+    return [record for page in pages for record in records_of(extractor.read(page))]
 
 
 def _text(path: _Path | None) -> str | None:

@@ -180,6 +180,11 @@ def _paper_preset(name: str) -> dict[str, Any]:
     return flatten(preset)
 
 
+def require_valid_settings(settings: Mapping[str, Any] | None, file: str | None = None) -> None:
+    """Refuse a wrong setting now, where the work that uses it comes much later."""
+    make_config(settings, file)
+
+
 def parse_assignments(pairs: Iterable[str]) -> dict[str, Any]:
     """Read ``KEY=VALUE`` pairs. A value is TOML where it parses as such, and text otherwise."""
     settings = {}

@@ -23,10 +23,15 @@ class GrowingTable:
     key: str  # the column that names what was read
     fields: Sequence[str] = ()  # the columns in which a person's corrections outlast a rescan
 
+    def require_usable(self, path: Path) -> None:
+        """Raise an error unless the file is such a table, or could become one."""
+        suffixes = (".parquet", ".csv", ".xlsx") if self.fields else (".parquet", ".csv")
+        if path.suffix not in suffixes:
+            raise ConfigError(f"{path}: a table's name must end in {' or '.join(suffixes)}")
+        next(self.rows(path), None)
+
     def known(self, path: Path) -> list[Known]:
         """Of each row, the name of what was read and the digest that it had."""
-        if path.suffix not in (".parquet", ".csv") and not self.fields:
-            raise ConfigError(f"{path}: a table's name must end in .parquet or .csv")
         return [(row[self.key], content_digest(row["digest"])) for row in self.rows(path, [self.key, "digest"])]
 
     def rows(self, path: Path, columns: Sequence[str] | None = None) -> Iterator[Row]:

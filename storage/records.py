@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from inkstream.errors import ConfigError
 from inkstream.files import printable
 from inkstream.forms.template import CONFIDENCE
 from inkstream.results import Record
@@ -11,7 +10,6 @@ from inkstream.storage.growing import GrowingTable
 from inkstream.storage.merging import Row
 from inkstream.storage.tables import REAL, TEXT, WHOLE, Table
 
-SUFFIXES = (".csv", ".xlsx", ".parquet")
 DOUBTFUL = 0.5  # the confidence below which a cell is marked for review, unless another is asked for
 VERSION = 1  # of the Parquet table
 
@@ -36,10 +34,8 @@ def record_row(record: Record, names: Sequence[str], digest: str, min_confidence
 
 def record_table(names: Sequence[str], path: Path) -> GrowingTable:
     """Refuses a file that is no such table."""
-    if path.suffix not in SUFFIXES:
-        raise ConfigError(f"{path}: a table's name must end in {', '.join(SUFFIXES)}")
     columns = {"input": TEXT, "page": WHOLE, "row": WHOLE} | dict.fromkeys([*names, "review", "error"], TEXT)
     columns |= {name + CONFIDENCE: REAL for name in names} | {"digest": TEXT}
     table = GrowingTable(Table("records", VERSION, columns), tuple(columns), "input", tuple(names))
-    next(table.rows(path), None)
+    table.require_usable(path)
     return table

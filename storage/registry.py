@@ -35,6 +35,7 @@ def _signature(kind: str) -> Any:
     candidates = Array(Object([text, Property("score", DataType.double)]))
     words = Array(Object([text, Property("confidence", DataType.double), Property("box", Array(DataType.double))]))
     outputs = {
+        "input": DataType.string,
         "text": DataType.string,
         "confidence": DataType.double,
         "candidates": candidates,
@@ -44,7 +45,9 @@ def _signature(kind: str) -> Any:
     place = {
         "row": DataType.long,
         "page": DataType.long,
+        "block": DataType.long,
         "box": Array(DataType.long),
+        "outline": Array(Array(DataType.long)),
         "baseline": Array(Array(DataType.long)),
     }
     results = Schema([ColSpec(data_type, name, required=False) for name, data_type in (outputs | place).items()])

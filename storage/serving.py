@@ -9,7 +9,7 @@ import pandas as pd
 from mlflow.models import set_model
 from mlflow.pyfunc import PythonModel
 
-FIELDS = ["text", "confidence", "candidates", "error", "words"]
+FIELDS = ["input", "text", "confidence", "candidates", "error", "words"]
 
 
 class InkstreamModel(PythonModel):
@@ -32,7 +32,9 @@ class InkstreamModel(PythonModel):
                 for row, value in enumerate(model_input["image"])
                 for line in self._read_page(value)
             ]
-            return pd.DataFrame(rows, columns=[*FIELDS, "row", "page", "box", "baseline"], dtype=object)
+            return pd.DataFrame(
+                rows, columns=[*FIELDS, "row", "page", "block", "box", "baseline", "outline"], dtype=object
+            )
         column = "image" if "image" in model_input else "strokes"
         return pd.DataFrame([self._read(value, column) for value in model_input[column]], columns=FIELDS, dtype=object)
 
@@ -40,7 +42,7 @@ class InkstreamModel(PythonModel):
         try:
             return [line.to_json() for line in self.reader.read_page(_sample_in(value, "image"))]
         except self.errors as error:
-            return [_failure(error) | {"page": None, "box": None, "baseline": []}]
+            return [_failure(error) | {"page": None, "block": None, "box": None, "baseline": [], "outline": []}]
 
     def _read(self, value: Any, column: str) -> dict[str, Any]:
         try:
@@ -50,7 +52,7 @@ class InkstreamModel(PythonModel):
 
 
 def _failure(error: Exception) -> dict[str, Any]:
-    return {"text": None, "confidence": None, "candidates": [], "error": str(error), "words": []}
+    return {"input": None, "text": None, "confidence": None, "candidates": [], "error": str(error), "words": []}
 
 
 def _sample_in(value: Any, column: str) -> Any:

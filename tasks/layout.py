@@ -1,62 +1,28 @@
 """The stages that adapt the line finder to a data set's own ALTO or PAGE files, and that measure it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
-from inkstream.arrays import Array
-from inkstream.errors import SampleError
-from inkstream.evaluation.layout import TextLines, boxes_of, matching_lines
+from inkstream.evaluation.layout import boxes_of, matching_lines
 from inkstream.files import write_bytes
-from inkstream.formats.document import digest_of_bytes
 from inkstream.formats.page_sources import PageSource
-from inkstream.formats.page_xml.layout_file import LayoutFile
-from inkstream.formats.sources import Source
-from inkstream.image.regions import Region, cut_out
+from inkstream.image.regions import Region
 from inkstream.layout.finder import Finder
 from inkstream.layout.head import head_to_onnx
 from inkstream.layout.lessons import FinderExample, make_lesson
-from inkstream.reading.reader import Reader
-from inkstream.reading.store import FINDER, Model
+from inkstream.page.parts import TextLine
+from inkstream.reading.store import FINDER
 from inkstream.storage.cache import Entry
-from inkstream.storage.identity import Code
-from inkstream.storage.results import line_row
-from inkstream.storage.tables import LINES, read_arrays, write_arrays
+from inkstream.storage.tables import read_arrays, write_arrays
 from inkstream.tasks.network import prepare_pytorch
-from inkstream.tasks.pages import kept_reader
+from inkstream.tasks.pages import require_unchanged
 from inkstream.tasks.stage import Curve, Notes, stage
 
 
-@dataclass(frozen=True)
-class OutlinedPage:
-    """An ALTO or PAGE file. Its `digest` covers the scan and the lines' places, so correcting a text changes nothing."""
-
-    file: Path
-    digest: str
-
-    @classmethod
-    def of(cls, file: Path) -> "OutlinedPage":
-        grey, lines = whole_page(file)
-        places = [
-            points.tobytes()
-            for region, _ in lines
-            for points in (region.outline, region.baseline)
-            if points is not None
-        ]
-        return cls(file.absolute(), digest_of_bytes(b"".join([grey.tobytes(), *places])))
-
-
-def whole_page(file: Path) -> tuple[Array, TextLines]:
-    document = Source.named(file).document()
-    if not isinstance(document, LayoutFile):
-        raise SampleError("is no ALTO or PAGE file")
-    return document.whole()
-
-
 @stage
-def describe_page(out: Path, page: OutlinedPage, zoom: float) -> None:
-    grey, lines = whole_page(page.file)
-    write_arrays(out, make_lesson(grey, [region for region, _ in lines], zoom)._asdict())
+def describe_page(out: Path, source: PageSource, digest: str, lines: Sequence[TextLine], zoom: float) -> None:
+    write_arrays(out, make_lesson(source.load(), list(map(Region.of, lines)), zoom)._asdict())
+    require_unchanged(source, digest)
 
 
 @stage
@@ -69,32 +35,12 @@ def train_finder(out: Path, lessons: Sequence[Entry], steps: int) -> None:
 
 
 @stage
-def read_outlined_page(out: Path, model: Model, code: Sequence[Code], mode: str, page: OutlinedPage) -> Notes:
-    """Its lines as they are found, and the readings of those that are given."""
-    grey, given = whole_page(page.file)
-    reader = kept_reader(out, model, mode)
-    lines = reader.for_pages().lines(PageSource("", grey))
-    LINES.write(out, (line_row(line, "", page.digest) for line in lines))
-    return {"given": [_text_in(reader, grey, region) for region, _ in given]}
-
-
-def _text_in(reader: Reader, grey: Array, region: Region) -> str:
-    try:
-        return reader.read(cut_out(grey, region), 1).text or ""
-    except SampleError:
-        return ""
-
-
-@stage
-def count_found_lines(out: Path, page: OutlinedPage, finder: Entry | bytes | None) -> Notes:
+def count_found_lines(
+    out: Path, source: PageSource, digest: str, lines: Sequence[TextLine], finder: Entry | bytes | None
+) -> Notes:
     """`finder` is the stage that trained it, or an earlier model's graph, or None for the untrained one."""
-    grey, given = whole_page(page.file)
     graph = (finder / FINDER).read_bytes() if isinstance(finder, Entry) else finder
-    found = [(line.region, "") for line in Finder(graph).find(grey).lines]
-    return {
-        "counts": {
-            "lines": len(given),
-            "found": len(found),
-            "matched": len(matching_lines(boxes_of(given), boxes_of(found))),
-        }
-    }
+    found = [line.region for line in Finder(graph).find(source.load()).lines]
+    require_unchanged(source, digest)
+    matched = matching_lines(boxes_of(lines), boxes_of(found))
+    return {"counts": {"lines": len(lines), "found": len(found), "matched": len(matched)}}

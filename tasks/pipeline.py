@@ -13,12 +13,11 @@ from prefect.futures import PrefectFuture
 from prefect.states import Completed
 
 from inkstream.storage.cache import Entry, lease
-from inkstream.storage.identity import code_digest, digest_of
 from inkstream.storage.shards import Shard, plan_shards
 from inkstream.storage.tracking import Run
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.progress import Display
-from inkstream.tasks.stage import STAGES, Stage, execute, is_compiling, read_curve
+from inkstream.tasks.stage import Stage, entry_for, execute, is_compiling, read_curve
 from inkstream.tasks.workers import Workers, shared_workers
 
 POLL_SECONDS = (0.1, 2.0)  # at the start of a wait, and at most
@@ -75,9 +74,7 @@ class Pipeline:
 
     def submit(self, name: str, function: Stage, *arguments: Any, keep: bool = False, own_run: bool = False) -> Entry:
         """Start a stage as soon as the entries among its arguments are there. Calls under one name are its shards."""
-        assert function in STAGES
-        key = digest_of([function.__name__, code_digest(function.__module__), arguments])
-        entry = Entry.of(self.run.environment.cache, function.__name__, key)
+        entry = entry_for(self.run.environment.cache, function, arguments)
         step = self._steps.setdefault(name, Step(name, keep=keep or own_run, own_run=own_run))
         is_new = entry not in self._futures and entry not in self._seconds
         if entry not in step.entries:

@@ -9,12 +9,14 @@ import numpy as np
 
 from inkstream.config import Config
 from inkstream.evaluation.predictions import Reading, read_with_each
+from inkstream.features import STREAMS
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.ranking import Ranking
 from inkstream.fusion.word_confidence import SeenWord
-from inkstream.reading.reader import reader_of
+from inkstream.reading.reader import reader_class, reader_of
 from inkstream.reading.store import Model, load_model
 from inkstream.results import Candidate
+from inkstream.settings.systems import SYSTEMS, reader_module
 from inkstream.storage.cache import Entry, cache_of
 from inkstream.storage.identity import Code
 from inkstream.storage.shards import Shard
@@ -39,6 +41,17 @@ class Draft:
         tuned = self.tuning.notes()["params"] if self.tuning else {}
         config = self.config.updated({"language": tuned})
         return replace(parts, config=config, lexicon=self.lexicon, labels=self.labels, input=self.input, text=self.text)
+
+
+def reading_code(model: Draft | Model) -> list[Code]:
+    """The modules that a reader imports by name. A model that holds others may need any."""
+    config = model.config
+    reader = reader_class(model.config.system)
+    if reader.holds_models:
+        readers = [Code(reader_module(system)) for system in SYSTEMS]
+        return [*readers, *(Code(module) for module, _ in STREAMS.values())]
+    parts = [part for name in config.streams for part in name.split("+")] if "streams" in reader.settings else []
+    return [Code(reader_module(config.system)), *(Code(STREAMS[part][0]) for part in parts)]
 
 
 @stage

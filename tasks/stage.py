@@ -17,6 +17,7 @@ from inkstream.errors import StorageError
 from inkstream.formats.text import describe
 from inkstream.machine.compiling import noticing
 from inkstream.storage.cache import Entry
+from inkstream.storage.identity import code_digest, digest_of
 
 CURVE = "curve.jsonl"
 COMPILING = ".compiling"  # in a stage's folder, for as long as it waits for the compiler
@@ -33,6 +34,20 @@ def stage(function: Function) -> Function:
     """Declare ``function(out, *arguments)``, which fills the folder `out` and depends on nothing but its arguments."""
     STAGES.add(function)
     return function
+
+
+def entry_for(cache: Path, function: Stage, arguments: Sequence[Any]) -> Entry:
+    """Where the result of a call is, or will be."""
+    assert function in STAGES
+    key = digest_of([function.__name__, code_digest(function.__module__), arguments])
+    return Entry.of(cache, function.__name__, key)
+
+
+def run_here(cache: Path, function: Stage, *arguments: Any) -> Entry:
+    """Run a stage in this thread unless it is cached, for work that is part of no flow."""
+    entry = entry_for(cache, function, arguments)
+    execute(function, entry, list(map(pickle.dumps, arguments)))
+    return entry
 
 
 def execute(function: Stage, entry: Entry, arguments: Sequence[bytes]) -> float | None:

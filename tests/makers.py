@@ -3,10 +3,8 @@
 import json
 from pathlib import Path
 
-from onnx import TensorProto, helper
-
+from inkstream.network.graph import GraphBuilder, model_of
 from inkstream.network.pretrained.architecture import HEIGHT, forward
-from inkstream.network.pretrained.graph import GraphBuilder, model_of
 from inkstream.reading.store import load_model
 
 NARROW = Path(__file__).parent / "stored/format-2/transfer"
@@ -23,8 +21,8 @@ def write_makers_folder(folder, renamed=None):
     do = GraphBuilder(model.arrays)
     grey = do.apply("ReduceMean", "x", do.constant([1], "int64"))
     do.apply("Softmax", forward(do, grey), output="chances", axis=2)
-    inputs = [helper.make_tensor_value_info("x", TensorProto.FLOAT, ["lines", 3, HEIGHT, "width"])]
-    outputs = [helper.make_tensor_value_info("chances", TensorProto.FLOAT, None)]
+    inputs = {"x": ["lines", 3, HEIGHT, "width"]}
+    outputs = {"chances": None}
     folder.mkdir(parents=True)
     (folder / "inference.onnx").write_bytes(model_of(do, inputs, outputs).SerializeToString())
     write_description(folder, [(renamed or {}).get(unit, unit) for unit in model.alphabet.units])

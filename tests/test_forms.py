@@ -16,6 +16,7 @@ from inkstream.formats.page_sources import pages_of
 from inkstream.forms.registration import Registrar
 from inkstream.forms.template import read_template
 from inkstream.image.regions import map_points
+from inkstream.page.views import records_of
 from inkstream.storage.opening import open_extractor
 from inkstream.storage.records import record_row, record_table
 from inkstream.synthetic.corpus import draw_word
@@ -47,7 +48,7 @@ def filled(seed, ticked=False, **words):
 
 
 def read(template, grey, model="base"):
-    return open_extractor(model, template, Environment.read()).records(pages_of(grey)[0])
+    return records_of(open_extractor(model, template, Environment.read()).read(pages_of(grey)[0]))
 
 
 def template_with(folder, text, reference=FORM.blank):
@@ -115,7 +116,7 @@ def test_tied_fields_are_decided_together(tmp_path):
     extractor = open_extractor("base", template, Environment.read())
 
     def decided(**words):
-        return extractor.records(pages_of(filled(2, **words))[0])[0]
+        return records_of(extractor.read(pages_of(filled(2, **words))[0]))[0]
 
     assert texts(decided(crates="0115", sacks="Bremen")) == {"crates": "70115", "sacks": "Bremen"}
     assert texts(decided(crates="0115", sacks="Berlin")) == {"crates": "10115", "sacks": "Berlin"}

@@ -13,6 +13,7 @@ from inkstream.image.clean import isolate_writing
 from inkstream.image.hatching import without_pattern
 from inkstream.image.light import mended
 from inkstream.image.scan import Scan
+from inkstream.page.views import records_of
 from inkstream.settings.sections import CleanConfig
 from inkstream.storage.opening import open_extractor
 from inkstream.synthetic import mishaps, paper
@@ -179,7 +180,7 @@ def marked(level, sheet=FORM.blank):
 
 
 def cells_of(extractor, sheet):
-    (record,) = extractor.records(PageSource("", sheet))
+    (record,) = records_of(extractor.read(PageSource("", sheet)))
     assert not record.error
     return record.fields
 

@@ -116,7 +116,7 @@ def test_a_served_model_answers_as_read_does(cli, latin_run, latin, tmp_path):
         ]
     finally:
         server.stop()
-    assert {"input": str(image), **good} == cli("read", "models:/served@champion", image, "--json").json
+    assert good | {"input": str(image)} == cli("read", "models:/served@champion", image, "--json").json
     assert (bad["text"], "not an image" in bad["error"]) == (None, True)
     assert "no such model" in cli("read", "models:/absent@champion", image).err
 

@@ -17,13 +17,14 @@ from rapidfuzz.distance import Levenshtein
 import inkstream
 from inkstream.evaluation.layout import overlaps
 from inkstream.formats.corpora.corpus import read_corpus
-from inkstream.formats.page_sources import pages_of
+from inkstream.formats.page_sources import outlined_page, pages_of
 from inkstream.formats.scans.images import load_grey
+from inkstream.image.regions import Region, as_points
 from inkstream.layout.finder import Finder
 from inkstream.layout.guard import is_page
+from inkstream.page.parts import Block, Correction, Page, TextLine
 from inkstream.storage.results import PAGE_RESULTS
 from inkstream.synthetic.pages import write_page
-from inkstream.tasks.layout import whole_page
 
 TEXTS = ("Please pay the bearer", "two hundred and six pounds", "before the end of March", "and keep this note")
 WORDS_PAGE = ("seven", "three", "eight", "four")
@@ -60,7 +61,7 @@ def test_lines_come_in_order_with_their_places(base, alto):
     lines = base.read_page(alto.with_suffix(".png"))
     assert_reads([line.text for line in lines])
     assert [(line.input, line.page) for line in lines] == [(f"{alto.with_suffix('.png')}#{n}", 1) for n in (1, 2, 3, 4)]
-    for line, (region, _) in zip(lines, whole_page(alto)[1], strict=True):
+    for line, region in zip(lines, map(Region.of, outlined_page(alto)[1].lines), strict=True):
         assert overlaps(region.box[None], np.array([line.box], float)) > 0.5
         assert (
             np.abs(np.interp(np.array(line.baseline)[:, 0], *region.baseline.T) - np.array(line.baseline)[:, 1]).mean()
@@ -114,7 +115,7 @@ def test_several_pages_with_a_blank_one(suffix, scan, cli, tmp_path):
     assert (done.code, [row["page"] for row in done.lines]) == (1, [1] * 4 + [2] + [3] * 4)
     assert [row["input"] for row in done.lines] == [f"{path}#{number}" for number in range(1, 10)]
     assert done.lines[4]["error"] == f"{path}, page 2: the page has no writing"
-    assert pages_of(path)[2].size() == scan.size
+    assert pages_of(path)[2].load().shape[::-1] == scan.size
     assert_reads((tmp_path / "out/book.txt").read_text().split("\f")[2].splitlines())
     assert "--page" in cli("read", "base", path).err
 
@@ -282,12 +283,12 @@ def test_scans_with_plain_text_are_a_data_set(stores, cli, tmp_path):
 
 def test_the_finder_learns_how_a_user_cuts_lines(stores, tmp_path):
     """Here each half of a row is a line of its own, which the untrained finder joins."""
-    from inkstream.formats.export.folder import save_xml
-    from inkstream.layout.finder import FoundLine
-    from inkstream.layout.pages import placed
+    from inkstream.formats.export import alto
 
     for writer in range(3):
-        grey, lines = whole_page(write_page(tmp_path / "half.xml", np.roll(WORDS_PAGE, writer)[:3], writer=2))
+        source, half = outlined_page(write_page(tmp_path / "half.xml", np.roll(WORDS_PAGE, writer)[:3], writer=2))
+        grey = source.load()
+        lines = [(Region.of(line), line.text) for line in half.lines]
         rows = []
         for region, text in lines:
             left, top, right, bottom = np.clip(region.box.astype(int), 0, None)
@@ -305,16 +306,13 @@ def test_the_finder_learns_how_a_user_cuts_lines(stores, tmp_path):
             x, y = 30 + 70 * number, 30 + 120 * number
             page[y : y + len(row), x : x + row.shape[1]] = row
             for offset in (0, row.shape[1] // 2 + 2):
-                found = FoundLine(region.mapped(shifted(x + offset, y)), 0)
-                given.append(placed(inkstream.Result(None, text, 1.0), found, page.shape))
+                moved = region.mapped(shifted(x + offset, y))
+                given.append(
+                    TextLine("", as_points(moved.outline), as_points(moved.baseline), correction=Correction(text))
+                )
         Image.fromarray(page).save(tmp_path / "page.png")
-        save_xml(
-            tmp_path / f"data/{'valid' if writer == 2 else 'train'}/{writer}.xml",
-            pages_of(tmp_path / "page.png")[0],
-            given,
-            "alto",
-            False,
-        )
+        target = tmp_path / f"data/{'valid' if writer == 2 else 'train'}/{writer}.xml"
+        alto.write([(pages_of(tmp_path / "page.png")[0], Page("", "", blocks=(Block(tuple(given)),)))], target)
     settings = QUICK | {"layout.steps": 60, "layout.pages": 2}
     run = inkstream.train(tmp_path / "data", tmp_path / "model", settings=settings, layout=True)
     assert run["layout"]["before"]["line_recall"] <= 0.5 < 0.8 < run["layout"]["after"]["line_recall"]

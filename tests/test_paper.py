@@ -17,6 +17,7 @@ from inkstream.image.binarize import find_darkness
 from inkstream.image.clean import clean
 from inkstream.image.paper import undithered, without_surround
 from inkstream.image.printed import remove_print
+from inkstream.reading.deciding import decide
 from inkstream.reading.reader import reader_of
 from inkstream.settings.sections import CleanConfig
 from inkstream.synthetic import paper
@@ -77,7 +78,7 @@ def spoilt_readings(reader, seeds):
         word = WORDS[seed % len(WORDS)]
         with contextlib.suppress(inkstream.SampleError):
             sample = reader.load(changed(change, word, seed))
-            readings.append((Reading(reader.decide(sample, reader.observe(sample), 1)), word))
+            readings.append((Reading(decide(reader, sample, reader.observe(sample), 1)), word))
     return readings
 
 

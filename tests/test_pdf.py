@@ -14,11 +14,12 @@ from pikepdf import Name
 from PIL import Image
 
 import inkstream
-from inkstream.formats.export import searchable
-from inkstream.formats.export.searchable import write_searchable
+from inkstream.formats.export import pdf
 from inkstream.formats.page_sources import pages_of
 from inkstream.formats.scans.images import load_grey
-from inkstream.synthetic.pages import draw_line
+from inkstream.page.parts import Block, Page, TextLine
+from inkstream.reading.pages import PageReader
+from inkstream.synthetic.pages import draw_line, write_page
 
 SIZE = (1200, 800)  # pixels, at 144 dpi
 LATIN = ["déjà vu à 12 h, dit-il", "a second and longer line of words", "end", "the last line"]
@@ -74,18 +75,14 @@ def lines_of(texts, slope=0.0):
             for start, stop in spans
         ]
         outline = ((left, first - 40), (right, last - 40), (right, last + 12), (left, first + 12))
-        place = {
-            "block": 1,
-            "box": (left, first - 40, right, last + 12),
-            "baseline": ((left, first), (right, last)),
-            "outline": outline,
-        }
-        lines.append(inkstream.Line("", text, 1, words=tuple(map(inkstream.Word, words, [1] * 9, boxes)), **place))
-    return lines
+        reading = inkstream.Result(None, text, 1, words=tuple(map(inkstream.Word, words, [1] * 9, boxes)))
+        lines.append(TextLine(str(number), outline, ((left, first), (right, last)), reading))
+    return tuple(lines)
 
 
 def searchable_copy(path, texts=LATIN, slope=0.0):
-    write_searchable([(pages_of(path)[0], lines_of(texts, slope))], path.with_name("searchable.pdf"))
+    page = Page("", str(path), size=SIZE, blocks=(Block(lines_of(texts, slope)),))
+    pdf.write([(pages_of(path)[0], page)], path.with_name("searchable.pdf"))
     return path.with_name("searchable.pdf")
 
 
@@ -107,6 +104,18 @@ def poppler_words(path):
 def test_text_comes_out_word_for_word(words_in, texts, slope, tmp_path):
     scan().save(tmp_path / "scan.png")
     assert words_in(searchable_copy(tmp_path / "scan.png", texts, slope)) == " ".join(texts).split()
+
+
+@pytest.mark.parametrize("words_in", [pdfium_words, poppler_words])
+@pytest.mark.parametrize("turns", [1, 2, 3])
+def test_a_turned_page_keeps_the_order_of_its_words(words_in, turns, tmp_path):
+    texts = ["Please pay the bearer", "two hundred pounds"]
+    drawn = Image.open(write_page(tmp_path / "note.xml", texts, 1, joined=False).with_suffix(".png"))
+    drawn.rotate(90 * turns, expand=True).save(tmp_path / "turned.png")
+    (source,) = pages_of(tmp_path / "turned.png")
+    page = PageReader(inkstream.load("base:published")).read(source)
+    pdf.write([(source, page)], tmp_path / "turned.pdf")
+    assert (page.rotation, words_in(tmp_path / "turned.pdf")) == (360 - 90 * turns, " ".join(texts).split())
 
 
 OLD = b"BT /F 12 Tf %d Tr 60 300 Td (stale) Tj ET"
@@ -140,7 +149,7 @@ def test_a_word_that_is_typeset_is_not_doubled(tmp_path):
 
 
 def test_a_pdf_that_would_look_different_is_not_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(searchable, "text_layer", lambda *_: b"0 0 99 99 re f")
+    monkeypatch.setattr(pdf, "text_layer", lambda *_: b"0 0 99 99 re f")
     with pytest.raises(inkstream.SampleError, match="would not look the same"):
         searchable_copy(write_pdf(tmp_path / "scan.pdf"))
     assert [path.name for path in tmp_path.iterdir()] == ["scan.pdf"]
@@ -154,7 +163,8 @@ def test_a_fax_keeps_its_shape_and_its_lines_their_places(tmp_path):
         True,
         True,
     )
-    write_searchable([(pages_of(tmp_path / "fax.tif")[0], [line])], tmp_path / "fax.pdf")
+    (source,) = pages_of(tmp_path / "fax.tif")
+    pdf.write([(source, PageReader(inkstream.load("base")).read(source))], tmp_path / "fax.pdf")
     with pypdfium2.PdfDocument(tmp_path / "fax.pdf") as document:
         assert document[0].get_size() == pytest.approx((432, 288), abs=0.5)
 

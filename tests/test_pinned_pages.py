@@ -127,5 +127,3 @@ def test_review(inputs, tmp_path):
     names = ("name", "page", "outline", "baseline", "turned", "cell", "reading")
     shown = [{name: getattr(item, name) for name in names} for item in sorted(items, key=lambda item: item.name)]
     check(f"review {inputs}", [shown, problems])
-    if os.environ.get("INKSTREAM_IDS"):
-        print(sorted(item.id for item in items), file=open(os.environ["INKSTREAM_IDS"], "a"))

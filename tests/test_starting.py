@@ -22,6 +22,7 @@ from inkstream.hmm import search as searching
 from inkstream.hmm.ctc import between_blanks, ctc_graphs
 from inkstream.hmm.ngram import letter_loop
 from inkstream.parallel import map_in_order
+from inkstream.reading.batches import read_or_explain, read_together
 from inkstream.storage.servers import start_prefect
 from inkstream.synthetic.corpus import draw_word
 from inkstream.tasks import pipeline
@@ -78,15 +79,15 @@ def test_a_search_that_runs_out_of_room_finds_the_same_paths(monkeypatch):
 
 
 def test_samples_that_are_read_together_give_what_each_gives_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr("inkstream.reading.reader.PIXELS_TOGETHER", 30_000)
+    monkeypatch.setattr("inkstream.reading.batches.PIXELS_TOGETHER", 30_000)
     for number, word in enumerate(["one", "two", "six", "ten", "nine"]):
         Image.fromarray(draw_word(word, 1)[0]).save(tmp_path / f"{2 * number}.png")
     (tmp_path / "1.png").write_text("junk")
     Image.new("L", (90, 40), 255).save(tmp_path / "5.png")
     sources = [Source.named(path) for path in sorted(tmp_path.iterdir())]
     reader = inkstream.load(Path(__file__).parent / "stored/format-1/neural")
-    results = reader.read_together(sources, 3)
-    assert results == [reader.read_or_explain(source, 3) for source in sources]
+    results = read_together(reader, sources, 3)
+    assert results == [read_or_explain(reader, source, 3) for source in sources]
     assert sum(bool(result.error) for result in results) == 2
 
 

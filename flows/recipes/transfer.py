@@ -7,7 +7,7 @@ from inkstream.flows.recipes.frames import plan_words
 from inkstream.flows.recipes.networks import fitted_width
 from inkstream.flows.request import Training
 from inkstream.network.pretrained.architecture import HEIGHT
-from inkstream.network.pretrained.published import published
+from inkstream.network.pretrained.published import require_published
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.storage.cache import Entry
 from inkstream.systems.base.networks import model_for
@@ -19,7 +19,7 @@ WORDS_SHARE = 0.5  # of `network.columns`, where a lexicon will do much of the w
 
 def check(request: Training) -> None:
     require_pytorch("the system transfer")
-    published()  # refuses weights that are missing or changed
+    require_published()
     if request.config.clean.height != HEIGHT:
         raise ConfigError(f"clean.height must be {HEIGHT} for the pretrained network")
 

@@ -55,13 +55,15 @@ def audit(
     from inkstream.files import write_text
     from inkstream.formats.corpora.corpus import choose_split, read_corpus
     from inkstream.formats.samples import Problem
+    from inkstream.reading.options import ReadingOptions
+    from inkstream.reading.requirements import require_same_input
     from inkstream.reading.sampling import for_labels
     from inkstream.storage.opening import open_reader
 
     environment = Environment.read()
-    reader = open_reader(model, environment, lexicon)
+    reader = open_reader(model, environment, ReadingOptions(lexicon))
     listing = choose_split(read_corpus(data, reader.config.data), split, reader.config.data, data)
-    reader.check_samples(listing.samples, data)
+    require_same_input(reader, listing.samples, data)
     reader = for_labels(reader, listing.samples)
     verdicts = list(with_progress(judge_all(reader, listing.samples, workers), len(listing.samples), "judged"))
     suspects = sorted(

@@ -27,8 +27,8 @@ def extract(
     as_json: options.Json = False,
 ) -> None:
     """Read filled forms or tables. Prints a row for each form or entry, separated by tabs."""
-    from inkstream.formats.page_sources import list_scans
-    from inkstream.forms.extraction import named_errors
+    from inkstream.formats.inputs import list_inputs
+    from inkstream.page.views import records_of
     from inkstream.parallel import map_in_order
     from inkstream.storage.opening import open_extractor
 
@@ -39,21 +39,21 @@ def extract(
             )
         return
     extractor = open_extractor(model, template, Environment.read())
-    listed = list_scans(scans)
+    listed = list_inputs(scans, "page")
     for warning in [*listed.notes, *extractor.warnings()]:
         say(f"warning: {warning}")
     if not as_json:
         names = [cell.name for cell in extractor.template.cells]
         print("input", "page", "row", *names, *([] if min_confidence is None else ["review"]), sep="\t")
     pages = listed.pages()
-    readings = map_in_order(extractor.records, pages, workers, chunk=1)
+    readings = map_in_order(extractor.read, pages, workers, chunk=1)
     if not sys.stdout.isatty():  # or the rows themselves show the progress
         readings = with_progress(readings, len(pages), "sheets")
     failed = False
     announce = script_announcer(True)
     told = [name for name, reader in extractor.readers.items() if reader.tells_script]
-    for page, records in zip(pages, readings, strict=True):
-        for record in named_errors(page, records):
+    for page in readings:
+        for record in records_of(page):
             failed = failed or bool(record.error)
             announce("".join(cell.text or "" for name, cell in record.fields.items() if name in told))
             _print_record(record, min_confidence, as_json)

@@ -16,6 +16,7 @@ from inkstream.errors import ConfigError, SampleError
 from inkstream.results import Result
 
 if TYPE_CHECKING:
+    from inkstream.formats.inputs import Inputs
     from inkstream.reading.reader import Reader
 
 TASKS = "tasks.json"
@@ -44,9 +45,10 @@ def tasks(
     from inkstream.files import printable, write_bytes, write_text
     from inkstream.formats.bundles.label_studio import PAGE_CONFIG, SAMPLE_CONFIG, task_of
     from inkstream.formats.document import digest_of_bytes
+    from inkstream.formats.inputs import list_inputs
     from inkstream.storage.opening import open_reader
 
-    reader = open_reader(model, Environment.read(), lexicon, settings=options.settings_of(None, language=language))
+    reader = open_reader(model, Environment.read(), options.reading(lexicon, language=language))
     if reader.model.input != "image":
         raise ConfigError(f"{model}: reads pen strokes, and Label Studio's tasks are images")
     if out.exists() and not (out / TASKS).exists() and (not out.is_dir() or any(out.iterdir())):
@@ -55,7 +57,10 @@ def tasks(
         write_text(out / TASKS, "[]")  # so that the folder is known again if this run is stopped
     made = []
     skipped = []
-    for shown in with_progress((_pages if page else _samples)(reader, inputs), 0, "read"):
+    listed = list_inputs(inputs, "page" if page else "image")
+    for note in listed.notes:
+        say(f"warning: {note}")
+    for shown in with_progress((_pages if page else _samples)(reader, listed), 0, "read"):
         if not shown.content:
             skipped.append({"input": shown.name, "error": str(shown.results[0].error)})
             continue
@@ -81,30 +86,25 @@ def _instructions(out: Path) -> str:
     )
 
 
-def _samples(reader: "Reader", inputs: Sequence[str]) -> Iterator[Shown]:
-    from inkstream.formats.inputs import list_inputs
+def _samples(reader: "Reader", inputs: "Inputs") -> Iterator[Shown]:
     from inkstream.formats.scans.images import line_png
+    from inkstream.reading.batches import read_or_explain
 
-    listed = list_inputs(inputs, "image")
-    for note in listed.notes:
-        say(f"warning: {note}")
-    for source in listed.sources:
+    for source in inputs.sources:
         try:
-            yield Shown(source.name, line_png(source.load_as("image")), ".png", [reader.read_or_explain(source, 1)])
+            yield Shown(source.name, line_png(source.load_as("image")), ".png", [read_or_explain(reader, source, 1)])
         except SampleError as error:
             yield Shown(source.name, b"", "", [Result(None, None, None, error=str(error))])
 
 
-def _pages(reader: "Reader", inputs: Sequence[str]) -> Iterator[Shown]:
+def _pages(reader: "Reader", inputs: "Inputs") -> Iterator[Shown]:
     from inkstream.formats.export.pictures import scan_file
-    from inkstream.formats.page_sources import list_scans
+    from inkstream.page.views import lines_of
+    from inkstream.reading.pages import PageReader
 
-    listed = list_scans(inputs)
-    for note in listed.notes:
-        say(f"warning: {note}")
-    for page in listed.pages():
-        try:
-            page.load()
-            yield Shown(str(page), *scan_file(page), reader.for_pages().lines(page))
-        except SampleError as error:
-            yield Shown(str(page), b"", "", [Result(None, None, None, error=str(error))])
+    for source in inputs.pages():
+        page = PageReader(reader).read(source)
+        if page.size:
+            yield Shown(str(page), *scan_file(source), lines_of(page))
+        else:
+            yield Shown(str(page), b"", "", [Result(None, None, None, error=page.error)])

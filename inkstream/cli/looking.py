@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,6 +12,9 @@ from inkstream.cli import options
 from inkstream.cli.output import print_json, print_table, say
 from inkstream.environment import Environment
 from inkstream.errors import SampleError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Sample = Annotated[str, typer.Argument(metavar="INPUT", help="One image, or FILE#N for a sample of an ink file.")]
 
@@ -74,16 +77,19 @@ def inspect(
     """Draw one sample at each stage, a page with its lines, or a form with its template."""
     from inkstream.formats.text import normalize_label
     from inkstream.pictures.samples import save_figure
+    from inkstream.reading.deciding import decide
+    from inkstream.reading.letters import LetterReader
     from inkstream.reading.sampling import for_text
     from inkstream.storage.opening import open_reader
+    from inkstream.systems.combined.reader import CombinedReader
 
-    if template:
-        _inspect_sheet(model, template, input, out)
+    if page or template:
+        save_figure(_page_figure(model, input, template), out)
+        print(out)
         return
-    if page:
-        _inspect_page(model, input, out)
-        return
-    reader = open_reader(model, Environment.read()).shown()
+    reader = open_reader(model, Environment.read())
+    while isinstance(reader, CombinedReader):
+        reader = reader.members[0]
     with naming(input):
         sample = reader.load(input)
         reader = for_text(reader, text) if text else reader.for_writing([sample])
@@ -91,39 +97,29 @@ def inspect(
             label = normalize_label(text)
         else:
             observation = reader.observe(sample)
-            reading = reader.decide(sample, observation, 1).candidates[0].text
-            label = reader.as_filled(observation, reading)
+            reading = decide(reader, sample, observation, 1).candidates[0].text
+            label = reader.as_filled(observation, reading) if isinstance(reader, LetterReader) else reading
             if label != reading:
                 say(f"{reading!r} has a letter that the model never saw, and is drawn as it was matched: {label!r}")
-        figure = import_module(f"inkstream.pictures.{reader.picture}").draw(reader, sample, label)
+        picture = reader.picture or ("pen" if reader.model.input == "ink" else "words")
+        figure = import_module(f"inkstream.pictures.{picture}").draw(reader, sample, label)
     save_figure(figure, out)
     print(out)
 
 
-def _inspect_page(model: str, input: str, out: Path) -> None:
+def _page_figure(model: str, input: str, template: str | None) -> "Figure":
     from inkstream.formats.page_sources import chosen_page
+    from inkstream.pictures.forms import draw_form
     from inkstream.pictures.pages import draw_page
-    from inkstream.pictures.samples import save_figure
-    from inkstream.storage.opening import open_reader
+    from inkstream.reading.pages import PageReader
+    from inkstream.storage.opening import open_extractor, open_reader
 
-    page_reader = open_reader(model, Environment.read()).for_pages()
+    environment = Environment.read()
+    extractor = open_extractor(model, template, environment) if template else None
+    reader = extractor or PageReader(open_reader(model, environment))
     with naming(input):
-        grey = chosen_page(input).load_square()[0]
-        figure = draw_page(grey, page_reader.lines_in(grey))
-    save_figure(figure, out)
-    print(out)
-
-
-def _inspect_sheet(model: str, template: str, input: str, out: Path) -> None:
-    from inkstream.formats.page_sources import chosen_page
-    from inkstream.pictures.forms import draw_sheet
-    from inkstream.pictures.samples import save_figure
-    from inkstream.storage.opening import open_extractor
-
-    extractor = open_extractor(model, template, Environment.read())
-    with naming(input):
-        page = chosen_page(input)
-        sheet = extractor.cut(page)
-        figure = draw_sheet(page.load(), extractor.template, sheet, extractor.cells_of(sheet))
-    save_figure(figure, out)
-    print(out)
+        source = chosen_page(input)
+        page = reader.read(source)
+        if page.error:
+            raise SampleError(page.error)
+        return draw_form(source.load(), extractor, page) if extractor else draw_page(source.load(), page)

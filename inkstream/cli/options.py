@@ -1,8 +1,14 @@
 """Arguments and options that several commands share."""
 
-from typing import Annotated, Any
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from inkstream.reading.options import ReadingOptions
 
 Model = Annotated[
     str, Argument(metavar="MODEL", help="A model's folder, models:/NAME@champion, or base, which needs no labels.")
@@ -56,8 +62,40 @@ def settings_of(
     return parse_assignments(assignments or []) | {key: value for key, value in named.items() if value}
 
 
-def mode_of(openly: bool, lines: bool) -> str:
-    """Open reading takes lines as it takes words."""
-    if openly:
-        return "open"
-    return "lines" if lines else "lexicon"
+def reading(
+    lexicon: Lexicon = None,
+    pattern: Pattern = None,
+    openly: Openly = False,
+    lines: Lines = False,
+    ngram_text: NgramText = None,
+    language: Language = None,
+    assignments: Assignments = None,
+) -> "ReadingOptions":
+    """Open reading takes lines as it takes words, so --open wins over --lines."""
+    from inkstream.reading.options import ReadingOptions
+
+    mode = "open" if openly else "lines" if lines else "lexicon"
+    return ReadingOptions(lexicon, mode, ngram_text, settings_of(assignments, language=language), pattern)
+
+
+def grouped(**makers: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Let a command take a group of flags as one object. Its parameter is replaced by those of the object's maker."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        members = {name: inspect.signature(make).parameters for name, make in makers.items()}
+
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            made = {name: make(**{flag: given.pop(flag) for flag in members[name]}) for name, make in makers.items()}
+            command(**given, **made)
+
+        flags = [
+            flag.replace(kind=flag.KEYWORD_ONLY)
+            for name, own in inspect.signature(command).parameters.items()
+            for flag in members.get(name, {name: own}).values()
+        ]
+        vars(run)["__signature__"] = inspect.Signature(flags)
+        run.__annotations__ = {flag.name: flag.annotation for flag in flags}
+        return run
+
+    return decorate

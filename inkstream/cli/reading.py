@@ -3,6 +3,7 @@
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -19,21 +20,46 @@ from inkstream.results import Result
 
 if TYPE_CHECKING:
     from inkstream.formats.sources import Source
+    from inkstream.reading.options import ReadingOptions
     from inkstream.reading.reader import Reader
 
 TOGETHER = 12  # samples
 
 
+@dataclass(frozen=True)
+class Saving:
+    """Where the readings go, besides standard output."""
+
+    table: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Add new files to this Parquet or CSV table, as a flow.")
+    ] = None
+    xml_out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Save copies of ALTO and PAGE files with the readings.")
+    ] = None
+    out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Save the pages' readings there.")] = None
+    format: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The format of --out: txt (the default), alto, page or pdf.")
+    ] = None
+
+    def check(self, page: bool, is_shortened: bool) -> None:
+        if (self.out and not page) or (self.format and not self.out):
+            raise ConfigError("--format needs --out, and --out needs --page")
+        if page and self.xml_out:
+            raise ConfigError("--xml-out is for lines that are given; with --page, use --out FOLDER --format alto")
+        if self.table and (self.xml_out or self.out or is_shortened):
+            raise ConfigError(
+                "--table keeps each sample's confidence and candidates, "
+                "and goes with none of --top, --min-confidence, --out and --xml-out"
+            )
+
+
+@options.grouped(reading=options.reading, saving=Saving)
 def read(
     model: options.Model,
     inputs: options.Inputs,
+    reading: "ReadingOptions",
+    saving: Saving,
     page: options.Page = False,
-    lexicon: options.Lexicon = None,
-    pattern: options.Pattern = None,
-    openly: options.Openly = False,
-    lines: options.Lines = False,
-    ngram_text: options.NgramText = None,
-    language: options.Language = None,
     top: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Candidates to give: 1, or 5 with --json.")
     ] = None,
@@ -41,47 +67,27 @@ def read(
         float | None, typer.Option(metavar="P", min=0, max=1, help="Mark results below P for review.")
     ] = None,
     workers: options.Workers = None,
-    table: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Add new files to this Parquet or CSV table, as a flow.")
-    ] = None,
-    xml_out: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Save copies of ALTO and PAGE files with the readings.")
-    ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Save the pages' readings there.")] = None,
-    format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of --out: txt (the default), alto, page or pdf.")
-    ] = None,
-    assignments: options.Assignments = None,
     as_json: options.Json = False,
 ) -> None:
     """Read handwriting. Prints input, text and confidence, separated by tabs."""
+    from inkstream.reading.requirements import inputs_for
     from inkstream.storage.opening import open_reader
 
-    mode = options.mode_of(openly, lines)
-    settings = options.settings_of(assignments, language=language)
-    if (out and not page) or (format and not out):
-        raise ConfigError("--format needs --out, and --out needs --page")
-    if page and xml_out:
-        raise ConfigError("--xml-out is for lines that are given; with --page, use --out FOLDER --format alto")
-    if table:
-        if xml_out or out or top or min_confidence is not None:
-            raise ConfigError(
-                "--table keeps each sample's confidence and candidates, "
-                "and goes with none of --top, --min-confidence, --out and --xml-out"
-            )
-        reading = {"lexicon": lexicon, "mode": mode, "ngram_text": ngram_text, "settings": settings}
+    saving.check(page, bool(top) or min_confidence is not None)
+    if saving.table:
         with with_workers(workers):
-            _into_table(as_json, model=model, inputs=inputs, table=table, page=page, pattern=pattern, **reading)
+            _into_table(as_json, model=model, inputs=inputs, table=saving.table, page=page, **vars(reading))
         return
-    reader = open_reader(model, Environment.read(), lexicon, mode, ngram_text, settings, pattern)
+    reader = open_reader(model, Environment.read(), reading)
     count = top or (5 if as_json else 1)
-    for warning in reader.lexicon_warnings() if lexicon or pattern else ():
+    listed = inputs_for(reader, inputs, page)
+    for warning in [*reading.warnings(reader), *listed.notes]:
         say(f"warning: {warning}")
     results: Iterator[Result]
     if page:
-        results = read_pages(reader, inputs, count, workers, out, format or "txt")
+        results = read_pages(reader, listed, count, workers, saving.out, saving.format or "txt")
     else:
-        results = _read_samples(reader, inputs, count, workers, xml_out)
+        results = _read_samples(reader, listed.sources, count, workers, saving.xml_out)
     failed = False
     announce = script_announcer(reader.tells_script)
     for result in results:
@@ -101,21 +107,17 @@ def read(
 
 
 def _read_samples(
-    reader: "Reader", inputs: Sequence[str], top: int, workers: int | None, xml_out: Path | None
+    reader: "Reader", sources: Sequence["Source"], top: int, workers: int | None, xml_out: Path | None
 ) -> Iterator[Result]:
-    from inkstream.formats.inputs import list_inputs
     from inkstream.parallel import map_in_order
+    from inkstream.reading.batches import read_together
     from inkstream.reading.sampling import for_sources
 
-    listed = list_inputs(inputs, reader.model.input)
-    sources = listed.sources
     reader = for_sources(reader, sources, mixed=True)
-    for note in listed.notes:
-        say(f"warning: {note}")
     copies = _plan_copies(sources, xml_out) if xml_out else {}
     kept = []
     groups = [sources[start : start + TOGETHER] for start in range(0, len(sources), TOGETHER)]
-    read_groups = map_in_order(partial(reader.read_together, top=top), groups, workers, chunk=1)
+    read_groups = map_in_order(partial(read_together, reader, top=top), groups, workers, chunk=1)
     results: Iterator[Result] = chain.from_iterable(read_groups)
     if not sys.stdout.isatty():  # or the results themselves show the progress
         results = with_progress(results, len(sources), "read")
@@ -158,7 +160,7 @@ def _plan_copies(sources: Sequence["Source"], folder: Path) -> dict[Path, Path]:
 
 
 def _write_copies(copies: Mapping[Path, Path], sources: Sequence["Source"], results: Sequence[Result]) -> None:
-    from inkstream.formats.page_xml.layout_file import LayoutFile
+    from inkstream.formats.page_sources import layout_file
 
     by_file: dict[Path, dict[int, Result]] = defaultdict(dict)
     for source, result in zip(sources, results, strict=True):
@@ -166,6 +168,4 @@ def _write_copies(copies: Mapping[Path, Path], sources: Sequence["Source"], resu
             by_file[source.file][(source.region or 1) - 1] = result
     a_source_of = {source.file: source for source in sources}
     for file, readings in by_file.items():
-        page = a_source_of[file].document()
-        assert isinstance(page, LayoutFile)
-        page.save_copy(copies[file], readings)
+        layout_file(a_source_of[file]).save_copy(copies[file], readings)

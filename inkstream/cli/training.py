@@ -1,12 +1,15 @@
 """The commands that run flows."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from inkstream.cli import options
 from inkstream.cli.output import finish, print_figures, print_json, print_table, print_text_figures, say
 from inkstream.environment import with_workers
+
+if TYPE_CHECKING:
+    from inkstream.reading.options import ReadingOptions
 
 
 def train(
@@ -94,37 +97,24 @@ def _print_page_figures(split: str, done: dict[str, Any]) -> None:
     print(f"Report: {done['report']}")
 
 
+@options.grouped(reading=options.reading)
 def evaluate(
     model: options.Model,
     data: options.Data,
+    reading: "ReadingOptions",
     split: options.Split = "test",
     page: options.Page = False,
-    lexicon: options.Lexicon = None,
-    pattern: options.Pattern = None,
-    openly: options.Openly = False,
-    lines: options.Lines = False,
-    ngram_text: options.NgramText = None,
-    language: options.Language = None,
     target_error: Annotated[
         float, typer.Option(metavar="RATE", min=0, max=1, help="Find the threshold for this error rate.")
     ] = 0.01,
     report: options.Report = None,
-    assignments: options.Assignments = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure a model on labelled samples, and write a report."""
     from inkstream.flows.launch import run_flow
 
-    reading = {
-        "lexicon": lexicon,
-        "pattern": pattern,
-        "mode": options.mode_of(openly, lines),
-        "ngram_text": ngram_text,
-        "settings": options.settings_of(assignments, language=language),
-    }
-    done = run_flow(
-        "evaluate", model=model, data=data, split=split, target_error=target_error, report=report, page=page, **reading
-    )
+    given = {"model": model, "data": data, "split": split, "target_error": target_error, "report": report}
+    done = run_flow("evaluate", page=page, **given, **vars(reading))
     if as_json:
         print_json(done)
     elif page:
@@ -142,7 +132,7 @@ def evaluate(
             print(f"No confidence threshold brings the {errors} down to {target_error:.2%}.")
         print(f"Report: {done['report']}")
     if done.get("out_of_lexicon"):
-        cause = "don't match the pattern" if pattern else "are not in the lexicon"
+        cause = "don't match the pattern" if reading.pattern else "are not in the lexicon"
         say(f"warning: {done['out_of_lexicon']} labels {cause}, and so count as wrong; see --lexicon and --open")
     finish(done["skipped"], done["warnings"], "unreadable")
 

@@ -10,15 +10,14 @@ from scipy.optimize import linear_sum_assignment
 
 from inkstream.arrays import Array
 from inkstream.image.regions import Region, areas, shared_areas
+from inkstream.page.parts import TextLine
 
 MIN_IOU = 0.5  # of two boxes that are the same line
 MIN_COVERED = 0.5  # of a found line's box or a given one's, that the other covers where both hold the same writing
 
-TextLines = Sequence[tuple[Region, str]]
 
-
-def boxes_of(lines: TextLines) -> Array:
-    return np.array([region.box for region, _ in lines]).reshape(-1, 4)
+def boxes_of(lines: Sequence[TextLine | Region]) -> Array:
+    return np.array([line.box for line in lines], float).reshape(-1, 4)
 
 
 def overlaps(given: Array, found: Array) -> Array:
@@ -35,7 +34,7 @@ def matching_lines(given: Array, found: Array) -> list[tuple[int, int]]:
     return [(int(row), int(column)) for row, column in zip(rows, columns, strict=True) if alike[row, column]]
 
 
-def texts_by_given_line(given: TextLines, found: TextLines) -> list[str]:
+def texts_by_given_line(given: Sequence[TextLine], found: Sequence[TextLine]) -> list[str]:
     """For each given line, the found ones that lie on it, joined. A found line counts once at most."""
     parts: list[list[str]] = [[] for _ in given]
     given_boxes = boxes_of(given)
@@ -43,30 +42,32 @@ def texts_by_given_line(given: TextLines, found: TextLines) -> list[str]:
     smaller = np.minimum(areas(given_boxes)[:, None], areas(found_boxes)[None])
     covered = shared_areas(given_boxes, found_boxes) >= MIN_COVERED * smaller
     ious = overlaps(given_boxes, found_boxes) * covered
-    for place, (_, text) in enumerate(found):
+    for place, line in enumerate(found):
         if ious[:, place].any():
-            parts[int(ious[:, place].argmax())].append(text)
+            parts[int(ious[:, place].argmax())].append(line.text or "")
     return [" ".join(filter(None, texts)) for texts in parts]
 
 
-def text_counts(label: Sequence[str], reading: Sequence[str]) -> Counter[str]:
+def text_counts(label: Iterable[str | None], reading: Iterable[str | None]) -> Counter[str]:
     """What `page_figures` adds up, for the lines of two whole texts. A line's end counts as a space."""
     whole_label, whole_reading = (" ".join(filter(None, lines)) for lines in (label, reading))
     return Counter(page_letters=len(whole_label), page_edits=Levenshtein.distance(whole_label, whole_reading))
 
 
-def page_counts(given: TextLines, found: TextLines, read_as_given: Sequence[str]) -> Counter[str]:
+def page_counts(
+    given: Sequence[TextLine], found: Sequence[TextLine], read_as_given: Sequence[TextLine]
+) -> Counter[str]:
     """The same where the lines are given. `found` is in reading order, and `read_as_given` has a text for each given line."""
-    transcribed = [(place, label) for place, (_, label) in enumerate(given) if label]
+    transcribed = [(place, line.text) for place, line in enumerate(given) if line.text]
     by_line = texts_by_given_line(given, found)
-    return text_counts([label for _, label in given], [text for _, text in found]) + Counter(
+    return text_counts([line.text for line in given], [line.text for line in found]) + Counter(
         pages=1,
         lines=len(given),
         found=len(found),
         matched=len(matching_lines(boxes_of(given), boxes_of(found))),
         letters=sum(len(label) for _, label in transcribed),
         found_edits=sum(Levenshtein.distance(label, by_line[place]) for place, label in transcribed),
-        given_edits=sum(Levenshtein.distance(label, read_as_given[place]) for place, label in transcribed),
+        given_edits=sum(Levenshtein.distance(label, read_as_given[place].text or "") for place, label in transcribed),
     )
 
 

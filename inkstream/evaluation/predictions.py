@@ -16,6 +16,7 @@ from inkstream.fusion.ranking import Calibration, Ranking
 from inkstream.fusion.word_confidence import calibrate_words
 from inkstream.image.scan import Scan
 from inkstream.ink.strokes import Ink
+from inkstream.reading.deciding import decide
 from inkstream.reading.reader import Reader
 from inkstream.results import Result
 from inkstream.synthetic.paper import SPOILT
@@ -88,7 +89,7 @@ def read_with_each(
     for reader in readers:
         began = time.thread_time()
         try:
-            ranking = reader.decide(sample, observation, 1 if spoiling else CANDIDATES)
+            ranking = decide(reader, sample, observation, 1 if spoiling else CANDIDATES)
             readings.append(Reading(ranking, None, observing + time.thread_time() - began))
         except SampleError as error:
             readings.append(Reading(None, str(error)))

@@ -7,46 +7,62 @@ from pathlib import Path
 from inkstream.errors import DataError, SampleError
 from inkstream.formats.folders import TRUTH, files_in, passed_over
 from inkstream.formats.ink.document import INK_SUFFIXES
+from inkstream.formats.page_sources import PageSource, is_scan, pages_of
 from inkstream.formats.sources import Shelf, Source, companions_of
+
+TRANSCRIPTIONS = (".txt", ".xml")  # which lie beside scans, and need no mention
+WANTED = {"image": "images or pages", "ink": "ink files", "page": "images or PDF files"}
 
 
 @dataclass
 class Inputs:
-    sources: list[Source] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)  # one for each sample; none where whole pages were asked for
+    places: dict[str, Path] = field(default_factory=dict)  # for each file, its path from the folder that was named
     notes: list[str] = field(default_factory=list)  # on what is not read
+
+    def pages(self) -> list[PageSource]:
+        return [page for name in self.places for page in pages_of(name)]
 
 
 def list_inputs(paths: Iterable[str | Path], kind: str, may_be_empty: bool = False) -> Inputs:
-    """A folder gives its files of one kind. A file that can't be opened stays one source, and fails when it is read."""
+    """List the files of one `kind`: "image" or "ink" for samples, or "page" for whole scans.
+
+    A file that can't be opened is listed too, and fails when it is read.
+    """
     inputs = Inputs()
     shelf = Shelf()
     for path in paths:
-        if Path(path).is_dir():
-            files, notes = _in_folder(Path(path), kind, shelf)
-            if not files:
-                missing = "images" if kind == "image" else "ink files"
-                notes.insert(0, f"{path}: the folder holds no {missing}")
-            if not files and not may_be_empty:
-                raise DataError("; ".join(notes))
-            inputs.notes += notes
-        else:
-            files = [shelf.source(path)]
+        is_folder = Path(path).is_dir()
+        files, notes = _in_folder(Path(path), kind, shelf) if is_folder else ([shelf.source(path)], [])
+        if not files:
+            notes.insert(0, f"{path}: the folder holds no {WANTED[kind]}")
+        if not files and not may_be_empty:
+            raise DataError("; ".join(notes))
+        inputs.notes += notes
         for file in files:
-            _add_samples(inputs, file, kind)
+            if kind == "page":
+                name = Path(file.name)
+                inputs.places.setdefault(str(name), name.relative_to(path if is_folder else name.parent))
+            else:
+                _add_samples(inputs, file, kind)
     return inputs
 
 
 def _in_folder(folder: Path, kind: str, shelf: Shelf) -> tuple[list[Source], list[str]]:
     """The files to read, and a note on the others."""
     files = [shelf.source(path) for path in files_in(folder)]
-    wanted = [file for file in files if (file.format and file.kind == kind) or _is_empty_ink(file, kind)]
+    if kind == "page":
+        wanted = list(filter(is_scan, files))
+    else:
+        wanted = [file for file in files if (file.format and file.kind == kind) or _is_empty_ink(file, kind)]
     companions = companions_of(wanted)
     if companions:
         wanted = [file for file in wanted if file.file.resolve() not in companions]
     taken = {file.file for file in wanted}
-    others = [file.file for file in files if file.file not in taken and not file.name.endswith(TRUTH)]
+    expected = TRANSCRIPTIONS if kind == "page" else TRUTH
+    others = [file.file for file in files if file.file not in taken and not file.name.lower().endswith(expected)]
     others = [path for path in others if path.resolve() not in companions]
-    return wanted, passed_over(folder, others, "images or pages" if kind == "image" else "ink files")
+    return wanted, passed_over(folder, others, WANTED[kind])
 
 
 def _is_empty_ink(file: Source, kind: str) -> bool:

@@ -1,8 +1,8 @@
-"""Whole pages: an image, or a page of a TIFF or a PDF. One page is in memory at a time."""
+"""Where the scan of a page is: an image, or a page of a TIFF or a PDF. One page is in memory at a time."""
 
 import hashlib
 import io
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -12,21 +12,20 @@ import numpy as np
 from PIL import Image
 
 from inkstream.arrays import Array
-from inkstream.errors import DataError, SampleError
-from inkstream.formats.document import DIGEST_LENGTH, digest_of_bytes
-from inkstream.formats.folders import files_in, passed_over
+from inkstream.errors import SampleError
+from inkstream.formats.document import DIGEST_LENGTH, Format, digest_of_bytes
 from inkstream.formats.page_xml.layout_file import LayoutFile
 from inkstream.formats.registry import PAGE_FORMATS
 from inkstream.formats.scans import images
 from inkstream.formats.scans.pdf import is_pdf, open_pdf, render_page
 from inkstream.formats.sources import Source, split_name
 from inkstream.formats.text import describe
+from inkstream.page.parts import Page
 
 MAX_PAGES = 10_000
 MAX_BYTES = 4 * 2**30  # of a PDF or a TIFF
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 HEAD = 2048  # bytes that tell a file's kind
-TRANSCRIPTIONS = (".txt", ".xml")  # which lie beside scans, and need no mention
 
 
 @dataclass(frozen=True)
@@ -40,30 +39,39 @@ class PageSource:
     frame: int | None = None  # in a TIFF of several pages, or in a PDF
     in_pdf: bool = False
     problem: str | None = None
+    format: Format | None = None  # one that a contributor has added, and that loads its files itself
 
     def __str__(self) -> str:
         return f"{self.name}, page {self.number}" if self.count > 1 else self.name
 
     def load(self) -> Array:
-        """Grey, and turned as its orientation tag says."""
+        """The scan in grey, turned as its orientation tag says."""
         return self._stored().upright()
 
-    def load_square(self) -> tuple[Array, Array]:
-        """The same with square pixels, which those of a fax are not. Also gives the matrix from there back to the scan."""
-        stored = self._stored()
-        grey = stored.upright()
-        stretched = stored.with_square_pixels()
-        return stretched, np.diag([grey.shape[1] / stretched.shape[1], len(grey) / len(stretched), 1])
+    def require_loadable(self) -> None:
+        self._stored()
+
+    def filled(self, fill: Callable[[Page, Array, Array], Page]) -> Page:
+        """The page as `fill` makes it, or with the error if loading or `fill` raises `SampleError`.
+
+        `fill` is given the empty page, its image with square pixels, and the matrix from there to the scan.
+        """
+        page = Page(self.digest, self.name, self.number, self.count)
+        try:
+            stored = self._stored()
+            height, width = stored.upright().shape
+            page = replace(page, size=(width, height))
+            grey = stored.with_square_pixels()
+            return fill(page, grey, np.diag([width / grey.shape[1], height / len(grey), 1]))
+        except SampleError as error:
+            return replace(page, error=str(error))
 
     def _stored(self) -> images.Stored:
         if self.problem:
             raise SampleError(self.problem)
+        if self.format:
+            return images.Stored(Source.named(self.content).load().grey)
         return images.load_stored(self.content if self.frame is None else self.picture(in_colour=False))
-
-    def size(self) -> tuple[int, int]:
-        """Width and height, in pixels."""
-        height, width = self.load().shape
-        return width, height
 
     def picture(self, in_colour: bool = True) -> Image.Image:
         """Of a page of a PDF or a TIFF."""
@@ -77,7 +85,9 @@ class PageSource:
 
     @property
     def digest(self) -> str:
-        """Identifies the page of a file by the file's content."""
+        """Identifies the page by its file's content. It is empty for an image that came from no file."""
+        if not isinstance(self.content, Path):
+            return ""
         try:
             status = self.content.stat()
             content = _file_digest(self.content, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
@@ -117,10 +127,12 @@ def pages_of(given: Any) -> list[PageSource]:
 
 
 def _pages_in(whole: PageSource) -> list[PageSource]:
-    if isinstance(whole.content, Path) and (source := Source.named(whole.content)).format in PAGE_FORMATS:
-        document = source.document()
-        assert isinstance(document, LayoutFile)
-        whole = replace(whole, content=document.image)
+    if isinstance(whole.content, Path):
+        source = Source.named(whole.content)
+        if source.format in PAGE_FORMATS:
+            whole = replace(whole, content=layout_file(source).image)
+        elif is_scan(source) and source.format is not images.IMAGE:
+            return [replace(whole, format=source.format)]
     head = _head_of(whole.content)
     frames: Any = [None]
     with images.decoding():
@@ -137,6 +149,25 @@ def _pages_in(whole: PageSource) -> list[PageSource]:
         replace(whole, number=number, count=len(frames), frame=frame, in_pdf=is_pdf(head))
         for number, frame in enumerate(frames, 1)
     ]
+
+
+def is_scan(source: Source) -> bool:
+    """Whether a file is a plain image, and so can be read as a page."""
+    return bool(source.format and source.kind == "image" and not source.format.labelled)
+
+
+def layout_file(source: Source) -> LayoutFile:
+    document = source.document()
+    if not isinstance(document, LayoutFile):
+        raise SampleError("is no ALTO or PAGE file")
+    return document
+
+
+def outlined_page(file: str | Path) -> tuple[PageSource, Page]:
+    """The scan of an ALTO or PAGE file, and the page that the file describes. Raises `SampleError`."""
+    document = layout_file(Source.named(file))
+    source = pages_of(file)[0]
+    return source, document.page(source.digest)
 
 
 def _head_of(content: Path | bytes) -> bytes:
@@ -170,32 +201,3 @@ def chosen_page(name: str) -> PageSource:
     if not 1 <= number <= len(pages):
         raise SampleError(f"the file has {len(pages)} pages; name one by adding #1 to #{len(pages)}")
     return pages[number - 1]
-
-
-@dataclass
-class ScanFiles:
-    places: dict[str, Path] = field(default_factory=dict)  # for each file, its path from the folder that was named
-    notes: list[str] = field(default_factory=list)  # on what is not read
-
-    def pages(self) -> list[PageSource]:
-        return [page for name in self.places for page in pages_of(name)]
-
-
-def list_scans(paths: Iterable[str | Path], may_be_empty: bool = False) -> ScanFiles:
-    scans = ScanFiles()
-    for path in map(Path, paths):
-        if not path.is_dir():
-            scans.places.setdefault(str(path), Path(path.name))
-            continue
-        files = files_in(path)
-        wanted = [file for file in files if file.suffix.lower() in images.SUFFIXES]
-        others = [file for file in files if file.suffix.lower() not in (*images.SUFFIXES, *TRANSCRIPTIONS)]
-        notes = passed_over(path, others, "images or PDF files")
-        if not wanted:
-            notes.insert(0, f"{path}: the folder holds no images or PDF files")
-        if not wanted and not may_be_empty:
-            raise DataError("; ".join(notes))
-        scans.notes += notes
-        for file in wanted:
-            scans.places.setdefault(str(file), file.relative_to(path))
-    return scans

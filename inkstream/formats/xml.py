@@ -12,6 +12,7 @@ from inkstream.errors import DataError, InputWarning
 from inkstream.files import replacing
 from inkstream.formats.text import read_bytes, read_text
 
+INSTANCE_SPACE = "http://www.w3.org/2001/XMLSchema-instance"
 MAX_XML_BYTES = 64 * 2**20
 MAX_DEPTH = 100
 MAX_ELEMENTS = 1_000_000
@@ -110,3 +111,10 @@ def remove(element: Element) -> None:
     for comment in element.xpath("descendant::comment()"):
         element.addprevious(comment)
     element.getparent().remove(element)
+
+
+def write_with_schema(root: Element, schema: str, target: Path) -> None:
+    """Save a new document with the address of its schema, by which eScriptorium tells a file's format."""
+    root.set(f"{{{INSTANCE_SPACE}}}schemaLocation", f"{root.nsmap[None]} {schema}")
+    etree.indent(root)
+    write_xml(root, target)

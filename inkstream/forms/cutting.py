@@ -1,7 +1,6 @@
 """From a scan to the writing of each cell. No reader has a say yet, but for the line finder that a model carries."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,28 +30,10 @@ class Written(NamedTuple):
     sureness: float = 1.0  # that it is empty, or ticked
 
 
-@dataclass(frozen=True)
-class CutForm:
-    to_scan: Array  # the matrix from the reference
-    edges: Sequence[tuple[Array, Array]]  # of each column, in the reference
+class CutForm(NamedTuple):
     fields: dict[str, Written]
     entries: list[dict[str, Written]]
     lines: list[list[FoundInColumn]]  # of each column
-
-    def stretched(self, matrix: Array) -> "CutForm":
-        """With its places in a scan whose pixels are not square, to which a matrix leads."""
-        if np.array_equal(matrix, np.eye(3)):
-            return self
-
-        def moved(cells: dict[str, Written]) -> dict[str, Written]:
-            factors = np.tile(matrix.diagonal()[:2], 2)
-            return {
-                name: cell._replace(box=cell.box and tuple(np.rint(factors * cell.box).astype(int).tolist()))
-                for name, cell in cells.items()
-            }
-
-        lines = [[replace(line, region=line.region.mapped(matrix)) for line in column] for column in self.lines]
-        return CutForm(matrix @ self.to_scan, self.edges, moved(self.fields), list(map(moved, self.entries)), lines)
 
 
 class FormCutter:
@@ -65,21 +46,24 @@ class FormCutter:
         self._marked = {tick.name for tick, is_marked in zip(ticks, marked, strict=True) if is_marked}
         self._widest_tick = max((max(np.ptp(np.reshape(tick.box, (2, 2)), axis=0)) for tick in ticks), default=0)
 
-    def cut(self, grey: Array, is_writing: Callable[[Field, Scan], bool] | None = None) -> CutForm:
-        """`is_writing` may tell a table's stains from its lines, before they start an entry."""
-        template = self.template
+    def register(self, grey: Array) -> tuple[Array, Array, Sequence[tuple[Array, Array]]]:
+        """The scan as dark on light, the matrix from the reference to it, and each column's edges in the reference."""
         try:
-            to_scan, edges = self.registrar.register(grey)
+            return grey, *self.registrar.register(grey)
         except SampleError:
             if np.median(grey[::8, ::8]) >= NEGATIVE:
                 raise
-            grey = 255 - grey
-            to_scan, edges = self.registrar.register(grey)
+            return 255 - grey, *self.registrar.register(255 - grey)
+
+    def cut(self, grey: Array, is_writing: Callable[[Field, Scan], bool] | None = None) -> CutForm:
+        """`is_writing` may tell a table's stains from its lines, before they start an entry."""
+        template = self.template
+        grey, to_scan, edges = self.register(grey)
         zoom = max(grey.shape) / max(template.reference.shape)
         lit = evenly_lit(grey, round(1.5 * zoom * self._widest_tick))
         fields = self._fields(grey, without_streaks(lit), to_scan) if template.fields else {}
         if not template.columns:
-            return CutForm(to_scan, edges, fields, [], [])
+            return CutForm(fields, [], [])
         table = table_lines(lit, to_scan, edges, self.finder)
         columns = [
             [line for line in lines if not is_writing or is_writing(column, line.scan)]
@@ -88,7 +72,7 @@ class FormCutter:
         names = [column.name for column in template.columns]
         entries = into_entries(columns, names.index(str(template.rows)))
         cells = _cells(table, entries, grey.shape)
-        return CutForm(to_scan, edges, fields, [dict(zip(names, entry, strict=True)) for entry in cells], columns)
+        return CutForm(fields, [dict(zip(names, entry, strict=True)) for entry in cells], columns)
 
     def _fields(self, grey: Array, mended: Array, to_scan: Array) -> dict[str, Written]:
         template = self.template

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.forms.marks import translation, warped
+from inkstream.forms.marks import Viewport
 from inkstream.image.regions import Region, box_around, corners_of, cut_out, map_points
 from inkstream.image.scan import Scan, level_line
 from inkstream.layout.finder import Finder
@@ -35,16 +35,10 @@ class SquaredTable(NamedTuple):
 
 def table_lines(grey: Array, to_scan: Array, edges: Sequence[tuple[Array, Array]], finder: Finder) -> SquaredTable:
     """`edges` are in the reference, from which the matrix leads to the scan."""
-    box = box_around(np.vstack([side for sides in edges for side in sides]))
-    sides = box[2:] - box[:2]
-    zoom = float(np.sqrt(cv2.contourArea(map_points(to_scan, corners_of(box)).astype(np.float32)) / sides.prod()))
-    zoom = min(zoom, 2.0)
-    margin = MARGIN * sides.max()
-    to_reference = translation(*(box[:2] - margin)) @ np.diag([1 / zoom, 1 / zoom, 1])
-    width, height = np.ceil(zoom * (sides + 2 * margin)).astype(int).tolist()
-    squared = warped(
-        grey, to_scan @ to_reference, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE
-    )
+    corners = corners_of(box_around(np.vstack([side for sides in edges for side in sides])))
+    viewport = Viewport.around(corners, MARGIN * np.ptp(corners, axis=0).max(), to_scan)
+    squared = viewport.cut_from(grey, to_scan)
+    to_reference = viewport.to_reference
     lanes = [Lane(*(map_points(np.linalg.inv(to_reference), side) for side in sides)) for sides in edges]
     columns = [
         [

@@ -7,26 +7,28 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from inkstream.arrays import Array
 from inkstream.errors import BlankError, ConfigError, SampleError
 from inkstream.formats.page_sources import PageSource
 from inkstream.forms.cutting import CutForm, FormCutter, Written
 from inkstream.forms.entries import as_one_line
 from inkstream.forms.template import Field, Template, blaming
 from inkstream.forms.ties import Combinations, Witness
-from inkstream.image.regions import cut_out
+from inkstream.image.regions import as_points, corners_of, cut_out, map_points
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder
 from inkstream.layout.misfits import PALE, contrast_of, shows_through
+from inkstream.page.parts import Block, Page, TextLine, id_of
+from inkstream.reading.pages import Keep, PageReader, as_learnt
 from inkstream.reading.reader import Reader
-from inkstream.results import Cell, Record, Result
+from inkstream.reading.requirements import require_a_readable_word
+from inkstream.results import Cell, Result
 
 TICKED = "x"
 NO_ENTRIES = "the table has no entries"
 LINE_SHARE = 0.15  # of a field's ink, that each of several lines holds
 LINE_GAP = 0.1  # of the fullest row's ink, below which a row lies between lines
-NO_LINES = (
-    0.49  # the confidence that a table is empty where not one line was found, so that nothing tells what writing is
-)
+NO_LINES = 0.49  # the confidence that a table is empty, where not one line was found to compare marks with
 STAIN = 0.9  # the confidence that a cell is empty, where it has a mark in which no letter can be made out
 
 
@@ -36,7 +38,7 @@ class Extractor:
         self.template = template
         self.reader = reader
         self.others = others
-        self.cutter = FormCutter(template, reader.for_pages().finder)
+        self.cutter = FormCutter(template, PageReader(reader).finder)
         self.ties = [Combinations(tie) for tie in template.ties]
         self.readers = {}
         self._untied: dict[str, Reader | None] = {}  # for each tied field, the reader that it would have by itself
@@ -47,9 +49,7 @@ class Extractor:
                 self.readers[cell.name] = self._reader_for(cell, own, tied)
                 if tied:
                     self._untied[cell.name] = self._untied_reader(cell, own)
-        self._read: dict[
-            int, tuple[Scan, Result | SampleError]
-        ] = {}  # the lines of the present sheet, by their identity
+        self._read: dict[int, tuple[Scan, Result | SampleError]] = {}  # the present sheet's lines, by their identity
 
     def _reader_for(self, cell: Field, reader: Reader, tied: list[str] | None = None) -> Reader:
         path = self.template.path
@@ -65,7 +65,7 @@ class Extractor:
                 reader = reader.with_lexicon(cell.lexicon)
             elif cell.language:
                 reader = reader.without_lexicon(language=cell.language)
-            reader.lexicon_warnings()  # refuses a lexicon of which no word can be read
+            require_a_readable_word(reader)
         return reader
 
     def _untied_reader(self, cell: Field, reader: Reader) -> Reader | None:
@@ -83,20 +83,39 @@ class Extractor:
             f"{cell.key}: {warning}" for cell in guided for warning in self.readers[cell.name].lexicon_warnings()
         ]
 
-    def records(self, page: PageSource) -> list[Record]:
-        """A page that fails gives one record with the cause, and no name before it yet."""
-        try:
-            cells = self.cells_of(self.cut(page))
-        except SampleError as error:
-            return [Record(page.name, page.number, None, {}, str(error))]
-        return [Record(page.name, page.number, row, fields) for row, fields in enumerate(cells, 1)]
+    def read(self, source: PageSource, keep: Keep | None = None) -> Page:
+        """The page with a block for each field, and one for its table. A page that fails has an error."""
+        return source.filled(lambda page, grey, to_scan: self._with_cells(page, self.cut(grey), to_scan, keep))
 
-    def cut(self, page: PageSource) -> CutForm:
+    def cut(self, grey: Array) -> CutForm:
         self._read = {}
-        grey, to_scan = page.load_square()
-        return self.cutter.cut(grey, self._is_writing).stretched(to_scan)
+        return self.cutter.cut(grey, self._is_writing)
 
-    def cells_of(self, sheet: CutForm) -> list[dict[str, Cell]]:
+    def _with_cells(self, page: Page, form: CutForm, to_scan: Array, keep: Keep | None) -> Page:
+        """A field that is tied to a column may read differently in each row, and then counts as a column too."""
+        template = self.template
+        rows = self._cells_of(form)
+
+        def line_of(field: Field, row: int = 0, column: int | None = None) -> TextLine:
+            cell = rows[max(row - 1, 0)][field.name]
+            id = id_of(page.digest, row, field.name)
+            reader = self.readers.get(field.name, self.reader)
+            written = (form.entries[row - 1] if row and form.entries else form.fields).get(field.name)
+            if keep and written and written.lines and not field.tick:
+                keep(id, as_one_line(self.lines_of(field, written), reader.alphabet.right_to_left))
+            outline = as_points(map_points(to_scan, corners_of(np.array(cell.box)))) if cell.box else ()
+            reading = Result(None, cell.text, cell.confidence)
+            return TextLine(id, outline, reading=reading, model=reader.model.digest, row=row or None, column=column)
+
+        blocks = [Block((line_of(field),), "field", (field.name,)) for field in template.fields]
+        if template.columns:
+            varying = [field for field in template.fields if len({row[field.name] for row in rows}) > 1]
+            columns = [*template.columns, *varying]
+            lines = [line_of(cell, row + 1, place) for row in range(len(rows)) for place, cell in enumerate(columns)]
+            blocks.append(Block(tuple(lines), "table", tuple(column.name for column in columns)))
+        return replace(page, blocks=tuple(blocks))
+
+    def _cells_of(self, sheet: CutForm) -> list[dict[str, Cell]]:
         """Each entry of a table has the sheet's fields too."""
         if self.template.columns and not (sheet.entries or sheet.fields):
             raise BlankError(NO_ENTRIES)
@@ -116,7 +135,7 @@ class Extractor:
     def _attempt(self, reader: Reader, scan: Scan) -> Result | SampleError:
         if id(scan) not in self._read:
             try:
-                self._read[id(scan)] = scan, reader.read_cut_out(scan)
+                self._read[id(scan)] = scan, reader.read_sample(as_learnt(reader, scan), 1)
             except SampleError as error:
                 self._read[id(scan)] = scan, error
         return self._read[id(scan)][1]
@@ -171,7 +190,7 @@ class Extractor:
                 reader = self.readers[cell.name]
                 scan = as_one_line(self.lines_of(cell, written[cell.name]), reader.alphabet.right_to_left)
                 witnesses[cell.name] = Witness(
-                    reader, reader.observe(reader.as_learnt(scan)), self._untied[cell.name], scan
+                    reader, reader.observe(as_learnt(reader, scan)), self._untied[cell.name], scan
                 )
             return {
                 name: Cell(text, confidence, cells[name].box)
@@ -185,7 +204,3 @@ def _has_several_lines(scan: Scan) -> bool:
     bands, count = ndimage.label(strokes > LINE_GAP * strokes.max())
     shares = np.bincount(bands, strokes, count + 1)[1:] / max(strokes.sum(), 1)
     return int(np.count_nonzero(shares > LINE_SHARE)) > 1
-
-
-def named_errors(page: PageSource, records: list[Record]) -> list[Record]:
-    return [replace(record, input=page.name, error=record.error and f"{page}: {record.error}") for record in records]

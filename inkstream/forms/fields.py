@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.forms.marks import darkness, straight_ink, translation, warped
+from inkstream.forms.marks import Viewport, darkness, straight_ink
 from inkstream.forms.template import Field
 from inkstream.forms.ticks import Window, judge_tick
 from inkstream.forms.wear import Wear
@@ -32,6 +32,7 @@ NEAR = 0.012  # of the longer side, within which a small mark outside belongs to
 SPECK = 0.004  # of that side; writing has a longer mark
 ON_THE_SCAN = 0.8  # the share of a field that a scan must show
 BLACKED_IN = 0.55  # of its shade on the reference, below which a box is filled with ink
+FILLED_WINDOW = 1.3  # sides of a tick box, within which some paper must show
 SHADOW_LEFT = 0.14  # the darkness that the corner of a shadow may keep, after the light has been evened out
 LEAST_SURENESS = 0.01  # of a tick box that can be seen
 PALE = 1.3  # times `FAINT`, from which a long mark may be writing that is too pale to read
@@ -63,21 +64,18 @@ def cut_field(sheet: Registered, field: Field, others: Sequence[Field], is_marke
     """
     grey, _, to_scan, reference, _ = sheet
     corners = corners_of(np.array(field.box))
-    area = cv2.contourArea(map_points(to_scan, corners).astype(np.float32))
-    zoom = float(np.clip(np.sqrt(area / np.prod(np.ptp(corners, axis=0))), 1, 2))
-    side = zoom * max(reference.shape)
     margin = np.array(STRAY) * max(reference.shape)
-    window = broad = round(WINDOW * side)
-    if field.tick:  # there must be room for a ring, and a box that is filled in is one broad mark
+    if field.tick:  # there must be room for a ring
         margin = np.maximum(margin, np.ptp(corners, axis=0))
-        broad = max(window, round(1.3 * zoom * np.ptp(corners, axis=0).min()))
-    to_reference = translation(*np.floor(corners[0] - margin)) @ np.diag([1 / zoom, 1 / zoom, 1])
-    width, height = np.ceil(zoom * (np.ptp(corners, axis=0) + 2 * margin)).astype(int).tolist()
-    options = {"flags": cv2.INTER_CUBIC, "borderMode": cv2.BORDER_REPLICATE}
-    seen = warped(sheet.mended, to_scan @ to_reference, (width, height), **options)
-    unfilled = warped(reference, to_reference, (width, height), **options)
+    viewport = Viewport.around(corners, margin, to_scan, least_zoom=1)
+    zoom, to_reference, _ = viewport
+    side = zoom * max(reference.shape)
+    window = round(WINDOW * side)
+    seen = viewport.cut_from(sheet.mended, to_scan)
+    unfilled = viewport.cut_from(reference, np.eye(3))
     ink, blank = (darkness(image, window) for image in (seen, unfilled))
-    if field.tick:
+    if field.tick:  # a box that is filled in is one broad mark
+        broad = max(window, round(FILLED_WINDOW * zoom * np.ptp(corners, axis=0).min()))
         ink = np.maximum(ink, darkness(seen, broad) - SHADOW_LEFT)
         blank = np.maximum(blank, darkness(unfilled, broad) - SHADOW_LEFT)
     own, *rivals = (_mask_of(cell, to_reference, ink.shape) for cell in (field, *others))
@@ -93,7 +91,7 @@ def cut_field(sheet: Registered, field: Field, others: Sequence[Field], is_marke
             Window(ink, blank, own, rivals, hair, spread, sheet.wear.show_through), is_marked, is_reference
         )
         return Cutting(seen if is_ticked else None, whole, max(sureness, LEAST_SURENESS))
-    as_given = warped(grey, to_scan @ to_reference, (width, height), **options)
+    as_given = viewport.cut_from(grey, to_scan)
     if _shade(as_given, own, 3 * DRIFT * hair) < BLACKED_IN * _shade(unfilled, own, 3 * DRIFT * hair):
         return Cutting(None, whole, 0.0)
     grain = float(np.median(ink[::2, ::2]))

@@ -14,7 +14,10 @@ from inkstream.forms.template import Tie
 from inkstream.fusion.ranking import Ranking
 from inkstream.image.scan import Scan
 from inkstream.language.patterns import matcher
-from inkstream.reading.reader import SHORTLIST, Reader
+from inkstream.reading.deciding import decide
+from inkstream.reading.pages import as_learnt
+from inkstream.reading.reader import Reader
+from inkstream.reading.recognizer import SHORTLIST
 from inkstream.results import Candidate
 
 PROPOSED = 8  # values that each field puts forward
@@ -57,7 +60,7 @@ class Combinations:
     def decide(self, witnesses: Mapping[str, Witness]) -> dict[str, tuple[str, float]]:
         """Each field's text and confidence. A field that fits badly casts doubt on all, as they may contradict each other."""
         rankings = {
-            name: witness.reader.decide(None, witness.observation, PROPOSED) for name, witness in witnesses.items()
+            name: decide(witness.reader, None, witness.observation, PROPOSED) for name, witness in witnesses.items()
         }
         holders = [
             self._holding[name, candidate.text]
@@ -121,8 +124,8 @@ def _objection(witness: Witness, tied: str, in_column: Ranking) -> Objection | N
         objections.append(Objection(favourite, lead, in_column.confidence(witness.reader.calibration)))
     if reader := witness.untied:
         with contextlib.suppress(SampleError):
-            observation = reader.observe(reader.as_learnt(witness.scan))
-            ranking = reader.decide(None, observation, 1)
+            observation = reader.observe(as_learnt(reader, witness.scan))
+            ranking = decide(reader, None, observation, 1)
             text = ranking.candidates[0].text
             own, other = reader.score(observation, [text, tied])
             # Open reading fits any misread letter, so for words it must lead by more. A digit has no neighbours to correct it.

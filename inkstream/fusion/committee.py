@@ -71,14 +71,16 @@ class Committee:
 
 def rules_for(wanted: str, fixed_classes: bool) -> list[str]:
     usable = [name for name, rule in RULES.items() if fixed_classes or not rule.fixed_classes]
-    if wanted == "auto":
-        return usable
-    if wanted not in usable:
+    return usable if wanted == "auto" else [wanted]
+
+
+def require_usable_rule(wanted: str, fixed_classes: bool) -> None:
+    usable = rules_for("auto", fixed_classes)
+    if wanted not in ("auto", *usable):
         raise ConfigError(
-            f"the rule {wanted} needs a fixed set of classes, but valid lacks examples of some lexicon words; "
+            f"the rule {wanted} needs a fixed set of classes, but the validation set lacks some lexicon words; "
             f"use a lexicon of just those words, or one of {', '.join(usable)}"
         )
-    return [wanted]
 
 
 def try_rules(rules: Sequence[str], scores: Sequence[Array], truths: Array, scales: Array) -> dict[str, Array]:

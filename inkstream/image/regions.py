@@ -9,7 +9,10 @@ from inkstream.arrays import Array
 from inkstream.errors import SampleError
 from inkstream.image.light import evenly_lit_line
 from inkstream.image.scan import Scan
+from inkstream.page.parts import TextLine
+from inkstream.results import Point
 
+TURNED = 5.0  # degrees from which every reader needs a line levelled for it
 MAX_DRAWN = 1e5  # pixels from a crop's corner, to which its outline is clipped for drawing
 
 
@@ -18,6 +21,11 @@ class Region:
     outline: Array  # [point, (x, y)]; empty if there is none
     baseline: Array | None
     turned: bool = False  # as in `Scan`
+
+    @classmethod
+    def of(cls, line: TextLine) -> "Region":
+        baseline = np.array(line.baseline, float) if line.baseline else None
+        return cls(np.array(line.outline, float), baseline, abs(line.angle) > TURNED)
 
     @property
     def box(self) -> Array:
@@ -32,6 +40,11 @@ class Region:
         """The same place, with the writing taken the other way up."""
         assert self.baseline is not None
         return Region(self.outline, self.baseline[::-1], turned=True)
+
+
+def as_points(points: Array) -> tuple[Point, ...]:
+    """The points in whole pixels, as a `TextLine` has them."""
+    return tuple(map(tuple, np.rint(points).astype(int).tolist()))
 
 
 def box_around(points: Array) -> Array:

@@ -49,6 +49,12 @@ class Placement:
         return Placement(self.matrix @ moved, inner.drift + (shift - shift.mean()) / inner.matrix[1, 1])
 
 
+def runs_backwards(baseline: Array) -> bool:
+    """Whether a baseline is roughly level and was drawn from right to left, as editors do for Arabic."""
+    across, down = baseline[-1] - baseline[0]
+    return bool(across < 0 and abs(down) < LEVEL_TILT * abs(across))
+
+
 def level_line(grey: Array, baseline: Array, turned: bool = False) -> tuple[Array, Placement] | None:
     """A line redrawn so that its baseline is level, or None if the baseline is of no use.
 
@@ -58,7 +64,7 @@ def level_line(grey: Array, baseline: Array, turned: bool = False) -> tuple[Arra
     length = float(np.hypot(*chord))
     if length < MIN_BASELINE:
         return None
-    if not turned and chord[0] < 0 and abs(chord[1]) < LEVEL_TILT * abs(chord[0]):
+    if not turned and runs_backwards(baseline):
         chord = -chord  # drawn in the direction of right-to-left writing
     cosine, sine = chord / length
     turn = np.array([[cosine, -sine], [sine, cosine]])  # from along and across the line, to x and y

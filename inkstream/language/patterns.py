@@ -95,9 +95,14 @@ def _written_out(parsed: Any) -> int:
     return sum(map(_written_out, parsed))
 
 
+def require_valid(pattern: str) -> None:
+    """Raise `ConfigError` for a pattern that is no regular expression, or is too large."""
+    matcher(pattern)
+
+
 def compile_pattern(pattern: str, letters: Collection[str], right_to_left: bool = False) -> Automaton:
     """It accepts the texts of these `letters` that match as a whole, in the order in which they are written."""
-    matcher(pattern)  # refuses one that is not valid
+    require_valid(pattern)
     parsed = _parser.parse(unicodedata.normalize("NFC", pattern).replace(PLACEHOLDER, LEXICON))
     translator = _Translator(letters)
     try:

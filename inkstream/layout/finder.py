@@ -10,7 +10,7 @@ from scipy import ndimage
 from inkstream.arrays import Array
 from inkstream.image.levels import MIN_CONTRAST
 from inkstream.image.paper import undithered
-from inkstream.image.regions import Region, map_points
+from inkstream.image.regions import TURNED, Region, map_points
 from inkstream.layout.bands import LIKELY, Band, smoothed, trace_bands
 from inkstream.layout.detector import text_chances
 from inkstream.layout.head import BASELINE_WIDTH, Head
@@ -21,7 +21,6 @@ from inkstream.layout.outlines import DrawnBaseline, centred, outline_band, outl
 from inkstream.layout.overview import Overview, find_overview, largest_scale, redraw
 
 BEND = 3.0  # band thicknesses; shorter bends of a line are smoothed away
-TURNED = 5.0  # degrees from which every reader needs a line levelled for it
 UPRIGHT_RUN = 7.0  # band thicknesses, from which a run tells the direction of a mark
 MAX_GAP = 7.0  # band thicknesses between two pieces of a line
 CRUMB = 2.0  # band thicknesses; a shorter band that clings to a line is one of its tall letters

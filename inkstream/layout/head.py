@@ -42,9 +42,7 @@ class Head:
 
 def head_to_onnx(arrays: Mapping[str, Array]) -> bytes:
     """The layers are `enter`, one for each of `DILATIONS`, and `leave`."""
-    from onnx import TensorProto, helper
-
-    from inkstream.network.pretrained.graph import GraphBuilder, model_of
+    from inkstream.network.graph import GraphBuilder, model_of
 
     do = GraphBuilder(arrays)
     x = do.activate(do.convolve("features", "enter"), "relu")
@@ -53,6 +51,5 @@ def head_to_onnx(arrays: Mapping[str, Array]) -> bytes:
         change = do.apply("Conv", x, weight, bias, dilations=dilation, pads=2 * dilation)
         x = do.add(x, do.activate(change, "relu"))
     do.apply("DepthToSpace", do.convolve(x, "leave"), output="maps", blocksize=POINTS, mode="CRD")
-    inputs = [helper.make_tensor_value_info("features", TensorProto.FLOAT, [1, FEATURES, "rows", "columns"])]
-    outputs = [helper.make_tensor_value_info("maps", TensorProto.FLOAT, [1, MAPS, "height", "width"])]
-    return model_of(do, inputs, outputs).SerializeToString()
+    inputs: dict[str, Any] = {"features": (1, FEATURES, "rows", "columns")}
+    return model_of(do, inputs, {"maps": (1, MAPS, "height", "width")}).SerializeToString()

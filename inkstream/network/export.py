@@ -6,58 +6,35 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import onnx
-from onnx import TensorProto, helper, numpy_helper
 from onnxruntime.quantization import CalibrationDataReader, QuantFormat, QuantType, quantize_static
-from torch import Tensor
 from torch.nn.utils import fuse_conv_bn_eval
 
 from inkstream.arrays import Array
+from inkstream.network.graph import GraphBuilder, model_of
 from inkstream.network.layers import ConvolutionBlock, Network
 from inkstream.network.runtime import GRAPH, network_input
-
-OPSET = 17
-IR_VERSION = 8
 
 
 def to_onnx(network: Network, height: int) -> bytes:
     """The graph takes ``image [1, 1, height, width]`` and gives each head's log probabilities ``[frame, class]``."""
-    nodes = list[Any]()
-    constants = list[Any]()
+    do = GraphBuilder({})
 
-    def constant(tensor: Tensor) -> str:
-        constants.append(numpy_helper.from_array(tensor.detach().cpu().contiguous().numpy(), f"w{len(constants)}"))
-        return constants[-1].name
-
-    def apply(operator: str, *inputs: str, output: str = "", **attributes: object) -> str:
-        nodes.append(
-            helper.make_node(operator, inputs, [output or f"x{len(nodes)}"], None, None, None, None, **attributes)
-        )
-        return nodes[-1].output[0]
+    def weights(layer: Any) -> list[str]:
+        return [do.constant(tensor.detach().cpu().contiguous().numpy()) for tensor in (layer.weight, layer.bias)]
 
     x = "image"
     for block in network.eval().blocks:
         assert isinstance(block, ConvolutionBlock)
         fused = fuse_conv_bn_eval(block.convolution, block.norm)
-        assert fused.bias is not None
-        shape: dict[str, Any] = {
-            "strides": fused.stride,
-            "dilations": fused.dilation,
-            "pads": [*fused.padding, *fused.padding],
-        }
-        y = apply("Relu", apply("Conv", x, constant(fused.weight), constant(fused.bias), **shape))
-        x = apply("Add", x, y) if block.residual else y
-    x = apply("Flatten", x, axis=2)  # [channel, frame]
-    outputs = []
-    for name, head in (("letters", network.letters), ("halves", network.halves)):
-        logits = apply("Gemm", x, constant(head.weight), constant(head.bias), transA=1, transB=1)
-        apply("LogSoftmax", logits, output=name, axis=1)
-        outputs.append(helper.make_tensor_value_info(name, TensorProto.FLOAT, ["frames", head.out_features]))
-    image = helper.make_tensor_value_info("image", TensorProto.FLOAT, [1, 1, height, "width"])
-    graph = helper.make_graph(nodes, "inkstream", [image], outputs, constants)
-    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION)
-    onnx.checker.check_model(model)
-    return model.SerializeToString()
+        shape = {"strides": fused.stride, "dilations": fused.dilation, "pads": [*fused.padding, *fused.padding]}
+        y = do.activate(do.apply("Conv", x, *weights(fused), **shape), "relu")
+        x = do.add(x, y) if block.residual else y
+    x = do.apply("Flatten", x, axis=2)  # [channel, frame]
+    heads = {"letters": network.letters, "halves": network.halves}
+    for name, head in heads.items():
+        do.apply("LogSoftmax", do.apply("Gemm", x, *weights(head), transA=1, transB=1), output=name, axis=1)
+    outputs = {name: ("frames", head.out_features) for name, head in heads.items()}
+    return model_of(do, {"image": (1, 1, height, "width")}, outputs).SerializeToString()
 
 
 class _Calibration(CalibrationDataReader):

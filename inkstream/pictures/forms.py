@@ -1,24 +1,25 @@
 """A template drawn over a registered scan, with what was read."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from inkstream.arrays import Array
-from inkstream.forms.cutting import CutForm
+from inkstream.forms.extraction import Extractor
 from inkstream.forms.marks import warped
-from inkstream.forms.template import Template
 from inkstream.image.regions import corners_of, map_points
+from inkstream.page.parts import Page
+from inkstream.page.views import records_of
 from inkstream.pictures.pages import scan_figure
 from inkstream.pictures.samples import COLOURS
-from inkstream.results import Cell
 
 
-def draw_sheet(grey: Array, template: Template, sheet: CutForm, rows: Sequence[Mapping[str, Cell]]) -> Figure:
-    """In the reference's pixels. A table's entries have colours by turns."""
+def draw_form(grey: Array, extractor: Extractor, page: Page) -> Figure:
+    """The scan in the reference's pixels. A table's entries have colours by turns."""
+    template = extractor.template
+    _, to_scan, edges = extractor.cutter.register(grey)
+    rows = [record.fields for record in records_of(page)]
     height, width = template.reference.shape
-    figure = scan_figure(warped(grey, sheet.to_scan, (width, height), borderValue=255))
+    figure = scan_figure(warped(grey, to_scan, (width, height), borderValue=255))
     axes = figure.axes[0]
     label = {"boxstyle": "round,pad=0.2", "facecolor": COLOURS[0], "linewidth": 0}
     for field in template.fields:
@@ -35,14 +36,14 @@ def draw_sheet(grey: Array, template: Template, sheet: CutForm, rows: Sequence[M
             bbox=label,
             parse_math=False,
         )
-    for column, sides in zip(template.columns, sheet.edges, strict=True):
+    for column, sides in zip(template.columns, edges, strict=True):
         for side in sides:
             axes.plot(*side.T, color=COLOURS[0], linewidth=1)
         axes.text(*column.box[:2], column.name, color="white", fontsize=6, va="bottom", bbox=label, parse_math=False)
     for number, row in enumerate(rows):
         colour = COLOURS[1 + number % 3]
         for box in filter(None, (row[column.name].box for column in template.columns)):
-            corners = map_points(np.linalg.inv(sheet.to_scan), corners_of(np.array(box)))
+            corners = map_points(np.linalg.inv(to_scan), corners_of(np.array(box)))
             axes.fill(*corners.T, facecolor=(colour, 0.15), edgecolor=colour, linewidth=0.4)
     return figure
 

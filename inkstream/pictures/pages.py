@@ -2,13 +2,14 @@
 
 import io
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from inkstream.arrays import Array
+from inkstream.page.parts import Page, TextLine
 from inkstream.pictures.samples import COLOURS
-from inkstream.results import Line
 
 HEIGHT = 10  # inches, of the longer side
 MISSED = "#d62020"
@@ -25,20 +26,20 @@ def scan_figure(grey: Array) -> Figure:
     return figure
 
 
-def draw_page(grey: Array, lines: Sequence[Line], missed: Sequence[Array] = ()) -> Figure:
-    """A block's lines share a colour. `missed` holds the outlines of given lines that were not found."""
+def draw_page(grey: Array, page: Page, missed: Sequence[TextLine] = ()) -> Figure:
+    """A block's lines share a colour. `missed` are the given lines that were not found."""
     figure = scan_figure(grey)
     axes = figure.axes[0]
-    for number, line in enumerate((line for line in lines if line.box), 1):
-        colour = COLOURS[((line.block or 1) - 1) % len(COLOURS)]
+    lines = [(line, colour) for block, colour in zip(page.blocks, cycle(COLOURS)) for line in block.lines]
+    for number, (line, colour) in enumerate(lines, 1):
         axes.fill(
             *np.transpose(line.outline), facecolor=(colour, 0.1 + 0.1 * (number % 2)), edgecolor=colour, linewidth=0.6
         )
         axes.plot(*np.transpose(line.baseline), color=colour, linewidth=0.8)
         label = {"boxstyle": "round,pad=0.15", "facecolor": colour, "linewidth": 0}
         axes.text(*line.baseline[0], str(number), color="white", fontsize=7, ha="right", va="bottom", bbox=label)
-    for outline in missed:
-        axes.fill(*outline.T, fill=False, edgecolor=MISSED, linewidth=1.2, linestyle="--")
+    for line in missed:
+        axes.fill(*np.transpose(line.outline), fill=False, edgecolor=MISSED, linewidth=1.2, linestyle="--")
     return figure
 
 

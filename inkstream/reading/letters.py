@@ -61,10 +61,6 @@ class LetterReader(Reader):
     @abstractmethod
     def letters(self) -> Letters: ...
 
-    @property
-    def picture(self) -> str:
-        return "pen" if self.model.input == "ink" else "words"
-
     def cleaned(self, sample: Any, view: View = PLAIN) -> Any:
         """A `CleanedImage` or a `PenWord`."""
         if self.model.input == "ink":
@@ -102,8 +98,12 @@ class LetterReader(Reader):
         reader.pattern = pattern
         reader._lines = False
         reader._prepared = {}
-        reader._pattern_network()  # refuses a pattern that can't be followed
+        reader._prepare_pattern()
         return reader
+
+    def _prepare_pattern(self) -> None:
+        """Compile the pattern now, so that one which can't be followed is refused before any sample is read."""
+        self._pattern_network()
 
     def guiding_texts(self, texts: str | Path | Sequence[str] | None, language: str | None) -> Sequence[str]:
         """Given texts take the place of the labels, but a language mixes with both."""

@@ -2,16 +2,14 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from inkstream.errors import SampleError
+from inkstream.formats.inputs import Inputs
 from inkstream.formats.samples import Sample
 from inkstream.formats.sources import Source
 from inkstream.image.scan import Scan
 from inkstream.reading.reader import Reader
-
-if TYPE_CHECKING:
-    from inkstream.formats.page_sources import PageSource
 
 TELLING_SAMPLES = 9
 TELLING_PAGES = 3
@@ -35,12 +33,14 @@ def for_sources(reader: Reader, sources: Sequence[Source], mixed: bool = False) 
     return reader.for_writing(_loaded(_spread(sources, TELLING_SAMPLES)), mixed)
 
 
-def for_scanned_pages(reader: Reader, pages: Sequence["PageSource"]) -> Reader:
-    """One network for all pages, as training needs. Reading alone tells each page by itself."""
-    if not reader.tells_script:
-        return reader
-    readings = [reader.for_pages().lines(page) for page in _spread(pages, TELLING_PAGES)]
-    return for_text(reader, "".join(line.text or "" for lines in readings for line in lines))
+def for_inputs(reader: Reader, inputs: Inputs) -> Reader:
+    """One network for all inputs, as training needs. Reading alone tells each page by itself."""
+    if inputs.sources or not reader.tells_script:
+        return for_sources(reader, inputs.sources)
+    from inkstream.reading.pages import PageReader
+
+    pages = map(PageReader(reader).read, _spread(inputs.pages(), TELLING_PAGES))
+    return for_text(reader, "".join(page.text for page in pages))
 
 
 def choice_note(script: str) -> str:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from inkstream.config import make_config, parse_assignments
+from inkstream.config import parse_assignments, require_valid_settings
 from inkstream.errors import ConfigError, DataError
 from inkstream.formats.sources import split_name
 
@@ -39,7 +39,7 @@ class Call:
             raise ConfigError("with --template, each field has its lexicon or language there")
         if not re.fullmatch(r"\w[\w.-]*", self.name):
             raise ConfigError(f"--register {self.name}: a name takes letters, digits, dots and dashes")
-        make_config(parse_assignments(self.assignments))  # refuses a wrong setting now, and not at the button
+        require_valid_settings(parse_assignments(self.assignments))
         for name in self.inputs:
             file, _ = split_name(name)
             if not file.exists():

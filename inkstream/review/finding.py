@@ -3,29 +3,32 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from inkstream.errors import BlankError, SampleError
+from inkstream.errors import SampleError
 from inkstream.evaluation.audit import Suspect, judge_all
-from inkstream.formats.document import digest_of_bytes
 from inkstream.formats.inputs import list_inputs
-from inkstream.formats.page_sources import PageSource, list_scans
+from inkstream.formats.page_sources import PageSource
 from inkstream.formats.samples import Problem, Sample
-from inkstream.formats.scans.images import line_png, load_scan
+from inkstream.formats.scans.images import load_scan
 from inkstream.formats.sources import Source
-from inkstream.forms.entries import as_one_line
 from inkstream.forms.extraction import Extractor
-from inkstream.image.regions import Region, corners_of, cut_out
+from inkstream.image.regions import Region, cut_out
 from inkstream.image.scan import Scan
-from inkstream.layout.finder import TURNED
-from inkstream.reading.reader import SHORTLIST, Reader
+from inkstream.page.parts import Page, TextLine, id_of
+from inkstream.reading.pages import NO_WRITING, as_learnt
+from inkstream.reading.reader import Reader
+from inkstream.reading.recognizer import SHORTLIST
 from inkstream.results import Candidate, Result
 from inkstream.review.call import Call
 from inkstream.review.items import Item, described, usefulness
+from inkstream.storage.cache import Entry
+from inkstream.tasks.pages import PageJob, image_of, load_page
+from inkstream.tasks.stage import run_here
 
 Found = list[tuple[Item, bytes | None]]  # each item, with its image where that can't be cut from the input again
 
@@ -36,18 +39,23 @@ class Readers:
 
     reader: Reader
     name: str
+    cache: Path
     extractor: Extractor | None = None
+
+    @cached_property
+    def job(self) -> PageJob:
+        return PageJob.of(self.extractor or self.reader, keeps_images=bool(self.extractor))
 
     @property
     def digest(self) -> str:
         reader = self.reader
-        return _id_of(reader.model.digest, reader.config.language, reader.lexicon and reader.lexicon.digest)
+        return id_of(reader.model.digest, reader.config.language, reader.lexicon and reader.lexicon.digest)
 
     def read(self, item: Item, sample: Any) -> Item:
         """The item with this model's reading."""
         reader = self.extractor.readers.get(item.cell or "", self.reader) if self.extractor else self.reader
         try:
-            result = reader.read_cut_out(sample, SHORTLIST) if item.page else reader.read(sample, SHORTLIST)
+            result = reader.read(as_learnt(reader, sample) if item.page else sample, SHORTLIST)
         except SampleError as error:
             result = Result(None, None, None, error=str(error).removeprefix("image: "))
         reading = described(result, sample.origin if isinstance(sample, Scan) else (0, 0))
@@ -73,19 +81,13 @@ def list_units(call: Call, kind: str) -> tuple[list[Unit], list[str]]:
     def is_input(file: Path) -> bool:
         return not (out_is_among_inputs and file.resolve().is_relative_to(out))
 
-    if not (call.page or call.template):
-        listed = list_inputs(call.inputs, kind)
-        sources = [source for source in listed.sources if is_input(source.file)]
-        return [
-            Unit(_key(source.file, source.region), source.name, partial(_of_sample, source)) for source in sources
-        ], listed.notes
-    scans = list_scans(call.inputs)
-    pages = [page.absolute() for page in scans.pages() if is_input(page.content)]
+    listed = list_inputs(call.inputs, "page" if call.page or call.template else kind)
+    sources = [source for source in listed.sources if is_input(source.file)]
+    pages = [page.absolute() for page in listed.pages() if is_input(page.content)]
     form = call.template and _key(Path(call.template), None)
-    find = _of_sheet if call.template else _of_page
-    return [
-        Unit(_key(page.content, (page.number, form)), str(page), partial(find, page)) for page in pages
-    ], scans.notes
+    units = [Unit(_key(source.file, source.region), source.name, partial(_of_sample, source)) for source in sources]
+    units += [Unit(_key(page.content, (page.number, form)), str(page), partial(_of_page, page)) for page in pages]
+    return units, listed.notes
 
 
 def _key(file: Path, part: object) -> str:
@@ -93,11 +95,7 @@ def _key(file: Path, part: object) -> str:
     with contextlib.suppress(OSError):
         status = file.stat()
         stamp = (status.st_mtime_ns, status.st_size)
-    return _id_of(file.absolute(), stamp, part)
-
-
-def _id_of(*parts: object) -> str:
-    return digest_of_bytes(repr(parts).encode(errors="replace"))
+    return id_of(file.absolute(), stamp, part)
 
 
 def _of_sample(source: Source, readers: Readers, key: str) -> Found:
@@ -105,70 +103,51 @@ def _of_sample(source: Source, readers: Readers, key: str) -> Found:
     return [(readers.read(Item(source.fingerprint(), key, source.name, source.absolute().name), sample), None)]
 
 
-def _of_page(page: PageSource, readers: Readers, key: str) -> Found:
+def _of_page(source: PageSource, readers: Readers, key: str) -> Found:
     """A page on which nothing was found has an item too, so that its lines can be drawn."""
-    grey = page.load()
-    whole = Item(page.digest, key, str(page), str(page.content), page.number)
-    try:
-        lines = readers.reader.for_pages(SHORTLIST).lines_in(*page.load_square())
-    except BlankError as error:
-        return [
-            (replace(whole, reading=described(Result(None, None, None, error=str(error))), model=readers.digest), None)
-        ]
+    entry = run_here(readers.cache, *readers.job.call(source))
+    page = load_page(entry, source)
+    whole = Item(page.digest, key, str(page), str(source.content), page.number, model=readers.digest)
+    if page.error == NO_WRITING:
+        return [(replace(whole, reading=described(Result(None, None, None, error=page.error))), None)]
+    if page.error:
+        raise SampleError(page.error)
+    if readers.extractor:
+        return _of_cells(page, entry, whole, readers)
+    grey = source.load()
     found: Found = []
-    for number, line in enumerate(lines, 1):
-        item = line_item(whole, f"line {number}", np.array(line.outline), np.array(line.baseline))
-        origin = cut_out(grey, region_of(item)).origin
-        worth = usefulness(line, readers.reader.calibration.by_letters)
-        found.append((replace(item, reading=described(line, origin), model=readers.digest, usefulness=worth), None))
+    for number, line in enumerate(page.lines, 1):
+        assert line.reading is not None
+        reading = described(line.reading, cut_out(grey, Region.of(line)).origin)
+        worth = usefulness(line.reading, readers.reader.calibration.by_letters)
+        item = line_item(whole, f"line {number}", line)
+        found.append((replace(item, reading=reading, model=readers.digest, usefulness=worth), None))
     return found
 
 
-def line_item(beside: Item, place: str, outline: Any, baseline: Any) -> Item:
-    """An unread line on the page of another item."""
-    across, down = baseline[-1] - baseline[0]
-    turned = bool(abs(np.degrees(np.arctan2(down, across))) > TURNED)
-    page = beside.name.rpartition(", ")[0] if not beside.is_empty_page else beside.name
-    id = _id_of(beside.id, outline.tolist())
-    return Item(
-        id, beside.unit, f"{page}, {place}", beside.source, beside.page, outline.tolist(), baseline.tolist(), turned
-    )
+def line_item(beside: Item, place: str, line: TextLine) -> Item:
+    """An unread item for a line on the page of another item."""
+    page = beside.name if beside.is_empty_page else beside.name.rpartition(", ")[0]
+    outline, baseline = (np.array(points).tolist() for points in (line.outline, line.baseline))
+    turned = Region.of(line).turned
+    return Item(line.id, beside.unit, f"{page}, {place}", beside.source, beside.page, outline, baseline, turned)
 
 
-def region_of(item: Item) -> Region:
-    return Region(np.array(item.outline, float), np.array(item.baseline, float), item.turned)
-
-
-def _of_sheet(page: PageSource, readers: Readers, key: str) -> Found:
-    """Each cell that has writing. Ticks need no training."""
-    extractor = readers.extractor
-    assert extractor is not None
-    sheet = extractor.cut(page)
+def _of_cells(page: Page, entry: Entry, whole: Item, readers: Readers) -> Found:
+    """Each cell that has writing, read by itself without its ties. Ticks need no training."""
     found: Found = []
-    for row, cells in enumerate([sheet.fields, *sheet.entries]):
-        for cell in extractor.template.cells:
-            written = cells.get(cell.name)
-            if written and written.lines and not cell.tick:
-                image = line_png(
-                    as_one_line(extractor.lines_of(cell, written), extractor.readers[cell.name].alphabet.right_to_left)
-                )
-                name = f"{page}, row {row}, {cell.name}" if row else f"{page}, {cell.name}"
-                outline = corners_of(np.array(written.box)).tolist()
-                item = Item(
-                    _id_of(page.digest, row, cell.name),
-                    key,
-                    name,
-                    str(page.content),
-                    page.number,
-                    outline,
-                    cell=cell.name,
-                )
+    for block in page.blocks:
+        for line in block.lines:
+            if path := image_of(entry, line):
+                name = block.name_of(line)
+                item = replace(line_item(whole, f"row {line.row}, {name}" if line.row else name, line), cell=name)
+                image = path.read_bytes()
                 found.append((readers.read(item, load_scan(image)), image))
     return found
 
 
 def audited_id(sample: Sample) -> str:
-    return _id_of(sample.source.absolute().name, sample.text)
+    return id_of(sample.source.absolute().name, sample.text)
 
 
 def suspects(readers: Readers, samples: list[Sample]) -> Iterator[Item | Problem | None]:

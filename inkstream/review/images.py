@@ -13,10 +13,9 @@ from inkstream.errors import SampleError
 from inkstream.formats.page_sources import pages_of
 from inkstream.formats.scans.images import line_png, load_scan
 from inkstream.formats.sources import Shelf
-from inkstream.image.regions import cut_out
+from inkstream.image.regions import Region, cut_out
 from inkstream.image.scan import Scan, level_line
 from inkstream.pictures.samples import drawn_ink
-from inkstream.review.finding import region_of
 from inkstream.review.items import Item
 from inkstream.review.queue import Queue
 
@@ -51,7 +50,7 @@ class ItemImages:
         if item.cell:
             return load_scan(self._queue.image_of(item.id))
         if item.page:
-            return cut_out(self.page(item), region_of(item))
+            return cut_out(self.page(item), Region.of(item.line))
         with self._lock:
             return self._shelf.source(item.source).load()
 

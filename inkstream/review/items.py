@@ -4,6 +4,10 @@ import hashlib
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
+from inkstream.image.regions import as_points
+from inkstream.page.parts import TextLine
 from inkstream.results import Result
 
 VALID_SHARE = 0.2  # of the items, drawn by lot
@@ -29,6 +33,11 @@ class Item:
     usefulness: float = 0.0
     status: Status = "open"
     version: int = 0  # counts its decisions
+
+    @property
+    def line(self) -> TextLine:
+        """Its place on its page."""
+        return TextLine(self.id, as_points(np.array(self.outline)), as_points(np.array(self.baseline)))
 
     @property
     def is_empty_page(self) -> bool:

@@ -17,7 +17,7 @@ KEYS_AT_ONCE = 2_000  # that are looked up while the queue is locked
 
 
 class Background:
-    def __init__(self, call: Call, readers: Readers, queue: Queue, writing: ItemImages, say: Callable[[str], None]):
+    def __init__(self, call: Call, readers: Readers, queue: Queue, images: ItemImages, say: Callable[[str], None]):
         self.readers = readers
         self.lock = threading.Lock()  # on the readers
         self.waiting: int | None = None  # units that are not read yet; None until the inputs are listed
@@ -25,7 +25,7 @@ class Background:
         self.is_labelled: Callable[[str], bool] = lambda id: False
         self._call = call
         self._queue = queue
-        self._writing = writing
+        self._images = images
         self._say = say
         self._new_model = threading.Event()
         self._stopping = threading.Event()
@@ -110,7 +110,7 @@ class Background:
     def read(self, item: Item) -> Item:
         """With the present model's reading, if its input can still be opened."""
         try:
-            sample = self._writing.sample(item)
+            sample = self._images.sample(item)
         except SampleError as error:
             self.report(f"{item.name}: {error}")
             return item

@@ -79,7 +79,7 @@ class Api:
                 "text": session.label_of(item),
                 "right_to_left": session.background.readers.reader.alphabet.right_to_left,
                 "is_line": session.call.page,
-                "size": session.writing.page(item).shape[::-1] if item.page else None,
+                "size": session.images.page(item).shape[::-1] if item.page else None,
                 "neighbours": [{"id": other.id, "outline": other.outline, "status": other.status} for other in on_page],
             }
         )
@@ -105,10 +105,10 @@ class Api:
         return self.shown(self.session.draw_line(id, drawing.corners, drawing.tab))
 
     def picture(self, id: str, body: bytes) -> Response:
-        return Response(self.session.writing.picture(self.session.item(id)), media_type="image/png")
+        return Response(self.session.images.picture(self.session.item(id)), media_type="image/png")
 
     def page(self, id: str, body: bytes) -> Response:
-        return Response(self.session.writing.page_picture(self.session.item(id)), media_type="image/jpeg")
+        return Response(self.session.images.page_picture(self.session.item(id)), media_type="image/jpeg")
 
     def train(self, id: str, body: bytes) -> Response:
         self.session.train()

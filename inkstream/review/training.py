@@ -17,6 +17,7 @@ from inkstream.review.call import Call
 from inkstream.storage import tether
 
 SHOWN_LINES = 8
+SHOWN_WARNINGS = 5
 
 
 def training_arguments(call: Call, start: Reader, out: Path) -> list[str]:
@@ -33,6 +34,24 @@ def training_arguments(call: Call, start: Reader, out: Path) -> list[str]:
     if call.language:
         arguments += ["--language", call.language]
     return arguments + [word for assignment in call.assignments for word in ("--set", assignment)]
+
+
+def outcome_of(done: dict[str, Any], is_in_use: bool, champion_is_ours: bool) -> str:
+    """What the page says when a training has ended. `done` is what `train --json` prints."""
+    entry = done["registry"]
+    version = f"version {entry['version']} of {entry['name']}"
+    if entry["promoted"]:
+        notes = [f"Training is done. The new model, {version}, is the champion: {entry['reason']}"]
+    else:
+        notes = [f"Training is done, but the new model, {version}, is not promoted: {entry['reason']}"]
+    if is_in_use:
+        notes.append("It is now reading the unchecked samples again")
+    elif not (entry["promoted"] or champion_is_ours):
+        notes.append("The champion was not trained here; --register gives this review a name of its own")
+    if done["skipped"]:
+        notes.append(f"{len(done['skipped']):,} samples were skipped, such as {done['skipped'][0]['input']}")
+    notes += [f"Note: {warning}" for warning in done["warnings"][:SHOWN_WARNINGS]]
+    return ". ".join(notes) + "."
 
 
 class TrainingProcess:

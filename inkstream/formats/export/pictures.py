@@ -1,10 +1,12 @@
 """The scan of a page, as a file that other programs show just as it was read."""
 
 import io
+from pathlib import Path
 
 from PIL import Image, ImageOps
 
 from inkstream.errors import SampleError
+from inkstream.files import write_bytes
 from inkstream.formats.page_sources import PageSource
 from inkstream.formats.scans import images
 
@@ -26,6 +28,17 @@ def scan_file(page: PageSource) -> tuple[bytes, str]:
             return _encoded(_plain(picture, page), lossy=picture.format != "TIFF")
     except SampleError:  # a kind that only the loader of grey knows
         return _encoded(Image.fromarray(page.load()), lossy=True)
+
+
+def save_scan_beside(target: Path, page: PageSource) -> tuple[str, tuple[int, int]]:
+    """Save the scan beside an XML file, and give its name and size. Another image of that name is left alone."""
+    content, suffix = scan_file(page)
+    image = target.with_suffix(suffix)
+    if image.exists() and image.read_bytes() != content:
+        image = target.with_name(f"{target.stem}.{page.digest[:8]}{suffix}")
+    if not image.exists():
+        write_bytes(image, content)
+    return image.name, Image.open(io.BytesIO(content)).size
 
 
 def _plain(picture: Image.Image, page: PageSource) -> Image.Image:

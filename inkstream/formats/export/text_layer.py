@@ -12,9 +12,9 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from pikepdf import Name
 
 from inkstream.arrays import Array
-from inkstream.formats.export.lines import level_blocks, quarter_turns, words_of
+from inkstream.formats.export.lines import level_blocks, quarter_turns
 from inkstream.image.regions import corners_of, map_points
-from inkstream.results import Line
+from inkstream.page.parts import Page, TextLine
 from inkstream.scripts.direction import detect_script, runs_right_to_left, written_order
 
 EM = 1000  # the font's units
@@ -23,6 +23,7 @@ ASCENT = 0.75
 WORD_GAPS = (0.3, 0.7)  # ems; viewers take a smaller gap for none, and a larger one for a new column
 TEXT_HEIGHT = 0.9  # of the usual line's outline
 LINE_GAP = 1.0  # ems from a line down to the next, at least, or viewers take the two for one
+UPSIDE_DOWN = 2  # quarter turns
 FONT = "InkstreamInvisible"
 RIGHT_TO_LEFT_MARK = "\u200f"  # without it, poppler joins a number to the Arabic word that follows
 
@@ -76,27 +77,29 @@ class InvisibleFont:
 
 
 def text_layer(
-    lines: Sequence[Line], font: InvisibleFont, name: str, to_points: Array, is_typeset: Callable[[str, Array], bool]
+    page: Page, font: InvisibleFont, name: str, to_points: Array, is_typeset: Callable[[str, Array], bool]
 ) -> bytes:
     """The content that sets some lines in the font of this `name`, but for the words that are typeset already.
 
     All lines have one size of type, or viewers would take each for a block of its own. Each is set level through its
     middle, as poppler breaks a sloping one into letters.
     """
-    right_to_left = runs_right_to_left(detect_script(line.text or "" for line in lines))
-    em = max(TEXT_HEIGHT * ASCENT * float(np.median([_height_of(line) for line in lines])), 1)
+    right_to_left = runs_right_to_left(detect_script([page.text]))
+    em = max(TEXT_HEIGHT * ASCENT * float(np.median([_height_of(line) for line in page.lines])), 1)
     commands = [f"BT /{name} 1 Tf 3 Tr"]
-    for block in level_blocks(lines):
+    for block in level_blocks(page):
         frame = _frame_of(quarter_turns(block[0]))
         before: tuple[float, Sequence[WordSpan]] | None = None
         for line in block:
             spans = _word_spans(line, frame, em, lambda text, corners: is_typeset(text, map_points(to_points, corners)))
             if not spans:
                 continue
-            level = float(_within(frame, np.array([line.baseline[0], line.baseline[-1]]))[:, 1].mean())
+            level = float(_within(frame, _ends_of(line))[:, 1].mean())
             if before and spans[0].start < before[1][-1].stop and before[1][0].start < spans[-1].stop:
                 level = min(level, before[0] - LINE_GAP * em)
             before = level, spans
+            if quarter_turns(line) == UPSIDE_DOWN:  # PDFium would sort its words from the left of the page
+                spans = [WordSpan(line.text or "", spans[0].start, spans[-1].stop)]
             commands.append(_line_commands(spans, level, em, to_points @ frame, font, right_to_left))
     return "\n".join([*commands, "ET"]).encode()
 
@@ -121,9 +124,14 @@ def _runs_leftwards(word: str) -> bool:
     return any(unicodedata.bidirectional(character) in ("R", "AL") for character in word)
 
 
-def _height_of(line: Line) -> float:
+def _ends_of(line: TextLine) -> Array:
+    """The two ends of a line's baseline, or else of the lower edge of its box."""
+    return np.array(line.baseline)[[0, -1]] if line.baseline else corners_of(np.array(line.box))[[3, 2]]
+
+
+def _height_of(line: TextLine) -> float:
     """Across its own baseline."""
-    across, down = np.subtract(line.baseline[-1], line.baseline[0])
+    across, down = np.diff(_ends_of(line), axis=0)[0]
     return float(np.ptp(np.array(line.outline) @ [-down, across]) / max(np.hypot(across, down), 1))
 
 
@@ -137,9 +145,9 @@ def _within(frame: Array, points: Array) -> Array:
     return map_points(np.linalg.inv(frame), points)
 
 
-def _word_spans(line: Line, frame: Array, em: float, is_typeset: Callable[[str, Array], bool]) -> list[WordSpan]:
+def _word_spans(line: TextLine, frame: Array, em: float, is_typeset: Callable[[str, Array], bool]) -> list[WordSpan]:
     """From left to right. The gaps are kept within bounds."""
-    boxes = [(word.text, corners_of(np.array(word.box))) for word in words_of(line)]
+    boxes = [(word.text, corners_of(np.array(word.box))) for word in line.words]
     extents = [(text, _within(frame, corners)[:, 0]) for text, corners in boxes if not is_typeset(text, corners)]
     if not extents:
         return []

@@ -3,7 +3,9 @@
 import re
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -15,8 +17,9 @@ from inkstream.formats.document import Document, SampleInfo
 from inkstream.formats.scans import images
 from inkstream.formats.text import normalize_label
 from inkstream.formats.xml import Element, descendants, read_xml, write_xml
-from inkstream.image.regions import Region, cut_out
-from inkstream.image.scan import Scan
+from inkstream.image.regions import Region, as_points, cut_out
+from inkstream.image.scan import Scan, runs_backwards
+from inkstream.page.parts import Block, Correction, Page, TextLine, id_of
 from inkstream.results import Result
 
 PAGE_SUFFIXES = (".xml", ".txt", "")
@@ -27,6 +30,7 @@ NO_POINTS = np.zeros((0, 2))
 
 QUARTER_TURN = 90  # degrees
 OWN_NAME = "inkstream"  # as the maker of a file
+MODEL_LABELLED = "Lines and text are model-labelled."
 
 
 class LayoutFile(Document):
@@ -35,7 +39,7 @@ class LayoutFile(Document):
     def __init__(self, path: Path):
         self.path = path
         root = read_xml(path)
-        pages = descendants(root, "LayoutFile")
+        pages = descendants(root, "Page")
         if len(pages) != 1:
             raise DataError(f"{path}: has {len(pages)} pages; one page with its lines is needed")
         self.image = _find_image(path, self.image_name(root, pages[0]))
@@ -123,6 +127,31 @@ class LayoutFile(Document):
         grey, scaling = self._scaled_scan()
         return grey, [(region.mapped(scaling), text) for region, text in self._lines if len(region.outline)]
 
+    def page(self, digest: str) -> Page:
+        """The outlined lines in their blocks, each with its text as a correction. `digest` is that of the scan."""
+        stored = self._stored()
+        grey, scale = self._as_described(stored)
+        matrix = (stored.to_upright() if grey is stored.grey else np.eye(3)) @ np.diag([*scale, 1])
+        elements = [line for line in descendants(read_xml(self.path), "TextLine") if len(self.outline(line))]
+        blocks = [
+            Block(tuple(self._line(element, matrix, digest) for element in run))
+            for _, run in groupby(elements, lambda element: element.getparent())
+        ]
+        height, width = stored.upright().shape
+        return Page(digest, str(self.path), size=(width, height), blocks=tuple(blocks))
+
+    def _line(self, element: Element, matrix: Array, digest: str) -> TextLine:
+        region = self._region(element)
+        if region.baseline is not None and not region.turned and runs_backwards(region.baseline):
+            region = replace(region, baseline=region.baseline[::-1])
+        region = region.mapped(matrix)
+        outline = as_points(region.outline)
+        baseline = () if region.baseline is None else as_points(region.baseline)
+        text = normalize_label(self.text(element))
+        return TextLine(
+            id_of(digest, list(map(list, outline))), outline, baseline, correction=Correction(text) if text else None
+        )
+
     def named_regions(self) -> list[tuple[str, Region]]:
         """In the scan's pixels. Identifiers serve as names only where no block has a label."""
         scaling = self._scaled_scan()[1]
@@ -156,19 +185,21 @@ class LayoutFile(Document):
 
     def _scaled_scan(self) -> tuple[Array, Array]:
         """The scan, and the matrix from the page's units to its pixels."""
-        self._scan = self._scan or self._open_scan()
+        self._scan = self._scan or self._as_described(self._stored())
         grey, scale = self._scan
         return grey, np.diag([*scale, 1])
 
     def release(self) -> None:
         self._scan = None
 
-    def _open_scan(self) -> tuple[Array, Array]:
-        """The pixels that the coordinates speak of, and how many of them a unit has across and down."""
+    def _stored(self) -> images.Stored:
         try:
-            stored = images.load_stored(self.image)
+            return images.load_stored(self.image)
         except SampleError as error:
             raise SampleError(f"its image {self.image.name}: {error}") from None
+
+    def _as_described(self, stored: images.Stored) -> tuple[Array, Array]:
+        """The pixels that the coordinates speak of, and how many of them a unit has across and down."""
         grey = stored.grey
         # Coordinates count from the image as it is stored, unless the page has the shape that its orientation tag gives.
         if self.size is not None and _misfit(stored.upright(), self.size) < _misfit(grey, self.size):

@@ -14,7 +14,14 @@ from PIL import Image, PngImagePlugin, UnidentifiedImageError
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
 from inkstream.formats.document import Document, Format, digest_of_bytes
-from inkstream.formats.scans.pdf import DPI, POINTS_PER_INCH, checked_images, is_pdf, open_pdf, scan_scale
+from inkstream.formats.scans.pdf import (
+    DPI,
+    POINTS_PER_INCH,
+    checked_images,
+    is_pdf,
+    open_pdf,
+    require_small_images,
+)
 from inkstream.formats.text import describe
 from inkstream.image.scan import Scan
 
@@ -54,6 +61,16 @@ class Stored:
     def upright(self) -> Array:
         mirrored, turns = UPRIGHT.get(self.orientation, (False, 0))
         return np.ascontiguousarray(np.rot90(self.grey[:, ::-1] if mirrored else self.grey, turns))
+
+    def to_upright(self) -> Array:
+        """The matrix from the stored pixels to the upright ones."""
+        mirrored, turns = UPRIGHT.get(self.orientation, (False, 0))
+        height, width = self.grey.shape
+        matrix = np.array([[-1, 0, width - 1], [0, 1, 0], [0, 0, 1]]) if mirrored else np.eye(3)
+        for _ in range(turns):
+            matrix = np.array([[0, 1, 0], [-1, 0, width - 1], [0, 0, 1]]) @ matrix
+            height, width = width, height
+        return matrix
 
     def with_square_pixels(self) -> Array:
         """Upright, and stretched along its coarser axis, if the file states two resolutions."""
@@ -187,11 +204,11 @@ def _from_deep_tiff(data: bytes) -> Stored:
 
 
 def _from_pdf(data: bytes) -> Stored:
-    images = checked_images(data, 0, MAX_PIXELS)
+    checked_images(data, 0, MAX_PIXELS)
     with open_pdf(data) as document:
         if len(document) != 1:
             raise SampleError(f"the PDF has {len(document)} pages; read it with --page")
-        scan_scale(document[0], images, MAX_PIXELS)  # refuses a large image that lies in the page's content
+        require_small_images(document[0], MAX_PIXELS)
         width, height = document[0].get_size()
         scale = min(DPI / POINTS_PER_INCH, 0.99 * (MAX_PIXELS / (width * height)) ** 0.5)
         rendered = document[0].render(scale=scale, grayscale=True).to_pil()

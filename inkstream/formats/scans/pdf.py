@@ -78,6 +78,14 @@ def render_page(source: Path | bytes, number: int, max_pixels: int, in_colour: b
         return rendered.copy()
 
 
+def require_small_images(page: Any, max_pixels: int) -> None:
+    """Refuse a page with a large image in its content, which its resources may not list."""
+    from pypdfium2.raw import FPDF_PAGEOBJ_IMAGE
+
+    for image in page.get_objects([FPDF_PAGEOBJ_IMAGE]):
+        _check_size(image.get_px_size(), max_pixels)
+
+
 def scan_scale(page: Any, images: Sequence[StatedImage], max_pixels: int) -> float | None:
     """Pixels a point of the sharpest layer of a page's scan, if it has one. A small layer counts up to `DPI`."""
     from pypdfium2.raw import FPDF_PAGEOBJ_IMAGE

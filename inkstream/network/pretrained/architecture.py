@@ -57,7 +57,7 @@ class Operations(Protocol):
         """The means of three rows and two columns."""
 
     def to_sequence(self, x: Any) -> Any: ...
-    def attend(self, x: Any) -> Any:
+    def attend(self, x: Any, heads: int) -> Any:
         """Self-attention with `HEADS` heads. The channels of `x` are the queries, the keys and the values."""
 
 
@@ -109,6 +109,6 @@ def _block(do: Operations, x: Any, name: str, block: BlockShape) -> Any:
 
 def _attention(do: Operations, x: Any, name: str) -> Any:
     asked = do.linear(do.normalize(x, f"{name}.norm", 1e-5), f"{name}.ask")
-    x = do.add(x, do.linear(do.attend(asked), f"{name}.answer"))
+    x = do.add(x, do.linear(do.attend(asked, HEADS), f"{name}.answer"))
     hidden = do.activate(do.linear(do.normalize(x, f"{name}.renorm", 1e-5), f"{name}.expand"), "silu")
     return do.add(x, do.linear(hidden, f"{name}.reduce"))

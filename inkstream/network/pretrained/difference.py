@@ -13,6 +13,12 @@ UNITS = "units"  # that the rows of the head stand for, after the blank
 LARGEST = 127
 
 
+def rounded_rows(matrix: Array) -> tuple[Array, Array]:
+    """A matrix in 8-bit integers, and for each row the step that one of them stands for."""
+    steps = np.abs(matrix).max(axis=1) / LARGEST + np.float32(1e-12)
+    return np.rint(matrix / steps[:, None]).astype(np.int8), steps
+
+
 def to_difference(
     start: Published, trained: Mapping[str, Array], units: Sequence[str], share: float
 ) -> dict[str, Array]:
@@ -33,8 +39,7 @@ def to_difference(
             continue
         # Channels differ a hundredfold in scale, those that go in as well as those that come out.
         by_column = np.sqrt(np.mean(change**2, axis=0)) + np.float32(1e-12)
-        by_row = np.abs(change / by_column).max(axis=1) / LARGEST + np.float32(1e-12)
-        stored[f"{name}/levels"] = np.rint(change / np.outer(by_row, by_column)).astype(np.int8)
+        stored[f"{name}/levels"], by_row = rounded_rows(change / by_column)
         stored[f"{name}/by_row"] = by_row
         stored[f"{name}/by_column"] = by_column
     return stored

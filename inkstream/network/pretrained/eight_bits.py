@@ -7,15 +7,16 @@ error of rounding goes into the bias (Nagel et al. 2019), and channels of unequa
 from collections.abc import Mapping
 
 import numpy as np
-from onnx import TensorProto, ValueInfoProto, helper
+from onnx import ValueInfoProto
 from PIL import Image, ImageDraw
 
 from inkstream.arrays import Array
+from inkstream.network.graph import GraphBuilder, model_of
 from inkstream.network.pretrained.architecture import HEIGHT
-from inkstream.network.pretrained.graph import GraphBuilder, build_model, model_of
+from inkstream.network.pretrained.difference import rounded_rows
+from inkstream.network.pretrained.graph import build_model
 from inkstream.network.runtime import open_session
 
-LARGEST = 127
 QUIET_CHANNEL = 0.1  # of the median channel's peak, that the scribble is taken to reach in any
 LOOPS = 26  # of the scribble
 
@@ -52,8 +53,7 @@ class _Rounding(GraphBuilder):
         return self.product(x, layer, weight / factors, usual * factors)
 
     def product(self, x: str, layer: str, weight: Array, usual: Array) -> str:
-        steps = np.abs(weight).max(axis=1) / LARGEST + 1e-12
-        rounded = np.rint(weight / steps[:, None])
+        rounded, steps = rounded_rows(weight)
         bias = self.arrays[f"{layer}.bias"] + (weight - rounded * steps[:, None]) @ usual.mean(axis=0)
         no_offsets = self.constant(np.zeros(len(steps)), np.int8)
         constants = (self.constant(rounded.T, np.int8), self.constant(steps), no_offsets, self.constant(bias))
@@ -71,8 +71,8 @@ def multiplies_exactly() -> bool:
     ones = np.ones((64, 64), np.float32)
     do = _Rounding({"probe.bias": ones[0] - 1}, {})
     do.apply("Identity", do.product("ones", "probe", ones, ones), output="sums")
-    ends = [[helper.make_tensor_value_info(name, TensorProto.FLOAT, ones.shape)] for name in ("ones", "sums")]
-    sums = open_session(model_of(do, *ends).SerializeToString()).run(None, {"ones": ones})[0]
+    probe = model_of(do, {"ones": ones.shape}, {"sums": ones.shape})
+    sums = open_session(probe.SerializeToString()).run(None, {"ones": ones})[0]
     return bool(np.allclose(sums, len(ones), rtol=0.01))
 
 

@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from inkstream.arrays import Array
 from inkstream.network.layers import FAST_BFLOAT, Trainable
-from inkstream.network.pretrained.architecture import BLOCKS, FRAME_STEP, HEAD, HEADS, forward, layer_names
+from inkstream.network.pretrained.architecture import BLOCKS, FRAME_STEP, HEAD, forward, layer_names
 
 PRECISION = torch.bfloat16 if FAST_BFLOAT else torch.float32
 
@@ -103,7 +103,7 @@ class PretrainedNetwork(Trainable):
     def to_sequence(self, x: Tensor) -> Tensor:
         return x[:, :, 0].transpose(1, 2)
 
-    def attend(self, x: Tensor) -> Tensor:
-        queries, keys, values = x.float().unflatten(2, (3, HEADS, -1)).permute(2, 0, 3, 1, 4)
+    def attend(self, x: Tensor, heads: int) -> Tensor:
+        queries, keys, values = x.float().unflatten(2, (3, heads, -1)).permute(2, 0, 3, 1, 4)
         answers = functional.scaled_dot_product_attention(queries, keys, values)
         return answers.transpose(1, 2).flatten(2).to(x.dtype)

@@ -95,3 +95,8 @@ def _layers(graph: Any) -> Iterator[tuple[Array, Array]]:
             scale, shift, mean, variance = given
             factor = scale / np.sqrt(variance + 1e-5)
             yield weight * factor[:, None, None, None], shift - mean * factor
+
+
+def require_published() -> None:
+    """Raise `ModelError` if the published weights are missing or changed."""
+    published()

@@ -5,14 +5,13 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError, ConfigError, DataError, InkstreamError, SampleError
 from inkstream.formats.lexicon import Lexicon, LexiconSource
-from inkstream.formats.sources import Source
 from inkstream.image.scan import Scan
 from inkstream.language.frequencies import common_letters
 from inkstream.reading.reader import Reader
@@ -24,9 +23,6 @@ from inkstream.scripts.repertoires import ACCENTED, PLAIN_CHARACTERS
 from inkstream.systems.base.networks import SCRIPTS, base_model, characters_of, reading_alphabet, weights_of
 from inkstream.systems.base.telling import looks_arabic
 from inkstream.systems.transfer.reader import TransferReader
-
-if TYPE_CHECKING:
-    from inkstream.layout.pages import PageReader
 
 MIN_KNOWN = 0.5  # the share of a lexicon's or a language's letters that `base` must know
 PLAINLY_LATIN = 0.9  # the confidence from which the Arabic network is not asked
@@ -171,18 +167,8 @@ class BaseReader(TransferReader):
     def read_sample(self, sample: Any, top: int) -> Result:
         return self._chosen(sample, top)[1] if self.tells_script else super().read_sample(sample, top)
 
-    def read_together(self, sources: Sequence[Source], top: int) -> list[Result]:
-        if not self.tells_script:
-            return super().read_together(sources, top)
-        return [self.read_or_explain(source, top) for source in sources]
-
-    def for_pages(self, top: int = 1) -> "PageReader":
-        if not self.tells_script:
-            return super().for_pages(top)
-        return replace(self._latin.for_pages(top), other_script=partial(self._arabic_pages, top))
-
-    def _arabic_pages(self, top: int, lines: Sequence[Scan]) -> "PageReader | None":
-        return self._arabic.for_pages(top) if looks_arabic(lines) else None
+    def other_script(self, scans: Iterable[Scan]) -> Reader | None:
+        return self._arabic if self.tells_script and looks_arabic(scans) else None
 
 
 def _with_capitals(letters: Iterable[str]) -> str:

@@ -14,6 +14,7 @@ from inkstream.formats.lexicon import LexiconSource
 from inkstream.fusion.committee import Committee
 from inkstream.fusion.ranking import Ranking
 from inkstream.fusion.rules import RULES
+from inkstream.reading.deciding import decide
 from inkstream.reading.reader import Reader, reader_of
 from inkstream.reading.store import Model, from_files, to_files
 from inkstream.results import Candidate
@@ -62,8 +63,8 @@ class Hearing:
     def ranking(self, member: int, count: int) -> Ranking:
         if count > self._counts.get(member, 0):
             self._counts[member] = count
-            self.rankings[member] = self.members[member].decide(
-                self.sample, self.observation(member), count, turning=False
+            self.rankings[member] = decide(
+                self.members[member], self.sample, self.observation(member), count, turning=False
             )
         return self.rankings[member]
 
@@ -153,9 +154,6 @@ class CombinedReader(Reader):
 
     def unknown_words(self) -> list[str]:
         return sorted(frozenset.intersection(*(member.unknown for member in self.members)))
-
-    def shown(self) -> Reader:
-        return self.members[0].shown()
 
     def observe(self, sample: Any) -> Hearing:
         return Hearing(self.members, sample)

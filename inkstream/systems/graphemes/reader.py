@@ -36,6 +36,7 @@ class Pieces(Observation):
 
 class GraphemeReader(LetterReader):
     settings = ("clean", "graphemes", "search", "language")
+    picture = "structure"
     training_settings = ("distort",)
     script = "arabic"
 
@@ -51,10 +52,6 @@ class GraphemeReader(LetterReader):
         bodies = len(bodies_in(self.alphabet))
         require(self._hybrid.spans, "spans", [bodies, len(ENTRIES)], most=0)
         require(self._hybrid.priors, "priors", [STATES * bodies])
-
-    @property
-    def picture(self) -> str:
-        return "structure"
 
     def observe(self, sample: Scan) -> Pieces:
         structure = take_apart(clean(sample, self.config.clean, True), self.config.graphemes.band == "refined")

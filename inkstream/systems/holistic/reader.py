@@ -26,6 +26,7 @@ class Verdict(NamedTuple):
 
 class HolisticReader(Reader):
     settings = ("clean", "holistic")
+    picture = "whole"
     training_settings = ("combine",)
     why_unknown = "the system holistic knows only the words that it was trained on"
 
@@ -44,10 +45,6 @@ class HolisticReader(Reader):
     def check_arrays(self) -> None:
         for name, member in self._members.items():
             check_member(name.split("-")[1], member, len(self._classes))
-
-    @property
-    def picture(self) -> str:
-        return "whole"
 
     def unknown_words(self) -> list[str]:
         self._allowed()

@@ -45,6 +45,7 @@ class Parsed:
 
 class LatticeReader(Reader):
     settings = ("lattice", "language")
+    picture = "lattice"
     inputs = ("ink",)
     reads_right_to_left = False
     tunable = True
@@ -58,10 +59,6 @@ class LatticeReader(Reader):
     @cached_property
     def experts(self) -> Experts:
         return Experts(self.model.arrays, self.alphabet.units)
-
-    @property
-    def picture(self) -> str:
-        return "lattice"
 
     def for_lines(self) -> Self:
         return self

@@ -26,6 +26,7 @@ class PrimitiveObservation(Observation):
 
 class PrimitiveReader(LetterReader):
     settings = ("ink", "primitives", "search", "language")
+    picture = "primitives"
     training_settings = ("distort",)
     inputs = ("ink",)
     reads_right_to_left = False
@@ -56,10 +57,6 @@ class PrimitiveReader(LetterReader):
         primitives = find_primitives(word, detailed)
         scores = self._laws.score_all(symbols_of(word, primitives, detailed))
         return PrimitiveObservation(tight(scores - scores.max(axis=1, keepdims=True)), word, primitives)
-
-    @property
-    def picture(self) -> str:
-        return "primitives"
 
     def letter_edges(self, observation: Observation, text: str) -> Array:
         assert isinstance(observation, PrimitiveObservation)

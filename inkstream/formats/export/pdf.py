@@ -17,48 +17,46 @@ from inkstream.errors import SampleError
 from inkstream.files import replacing
 from inkstream.formats.export.old_text import Removal, enclose, remove_text
 from inkstream.formats.export.pictures import scan_file
+from inkstream.formats.export.registry import Scanned
 from inkstream.formats.export.text_layer import InvisibleFont, text_layer
-from inkstream.formats.page_sources import PageSource
 from inkstream.formats.scans.pdf import DPI, MIN_DPI, POINTS_PER_INCH, open_pdf
 from inkstream.image.regions import box_around
-from inkstream.results import Line
+from inkstream.page.parts import Page
 
+SUFFIX = ".pdf"
+FILE_PER_PAGE = False
 A4 = (595, 842)  # points
 CHECKED_SIDE = 1_400  # pixels on the longer side, at which a page is drawn to compare it
 SAME_SHADE = 2  # grey levels by which two drawings of one page may differ
 
-ReadPage = tuple[PageSource, Sequence[Line]]
 
-
-def write_searchable(pages: Sequence[ReadPage], path: Path) -> None:
+def write(pages: Sequence[Scanned], target: Path) -> None:
     """The pages of a PDF stay as they are, and only their text layer is new. Raises `SampleError` if that can't be done."""
-    pages = [(scan, [line for line in lines if line.text]) for scan, lines in pages]
-    with replacing(path) as scratch:
+    pages = [(scan, page.with_lines(lambda line: line if line.text and line.outline else None)) for scan, page in pages]
+    with replacing(target) as scratch:
         if not pages[0][0].in_pdf:
             _write_from_images(pages, scratch)
             return
         try:
-            _write_from_pdf([(scan, lines) for scan, lines in pages if lines], pages[0][0].content, scratch)
+            _write_from_pdf([(scan, page) for scan, page in pages if page.lines], pages[0][0].content, scratch)
         except (pikepdf.PdfError, pikepdf.PasswordError, TypeError) as error:
             raise SampleError(f"it is too damaged to take a text layer ({error})") from None
 
 
-def _font_for(document: pikepdf.Pdf, pages: Sequence[ReadPage]) -> InvisibleFont:
-    return InvisibleFont(document, {character for _, lines in pages for line in lines for character in line.text or ""})
+def _font_for(document: pikepdf.Pdf, pages: Sequence[Scanned]) -> InvisibleFont:
+    return InvisibleFont(document, {character for _, page in pages for character in page.text})
 
 
-def _add_text(
-    page: pikepdf.Page, lines: Sequence[Line], font: InvisibleFont, to_points: Array, is_typeset: Any
-) -> None:
+def _add_text(page: pikepdf.Page, read: Page, font: InvisibleFont, to_points: Array, is_typeset: Any) -> None:
     name = page.add_resource(font.dictionary, Name.Font, prefix="Inkstream")
-    page.contents_add(text_layer(lines, font, str(name)[1:], to_points, is_typeset))
+    page.contents_add(text_layer(read, font, str(name)[1:], to_points, is_typeset))
 
 
-def _write_from_images(pages: Sequence[ReadPage], path: Path) -> None:
+def _write_from_images(pages: Sequence[Scanned], path: Path) -> None:
     """A damaged page stays empty, so that the others keep their numbers."""
     with pikepdf.new() as document:
         font = _font_for(document, pages)
-        for scan, lines in pages:
+        for scan, read in pages:
             try:
                 content, suffix = scan_file(scan)
             except SampleError:
@@ -71,9 +69,9 @@ def _write_from_images(pages: Sequence[ReadPage], path: Path) -> None:
             page.obj.MediaBox = [0, 0, width, height]
             image = page.add_resource(_image_of(document, picture, content if suffix == ".jpg" else None), Name.XObject)
             page.contents_add(f"q {width:.4f} 0 0 {height:.4f} 0 0 cm {image} Do Q\n".encode())
-            if lines:
+            if read.lines:
                 to_points = np.array([[pixel[0], 0, 0], [0, -pixel[1], height], [0, 0, 1]])
-                _add_text(page, lines, font, to_points, lambda *_: False)
+                _add_text(page, read, font, to_points, lambda *_: False)
         document.save(path)
 
 
@@ -98,7 +96,7 @@ def _image_of(document: pikepdf.Pdf, picture: Image.Image, jpeg: bytes | None) -
     )
 
 
-def _write_from_pdf(pages: Sequence[ReadPage], source: Path, path: Path) -> None:
+def _write_from_pdf(pages: Sequence[Scanned], source: Path, path: Path) -> None:
     """Each page loses as much of its old text as it can without looking any different."""
     removals = {scan.frame or 0: Removal.ALL_TEXT for scan, _ in pages}
     unchecked = list(removals)
@@ -115,13 +113,13 @@ def _write_from_pdf(pages: Sequence[ReadPage], source: Path, path: Path) -> None
     with pikepdf.open(source) as document:
         _remove_old_text(document, removals)
         font = _font_for(document, pages)
-        for scan, lines in pages:
+        for scan, read in pages:
             page = document.pages[scan.frame or 0]
-            size = scan.size()
+            assert read.size is not None
             with open_pdf(path) as bare:
                 drawn = bare[scan.frame]
                 enclose(page)
-                _add_text(page, lines, font, _to_points(drawn, size), _typeset_on(drawn))
+                _add_text(page, read, font, _to_points(drawn, read.size), _typeset_on(drawn))
         document.save(path, encryption=document.is_encrypted)
     for number in removals:
         if not _draws_alike(source, path, number):

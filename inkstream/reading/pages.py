@@ -1,0 +1,153 @@
+"""Reading a whole page with any reader of lines, whichever way up it lies."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.errors import BlankError, SampleError
+from inkstream.formats.page_sources import PageSource
+from inkstream.image.light import mended
+from inkstream.image.regions import Region, cut_out
+from inkstream.image.scan import Scan
+from inkstream.layout.finder import Finder, FoundLine, Layout
+from inkstream.layout.misfits import Trial, turned_where_needed, without_show_through
+from inkstream.layout.placing import into_blocks, placed
+from inkstream.page.parts import Block, Page
+from inkstream.reading.requirements import require_images
+from inkstream.reading.store import FINDER, Model
+from inkstream.results import Result
+
+TELLING_LINES = 3  # the longest, which decide which way is up
+UPRIGHT = 0.65  # their mean confidence from which the other way is not tried
+OWN_SCRIPT = 0.85  # and from which no other script is
+CLEARLY = 0.1  # the gain in it that turns a page which came level
+LYING = 45.0  # degrees from which a page came on its side, so that neither way is preferred
+NO_WRITING = "the page has no writing"
+
+Keep = Callable[[str, Scan], None]  # is given each line's id and its image
+
+
+class LineReader(Protocol):
+    """What reading a page needs of a `Reader`."""
+
+    model: Model
+    needs_no_labels: bool
+
+    def read_sample(self, sample: Scan, top: int) -> Result: ...
+
+    def for_writing(self, scans: Iterable[Scan]) -> "LineReader": ...
+
+    def other_script(self, scans: Iterable[Scan]) -> "LineReader | None": ...
+
+
+def as_learnt(reader: LineReader, scan: Scan) -> Scan:
+    """A line of a page as the reader expects it. A model of words has learnt from crops that had no baseline."""
+    knows_lines = reader.model.text or reader.model.config.data.labels == "text" or reader.needs_no_labels
+    return scan if knows_lines or scan.turned else replace(scan, baseline=None)
+
+
+class PageReader:
+    def __init__(self, reader: LineReader, top: int = 1):
+        require_images(reader.model)
+        self._given = reader
+        self._top = top
+        self.reader = reader.for_writing([])
+        self.finder = Finder(reader.model.files.get(FINDER))
+
+    def read(self, source: PageSource, keep: Keep | None = None) -> Page:
+        """Find and read the lines. What holds no letter, such as a stain, is left out. A page that fails has an error."""
+        return source.filled(lambda page, grey, to_scan: self._with_lines(page, mended(grey), to_scan, keep))
+
+    def read_given(self, source: PageSource, blocks: tuple[Block, ...]) -> Page:
+        """Read some lines whose places are known already. One that is blank has no reading."""
+
+        def fill(page: Page, *_: Array) -> Page:
+            grey = source.load()
+            model = self.reader.model.digest
+            page = replace(page, right_to_left=self.reader.model.alphabet.right_to_left, blocks=blocks)
+            return page.with_lines(
+                lambda line: replace(line, reading=self._attempt(grey, Region.of(line)), model=model)
+            )
+
+        return source.filled(fill)
+
+    def _with_lines(self, page: Page, grey: Array, to_scan: Array, keep: Keep | None) -> Page:
+        chosen, layout, results = self._upright_layout(grey)
+        reader = chosen.reader
+        trials = [chosen._trial(grey, found, results, place) for place, found in enumerate(layout.lines)]
+        trials = turned_where_needed(trials, grey, chosen._attempt_scan)
+        trials = without_show_through([trial for trial in trials if trial.result], grey, chosen._attempt_scan)
+        if not trials:
+            raise BlankError(NO_WRITING)
+        lines = [(found, placed(page, found.region, to_scan, result, reader.model.digest)) for found, result in trials]
+        for found, line in lines:
+            if keep and line.text:
+                keep(line.id, as_learnt(reader, cut_out(grey, found.region)))
+        rotation = 90 * round(layout.angle / 90) % 360
+        return replace(
+            page, rotation=rotation, right_to_left=reader.model.alphabet.right_to_left, blocks=into_blocks(lines)
+        )
+
+    def _trial(self, grey: Array, found: FoundLine, known: Mapping[int, Result | None], place: int) -> Trial:
+        """A line that runs up or down the page is read both ways."""
+        trial = Trial(found, known[place] if place in known else self._attempt(grey, found.region))
+        if not found.sideways:
+            return trial
+        region = found.region.upside_down()
+        other = Trial(replace(found, region=region), self._attempt(grey, region))
+        return other if other.confidence > trial.confidence else trial
+
+    def _upright_layout(self, grey: Array) -> tuple["PageReader", Layout, dict[int, Result | None]]:
+        """The reader for the page's script, the layout, and by their places the lines that had to be read for it."""
+        right_to_left = self.reader.model.alphabet.right_to_left
+        layout = self.finder.find(grey, right_to_left)
+        level = [place for place, line in enumerate(layout.lines) if not line.sideways]
+        longest = sorted(level, key=lambda place: -_length(layout.lines[place].region))[:TELLING_LINES]
+        regions = [layout.lines[place].region for place in longest]
+        results = {place: self._attempt(grey, region) for place, region in zip(longest, regions, strict=True)}
+        as_found = _confidence(results.values())
+        if as_found < OWN_SCRIPT and (other := self._other_script(grey, regions)):
+            return PageReader(other, self._top)._upright_layout(grey)
+        came_level = abs(layout.angle) < LYING
+        if not longest or (came_level and as_found >= UPRIGHT):
+            return self, layout, results
+        upside_down = _confidence(self._attempt(grey, region.upside_down()) for region in regions)
+        if upside_down <= as_found + (CLEARLY if came_level else 0):
+            return self, layout, results
+        return self, self.finder.find(grey, right_to_left, layout.angle + 180, layout.scale), {}
+
+    def _other_script(self, grey: Array, regions: Sequence[Region]) -> LineReader | None:
+        """Writing that is upside down looks foreign in any script, so the lines must look so either way up."""
+        with contextlib.suppress(SampleError):
+            if self._given.other_script(cut_out(grey, region) for region in regions):
+                return self._given.other_script(cut_out(grey, region.upside_down()) for region in regions)
+        return None
+
+    def _attempt(self, grey: Array, region: Region) -> Result | None:
+        """The reading of a region, or None if it is blank."""
+        try:
+            return self._attempt_scan(cut_out(grey, region))
+        except SampleError as error:
+            return Result(None, None, None, error=str(error))
+
+    def _attempt_scan(self, scan: Scan) -> Result | None:
+        try:
+            return self.reader.read_sample(as_learnt(self.reader, scan), self._top)
+        except BlankError:
+            return None
+        except SampleError as error:
+            return Result(None, None, None, error=str(error))
+
+
+def _length(region: Region) -> float:
+    assert region.baseline is not None
+    return float(np.hypot(*(region.baseline[-1] - region.baseline[0])))
+
+
+def _confidence(results: Iterable[Result | None]) -> float:
+    confidences = [result.confidence or 0 if result else 0 for result in results]
+    return sum(confidences) / max(len(confidences), 1)
