@@ -217,7 +217,7 @@ def _tempered(reader: Reader) -> Model:
 
 
 def _verdict(pipeline: Pipeline, start: Reader, adapted: Reader, valid: Split) -> dict[str, Any]:
-    """As for a champion, CER decides for a text model, and top-1 before it for any other."""
+    """Compare the model before and after on the validation set. CER decides for a text model, and top-1 for any other."""
     readers = {"before": start, "after": adapted}
     scorings = {
         stage: Scoring.submit(pipeline, f"evaluate:{stage}", reader.as_model(), valid, [reader.mode])

@@ -113,7 +113,7 @@ def _with_tuned_guidance(pipeline: Pipeline, judges: Sequence[Judge], parts: Ent
 def _calibration(
     model: Model, judges: Sequence[Judge], scorings: Sequence[Scoring], spoilt: Sequence[Scoring]
 ) -> dict[str, list[float]]:
-    """One for each mode, from all the collections that were read in it."""
+    """Fit one calibration for each mode, from all the collections that were read in that mode."""
     calibration: dict[str, list[float]] = {}
     for mode in ("open", "lexicon"):
         places = [place for place, judge in enumerate(judges) if mode in judge.modes]

@@ -47,7 +47,7 @@ class Deployment:
 
 
 def read_plans(place: Path) -> list[Deployment]:
-    """From one file, or from each TOML file of a folder."""
+    """Read the deployment in one file, or those in each TOML file of a folder."""
     if place.is_file():
         return [_read_plan(place)]
     paths = sorted(place.glob("*.toml"))

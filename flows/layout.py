@@ -38,7 +38,7 @@ class Adaptation:
     ) -> "Adaptation":
         pages = _pages(samples, "train")[: config.pages]
         if not pages:
-            raise DataError("--layout needs ALTO or PAGE files in train, whose scans can be opened")
+            raise DataError("--layout needs ALTO or PAGE files in the training set, whose scans can be opened")
         zooms = ZOOMS[: config.pages // len(pages)]
         lessons = [pipeline.submit("features:layout", describe_page, *page, zoom) for page in pages for zoom in zooms]
         trained = pipeline.submit("train:layout", train_finder, lessons, config.steps)

@@ -95,7 +95,7 @@ def _scored(pipeline: Pipeline, request: Evaluation) -> tuple[list[PageScore], l
 
 
 def _shown(score: PageScore) -> dict[str, Any]:
-    """Of a scan with several pages, the first is drawn."""
+    """What the report shows of one file. Of a scan with several pages, the first is drawn."""
     first = score.found[0]
     matched = dict(matching_lines(boxes_of(score.given), boxes_of(first.lines)))
     missed = [line for place, line in enumerate(score.given) if place not in matched]

@@ -96,7 +96,7 @@ def _faces(script: str, folders: Sequence[str]) -> tuple[list[Face], list[str]]:
 
 
 def _name(path: Path) -> str:
-    """That of the data set, where the path is one of its splits."""
+    """The name of a data set. If the path is one of its splits, the folder above gives it."""
     path = path.resolve()
     return path.parent.name if path.name in ("train", "valid") else path.name
 

@@ -62,7 +62,7 @@ class Scoring:
                 yield sample, reading
 
     def labelled(self, mode: str) -> list[tuple[Reading, str]]:
-        """In an order that doesn't depend on the samples' names."""
+        """The labelled readings, in an order that doesn't depend on the samples' names."""
         by_digest = dict(load_readings(self.entries, mode))
         return [(by_digest[sample.digest], sample.text) for sample in self.split.ordered]
 

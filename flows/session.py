@@ -47,7 +47,7 @@ def inkstream_flow(function: Any) -> Any:
 
 
 def _tell_of_a_scheduled_run(flow: Any, run: Any, state: Any) -> None:
-    """It has no command that would say how it ended."""
+    """Print how a scheduled run ended, as it has no command that would say so."""
     if run.deployment_id:
         tell(flow.name, state.name, str(state.result(raise_on_failure=False)) if state.is_failed() else None)
 
@@ -59,7 +59,7 @@ def tell(flow_name: str, outcome: str, cause: str | None) -> None:
 
 @contextmanager
 def tracked_pipeline(environment: Environment, name: str, kind: str) -> Iterator[Pipeline]:
-    """Both runs get the same `name`."""
+    """Open a pipeline whose Prefect run and MLflow run both get this `name`."""
     # Where the user's server has its UI elsewhere than its API, Prefect's settings know.
     given_ui = environment.given_prefect_api and get_current_settings().ui_url
     page = f"{without_password(given_ui or PREFECT.page(environment))}/runs/flow-run/{flow_run.id}"

@@ -16,7 +16,7 @@ def mostly_unique_phrases(labels: Sequence[str]) -> bool:
 
 
 def settled(config: Config, labels: Sequence[str], can_be_text: bool) -> Config:
-    """With `data.labels`, `clean.size` and `language.code` decided, where they are ``auto``."""
+    """The settings with `data.labels`, `clean.size` and `language.code` decided, where they were ``auto``."""
     if config.data.labels == "auto":
         is_text = can_be_text and mostly_unique_phrases(labels)
         config = config.updated({"data.labels": "text" if is_text else "words"})

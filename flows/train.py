@@ -95,7 +95,7 @@ def train(
 
 
 def _with_writing_found(pipeline: Pipeline, request: Training) -> Listing:
-    """With samples for the texts that were typed for whole sheets or pages. Only those need the code that finds lines."""
+    """Add samples for the texts that were typed for whole sheets or pages, by finding their lines."""
     listing = request.listing
     if request.typed:
         from inkstream.flows.typed import with_cut_cells
@@ -237,7 +237,7 @@ def _caveats(figures: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
     for split, measured in figures.items():
         if measured.get("not_in_train", 0) > 0.5:
             yield (
-                f"{measured['not_in_train']:.0%} of valid's labels are in the lexicon only because valid has them, so "
+                f"{measured['not_in_train']:.0%} of the validation labels are in the lexicon only because that set has them, so "
                 "its top-1 says little about new samples; give the possible texts with --lexicon, or read with --open"
             )
         if 2 * measured["out_of_lexicon"] > measured["samples"]:

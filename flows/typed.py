@@ -22,7 +22,7 @@ from inkstream.tasks.pipeline import Pipeline
 
 
 def with_cut_cells(pipeline: Pipeline, typed: Typed, expected: Listing, start: Model | None) -> Listing:
-    """In place of the `expected` listing, whose samples stand for the cells."""
+    """Replace the `expected` listing, whose samples only stand for the cells, by one with the cells' images."""
     template = typed.template
     script = detect_script(sample.text for sample in expected.samples)
     right_to_left = runs_right_to_left(script)
@@ -45,7 +45,7 @@ def with_cut_cells(pipeline: Pipeline, typed: Typed, expected: Listing, start: M
 
 
 def _places_of(template: Template) -> Template:
-    """Without what guides reading, which the model at hand may not know yet."""
+    """The template without its lexicons, patterns and languages, which the model at hand may not know yet."""
     fields, columns = (
         tuple(replace(cell, lexicon=None, pattern=None, language=None, model=None) for cell in cells)
         for cells in (template.fields, template.columns)

@@ -57,7 +57,7 @@ class SharedSettings(Section):
 
 
 def _sections_of_systems() -> dict[str, Any]:
-    """As pydantic takes fields: a type and a default for each name."""
+    """The settings sections of all systems, each with a type and a default, as pydantic takes fields."""
     fields = {}
     for system in SYSTEMS:
         for name, section in system_named(system).sections.items():

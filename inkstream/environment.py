@@ -137,7 +137,7 @@ class WeightPlaces:
 
 
 def usable_cores() -> int:
-    """Within what a container or a scheduler allows this process."""
+    """The number of cores that a container or a scheduler allows this process."""
     from joblib import cpu_count
 
     return int(cpu_count())
@@ -145,7 +145,7 @@ def usable_cores() -> int:
 
 @contextmanager
 def with_workers(count: int | None) -> Iterator[None]:
-    """For ``--workers``, which counts for all that a command starts, as ``INKSTREAM_WORKERS`` does."""
+    """Apply ``--workers`` to everything that a command starts, as ``INKSTREAM_WORKERS`` does."""
     with _variable("INKSTREAM_WORKERS", str(count)) if count else nullcontext():
         yield
 
@@ -164,19 +164,19 @@ def _variable(name: str, value: str) -> Iterator[None]:
 
 
 def sqlite_uri(database: Path) -> str:
-    """With a % or a ? in the path quoted."""
+    """The address of a SQLite file, with any % or ? in its path quoted."""
     from sqlalchemy import URL
 
     return str(URL.create("sqlite", database=database.as_posix()).render_as_string())
 
 
 def variables_with(settings: Mapping[str, str]) -> dict[str, str]:
-    """For a process that is to be started."""
+    """This process's environment variables with some changed, for a process that is to be started."""
     return {**os.environ, **settings}
 
 
 def tune_libraries() -> None:
-    """For a command, before NumPy and pydantic are imported.
+    """Set the libraries' variables for a command. Call this before NumPy and pydantic are imported.
 
     Work is spread over samples and stages, and threads inside one small product would only compete with that. pydantic
     would look through every installed package for plugins.

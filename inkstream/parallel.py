@@ -24,7 +24,7 @@ _function: Callable[[Any], Any]  # in a worker process
 def map_in_order(
     function: Callable[[Item], Outcome], items: Sequence[Item], workers: int | None, chunk: int = CHUNK
 ) -> Iterator[Outcome]:
-    """With `workers` None, all cores are used if the first items show that the rest is work enough."""
+    """Map a function over items in parallel. With `workers` None, all cores are used if the first items take long."""
     if workers == 1 or len(items) <= 2 * chunk:
         yield from map(function, items)
         return

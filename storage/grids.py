@@ -18,7 +18,7 @@ class Grid(ABC):
 
     @abstractmethod
     def numbers(self) -> Iterable[int]:
-        """Of the rows under the header."""
+        """The numbers of the rows under the header."""
 
     @abstractmethod
     def text(self, number: int, column: str) -> str:
@@ -47,7 +47,7 @@ class Grid(ABC):
         return False
 
     def paint(self, number: int, colours: Mapping[str, str | None]) -> None:  # noqa: B027  (only a workbook has colours)
-        """By column. None takes off a colour of inkstream's own, and leaves any other."""
+        """Colour some cells of a row, by column. None takes off a colour of inkstream's own, and leaves any other."""
 
 
 def names_a_header(cells: Iterable[str], key: str) -> bool:

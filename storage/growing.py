@@ -31,11 +31,11 @@ class GrowingTable:
         next(self.rows(path), None)
 
     def known(self, path: Path) -> list[Known]:
-        """Of each row, the name of what was read and the digest that it had."""
+        """For each row, the name of what was read and the digest that it had."""
         return [(row[self.key], content_digest(row["digest"])) for row in self.rows(path, [self.key, "digest"])]
 
     def rows(self, path: Path, columns: Sequence[str] | None = None) -> Iterator[Row]:
-        """At least some `columns`. A file that is missing has no rows."""
+        """The table's rows, with at least some `columns`. A file that is missing has no rows."""
         if not path.exists():
             return
         if path.suffix == ".parquet":

@@ -112,7 +112,7 @@ def _imports(tree: ast.AST) -> Iterator[str]:
 
 
 def _statements(tree: ast.AST) -> Iterator[ast.AST]:
-    """At any depth. Expressions hold no imports, and are most of a tree."""
+    """All statements of a tree, at any depth. Expressions are skipped, as they hold no imports."""
     for node in ast.iter_child_nodes(tree):
         if isinstance(node, ast.stmt | ast.ExceptHandler | ast.match_case):
             yield node

@@ -41,7 +41,7 @@ class Merger:
 
     @property
     def _checked(self) -> list[str]:
-        """In an order that doesn't depend on that of the template."""
+        """The columns that have a check value, in an order that doesn't depend on the template's."""
         return sorted([*self.fields, self.key, "error"]) if self.fields else []
 
     def records(self) -> list[int]:
@@ -49,7 +49,7 @@ class Merger:
         return [number for number in self.grid.numbers() if self.grid.text(number, "digest").strip()]
 
     def rename(self, number: int, changes: Mapping[str, str]) -> None:
-        """For a scan that has moved. A name that a person has changed stays."""
+        """Give a row the new path of a scan that has moved. A name that a person has changed stays."""
         checks = self._checks(number)
         if self.grid.is_handmade(number, self.key) or (checks and self._is_a_persons(number, self.key, checks)):
             return
@@ -78,7 +78,7 @@ class Merger:
             self._write(last, row, {})
 
     def _replace(self, numbers: Sequence[int], rows: Sequence[Row]) -> list[Row]:
-        """Gives the rows that have no earlier one."""
+        """Overwrite a file's earlier rows with its new ones, and return the new rows that have no earlier one."""
         pairs = self._pairs(numbers, rows)
         for place, number in pairs.items():
             self._write(number, rows[place], self._kept_cells(number))
@@ -92,7 +92,7 @@ class Merger:
         return [row for place, row in enumerate(rows) if place not in pairs]
 
     def _pairs(self, numbers: Sequence[int], rows: Sequence[Row]) -> dict[int, int]:
-        """For the place of a new row, the number of the earlier one. A rescan may have more rows or pages, or fewer."""
+        """Pair each new row's place with the number of an earlier row. A rescan may have more rows, or fewer."""
         if min(len(numbers), len(rows)) == 0 or len(numbers) == len(rows) == 1:
             return dict(zip(range(len(rows)), numbers, strict=False))
         from rapidfuzz.distance import Indel
@@ -111,7 +111,7 @@ class Merger:
         return {int(place): numbers[other] for place, other in zip(new, old, strict=True)}
 
     def _checks(self, number: int) -> dict[str, str]:
-        """Empty for a row of format 1, which has none."""
+        """A row's check values by column. A row of format 1 has none."""
         stated = self.grid.text(number, "digest").strip().partition("-")[2]
         if len(stated) != CHECK_LENGTH * len(self._checked):
             return {}
@@ -165,7 +165,7 @@ class Merger:
         return ", ".join([*doubtful, *remarks])
 
     def _mark_as_left_over(self, number: int, digest: str | None) -> None:
-        """With the new scan's digest, so that the next run doesn't take the scan for changed again."""
+        """Mark a row that the rescan lacks. It gets the new digest, or the next run would see a changed scan again."""
         checks = self._checks(number)
         if "error" not in self._kept_cells(number):
             self.grid.put(number, "error", NOT_IN_RESCAN)

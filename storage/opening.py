@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def locate_model(name: str | Path, environment: Environment) -> Path:
-    """Only a name in MLflow's registry needs MLflow."""
+    """Find a model's folder, downloading it if need be. Only a name in MLflow's registry needs MLflow."""
     if str(name).startswith(HUB) and not Path(name).is_dir():
         return _from_hub(str(name))
     if not str(name).startswith(REGISTRY):

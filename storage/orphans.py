@@ -23,7 +23,7 @@ MESSAGE = "Its process was killed."
 
 
 def _store_of(environment: Environment) -> str:
-    """Empty for the home's own."""
+    """The address of the MLflow store, or "" for the home's own."""
     return without_password(environment.given_tracking_uri or "")
 
 
@@ -47,7 +47,7 @@ def notes_of_runs(environment: Environment) -> list[Path]:
 
 
 def mark_orphans(environment: Environment, store: "MlflowClient") -> None:
-    """As killed, in MLflow and on the Prefect server that is set. A run of another MLflow store is left for its next use."""
+    """Mark the orphans as killed in MLflow and Prefect. A run of another MLflow store is left for that store's next use."""
     for note in notes_of_runs(environment):
         with suppress(Timeout, FileNotFoundError):
             with FileLock(note.with_suffix(".lock"), timeout=0):

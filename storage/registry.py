@@ -58,7 +58,7 @@ def _signature(kind: str) -> Any:
 
 
 def prepare_to_log() -> None:
-    """For its first model, MLflow looks through every installed package. A flow that has to wait has it do so now."""
+    """Have MLflow look through the installed packages now, while a flow waits anyway, and not at its first model."""
     with suppress(ImportError):  # MLflow doesn't promise this name
         from mlflow.utils.requirements_utils import warn_dependency_requirement_mismatches
 
@@ -118,7 +118,7 @@ class Version:
 
     @property
     def pinned(self) -> Pinned:
-        """Empty for a version that was registered by hand."""
+        """The validation samples that a version was held to. A version that was registered by hand has none."""
         stored = load_model(self.model).files.get(PINNED)
         return Pinned.from_bytes(stored) if stored else Pinned((), ())
 
@@ -155,7 +155,7 @@ def _versions(store: Any, name: str) -> list[Any]:
 
 
 def find_version(environment: Environment, name: str, which: str) -> Version | None:
-    """By alias, by number, or "latest"."""
+    """Find a registered version by its alias, by its number, or as "latest"."""
     with mlflow_errors(environment):
         store = client(environment)
         if not (versions := _versions(store, name)):
@@ -176,7 +176,7 @@ def fetch_model(environment: Environment, uri: str) -> Path:
 
 @contextmanager
 def promotion_lock(environment: Environment, name: str) -> Iterator[None]:
-    """So that two runs don't both measure themselves against a champion that one of them is about to replace."""
+    """A lock that keeps two runs from contesting a champion which one of them is about to replace."""
     with FileLock(environment.mlflow_folder / f"promote-{name}.lock"):
         yield
 

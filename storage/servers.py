@@ -38,7 +38,7 @@ class Server:
 
     @property
     def page(self) -> str:
-        """Its address, as it may be shown and stored."""
+        """The server's address without its password, as it may be shown and stored."""
         return without_password(self.url)
 
     @property
@@ -46,7 +46,7 @@ class Server:
         return True
 
     def wait(self) -> str:
-        """Its address, once it answers."""
+        """Wait until the server answers, and return its address."""
         return self.url
 
 

@@ -230,7 +230,7 @@ class WorkbookGrid(Grid):
 
 
 def _cells_of(row: Element, number: int) -> dict[int, Element]:
-    """By their column, from 1. A cell may leave its address unstated."""
+    """A row's cells by their column, from 1. A cell may leave its address unstated."""
     cells = {}
     place = 0
     for cell in children(row, "c"):

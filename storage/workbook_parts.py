@@ -36,7 +36,7 @@ class Parts:
         return self.tree(name)
 
     def related(self, name: str, kind: str) -> dict[str, str]:
-        """By their ids, the names of the parts of some kind that a part refers to. The file itself is named ""."""
+        """The parts of some kind that a part refers to, by their ids. The file itself is named ""."""
         folder, file = posixpath.split(name)
         listing = posixpath.join(folder, "_rels", f"{file}.rels")
         if listing not in self._archive.namelist():
@@ -66,7 +66,7 @@ class Styles:
         self._derived: dict[tuple[int, str, str], int] = {}
 
     def as_text(self, style: int) -> int:
-        """So that 007 keeps its zeros and =1+1 is no formula, also once the cell is edited."""
+        """A style that shows a cell as text, so that 007 keeps its zeros and =1+1 is no formula."""
         return self._with(style, "numFmtId", TEXT_FORMAT, "applyNumberFormat")
 
     def colour_of(self, style: int) -> str | None:

@@ -17,7 +17,7 @@ from inkstream.tasks.stage import stage
 
 @stage
 def blend(out: Path, trained: Entry, script: str, share: float) -> None:
-    """With a `share` of the way from the published weights to the trained ones."""
+    """Save the model that lies a `share` of the way from the published weights to the trained ones."""
     with np.load(trained / TRAINED, allow_pickle=False) as arrays:
         difference = to_difference(published(), arrays, repertoire(script).units, share)
     save_model(Model(Config(), reading_alphabet(script), difference), out / "model")

@@ -71,7 +71,7 @@ def join_models(
         if sample.digest in heard and sample.text in heard[sample.digest]["texts"]:
             usable.append((heard[sample.digest], sample.text))
     if not usable:
-        raise DataError("no member puts the label of any valid sample among its candidates; check the lexicon")
+        raise DataError("no member puts the label of any validation sample among its candidates; check the lexicon")
     seconds = np.median([row["seconds"] for row, _ in usable], axis=0)
     order = np.argsort(seconds)
     truths = np.array([row["texts"].index(text) for row, text in usable])

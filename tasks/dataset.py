@@ -55,7 +55,7 @@ class Dataset:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of the content, wherever it lies."""
+        """A digest of the samples' content, wherever they lie."""
         return digest_of(sorted((sample.digest, sample.text, sample.writer, sample.split) for sample in self.samples))
 
     @cached_property

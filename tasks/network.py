@@ -35,7 +35,7 @@ Lesson = tuple[Sequence[Entry], Split]  # cleaned samples, and their labels
 
 @stage
 def cut_letters(out: Path, trained: Entry, frames: Tables, split: Split, alphabet: Alphabet, step: int) -> None:
-    """Where each letter begins, by forced alignment with a quick Gaussian stream."""
+    """Find where each letter begins, by forced alignment with a quick Gaussian stream."""
     stream = read_stream(trained)
     by_digest = frames_of(frames, split.samples)
     rows = []
@@ -110,7 +110,11 @@ def train_further(
     trained = train_transfer(examples, held, weights, known, config, checkpoint, Curve(out).add)
     save_model(Model(Config(), alphabet, trained or first), out / "model")
     checkpoint.unlink()
-    warnings = [] if trained else ["training made valid worse, so the model keeps the weights that it started from"]
+    warnings = (
+        []
+        if trained
+        else ["training made the validation set's readings worse, so the model keeps the weights that it started from"]
+    )
     return {"skipped": skipped, "warnings": warnings}
 
 

@@ -100,7 +100,7 @@ class Pipeline:
         return entry in self._seconds
 
     def wait(self, meanwhile: Callable[[], None] | None = None) -> None:
-        """Until all that was submitted is done. The first failure is raised. `meanwhile` is called now and then."""
+        """Wait until all that was submitted is done, and raise the first failure. `meanwhile` is called now and then."""
         began = time.monotonic()
         while True:
             self._collect()

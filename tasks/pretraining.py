@@ -53,7 +53,7 @@ def pretrain(
     alphabet: Alphabet,
     config: NetworkConfig,
 ) -> Notes:
-    """From the published weights. `synthetic_share` is of the columns that are shown."""
+    """Train from the published weights. `synthetic_share` is the share of the shown columns that are synthetic."""
     import torch
 
     from inkstream.network.pretrained.layers import PretrainedNetwork

@@ -23,7 +23,7 @@ MAX_EMPTY_COLUMNS = 300  # cleaning blows a ruling up to a great length
 def draw_lessons(
     out: Path, faces: Sequence[Face], config: CleanConfig, alphabet: Alphabet, seed: Sequence[int], wanted: int
 ) -> Notes:
-    """As many as have the `wanted` columns together."""
+    """Draw synthetic lines until they have the `wanted` number of columns together."""
     cv2.setNumThreads(1)
     rng = np.random.default_rng(seed)
     lessons = []

@@ -161,8 +161,8 @@ def test_train_says_where_valid_gains_from_its_own_labels(cli, stores, tmp_path)
     kept = [row for row in rows[1:] if row.split(",")[1] in wanted[row.split(",")[3]]]
     (tmp_path / "manifest.csv").write_text("\n".join([rows[0], *kept]))
     done = cli("train", tmp_path, "--out", tmp_path / "model", *QUICK_FLAGS)
-    assert "of which train lacks 100.0%. Without a lexicon, valid's CER is" in done.out
-    assert "100% of valid's labels are in the lexicon only because valid has them" in done.err
+    assert "of which the training set lacks 100.0%. Without a lexicon, the validation CER is" in done.out
+    assert "100% of the validation labels are in the lexicon only because" in done.err
     assert "1 of the 1 labels of test are not in the lexicon" in done.err
 
 

@@ -159,7 +159,7 @@ def test_words_are_reviewed_through_a_kill_and_a_training(stores, browser, latin
         tab.page.wait_for_selector("#progress:not(:empty)", timeout=90_000)
         tab.look("training")
         tab.page.wait_for_selector("#training:not([data-state=running])", timeout=120_000)
-        assert "Version 1 of reviewed-words is the champion" in tab.page.inner_text("#outcome")
+        assert "version 1 of reviewed-words, is the champion" in tab.page.inner_text("#outcome")
         assert tab.page.inner_text("#model") == "models:/reviewed-words@champion"
         champion = inkstream.load("models:/reviewed-words@champion")
 

@@ -70,7 +70,7 @@ def demo(
 
 
 def _read_a_page(out: Path) -> Sequence[Result]:
-    """And an Arabic word, whose script `base` tells by itself."""
+    """Read a synthetic page, and an Arabic word whose script `base` tells by itself."""
     from PIL import Image
 
     from inkstream.synthetic.corpus import draw_word
@@ -83,7 +83,7 @@ def _read_a_page(out: Path) -> Sequence[Result]:
 
 
 def _train_two_readers(out: Path) -> tuple[dict[str, Any], list[Result]]:
-    """Each script's figures on test, and a reading by each model."""
+    """Train a model for each script. Return their figures on the test set, and a reading by each."""
     from inkstream.synthetic.corpus import ARABIC, LATIN, write_corpus
 
     figures = {}
@@ -115,7 +115,7 @@ def _print_readings(results: Sequence[Result]) -> None:
 
 
 def _command() -> str:
-    """How this installation is called from here."""
+    """The command that starts this installation from the working folder."""
     script = Path(sys.executable).with_name("inkstream")
     if shutil.which("inkstream") == str(script) or not script.exists():
         return "inkstream"

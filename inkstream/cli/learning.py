@@ -75,7 +75,7 @@ def _print_adapting(done: dict[str, Any]) -> None:
     print(f"Trained on {done['rounds'][-1]['model_labelled']:,} model-labelled samples of {done['samples']:,}.")
     if done["valid"]:
         before, after = (f"CER {figures['cer']:.1%}, top-1 {figures['top1']:.1%}" for figures in done["valid"].values())
-        print(f"Valid: {after}; before: {before}.")
+        print(f"On the validation set: {after}. Before adapting: {before}.")
     print(
         f"Saved {done['model']}." if done["kept"] else f"That is worse, so {done['model']} holds the model as it was."
     )

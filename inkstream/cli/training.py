@@ -74,19 +74,21 @@ def _print_training(done: dict[str, Any]) -> None:
     print_figures(done["metrics"])
     valid = done["metrics"].get("valid", {})
     if "not_in_train" in valid:
-        note = f"The lexicon holds valid's own labels, of which train lacks {valid['not_in_train']:.1%}."
+        note = f"The lexicon holds the validation labels, of which the training set lacks {valid['not_in_train']:.1%}."
         if "open_cer" in valid:
-            note += f" Without a lexicon, valid's CER is {valid['open_cer']:.1%}."
+            note += f" Without a lexicon, the validation CER is {valid['open_cer']:.1%}."
         print(note)
 
 
 def _print_layout(layout: dict[str, Any]) -> None:
     if not layout["pages"]:
-        print("The line finder is adapted. Valid has no page of its own, so the gain is unmeasured.")
+        print("The line finder is adapted. The validation set has no page of its own, so the gain is unmeasured.")
         return
     before, after = (f"{layout[stage]['line_recall']:.1%}" for stage in ("before", "after"))
     outcome = "" if layout["kept"] else " Counting false lines too it is no better, so the model keeps the earlier one."
-    print(f"The adapted line finder finds {after} of valid's lines, and the earlier one {before}.{outcome}")
+    print(
+        f"The adapted line finder finds {after} of the validation set's lines, and the earlier one {before}.{outcome}"
+    )
 
 
 def _print_page_figures(split: str, done: dict[str, Any]) -> None:
@@ -177,7 +179,7 @@ def combine(
     models: Annotated[
         list[str], typer.Argument(metavar="MODEL...", help="Trained models of one script and input kind.")
     ],
-    data: Annotated[str, typer.Option("--data", metavar="DATA", help="The rule is fitted on its valid split.")],
+    data: Annotated[str, typer.Option("--data", metavar="DATA", help="The rule is fitted on its validation set.")],
     out: options.Out,
     lexicon: options.Lexicon = None,
     rule: Annotated[str, typer.Option(metavar="NAME", help="Such as product, mean, borda or logistic.")] = "auto",
@@ -195,7 +197,7 @@ def combine(
     else:
         gain = done["gain"]
         low, high = gain["interval"]
-        print_table(["rule", "top-1 on valid"], [[name, f"{share:.1%}"] for name, share in done["rules"].items()])
+        print_table(["rule", "validation top-1"], [[name, f"{share:.1%}"] for name, share in done["rules"].items()])
         print()
         figures = {member["model"]: member for member in done["members"]}
         figures[out] = done["metrics"][gain["split"]]

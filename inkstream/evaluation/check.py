@@ -100,4 +100,4 @@ def _unseen(samples: Sequence[Sample]) -> Iterable[str]:
     others = {sample.text for sample in samples if sample.split != "train"}
     unknown = sorted(text for text in others if not alphabet.encode_known([text]))
     if train and unknown:
-        yield f"{len(unknown)} labels outside train have a letter that train lacks, such as {unknown[0]!r}"
+        yield f"{len(unknown)} labels outside the training set have a letter that it lacks, such as {unknown[0]!r}"

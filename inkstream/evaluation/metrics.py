@@ -46,7 +46,7 @@ def accuracy(predictions: Sequence[Prediction]) -> dict[str, Any]:
 
 
 def _folded(words: Sequence[str]) -> list[str]:
-    """Without case, and without punctuation around them."""
+    """The words of a text in small letters, without the punctuation around them."""
     return [bare for word in words if (bare := word.strip(string.punctuation).casefold())]
 
 

@@ -150,6 +150,6 @@ def fit_calibration(valid: Labelled, spoilt: Labelled, reader: Reader, stored: b
 
 
 def _rankings(readings: Labelled) -> list[tuple[Ranking, str]]:
-    """Those whose confidence comes from the calibration alone."""
+    """The rankings whose confidence comes from the calibration alone."""
     rankings = [(reading.ranking, label) for reading, label in readings if reading.ranking]
     return [(ranking, label) for ranking, label in rankings if ranking.certainty is None and not ranking.filled]

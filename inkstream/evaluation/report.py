@@ -69,7 +69,7 @@ def differences(label: str, text: str) -> list[tuple[str, str, str]]:
 
 
 def _plot(curve: Sequence[Mapping[str, float]]) -> str:
-    """As SVG from a template. Matplotlib would take longer to import than the rest of a cached run's report."""
+    """Draw the plot as SVG from a template, as importing Matplotlib would take longer than the whole report."""
     highest = max((point["error"] for point in curve), default=0)
     top = next((top for top in AXIS_TOPS if top >= highest), highest)
     picture = template("curve.html").render(curve=curve, top=top)

@@ -23,7 +23,7 @@ _WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
 
 
 def unicode_encoding(data: bytes) -> str | None:
-    """By a byte-order mark, or by what the bytes allow. None where they can only be of a code page."""
+    """The Unicode encoding that a byte-order mark or the bytes suggest, or None if they must be of a code page."""
     for mark, encoding in MARKS:
         if data.startswith(mark):
             return encoding

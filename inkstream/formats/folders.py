@@ -36,7 +36,7 @@ def files_in(folder: Path, suffixes: Collection[str] | None = None) -> list[Path
 
 
 def _natural_order(path: Path) -> tuple[str, str]:
-    """So that page 2 comes before page 10."""
+    """A sorting key by which page 2 comes before page 10."""
     padded = re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(path))
     return padded, str(path)
 

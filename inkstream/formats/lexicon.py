@@ -25,7 +25,7 @@ class Lexicon:
 
     @classmethod
     def of(cls, source: "LexiconSource") -> "Lexicon":
-        """From a file, from words, or from a mapping of words to frequencies."""
+        """Make a lexicon from a file, from words, or from a mapping of words to frequencies."""
         if isinstance(source, Lexicon):
             return source
         if isinstance(source, str | Path):
@@ -48,7 +48,7 @@ class Lexicon:
         return cls(tuple(totals), tuple(totals.values()) if counted else None)
 
     def extended(self, words: Iterable[str]) -> "Lexicon":
-        """With further words, which have no counts."""
+        """A lexicon with further words, which have no counts."""
         known = zip(self.words, self.frequencies or [None] * len(self.words), strict=True)
         return self._merged([*known, *((word, None) for word in words)], "the lexicon")
 

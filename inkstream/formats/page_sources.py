@@ -30,7 +30,7 @@ HEAD = 2048  # bytes that tell a file's kind
 
 @dataclass(frozen=True)
 class PageSource:
-    """Its methods raise `SampleError` with the cause alone, as callers add the name."""
+    """Where one page's scan is. Its methods raise `SampleError` with the cause alone, as callers add the name."""
 
     name: str  # of the file, as it is printed
     content: Any = field(repr=False)  # a path, a file's bytes, a Pillow image or an array
@@ -74,7 +74,7 @@ class PageSource:
         return images.load_stored(self.content if self.frame is None else self.picture(in_colour=False))
 
     def picture(self, in_colour: bool = True) -> Image.Image:
-        """Of a page of a PDF or a TIFF."""
+        """Draw a page of a PDF, or take one from a TIFF."""
         with images.decoding():
             if self.in_pdf:
                 return render_page(self.content, self.frame or 0, images.MAX_PIXELS, in_colour)
@@ -96,7 +96,7 @@ class PageSource:
         return digest_of_bytes(f"{content} {self.number} {self.problem}".encode(errors="replace"))
 
     def absolute(self) -> "PageSource":
-        """For a process that works in another folder."""
+        """The same source with an absolute path, for a process that works in another folder."""
         return replace(self, content=self.content.absolute())
 
 
@@ -113,7 +113,7 @@ def _open_tiff(content: Path | bytes) -> Image.Image:
 
 
 def pages_of(given: Any) -> list[PageSource]:
-    """Of a path, a file's bytes, a Pillow image or an array. An ALTO or PAGE file stands for its scan.
+    """List the pages of a path, a file's bytes, a Pillow image or an array. An ALTO or PAGE file stands for its scan.
 
     A file that can't be opened gives one page with a `problem`.
     """

@@ -41,7 +41,7 @@ class Sample:
 
     @property
     def input(self) -> str:
-        """Its name, as it is printed."""
+        """The sample's name, as it is printed."""
         return self.source.name
 
 

@@ -41,7 +41,7 @@ class Shelf:
         return Shelf, ()
 
     def source(self, name: str | Path) -> "Source":
-        """From a path, with ``#N`` after it where the file holds several samples."""
+        """Make a source from a path, with ``#N`` after it where the file holds several samples."""
         file, region = split_name(str(name))
         return Source(str(name), file, region, format_of(file), self)
 
@@ -120,7 +120,7 @@ class Source:
         return document.load(index)
 
     def load_as(self, kind: str) -> Any:
-        """For a model that reads this kind."""
+        """Load the sample for a model that reads this `kind`, or explain why that model can't read it."""
         if kind == self.kind:
             return self.load()
         if kind == "image":
@@ -142,7 +142,7 @@ class Source:
             return digest_of_bytes(f"{os.path.abspath(self.name)}: {reason}".encode(errors="replace"))
 
     def absolute(self) -> "Source":
-        """For a process that works in another folder."""
+        """The same source with an absolute path, for a process that works in another folder."""
         return replace(self, name=str(Path(self.name).absolute()), file=self.file.absolute())
 
     def _index(self, document: Document) -> int:
@@ -168,7 +168,7 @@ def load_given(given: Any, kind: str, shelf: Shelf) -> Any:
 
 
 def kind_of(sources: Iterable[Source]) -> Kind:
-    """That of most of the first files."""
+    """Whether most of the first files hold images or ink."""
     kinds = Counter({source.file: source.kind for source in islice(sources, TELLING_SOURCES)}.values())
     return "ink" if kinds["ink"] > kinds["image"] else "image"
 

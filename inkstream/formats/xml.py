@@ -54,7 +54,7 @@ def read_xml(path: Path) -> Element:
 
 
 def _declared_encoding(path: Path) -> str | None:
-    """None for Unicode's own, which a file's first bytes tell more surely: an editor may have saved it anew."""
+    """The encoding that the XML declares, or None for a Unicode one, which the first bytes tell more surely."""
     data = read_bytes(path, MAX_XML_BYTES)
     declared = _DECLARED_ENCODING.match(data[:200])
     if not declared:
@@ -78,17 +78,17 @@ def write_xml(root: Element, path: Path) -> None:
 
 
 def legal(text: str) -> str:
-    """With U+FFFD for each character that XML can't hold."""
+    """The text with U+FFFD in place of each character that XML can't hold."""
     return _NOT_IN_XML.sub("\ufffd", text)
 
 
 def name_of(element: Element) -> str:
-    """Without its namespace. A comment has none."""
+    """An element's name without its namespace. A comment has no name."""
     return element.tag.rpartition("}")[2] if isinstance(element.tag, str) else ""
 
 
 def text_of(element: Element) -> str:
-    """Also what follows a comment inside it."""
+    """An element's text, including what follows a comment inside it."""
     return "".join(element.xpath("text()"))
 
 
@@ -102,7 +102,7 @@ def descendants(element: Element, name: str) -> list[Element]:
 
 
 def new_element(beside: Element, name: str, attributes: dict[str, str] | None = None) -> Element:
-    """In the namespace of another."""
+    """Make an element in the namespace of another one."""
     return beside.makeelement(beside.tag.removesuffix(name_of(beside)) + name, attributes or {})
 
 

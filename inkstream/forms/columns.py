@@ -21,6 +21,7 @@ REACH = 8  # pixels by which a ruling may bend
 RULED = 0.06  # the darkness of the palest ruling
 COVERED = 0.5  # the share of an edge that its ruling covers
 PULL = 0.02  # the cost of a pixel's distance from the edge; a row without a ruling costs 1
+PLAIN_RULING = 0.8  # the share of a stretch that is dark where a ruling is plainly there
 
 
 class Edges:
@@ -61,7 +62,7 @@ class Edges:
 
 
 def _best_shifts(places: Array, ruled: Array) -> Array:
-    """For ascending places, by dynamic programming. `ruled` is the share of each pixel column that is a ruling."""
+    """Find the best shift for each of some ascending places. `ruled` is the share of each pixel column that is a ruling."""
     shifts = np.arange(-MAX_SHIFT, MAX_SHIFT + 1)
     changes = np.abs(shifts[:, None] - shifts[None])
     costs = SHIFT_COST * np.abs(shifts) - ruled[np.clip(places[:, None] + shifts, 0, len(ruled) - 1)]
@@ -95,4 +96,4 @@ def _trace(upright: Array, side: Array, reach: int) -> tuple[Array, float]:
     path = cheapest_path(PULL * np.abs(columns - x) - ruled)
     points = np.column_stack([columns[path], rows + STEP / 2])
     points = np.vstack([[points[0, 0], top], points[points[:, 1] < bottom], [points[-1, 0], bottom]])
-    return points, float(np.mean(ruled[np.arange(len(rows)), path] > 0.8))
+    return points, float(np.mean(ruled[np.arange(len(rows)), path] > PLAIN_RULING))

@@ -69,7 +69,7 @@ class Extractor:
         return reader
 
     def _untied_reader(self, cell: Field, reader: Reader) -> Reader | None:
-        """None where the model can't follow the field's own guide, which a tie does without."""
+        """The field's reader without its tie, or None if the model can't follow the field's own lexicon or pattern."""
         with contextlib.suppress(ConfigError):
             has_guide = cell.pattern or cell.lexicon or cell.language
             return self._reader_for(cell, reader) if has_guide else reader.in_mode("open")

@@ -178,7 +178,7 @@ def _long_runs(mask: Array, length: int) -> Array:
 
 
 def _shares(labels: Array, count: int, mask: Array) -> Array:
-    """Of each labelled mark, the share that lies in a mask."""
+    """For each labelled mark, the share of it that lies in a mask."""
     marked = labels > 0
     return np.bincount(labels[marked], mask[marked], count) / np.maximum(
         np.bincount(labels[marked], minlength=count), 1

@@ -14,7 +14,7 @@ PAPER_WINDOW = 0.012  # of a sheet's longer side; no stroke or ruling is as wide
 
 
 def darkness(grey: Array, window: int) -> Array:
-    """From 0 for paper to 1 for black, under any light. Paper is what a closing with the `window` leaves."""
+    """Each pixel's darkness under any light, from 0 for paper to 1 for black. Paper is what a closing leaves."""
     paper = cv2.morphologyEx(grey, cv2.MORPH_CLOSE, np.ones((window | 1,) * 2, np.uint8))
     return cv2.subtract(paper, grey).astype(np.float32) / np.maximum(paper, DARKEST_PAPER).astype(np.float32)
 

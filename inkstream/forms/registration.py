@@ -36,6 +36,8 @@ BENT = 3  # pixels by which it may be out of place
 HEADER = 0.15  # of the sheet's height, above its boxes, whose lines are compared too
 SAME_TABLE = 0.8  # the share of its columns' rulings that another printing has
 SAME_HEADER = 0.42  # the correlation between their headers
+LEAST_PRINT = 0.05  # of the reference's ink, below which a scan is blank
+PLAUSIBLE_AREAS = (0.03, 10)  # of the form on a scan, in areas of the reference
 
 
 class Fit(NamedTuple):
@@ -67,7 +69,7 @@ class Registrar:
     def register(self, grey: Array) -> tuple[Array, list[tuple[Array, Array]]]:
         """The matrix from the reference to the scan, and in the reference's pixels each column's left and right edge."""
         ink, from_scan = shrunk_ink(grey, SIDE)
-        if np.count_nonzero(ink > INKED) < 0.05 * np.count_nonzero(self._print > INKED):
+        if np.count_nonzero(ink > INKED) < LEAST_PRINT * np.count_nonzero(self._print > INKED):
             raise BlankError("the page is blank")
         matrix = self._matrix(ink)
         edges = self._edges.traced(warped(ink, matrix, self._size))[0]
@@ -136,7 +138,7 @@ class Registrar:
         if depths.min() * depths.max() <= 0:
             return False
         area = cv2.contourArea(map_points(matrix, corners).astype(np.float32), oriented=True)
-        return bool(0.03 < area / self._ink.size < 10)
+        return bool(PLAUSIBLE_AREAS[0] < area / self._ink.size < PLAUSIBLE_AREAS[1])
 
     def _refined(self, matrix: Array, soft: Array) -> Fit:
         share = 0.0
@@ -156,7 +158,7 @@ class Registrar:
 
     @cached_property
     def _profiles(self) -> tuple[Array, Array]:
-        """Of the boxes and the header. The edges of the paper, and what lies beyond them, differ from scan to scan."""
+        """The ink profiles of the boxes and the header. The paper's edges are left out, as they differ between scans."""
         margin = 0.02 * SIDE
         left, top, right, bottom = np.maximum(
             self._extent + np.array([-margin, -HEADER * SIDE, margin, margin]), 0
@@ -217,7 +219,7 @@ def _describe(ink: Array, kind: str) -> tuple[Array, Array]:
 
 
 def _locate(wanted: Array, seen: Array, place: Array, reach: int) -> Array | None:
-    """By how much the patch around a place is shifted in `seen`, to a fraction of a pixel. None if it is not there."""
+    """How far the patch around a place is shifted in `seen`, to a fraction of a pixel. None if it is not there."""
     x, y = place
     patch = wanted[y - PATCH : y + PATCH + 1, x - PATCH : x + PATCH + 1]
     around = seen[y - PATCH - reach : y + PATCH + reach + 1, x - PATCH - reach : x + PATCH + reach + 1]

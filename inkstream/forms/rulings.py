@@ -30,7 +30,7 @@ def line_profiles(ink: Array) -> tuple[Array, Array]:
 
 
 def _peaks(profile: Array, width: float) -> Array:
-    """Without its slow changes, and of length 1."""
+    """The profile without its slow changes, scaled to length 1."""
     peaks = ndimage.gaussian_filter1d(profile, width) - ndimage.gaussian_filter1d(profile, 5 * width)
     return peaks / (np.linalg.norm(peaks) + 1e-9)
 

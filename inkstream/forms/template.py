@@ -80,7 +80,7 @@ def blaming(path: Path, key: str) -> Iterator[None]:
 
 
 def read_template(path: Path) -> Template:
-    """From TOML, or from the named regions of an ALTO or PAGE file."""
+    """Read a template from TOML, or from the named regions of an ALTO or PAGE file."""
     source = Source.named(path)
     if source.format in PAGE_FORMATS:
         return _from_regions(path, source)
@@ -189,7 +189,7 @@ def _check_names(template: Template) -> None:
 
 
 def _read_tie(template: Template, number: int, stated: Any) -> Tie:
-    """Unless it lists them, a tie binds all the fields that its table has a column for."""
+    """Read a tie. Unless it lists its fields, it binds all those that its table has a column for."""
     key = f"ties.{number}"
     _check_keys(template.path, f"{key}.", stated, TIE_KEYS, ["table"])
     names = [cell.name for cell in template.cells if not cell.tick]

@@ -28,6 +28,10 @@ ROOM = 0.25  # the share of a box that must be free of print for a mark to be se
 UNSURE = 0.45  # the most confidence where the reference itself is marked
 INTERIOR = 0.22  # that is left out on each side, to see whether the reference has ink inside a box
 MARKED_REFERENCE = 1.7  # times the ink that other boxes have inside
+PAPER_AROUND = 0.25  # outside the box, where the paper's shade is measured
+NEAR = 0.15  # outside the box, where a stroke still counts as inside
+SAME_SIZE = 0.1  # by which boxes of one kind may differ
+CORNER = 1.2  # times as far from the middle as its sides, at least, lies a square box's corner
 
 
 class Window(NamedTuple):
@@ -54,12 +58,12 @@ def judge_tick(window: Window, is_reference_marked: bool, is_reference: bool) ->
     is_free = expected < PLAIN_INK
     ink = cv2.GaussianBlur(window.ink, (0, 0), 0.6)
     # Compression leaves bright fringes beside print, against which the paper there looks a little dark.
-    around = cv2.dilate(window.own.view(np.uint8), _disc(round(0.25 * side))) > 0
+    around = cv2.dilate(window.own.view(np.uint8), _disc(round(PAPER_AROUND * side))) > 0
     paper = min(float(np.quantile(ink[around], 0.25)), PLAIN_INK / 2)
     beyond = np.where(is_free, np.maximum(ink - paper - expected, 0), 0)
     least = max(VISIBLE, GRAIN * float(np.median(window.ink)), window.show_through - paper)
     marks = _own_marks(beyond > least, window, side)
-    near = marks & (cv2.dilate(window.own.view(np.uint8), _disc(round(0.15 * side))) > 0)
+    near = marks & (cv2.dilate(window.own.view(np.uint8), _disc(round(NEAR * side))) > 0)
     if _directions_with_ink(around_it := (beyond > least) & _annulus(window.own, side), window.own) >= CLOSED_RING:
         marks |= around_it  # a ring that touches the mark of another box
     strength = min(float(np.quantile(beyond[marks], 0.8)) / PLAIN_INK, 1) if marks.any() else 0.0
@@ -111,7 +115,7 @@ def marked_in_reference(reference: Array, boxes: Sequence[Sequence[float]]) -> l
         alike = [
             other
             for number, other in enumerate(shares)
-            if number != place and abs(sides[number] / sides[place] - 1) < 0.1
+            if number != place and abs(sides[number] / sides[place] - 1) < SAME_SIZE
         ]
         marked.append(share > CRUMB / 2 + MARKED_REFERENCE * float(np.median(alike or [0])))
     return marked
@@ -145,7 +149,7 @@ def _own_marks(marked: Array, window: Window, side: float) -> Array:
 
 
 def _length(marks: Array) -> float:
-    """Of all the strokes together, as half their outline."""
+    """The length of all strokes together, taken as half the length of their outline."""
     contours = cv2.findContours(marks.astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]
     return float(sum(cv2.arcLength(contour, True) for contour in contours) / 2)
 
@@ -157,7 +161,7 @@ def _annulus(box: Array, side: float) -> Array:
 
 
 def _directions_with_ink(marks: Array, box: Array) -> float:
-    """As a share of all those around a box."""
+    """The share of all directions around a box in which there is ink."""
     rows, columns = np.nonzero(marks)
     middle_row, middle_column = np.argwhere(box).mean(axis=0)
     angles = np.arctan2(rows - middle_row, columns - middle_column)
@@ -176,5 +180,5 @@ def _is_square(blank: Array, box: Array) -> bool:
     middle_row, middle_column = np.argwhere(box).mean(axis=0)
     reach = np.hypot(rows - middle_row, columns - middle_column).max(initial=0)
     return bool(
-        reach > 1.2 * max(np.abs(rows - middle_row).max(initial=0), np.abs(columns - middle_column).max(initial=0))
+        reach > CORNER * max(np.abs(rows - middle_row).max(initial=0), np.abs(columns - middle_column).max(initial=0))
     )

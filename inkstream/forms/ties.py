@@ -117,7 +117,7 @@ def _without_zeros(codes: Sequence[str], pattern: str | None) -> list[str]:
 
 
 def _objection(witness: Witness, tied: str, in_column: Ranking) -> Objection | None:
-    """From another value of the field's column, or from what the field's own guide allows."""
+    """The best rival to the tied text: another value of the column, or the field's own reading."""
     objections = []
     if (favourite := in_column.candidates[0].text) != tied:
         lead = float(-np.diff(_scores(witness, [favourite, tied]))[0])

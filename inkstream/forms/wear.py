@@ -26,7 +26,7 @@ class Wear(NamedTuple):
 
 
 def wear_of(mended: Array, to_scan: Array, reference: Array, fields: Sequence[Field]) -> Wear:
-    """Both are measured outside the fields, where nobody has written."""
+    """Measure how much bolder the print is and how much shows through, outside the fields."""
     height, width = reference.shape
     seen = warped(mended, to_scan, (width, height), borderMode=cv2.BORDER_REPLICATE)
     outside = np.ones(reference.shape, bool)

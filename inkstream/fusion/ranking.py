@@ -32,7 +32,7 @@ class Calibration:
 
     @classmethod
     def of(cls, stored: Mapping[str, Sequence[float]], mode: str, text: bool) -> "Calibration":
-        """From what a model has stored, for a reader's mode. Without weights for patterns, those for a lexicon serve."""
+        """Pick a model's stored calibration for a mode. Without weights for patterns, those for a lexicon serve."""
         closed = mode != "open"
         return cls(
             stored.get(mode) or stored.get("lexicon" if closed else "open", UNCALIBRATED),

@@ -37,7 +37,7 @@ def _without_path(network: UnitNetwork, nodes: Sequence[int]) -> UnitNetwork:
 
 
 def with_copies(network: UnitNetwork, nodes: Array) -> UnitNetwork:
-    """With a copy of some nodes and of the arcs that leave them. No arc leads to a copy yet."""
+    """The network with a copy of some nodes and of the arcs that leave them. No arc leads to a copy yet."""
     counts = np.diff(network.first_arc)
     arcs = ranges(network.first_arc[nodes], counts[nodes])
     return UnitNetwork(

@@ -73,7 +73,7 @@ def ngram_network(
 
 
 def letter_loop(units: int, repeats: bool) -> UnitNetwork:
-    """Any string of letters, at no cost."""
+    """A network that allows any string of letters, at no cost."""
     nodes = 1 + (2 * units if repeats else units)
     follows = np.tile(np.arange(1, units + 1, dtype=np.int32), (nodes, 1))
     if repeats:

@@ -335,7 +335,7 @@ def _prune(live: _Live, living: int, cutoff: np.float32) -> int:
 
 @inner
 def _keep_the_best(leaving: _Leaving, count: int) -> None:
-    """It takes the first place."""
+    """Move the best candidate to the first place."""
     for token in range(1, count):
         if leaving.score[token] > leaving.score[0]:
             leaving.node[0] = leaving.node[token]
@@ -362,7 +362,7 @@ def _score_unit(graphs: Graphs, frame_scores: Array, t: int, unit: np.uint32, em
 
 @inner
 def _larger(first: np.float32, second: np.float32) -> np.float32:
-    """One instruction, where `max` also looks for NaN."""
+    """The larger of two numbers in one instruction, as `max` also looks for NaN."""
     return first if first > second else second
 
 

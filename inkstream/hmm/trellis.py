@@ -53,7 +53,7 @@ class Trellis:
         return likelihoods, posteriors, counts
 
     def narrowed(self, posteriors: Array) -> "Trellis":
-        """With each band moved to where its state was found."""
+        """The lattice with each band moved to where its state was found."""
         low = self.low.copy()
         high = self.high.copy()
         _narrow(self.first_link, self.first_frame, low, high, posteriors)

@@ -49,7 +49,7 @@ def find_darkness(grey: Array) -> tuple[Array, Array]:
 
 
 def _without_far_specks(marked: Array) -> Array:
-    """Or dust on a large scan would make the word in it shrink to nothing."""
+    """Remove specks far from the writing, as dust on a large scan would make the word shrink to nothing."""
     cell = math.ceil(max(marked.shape) / 200)
     by_rows = np.add.reduceat(marked, range(0, len(marked), cell), dtype=np.int32)
     ink = np.add.reduceat(by_rows, range(0, marked.shape[1], cell), axis=1)

@@ -120,7 +120,7 @@ def _upright_lines(mask: Array, across: Array, down: Array, pen: float) -> Array
 
 
 def thickened(mask: Array) -> Array:
-    """With a row more above and below."""
+    """The mask with one more row above and below."""
     grown = mask.copy(order="K")
     grown[1:] |= mask[:-1]
     grown[:-1] |= mask[1:]

@@ -20,7 +20,7 @@ class Marks(NamedTuple):
 
 
 def find_marks(mask: Array, diagonal: bool = True) -> Marks:
-    """With `diagonal`, pixels that touch at a corner are connected."""
+    """Label the connected marks. With `diagonal`, pixels that touch at a corner are connected."""
     height, width = mask.shape
     pixels = np.count_nonzero(mask)
     labels = np.zeros((height + 2, width + 2), np.int32)

@@ -132,14 +132,14 @@ class _Piece:
         return bool(upturned or stem or self._is_in_bowl(column) or not self._stands_out(column, self.right - 1))
 
     def _is_in_bowl(self, column: int) -> bool:
-        """At the piece's lowest point, under the baseline, with its end well above."""
+        """Whether a cut is at the piece's lowest point, under the baseline, with the piece's end well above."""
         depth = self.bottom[column]
         is_lowest = depth >= self.bottom[self.left : self.right].max() - self.pen
         is_under = depth > self.baseline + self.pen / 2
         return bool(is_lowest and is_under and self.bottom[self.right - 1] < depth - 1.5 * self.pen)
 
     def _overhangs(self, start: int, stop: int) -> bool:
-        """As a dal or a hah does."""
+        """Whether a stroke hangs over the cut, as that of a dal or a hah does."""
         hollow = (self.bottom - self.top + 1 - self.ink.sum(axis=0))[start:stop] > self.pen
         return bool(hollow.sum() > OVERHANG * self.size)
 

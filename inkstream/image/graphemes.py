@@ -59,7 +59,7 @@ def _valleys(upper: Array, depth: float) -> list[int]:
 
 
 def fit_count(graphemes: list[Grapheme], fewest: int, most: int) -> list[Grapheme]:
-    """For a word that fits nothing as it is: halve the widest graphemes, or drop the narrowest."""
+    """Change the number of graphemes of a word that fits nothing: halve the widest, or drop the narrowest."""
     graphemes = list(graphemes)
     while not fewest <= len(graphemes) <= max(most, fewest):
         widths = [grapheme.stop - grapheme.start for grapheme in graphemes]

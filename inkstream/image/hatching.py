@@ -20,7 +20,7 @@ APART = 6  # pixels between two shifts, so that no stroke lies under both
 
 
 def without_pattern(grey: Array) -> Array:
-    """The same array comes back if no pattern covers its marked part."""
+    """Remove hatching or another fine pattern. The same array comes back if there is none."""
     if min(grey.shape) < MIN_CELLS * CELL or grey.size > MAX_PIXELS or not (box := _patterned_box(grey)):
         return grey
     top, bottom, left, right = box

@@ -20,7 +20,7 @@ MAX_STREAKS = 8  # in one direction; more are the rulings of the paper
 
 
 def mended(grey: Array, least_window: int = 0) -> Array:
-    """With even light, and without streaks."""
+    """The scan with even light and without streaks."""
     return without_streaks(evenly_lit(grey, least_window))
 
 
@@ -41,7 +41,7 @@ def evenly_lit(grey: Array, least_window: int = 0) -> Array:
 
 
 def evenly_lit_line(crop: Array, inside: Array) -> Array:
-    """For a line that is about to be cut out. Under a shadow, one grey around its outline would look like ink."""
+    """Even out the light on a line before it is cut out. Under a shadow, the grey around its outline would look like ink."""
     height, width = crop.shape
     firsts = range(0, width - height + 1, height)
     pieces = [crop[:, first : first + height][inside[:, first : first + height]] for first in firsts]

@@ -156,6 +156,6 @@ def _body_height(y: Array) -> float:
 
 
 def _blur(values: Array, kernel: Array) -> Array:
-    """With zeros beyond both ends."""
+    """Blur some values, taking zeros beyond both ends."""
     radius = len(kernel) // 2
     return np.convolve(values, kernel)[radius : radius + len(values)]

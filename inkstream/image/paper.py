@@ -38,7 +38,7 @@ def undithered(grey: Array) -> Array:
 
 
 def without_surround(grey: Array) -> Array:
-    """With paper in place of what is dark and lies between it and the image's sides."""
+    """Replace by paper whatever is dark and lies between the paper and the image's sides."""
     sides = (grey[0], grey[-1], grey[:, 0], grey[:, -1])
     middle = (int(grey.min()) + int(grey.max())) // 2
     if min(grey.shape) < 8 or not any(np.count_nonzero(side <= middle) >= PART_SIDE * len(side) for side in sides):

@@ -28,6 +28,13 @@ MIN_COVERED = 0.9  # the share of its way across the image on which a parallel t
 MIN_OVERSHOOT = 0.15  # of the writing's height, by which a lone ruling passes it at each end
 SAME_PLACE = 2.5  # pixels within which a divider lies on one of the even steps
 RESIDUE = 0.04  # the share of the print's ink that its removal may leave behind
+MOSTLY = 0.7  # the share of teeth or dots that must be in step, or of one size
+NEARLY_ALL = 0.85  # the share of teeth that must be there, or of dots that must be evenly spaced
+UNBROKEN = 0.6  # the share of a dotted line's steps that skip no dot
+SKIPPED = 1.8  # steps, from which a gap between dots has lost one
+JITTER = 0.05  # of its usual size, by which a tooth or a step may differ, besides one pixel
+TOOTH_LEVEL = 0.3  # of a ruling's darkness, that its teeth have at least
+PLAIN_TEETH = 0.4  # the share of the teeth that no writing touches
 
 
 def remove_print(darkness: Array) -> Array:
@@ -166,7 +173,7 @@ def _even_steps(places: Array, width: int) -> Array | None:
     origin = np.angle(phases[best]) / (2 * np.pi) * step
     numbers = np.rint((places - origin) / step)
     regular = np.abs(origin + numbers * step - places) <= min(2, step / 8)
-    if regular.mean() < 0.7 or len(set(numbers[regular])) <= MIN_TEETH:
+    if regular.mean() < MOSTLY or len(set(numbers[regular])) <= MIN_TEETH:
         return None
     step, origin = np.polyfit(numbers[regular], places[regular], 1)
     return np.arange(origin % step, width + 1, step)
@@ -186,7 +193,7 @@ def _teeth(ink: Array, faint: float, line: StraightRun) -> list[StraightRun]:
     """The short upright lines of equal height that stand on a line at even steps, or hang from it."""
     reach = len(ink)
     levels = strip_along(ink, line.offset, line.slope, reach)
-    strip = levels > max(faint, 0.3 * line.level)
+    strip = levels > max(faint, TOOTH_LEVEL * line.level)
     first = int(line.half_width + 1.5)
     teeth = []
     for direction in (-1, 1):
@@ -198,7 +205,7 @@ def _teeth(ink: Array, faint: float, line: StraightRun) -> list[StraightRun]:
         heights = np.array([runs[foot].max() for foot in feet])
         usual = int(max(heights, key=lambda height: np.count_nonzero(np.abs(heights - height) <= 1)))
         places = np.array([(foot.start + foot.stop - 1) / 2 for foot in feet])
-        plain = places[np.abs(heights - usual) <= 1 + 0.05 * usual]
+        plain = places[np.abs(heights - usual) <= 1 + JITTER * usual]
         if len(plain) < max(MIN_TEETH, len(feet) / 4) or np.ptp(plain) < line.length / 2:
             continue
         steps = _even_steps(plain, ink.shape[1])
@@ -207,7 +214,7 @@ def _teeth(ink: Array, faint: float, line: StraightRun) -> list[StraightRun]:
         if steps is None:
             continue
         expected = steps[(steps > line.start) & (steps < line.stop - 1)].astype(int)
-        if np.mean(runs[expected] >= usual - 1) < 0.85 or len(plain) < 0.4 * len(expected):
+        if np.mean(runs[expected] >= usual - 1) < NEARLY_ALL or len(plain) < PLAIN_TEETH * len(expected):
             continue
         half_width = np.median([foot.stop - foot.start for foot in feet]) / 2
         darkest = float(np.quantile(levels[reach + direction * (first + 1), plain.astype(int)], 0.9))
@@ -242,11 +249,11 @@ def _without_dotted_lines(ink: Array, faint: float) -> Array:
         small[members] = False
         steps = np.diff(np.sort(x[members]))
         step = max(np.median(steps), 1)
-        even = (np.abs(steps - step) <= 1 + 0.05 * step) | (steps > 1.8 * step)  # writing hides some of the dots
+        even = (np.abs(steps - step) <= 1 + JITTER * step) | (steps > SKIPPED * step)  # writing hides some dots
         same = np.abs(widths[members] - np.median(widths[members])) <= 1
-        evenly_spaced = even.mean() >= 0.85
-        mostly_unbroken = np.mean(steps < 1.8 * step) >= 0.6
-        of_one_size = same.mean() >= 0.7
+        evenly_spaced = even.mean() >= NEARLY_ALL
+        mostly_unbroken = np.mean(steps < SKIPPED * step) >= UNBROKEN
+        of_one_size = same.mean() >= MOSTLY
         long_enough = np.ptp(x[members]) >= ink.shape[1] / 2
         if not (evenly_spaced and mostly_unbroken and of_one_size and long_enough):
             continue
@@ -275,7 +282,7 @@ def _most_in_line(x: Array, y: Array, width: int) -> Array:
 
 
 def _drop_crumbs(ink: Array, faint: float, lines: list[StraightRun]) -> None:
-    """In place, what is left where lines met: marks too small to be dots."""
+    """Erase, in place, what is left where lines met: marks too small to be dots."""
     labels = find_marks(ink > faint).labels
     areas = np.bincount(labels.ravel())
     smallest = min((line.half_width for line in lines), default=0) ** 2

@@ -168,7 +168,7 @@ def longest_run(present: Array, gap: int) -> tuple[int, int]:
 
 
 def erase_line(ink: Array, line: StraightRun) -> None:
-    """In place. Strokes that cross the line, and ink that is darker than it, stay."""
+    """Erase a straight line in place. Strokes that cross it, and ink that is darker than it, stay."""
     height, width = ink.shape
     columns = np.arange(max(line.start - 1, 0), min(line.stop + 1, width))
     reach = int(np.ceil(line.half_width + 0.5))

@@ -20,7 +20,7 @@ def band_of_ink(y: Array) -> tuple[float, float]:
 
 
 def band_of_turns(strokes: Sequence[Array], rough: float) -> tuple[float, float]:
-    """From two measures that hardly see a loop's height: where the pen moves sideways, and its smaller swings."""
+    """Find the band of the small letters from where the pen moves sideways, and from its smaller swings."""
     y = np.concatenate(strokes)[:, 1]
     advance = np.concatenate([np.abs(np.diff(stroke[:, 0], prepend=stroke[0, 0])) for stroke in strokes])
     if not advance.any():

@@ -37,7 +37,7 @@ class Primitive:
 
     @property
     def symbol(self) -> int:
-        """One of the paper's six."""
+        """The primitive as one of the paper's six symbols."""
         anticlockwise = 2 * min(self.kind, HUMP)
         return anticlockwise + 1 if self.turn < 0 else anticlockwise
 

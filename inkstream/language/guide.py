@@ -48,7 +48,7 @@ class State(NamedTuple):
 
 
 def build_guide(texts: Sequence[str], language: str, alphabet: Alphabet, order: int, word_share: float) -> Guide:
-    """From real `texts`, a `language`'s word list, both or neither."""
+    """Build the guide for open reading from real `texts`, a `language`'s word list, both or neither."""
     counts = Counter(WORD.findall(" ".join(texts).casefold()))
     recurring = 1 - len(counts) / max(counts.total(), 1)  # the chance that the next word is among them
     frequencies = {word: count / counts.total() for word, count in counts.items()}

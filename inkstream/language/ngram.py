@@ -28,7 +28,7 @@ class Ngram(NamedTuple):
 
 
 def build_ngram(text: Array, symbols: int, edge: int, order: int) -> Ngram:
-    """From texts that are laid end to end, with the symbol `edge` before and after each. No gram reaches across it."""
+    """Build an n-gram from texts, with the symbol `edge` before and after each. No gram reaches across an edge."""
     parents = [np.zeros(1, np.int64)]
     lasts = [np.zeros(1, np.int64)]
     shorters = [np.zeros(1, np.int64)]
@@ -87,7 +87,7 @@ def _discounts(counts: Array) -> Array:
 
 @inner
 def child_of(symbol: Array, first_child: Array, node: int, wanted: int) -> int:
-    """In a tree whose children are sorted by their symbol; -1 if there is none."""
+    """Find a node's child in a tree whose children are sorted by their symbol. Return -1 if there is none."""
     low = first_child[node]
     high = first_child[node + 1]
     while low < high:

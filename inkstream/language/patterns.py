@@ -79,7 +79,7 @@ def matcher(pattern: str) -> Callable[[str], bool]:
 
 
 def pattern_of_letters(texts: Iterable[str]) -> str:
-    """One that any string of the characters of some texts matches."""
+    """A pattern that matches any string of the characters in some texts."""
     return f"[{re.escape(''.join(sorted(set(''.join(texts)))))}]+"
 
 

@@ -105,7 +105,7 @@ def _unmerged(band: Band, bands: list[Band]) -> list[Band]:
 
 
 def smoothed(band: Band, span: float) -> Band:
-    """With a point in every column, and without bends that are shorter than `span` pixels."""
+    """The band with a point in every column, and without bends that are shorter than `span` pixels."""
     x = np.arange(band.left, band.right + 1)
     y = band.at(x)
     if len(x) < 2 * span:  # too short to have a direction of its own

@@ -113,7 +113,7 @@ def _detected_in_lanes(grey: Array, lanes: Sequence[Lane], thickness: float) -> 
 
 
 def standard_scale(grey: Array, overview: Overview) -> float:
-    """That at which a trained finder sees a page."""
+    """The scale at which a trained finder sees a page."""
     return min(
         overview.scale * TRAINED_THICKNESS / (overview.thickness or TRAINED_THICKNESS),
         largest_scale(grey, overview.angle),
@@ -172,7 +172,7 @@ def _outlined(chances: Array, grey: Array, thickness: float) -> list[Region]:
 
 
 def _thickness_around(band: Band, bands: list[Band], usual: float) -> float:
-    """That of the writing which a band is part of, where that is clearly larger than the page's usual one."""
+    """The thickness of the writing around a band, where that is clearly larger than the page's usual one."""
     middle = band.y.mean()
     alike = [
         other

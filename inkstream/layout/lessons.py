@@ -49,7 +49,7 @@ def make_lesson(grey: Array, lines: Sequence[Region], zoom: float = 1.0) -> Find
 
 
 def _stated_angle(lines: Sequence[Region]) -> float | None:
-    """Only where the file says that most lines are turned."""
+    """The angle of the page's writing, if most of its lines are turned."""
     chords = [line.baseline[-1] - line.baseline[0] for line in lines if line.turned and line.baseline is not None]
     if 2 * len(chords) <= len(lines):
         return None
@@ -85,7 +85,7 @@ def _draw(lines: Sequence[Region], shape: Sequence[int]) -> tuple[Array, Array]:
 
 
 def _baseline_of(line: Region) -> Array:
-    """From left to right."""
+    """A line's baseline, from left to right."""
     if line.baseline is not None:
         return line.baseline[np.argsort(line.baseline[:, 0], kind="stable")]
     left, top, right, bottom = line.box

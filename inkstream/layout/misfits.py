@@ -41,7 +41,7 @@ Read = Callable[[Scan], Result | None]
 
 
 def turned_where_needed(readings: Sequence[Trial], grey: Array, read: Read) -> list[Trial]:
-    """Of each run of doubtful lines, the longest is tried the other way up, and the rest only if that one gains.
+    """Try the longest of each run of doubtful lines the other way up, and the rest too if that one gains.
 
     A run that has been turned is read from its other end.
     """
@@ -81,7 +81,7 @@ def without_show_through(readings: Sequence[Trial], grey: Array, read: Read) -> 
 
 
 def shows_through(scan: Scan, confidence: float, read: Read) -> bool:
-    """For pale writing that was read with some confidence."""
+    """Whether pale writing, which was read with some confidence, shows through from the other side."""
     if confidence >= PLAIN:
         return False
     baseline = None if scan.baseline is None else (scan.baseline * [-1, 1] + [scan.grey.shape[1] - 1, 0])[::-1]

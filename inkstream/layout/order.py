@@ -11,6 +11,7 @@ NOTE_LINES = 0.5  # and the same for its number of lines
 MARKER_WIDTH = 2.0  # below which a line may be the number of an item
 MARKER_ROW = 0.6  # by which its middle may differ from that of its item
 MIN_ROWS = 2  # in which two columns must stand side by side
+MOSTLY_IN_ROWS = 0.75  # the share of a list's markers that stand in the row of an item
 
 Block = list[int]
 
@@ -88,7 +89,7 @@ def _are_markers(column: Array, neighbour: Array) -> bool:
     """Whether a column holds the numbers of a list: they are short, and nearly all stand in the row of an item."""
     is_short = np.median(column[:, 2] - column[:, 0]) < MARKER_WIDTH
     in_a_row = np.abs(_middles(column)[:, None] - _middles(neighbour)).min(axis=1) < MARKER_ROW
-    return bool(is_short and len(column) >= MIN_ROWS and in_a_row.mean() >= 0.75)
+    return bool(is_short and len(column) >= MIN_ROWS and in_a_row.mean() >= MOSTLY_IN_ROWS)
 
 
 def _holds_notes(column: Array, neighbour: Array) -> bool:

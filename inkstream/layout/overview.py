@@ -24,6 +24,7 @@ MAX_PIXELS = 4_000_000  # of a redrawn page, which bounds the time
 LOOKS = 3
 ELONGATED = 3.0  # times as long as thick, from which a mark tells a direction
 BORDER = 8  # pixels of paper around the page, as writing at the very edge is missed
+SAME_SCALE = 0.1  # the log of the ratio within which a second look would show nothing new
 
 cv2.setNumThreads(1)  # pages are worked on in parallel, not their pixels
 
@@ -85,13 +86,13 @@ def find_overview(grey: Array, angle: float | None = None, scale: float | None =
             scale *= THICKNESS / overview.thickness
         if abs(skew) > LEVEL:
             angle += skew
-        elif abs(np.log(min(scale, largest_scale(grey, angle)) / overview.scale)) < 0.1:
+        elif abs(np.log(min(scale, largest_scale(grey, angle)) / overview.scale)) < SAME_SCALE:
             break
     return overview
 
 
 def _scale_for_large_writing(grey: Array, for_a_page: float) -> float | None:
-    """None for a page. Shown one large word at a page's size, the detector takes the paper's grain for hundreds of lines."""
+    """The scale for an image of one large word, or None for a page. At a page's scale, grain would look like lines."""
     step = max(int(1 / for_a_page), 1)
     small = np.ascontiguousarray(grey[::step, ::step])
     ink = cv2.threshold(cv2.blur(small, (3, 3)), 0, 1, cv2.THRESH_BINARY_INV | cv2.THRESH_OTSU)[1]

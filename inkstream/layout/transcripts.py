@@ -20,6 +20,7 @@ NEAR = 12  # letters from the rough ends of a part, within which its real ones a
 SURE_END = 4  # letters that must be right at an end which nothing else confirms
 WIDTH_ERROR = 1.3  # times as wide or narrow as its letters say, that a line may be
 FITTING_SHARE = 0.9  # of the lines that must be so
+OVERHANG = 0.8  # errors for each letter dropped, that dropping an end must save
 
 
 class Span(NamedTuple):
@@ -34,7 +35,7 @@ class Span(NamedTuple):
 
 
 def match_readings(readings: Sequence[str], lines: Sequence[str]) -> dict[int, Span]:
-    """By the place of each reading that surely has one. The text may keep the page's lines, or run on in paragraphs."""
+    """Find each reading's stretch of the text, where that is sure. The text may keep the page's lines, or run on."""
     readings = list(map(_folded, readings))
     lines = list(map(_folded, lines))
     spans = _whole_lines(readings, lines)
@@ -45,7 +46,7 @@ def match_readings(readings: Sequence[str], lines: Sequence[str]) -> dict[int, S
 
 
 def _folded(text: str) -> str:
-    """Without capitals, and as long as it was."""
+    """The text in small letters, with its length unchanged."""
     return "".join(character.lower()[0] for character in text)
 
 
@@ -78,7 +79,7 @@ def _overhangs(text: str, other: str) -> bool:
     for count in range(1, min(len(words), 4)):
         for rest in map(" ".join, (words[count:], words[:-count])):
             dropped = len(text) - len(rest)
-            if distance - Levenshtein.distance(rest, other) >= max(SPARE_LETTERS, 0.8 * dropped):
+            if distance - Levenshtein.distance(rest, other) >= max(SPARE_LETTERS, OVERHANG * dropped):
                 return True
     return False
 
@@ -128,7 +129,7 @@ def _best_part(reading: str, paragraphs: dict[int, str]) -> Span | None:
 
 
 def match_widths(widths: Sequence[float], lines: Sequence[str]) -> dict[int, Span]:
-    """For a script that no model reads yet: line for line, if there are as many and nearly all have the right width."""
+    """Match lines with a text by their widths, for a script that no model reads yet. There must be as many of each."""
     if len(widths) != len(lines):
         return {}
     a_letter = np.array(widths) / [len(line) + 1 for line in lines]

@@ -29,7 +29,7 @@ class _CheckedFiles(IndexDataCacheFile):
         self._stamp = stamp.encode()
 
     def _checksum(self, content: bytes) -> bytes:
-        """With the stamp in it, a file that an older source has left counts as damaged."""
+        """A file's checksum. It includes the stamp, so a file that an older source has left counts as damaged."""
         return hashlib.sha256(self._stamp + content).digest()
 
     def _is_intact(self, path: Path) -> bool:

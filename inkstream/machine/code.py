@@ -75,7 +75,7 @@ def stamp_of(function: Callable[..., Any]) -> str:
 
 
 def _globals_of(function: FunctionType) -> Iterator[tuple[str, Any]]:
-    """Also those that it takes from a module by a dot."""
+    """The global values that a function uses, including those that it takes from a module by a dot."""
     names = set(_names_in(function.__code__))
     for name in names & function.__globals__.keys():
         value = function.__globals__[name]

@@ -66,7 +66,7 @@ class StandIn(ABC):
 
 
 class Loop(StandIn):
-    """It runs as machine code from Python too."""
+    """A function that is compiled on first use, and then runs as machine code whoever calls it."""
 
     def __init__(self, function: Callable[..., Any], **options: Any):
         super().__init__(function)

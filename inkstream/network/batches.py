@@ -115,7 +115,7 @@ def _reink(images: Tensor, strength: float) -> Tensor:
 
 
 def _bend(paths: Tensor, classes: Tensor, strength: float) -> tuple[Tensor, Tensor]:
-    """For pen words: shear, turn and scale the steps, let the heights drift, and vary the pace along the path."""
+    """Distort a pen word: shear, turn and scale the steps, let the heights drift, and vary the pace."""
     count, _, _, width = paths.shape
     widen = float(torch.exp(torch.randn(()).clamp(-2, 2) * 0.15 * strength))
     columns = _rounded_up(width * widen)

@@ -19,7 +19,7 @@ class Perceptron:
 
     @classmethod
     def of(cls, trained: Any, mean: Array, deviation: Array, classes: int) -> Self:
-        """From an ``MLPClassifier`` that was fitted to standardized inputs, with numbers below `classes` as labels."""
+        """Take the weights of an ``MLPClassifier`` that was fitted to standardized inputs and labels below `classes`."""
         weights = [np.array(w, float) for w in trained.coefs_]
         biases = [np.array(b, float) for b in trained.intercepts_]
         weights[0] = weights[0] / deviation[:, None]

@@ -76,7 +76,7 @@ class Attempt:
             self._error = f"{self._source}: {error}"
 
     def result(self, calibration: Calibration, top: int) -> Result:
-        """The last step must have given a `Ranking`."""
+        """The sample's result or its error. The last step must have given a `Ranking`."""
         if self._error is not None:
             return Result(self._source.name, None, None, error=self._error)
         ranking: Ranking = self._outcome

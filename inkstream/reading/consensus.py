@@ -15,7 +15,7 @@ IMPOSSIBLE = -1e3  # nats, for a text that a view has too few frames for
 
 
 def consensus(reader: NetworkReader, sample: Any) -> str:
-    """Of the best texts at several sizes, the one that fits all sizes best. Empty if there is none."""
+    """Read a sample at several sizes, and return the text that fits all sizes best. It is empty if there is none."""
     config = reader.config.language
     views = [reader.frame_scores(reader.cleaned(sample, view).levels) for view in VIEWS]
     proposals = [reader.open_texts(scores, config.weight, config.bonus, PROPOSED) for scores in views]

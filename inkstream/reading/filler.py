@@ -47,7 +47,7 @@ class Filler:
     cost: float  # of each unknown letter
 
     def spelling(self, text: str, evidence: Evidence) -> list[int] | None:
-        """With the best letter in place of each unknown one. None for a text that can't be filled, or doesn't fit."""
+        """Spell a text with the best letter in place of each unknown one. Return None if it can't be filled or doesn't fit."""
         units = with_fillers(text, self.alphabet)
         return None if units is None else self._fill(units, evidence)
 

@@ -186,7 +186,7 @@ class LetterReader(Reader):
         return Ranking(candidates, free)
 
     def _gain_from_asynchrony(self, evidence: Evidence, candidates: Sequence[Candidate]) -> float:
-        """That of the best candidate which needs no filler."""
+        """What asynchrony adds to the score of the best candidate that needs no filler."""
         for candidate in candidates:
             spellings = list(self.alphabet.encode_known([candidate.text]))
             if not spellings:

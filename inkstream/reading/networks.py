@@ -99,7 +99,7 @@ class NetworkReader(LetterReader):
         return between_blanks(scores)
 
     def _signs_outside_pattern(self) -> Array:
-        """As classes of the network."""
+        """The network's classes for stray signs that the pattern has no place for."""
         if "signs" not in self._prepared:
             network = self._pattern_network()
             used = set(network.network.unit[1:] % len(self.alphabet))

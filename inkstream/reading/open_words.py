@@ -25,7 +25,7 @@ def seen_words(
     cleaned: Any,
     source: Any,
 ) -> tuple[SeenWord, ...]:
-    """In logical order.
+    """The words of a reading with their boxes, in logical order.
 
     `frames` holds the frame at which each unit is first seen, and `columns` the column of the `cleaned` sample at which
     it begins, followed by the end. `surprises` holds what the language model charges for each unit and for the end.

@@ -54,7 +54,7 @@ class _Builder:
         self.entries: list[list[int]] = [[] for _ in automaton.moves]  # the nodes that may follow each state
 
     def add_nodes(self, **columns: Sequence[int]) -> int:
-        """Gives the number of the first."""
+        """Add some nodes, and return the number of the first."""
         first = len(self.columns["unit"])
         for name, values in columns.items():
             self.columns[name] += values

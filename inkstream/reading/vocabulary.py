@@ -33,7 +33,7 @@ def mark_repeats(spelling: Sequence[int], units: int) -> list[int]:
 
 
 def compile_words(words: Sequence[str], alphabet: Alphabet, repeats: bool) -> Vocabulary | None:
-    """None if no word can be spelt."""
+    """Compile a lexicon for search. Return None if no word can be spelt."""
     spellings = []
     places = []
     costs = []

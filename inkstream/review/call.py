@@ -24,7 +24,7 @@ class Call:
 
     @property
     def name(self) -> str:
-        """Under which the trained model is registered."""
+        """The name under which the trained model is registered."""
         return self.register or re.sub(r"[^\w.-]+", "-", self.out.resolve().name).strip(".-") or "reviewed"
 
     def check(self) -> None:

@@ -39,7 +39,7 @@ class ItemImages:
         return self._page(item.source, item.page)
 
     def check(self, item: Item) -> None:
-        """That its input is still there."""
+        """Raise `SampleError` unless the item's input is still there."""
         if item.page:
             self.page(item)
         else:

@@ -36,7 +36,7 @@ class Item:
 
     @property
     def line(self) -> TextLine:
-        """Its place on its page."""
+        """The item's place on its page."""
         return TextLine(self.id, as_points(np.array(self.outline)), as_points(np.array(self.baseline)))
 
     @property
@@ -61,7 +61,7 @@ def usefulness(result: Result, by_letters: bool) -> float:
 
 
 def described(result: Result, origin: tuple[int, int] = (0, 0)) -> dict[str, Any]:
-    """For the page. Words' boxes count from `origin`."""
+    """A reading as the browser gets it. The words' boxes count from `origin`."""
     left, top = origin
     words = [
         {

@@ -28,7 +28,7 @@ class Labels:
 
     @property
     def rows(self) -> Mapping[str, Row]:
-        """By their `id`."""
+        """The manifest's rows by their `id`."""
         if self._stamp() != self._seen:
             self._load()
         return self._rows

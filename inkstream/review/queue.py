@@ -25,7 +25,7 @@ FIELDS = "described, status, version"
 
 
 class Queue:
-    """Only `active` items, which are those of this run's inputs, are handed out. Any thread may call."""
+    """The items of a review, in SQLite. Only those of this run's inputs are handed out. Any thread may call it."""
 
     def __init__(self, path: Path):
         self._lock = threading.RLock()
@@ -67,7 +67,7 @@ class Queue:
             )
 
     def activate(self, units: Sequence[str]) -> set[str]:
-        """Gives those of the units that were read before."""
+        """Mark some units as inputs of this run, and return those of them that were read before."""
         with self._lock, self._database:
             listed = "(select value from json_each(?))"
             self._database.execute(f"update items set active = 1 where unit in {listed}", [json.dumps(units)])

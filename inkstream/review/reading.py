@@ -64,7 +64,7 @@ class Background:
             self._read_again()
 
     def _read_inputs(self) -> None:
-        """In the order of their keys, which is a random one, so that what is read first is a fair draw."""
+        """Read the inputs in the order of their keys. That order is random, so what is read first is a fair sample."""
         units, notes = list_units(self._call, self.readers.reader.model.input)
         for note in notes:
             self.report(note)
@@ -108,7 +108,7 @@ class Background:
                 self._queue.add([(self.read(item), None)])
 
     def read(self, item: Item) -> Item:
-        """With the present model's reading, if its input can still be opened."""
+        """The item with the present model's reading, if its input can still be opened."""
         try:
             sample = self._images.sample(item)
         except SampleError as error:

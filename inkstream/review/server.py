@@ -190,7 +190,7 @@ def _error(status: int, message: str) -> Response:
 
 @contextlib.contextmanager
 def listen(port: int) -> Iterator[socket.socket]:
-    """On any free port if this one is busy."""
+    """Listen on a port of loopback, or on any free one if that is busy."""
     try:
         listener = socket.create_server((LOOPBACK, port))
     except OSError:
@@ -201,7 +201,7 @@ def listen(port: int) -> Iterator[socket.socket]:
 
 
 def serve(session: Session, listener: socket.socket) -> None:
-    """Until Ctrl-C."""
+    """Answer requests until Ctrl-C."""
     app: Any = make_app(session, listener.getsockname()[1])
     server = uvicorn.Server(
         uvicorn.Config(app, log_level="error", lifespan="off", server_header=False, proxy_headers=False)

@@ -69,7 +69,7 @@ class TrainingProcess:
             return {"state": self._state, "progress": list(self._lines), "outcome": self._outcome}
 
     def start(self) -> None:
-        """Unless it is running."""
+        """Start a training run, unless one is already running."""
         with self._lock:
             if self._state == "running":
                 return

@@ -43,7 +43,7 @@ class Alphabet:
         return cls(script, tuple(sorted({unit for units in spelt for unit in units})))
 
     def extended(self, texts: Iterable[str]) -> "Alphabet":
-        """With the new units of some texts at its end."""
+        """The alphabet with the new units of some texts added at its end."""
         new = [unit for unit in Alphabet.from_texts(texts, self.script).units if unit not in self.units]
         return Alphabet(self.script, (*self.units, *new), self.as_typed)
 
@@ -74,13 +74,13 @@ class Alphabet:
         return self.spell(text)[0]
 
     def encode_sample(self, sample: Labelled) -> list[int]:
-        """By the shapes that were written, where the corpus states them."""
+        """Spell a sample by the shapes that were written if the corpus states them, and else by its text."""
         if sample.units and all(unit in self._numbers for unit in sample.units):
             return [self._numbers[unit] for unit in sample.units]
         return self.encode(sample.text)
 
     def encode_known(self, texts: Iterable[str]) -> list[list[int]]:
-        """Those of some texts that can be spelt."""
+        """The spellings of those texts that the alphabet can spell."""
         spellings = []
         for text in texts:
             with contextlib.suppress(SampleError):

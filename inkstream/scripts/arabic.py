@@ -37,7 +37,7 @@ def joining_type(character: str) -> str:
 
 @cache
 def is_letter(character: str) -> bool:
-    """Of Arabic, or of another script that joins its letters from right to left."""
+    """Whether a character is a letter of Arabic, or of another script that joins its letters from right to left."""
     kind = unicodedata.bidirectional(character)
     joins_leftwards = kind == "AL" or (kind == "R" and joining_type(character) != "U")
     return unicodedata.category(character) == "Lo" and joins_leftwards

@@ -17,8 +17,10 @@ class DataConfig(Section):
     labels: Literal["auto", "words", "text"] = Field(
         "auto", description="`text` makes a text model; `auto` does where labels are mostly unique phrases"
     )
-    by_page: bool = Field(True, description="Cut valid by page where the writers are unknown")
-    valid_fraction: float = Field(0.12, gt=0, lt=1, description="Share of train cut off where there is no valid split")
+    by_page: bool = Field(True, description="Hold out whole pages for validation where the writers are unknown")
+    valid_fraction: float = Field(
+        0.12, gt=0, lt=1, description="Share of the training set that is held out if there is no validation set"
+    )
     protocol: str = Field("abc-d", pattern="^[a-z]+-[a-z]+$", description="IFN/ENIT's sets to train on, and to test on")
 
 
@@ -80,7 +82,8 @@ class FusionConfig(Section):
         1, ge=0, allow_inf_nan=True, description="States that streams may drift apart: 0 is lockstep, `inf` free"
     )
     weights: Literal["equal", "letter", "state", "tuned"] = Field(
-        "tuned", description="`equal`, by relative frequency for each `letter` or `state`, or `tuned` on valid"
+        "tuned",
+        description="`equal`, by relative frequency for each `letter` or `state`, or `tuned` on the validation set",
     )
 
 
@@ -131,7 +134,9 @@ class LanguageConfig(Section):
     )
     words: float = Field(0.6, ge=0, lt=1, description="Share of the word model, with `paths = all`")
     prefixes: int = Field(32, ge=1, le=1000, description="Texts alive at a frame, with `paths = all`")
-    tuned: bool = Field(False, description="Choose weight and bonus on valid; setting either turns this off")
+    tuned: bool = Field(
+        False, description="Choose weight and bonus on the validation set; setting either turns this off"
+    )
 
 
 class NetworkConfig(Section):

@@ -64,7 +64,7 @@ class ArabicHand:
         return [stroke + shift for stroke in piece]
 
     def _letter(self, letter: str, position: str) -> list[Array]:
-        """Its body's first stroke, and then the others with its marks."""
+        """The strokes of a letter: first that of its body, and then the others with its marks."""
         rng = self._rng
         name, mark = LETTERS[letter]
         if letter in ALIKE_AT_THE_END and position in ("final", "isolated") and rng.random() < CARELESSNESS:

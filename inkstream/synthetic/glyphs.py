@@ -53,7 +53,7 @@ def latin_shape(text: str, joined: bool = True) -> Shape:
 
 
 def _subdivided(points: Array) -> Array:
-    """With a point every tenth of an x-height, so that long lines bend too."""
+    """The stroke with a point every tenth of an x-height, so that long lines bend too."""
     parts = []
     for start, end in pairwise(points):
         count = max(int(np.hypot(*(end - start)) * 10), 1)

@@ -13,7 +13,7 @@ MARKS = ("tick", "cross", "ring", "shading")
 
 
 def shadow(grey: Array, rng: np.random.Generator) -> Array:
-    """Of a hand or a phone: a shape that reaches in from one side, with an edge that is sharp or soft."""
+    """Add the shadow of a hand or a phone, which reaches in from one side with a sharp or a soft edge."""
     height, width = grey.shape
     angles = np.sort(rng.uniform(0, 2 * np.pi, 7))
     corners = np.column_stack([np.cos(angles), np.sin(angles)]) * rng.uniform(0.35, 0.7, (7, 1))
@@ -24,7 +24,7 @@ def shadow(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def streaks(grey: Array, rng: np.random.Generator) -> Array:
-    """From dust on the glass of a sheet feeder."""
+    """Add the streaks that dust on the glass of a sheet feeder leaves."""
     streaked = grey.astype(np.float32)
     for column in rng.uniform(0.1, 0.9, rng.integers(1, 5)) * grey.shape[1]:
         streaked[:, int(column) : int(column) + rng.integers(1, 4)] *= rng.uniform(0.2, 0.7)
@@ -32,14 +32,14 @@ def streaks(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def show_through(grey: Array, rng: np.random.Generator, other_side: Array | None = None) -> Array:
-    """Of what is on the back: by default the same writing, somewhat lower."""
+    """Let the writing on the back show through. By default it is the same writing, somewhat lower."""
     back = np.roll(grey, round(rng.uniform(0.05, 0.3) * len(grey)), axis=0) if other_side is None else other_side
     ink = np.clip(1 - back[:, ::-1] / np.float32(np.quantile(back, 0.7)), 0, 1)
     return np.rint(grey * (1 - rng.uniform(0.12, 0.22) * cv2.GaussianBlur(ink, (0, 0), 1.2))).astype(np.uint8)
 
 
 def dark_copy(grey: Array, rng: np.random.Generator) -> Array:
-    """In black and white, with every line bolder."""
+    """Copy a page in black and white, with every line bolder."""
     blurred = cv2.GaussianBlur(grey, (0, 0), rng.uniform(0.0004, 0.0007) * max(grey.shape))
     paper = cv2.morphologyEx(blurred, cv2.MORPH_CLOSE, np.ones((round(0.03 * max(grey.shape)),) * 2, np.uint8))
     return np.where(blurred < rng.uniform(0.8, 0.88) * paper, 0, 255).astype(np.uint8)

@@ -111,7 +111,7 @@ def framed(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def hatched(grey: Array, rng: np.random.Generator) -> Array:
-    """As on a cheque: fine lines all over, which may be wavy or cross each other."""
+    """Put fine lines all over the paper, as on a cheque. They may be wavy or cross each other."""
     sheet = Paper(grey, rng)
     y, x = np.ogrid[: sheet.height, : sheet.width]
     angle = rng.uniform(0, np.pi)
@@ -126,7 +126,7 @@ def hatched(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def broad_pen(grey: Array, rng: np.random.Generator) -> Array:
-    """As with a felt tip or a quill: every stroke is a twentieth of the writing's height broader."""
+    """Broaden every stroke by a twentieth of the writing's height, as a felt tip or a quill does."""
     sheet = Paper(grey, rng)
     return np.asarray(
         Image.fromarray(sheet.grey).filter(
@@ -136,7 +136,7 @@ def broad_pen(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def dithered(grey: Array, rng: np.random.Generator) -> Array:
-    """As a scanner set to black and white gives slightly grey paper, at a resolution that keeps the word legible."""
+    """Dither the paper as a scanner set to black and white does, at a resolution that keeps the word legible."""
     sheet = Paper(grey, rng)
     image = Image.fromarray((sheet.grey * rng.uniform(0.85, 0.98)).astype(np.uint8))
     factor = max(1, round(100 / sheet.unit))
@@ -162,7 +162,7 @@ def on_a_table(grey: Array, rng: np.random.Generator) -> Array:
 
 
 def crossed_out(grey: Array, rng: np.random.Generator) -> Array:
-    """With a cross, a stroke or two along the word, or a zigzag, by an unsteady hand."""
+    """Cross a word out with a cross, a stroke or two, or a zigzag, by an unsteady hand."""
     sheet = Paper(grey, rng)
     sheet.level = sheet.pen_level
     sheet.thickness = max(1.5, 0.04 * sheet.unit)

@@ -31,7 +31,7 @@ def bent(ink: Array, strength: float, rng: np.random.Generator) -> Array:
 
 
 def loosened(ink: Array, rng: np.random.Generator) -> Array:
-    """Each separate piece is moved by itself, and the dots most."""
+    """Move each separate piece of ink a little, and the dots most."""
     count, labels, boxes, _ = cv2.connectedComponentsWithStats((ink > 0.3).view(np.uint8))
     shifts = rng.normal(0, 1.3, (count, 2))
     shifts[boxes[:, 2:4].max(axis=1) <= SMALL_MARK] *= 1.8

@@ -49,7 +49,7 @@ class Validator:
 
     @classmethod
     def fit(cls, regions: Sequence[Array], deviations: float = DEVIATIONS) -> Self:
-        """From regions that are letters. The threshold is ``mean + k × deviation`` of their own decision values."""
+        """Fit the SVM to regions that are letters. The threshold is ``mean + k × deviation`` of their decision values."""
         from sklearn.svm import OneClassSVM
 
         if len(regions) < MIN_REGIONS:

@@ -175,7 +175,7 @@ LABEL_STUDIO = Format("Label Studio", "image", (".json",), Export, _is_export)
 
 
 def task_of(image: str, source: str, results: Sequence[Result], size: tuple[int, int], model: str) -> dict[str, Any]:
-    """With the reading of a sample, or those of a page's lines, as a prediction. `image` is its path from the tasks' folder."""
+    """A Label Studio task with some readings as its prediction. `image` is its path from the tasks' folder."""
     read = [result for result in results if result.text]
     marks = []
     for number, result in enumerate(read, 1):

@@ -244,7 +244,7 @@ def _lot(name: str) -> float:
 
 
 def as_trained(listing: Listing, model_files: Mapping[str, bytes]) -> Listing:
-    """With the valid split that a registered model was held to, which a fresh cut would no longer give."""
+    """The listing with the validation set that a registered model was held to, which a fresh cut would not give."""
     if PINNED not in model_files or not any(sample.split in ("", "train") for sample in listing.samples):
         return listing
     samples = [replace(sample, digest=sample.source.fingerprint()) for sample in listing.samples]

@@ -61,7 +61,7 @@ def _sets(folder: Path) -> dict[str, Path]:
 
 
 def _by_key(entries: list[str]) -> dict[str, str]:
-    """From entries of the form ``KEY: value``."""
+    """Parse entries of the form ``KEY: value``."""
     parts = [entry.partition(":") for entry in entries]
     return {key.strip(): value.strip() for key, _, value in parts}
 

@@ -47,7 +47,7 @@ def _gives_other_labels(file: Path, folders_of: dict[str, set[str]]) -> bool:
 
 
 def _names_in(path: str) -> tuple[str, str]:
-    """Its last part, and its last two."""
+    """The names that a path may be listed under: its last part, and its last two parts."""
     parts = path.split("/")
     return parts[-1], "/".join(parts[-2:])
 

@@ -12,7 +12,7 @@ MAX_DEPTH = 20  # of forms within forms
 
 
 class Removal(IntEnum):
-    """From the most to the least. Text may also be hidden under the scan, and only drawing the page can tell."""
+    """How much old text to remove, from the most to the least. Only drawing the page tells which text is hidden."""
 
     ALL_TEXT = 0
     INVISIBLE_TEXT = 1

@@ -107,7 +107,7 @@ def text_layer(
 def _line_commands(
     spans: Sequence[WordSpan], level: float, em: float, to_points: Array, font: InvisibleFont, right_to_left: bool
 ) -> str:
-    """Each word is stretched to its place."""
+    """The PDF commands that set one line, with each word stretched to its place."""
     commands = []
     for place, (text, start, stop) in enumerate(spans):
         shown = written_order(text, right_to_left)[:: -1 if right_to_left else 1]
@@ -130,7 +130,7 @@ def _ends_of(line: TextLine) -> Array:
 
 
 def _height_of(line: TextLine) -> float:
-    """Across its own baseline."""
+    """The height of a line's outline, measured at a right angle to its baseline."""
     across, down = np.diff(_ends_of(line), axis=0)[0]
     return float(np.ptp(np.array(line.outline) @ [-down, across]) / max(np.hypot(across, down), 1))
 
@@ -146,7 +146,7 @@ def _within(frame: Array, points: Array) -> Array:
 
 
 def _word_spans(line: TextLine, frame: Array, em: float, is_typeset: Callable[[str, Array], bool]) -> list[WordSpan]:
-    """From left to right. The gaps are kept within bounds."""
+    """Where each word starts and stops, from left to right. The gaps are kept within bounds."""
     boxes = [(word.text, corners_of(np.array(word.box))) for word in line.words]
     extents = [(text, _within(frame, corners)[:, 0]) for text, corners in boxes if not is_typeset(text, corners)]
     if not extents:
@@ -168,7 +168,7 @@ def _word_spans(line: TextLine, frame: Array, em: float, is_typeset: Callable[[s
 
 
 def _font_file() -> bytes:
-    """Some viewers select no glyph that is empty, so it is a box."""
+    """A font with one glyph. It is a box, as some viewers can't select an empty glyph."""
     pen = TTGlyphPen(None)
     top = round(ASCENT * EM)
     pen.moveTo((0, top - EM))

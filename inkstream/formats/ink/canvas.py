@@ -19,7 +19,7 @@ LABEL_KEYS = ("text", "label", "word")
 
 
 def read_canvas(path: Path) -> InkFile:
-    """One sample, a list of samples, or a sample on each line."""
+    """Read a JSON file that holds one sample, a list of samples, or a sample on each line."""
     text = read_text(path, MAX_JSON_BYTES)
     if path.suffix.lower() != ".json":
         return InkFile([_line(line, number) for number, line in enumerate(text.split("\n"), 1) if line.strip()], True)
@@ -43,7 +43,7 @@ def _line(line: str, number: int) -> Segment:
 
 
 def _depth(value: Any) -> int:
-    """Of a point, 1; of a stroke, 2; of a sample, 3."""
+    """How deeply lists are nested: 1 for a point, 2 for a stroke and 3 for a sample."""
     depth = 0
     while isinstance(value, list) and value:
         depth += 1

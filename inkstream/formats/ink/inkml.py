@@ -147,7 +147,7 @@ def _declared_format(context: Element) -> TraceFormat | None:
 
 
 def _indices(view: Element, attribute: str) -> list[int]:
-    """From 1, the outermost first: ``2:5`` is the fifth point or child of the second child."""
+    """Parse a place, counted from 1 with the outermost first: ``2:5`` is the fifth part of the second child."""
     stated = view.get(attribute, "").strip()
     if stated and not re.fullmatch(r"\d{1,8}(:\d{1,8})*", stated):
         raise SampleError(f"a trace view has {attribute}={stated[:30]!r}, which is no list of indices")
@@ -155,7 +155,7 @@ def _indices(view: Element, attribute: str) -> list[int]:
 
 
 def _selected(tree: Tree, first: list[int], last: list[int]) -> Tree:
-    """From one place to another, both included. An empty place is the start, or the end."""
+    """The points from one place to another, both included. An empty place is the start, or the end."""
     span = slice(max(first[0] - 1, 0) if first else 0, last[0] if last else None)
     if isinstance(tree, Trace):
         return tree._replace(points=tree.points[span])

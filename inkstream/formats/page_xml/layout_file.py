@@ -61,7 +61,7 @@ class LayoutFile(Document):
         """Width and height, in the page's own units."""
 
     def stated_units(self, root: Element) -> float | None:
-        """How many of them make an inch. None for pixels."""
+        """How many of the page's units make an inch, or None if they are pixels."""
         return None
 
     @abstractmethod
@@ -153,7 +153,7 @@ class LayoutFile(Document):
         )
 
     def named_regions(self) -> list[tuple[str, Region]]:
-        """In the scan's pixels. Identifiers serve as names only where no block has a label."""
+        """Each block's name and region, in the scan's pixels. Identifiers are the names only if no block has a label."""
         scaling = self._scaled_scan()[1]
         blocks = [block for block in self.blocks(read_xml(self.path)) if len(self.outline(block[0]))]
         labelled = [(label, block) for block, label, _ in blocks if label]
@@ -170,7 +170,7 @@ class LayoutFile(Document):
         return elements
 
     def save_copy(self, target: Path, results: Mapping[int, Result]) -> None:
-        """With the readings of its regions, by their number from 0. A region that has none keeps its text."""
+        """Save a copy with the readings of its regions, which count from 0. A region that has none keeps its text."""
         root = read_xml(self.path)
         elements = self._region_elements(root)
         self.write_readings(root, {elements[index]: result for index, result in results.items() if result.text})
@@ -223,7 +223,7 @@ def _misfit(grey: Array, size: Array) -> float:
 
 
 def _find_image(path: Path, stated: str) -> Path:
-    """By the stated path from the file's folder or the one above, by its last part, or by the file's own name."""
+    """Find a page's image: by its stated path from this folder or the one above, by its name, or by the file's own."""
     stated = stated.strip().replace("\\", "/").removeprefix("file://")
     name = stated.rpartition("/")[2]
     relative = [] if Path(stated).is_absolute() or stated.count("..") > 1 else [stated]

@@ -87,7 +87,7 @@ class PageXmlFile(LayoutFile):
 
 
 def _points_of(element: Element, name: str, fewest: int) -> Array | None:
-    """Before 2013, each point is an element."""
+    """The points of a shape. In files from before 2013, each point is an element."""
     for shape in children(element, name):
         listed = " ".join(f"{point.get('x')} {point.get('y')}" for point in children(shape, "Point"))
         return points_in(shape.get("points") or listed, fewest)

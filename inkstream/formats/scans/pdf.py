@@ -31,7 +31,7 @@ def is_pdf(head: bytes) -> bool:
 
 @contextmanager
 def open_pdf(source: Path | bytes) -> Iterator[Any]:
-    """With what has been typed into its form's fields."""
+    """Open a PDF so that what was typed into its form fields is drawn too."""
     import pypdfium2
 
     try:
@@ -46,7 +46,7 @@ def open_pdf(source: Path | bytes) -> Iterator[Any]:
 
 
 def checked_images(source: Path | bytes, number: int, max_pixels: int) -> list[StatedImage]:
-    """Those of a page, from 0. One that is too large is refused before anything decodes it."""
+    """List the images of a page, which counts from 0. One that is too large is refused before it is decoded."""
     images = images_of(source, number)
     for image in images:
         _check_size(image.size, max_pixels)

@@ -18,7 +18,7 @@ class StatedImage(NamedTuple):
 
 
 def images_of(source: Path | bytes, number: int) -> list[StatedImage]:
-    """Of the page with some number, from 0. Empty for a file that only the renderer can make sense of."""
+    """List the images of a page, which counts from 0. The list is empty if only the renderer can parse the file."""
     import pikepdf
 
     try:

@@ -58,7 +58,7 @@ def shown_in_workbook(value: object, number_format: str) -> str:
 
 
 def as_text(cell: object) -> object:
-    """For CSV. A spreadsheet takes a cell that begins with an apostrophe for text, and never for a formula."""
+    """Guard a CSV cell with an apostrophe, so that a spreadsheet takes it for text and never for a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
 
 

@@ -48,7 +48,7 @@ class Operations(Protocol):
     def add(self, x: Any, y: Any) -> Any: ...
     def multiply(self, x: Any, y: Any) -> Any: ...
     def mean(self, x: Any) -> Any:
-        """Of each channel of a map."""
+        """The mean of each channel of a map."""
 
     def beside_maxima(self, x: Any, y: Any) -> Any:
         """The maxima of `x` in windows of 2×2, with the channels of `y` after them."""
@@ -62,7 +62,7 @@ class Operations(Protocol):
 
 
 def layer_names() -> Iterator[str]:
-    """In the order in which the published graph uses them."""
+    """The layers' names, in the order in which the published graph uses them."""
     yield from (f"stem.{number}" for number in range(5))
     for number, block in enumerate(BLOCKS):
         parts = ("mix", "squeeze", "gate", "expand", "reduce") if block.gated else ("mix", "expand", "reduce")

@@ -22,7 +22,7 @@ LOOPS = 26  # of the scribble
 
 
 class _Tapping(GraphBuilder):
-    """It notes the input of each layer that is to be rounded."""
+    """A builder that notes the input of each layer that is to be rounded."""
 
     def __init__(self, arrays: Mapping[str, Array]):
         super().__init__(arrays)
@@ -35,7 +35,7 @@ class _Tapping(GraphBuilder):
 
 
 class _Rounding(GraphBuilder):
-    """From a block's `expand` to its `reduce`, the channels come last."""
+    """A builder that rounds the blocks' products. From a block's `expand` to its `reduce`, the channels come last."""
 
     def __init__(self, arrays: Mapping[str, Array], usual_inputs: Mapping[str, Array]):
         super().__init__(arrays)
@@ -61,7 +61,7 @@ class _Rounding(GraphBuilder):
 
 
 def to_eight_bit_onnx(arrays: Mapping[str, Array]) -> bytes:
-    """In place of `to_onnx`, whose graph it gives where the processor can't do better."""
+    """Build the graph with 8-bit products. On a processor that can't multiply them exactly, it is that of `to_onnx`."""
     builder = _Rounding(arrays, _usual_inputs(arrays)) if multiplies_exactly() else GraphBuilder(arrays)
     return build_model(builder).SerializeToString()
 

@@ -23,7 +23,7 @@ class LayerWeights(nn.Module):
 
 
 class PretrainedNetwork(Trainable):
-    """It supplies the `Operations` of the architecture itself."""
+    """The network in PyTorch. It supplies the `Operations` that the architecture is written in."""
 
     frame_step = FRAME_STEP
 

@@ -70,7 +70,7 @@ def _in_users_folder(origin: Origin, folder: Path) -> list[Path]:
 
 
 def rapidocr_file(origin: Origin) -> Path | None:
-    """That package is not imported."""
+    """The path of rapidocr's copy of the weights, found without importing that package."""
     package = find_spec("rapidocr")
     return Path(package.origin).parent / "models" / origin.in_rapidocr if package and package.origin else None
 

@@ -236,7 +236,9 @@ function showStatus(status) {
   const unread = status.unread === null ? "listing the inputs" : `${status.unread.toLocaleString()} more being read`;
   element("open-caption").textContent = status.unread === 0 ? "to do" : `to do, ${unread}`;
   element("rate").textContent = status.error_rate === null ? "–" : `${(100 * status.error_rate).toFixed(1)}%`;
-  element("rate-caption").textContent = `wrong${status.by_letters ? " letters" : ""} in ${status.share} drawn by lot`;
+  element("rate-caption").textContent = status.share
+    ? `wrong ${status.by_letters ? "letters" : "readings"} in ${status.share} randomly drawn samples`
+    : "error rate: shown once you have checked a randomly drawn sample";
   element("model").textContent = status.model;
   element("nothing").textContent = status.unread === 0 ? "Nothing is left to review." : "Reading the next samples…";
   element("problems").replaceChildren();

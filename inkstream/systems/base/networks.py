@@ -40,7 +40,7 @@ def weights_of(model: Model) -> Published:
 
 
 def characters_of(model: Model) -> set[str]:
-    """All that a model's network can read."""
+    """All the characters that a model's network can read."""
     trained = set("".join(map(letters_of, model.arrays[UNITS].tolist()))) if model.arrays else set()
     return trained - {OTHER_SCRIPT} if model.alphabet.right_to_left else trained | published().rows.keys()
 

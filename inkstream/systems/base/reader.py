@@ -55,7 +55,7 @@ class BaseReader(TransferReader):
 
     @property
     def usual_letters(self) -> str:
-        """Those that may be read where no hint says which."""
+        """The letters that may be read where no hint says which."""
         return "".join(self.known_characters()) if self.alphabet.right_to_left else ACCENTED
 
     def with_lexicon(self, lexicon: LexiconSource) -> Self:
@@ -109,7 +109,7 @@ class BaseReader(TransferReader):
         return self._for_script(detect_script([text])) if is_telling else self
 
     def _for_script(self, script: str) -> Self:
-        """With the search settings that it was opened with."""
+        """The reader for another script, with the search settings that this one was opened with."""
         present = self.alphabet.script if self.model.arrays else "other"
         if not self.config.language.any_script or present == (script if script in SCRIPTS else "other"):
             return self

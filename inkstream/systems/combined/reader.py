@@ -106,7 +106,7 @@ class Hearing:
         return scores
 
     def confidence_in(self, text: str) -> float:
-        """That of the surest member who would answer so. It knows whether any word fits, which a rule's shares hide."""
+        """The confidence of the surest member that gives this answer. Unlike a rule's shares, it knows if any word fits."""
         agreeing = []
         others = []
         for member, ranking in self.rankings.items():

@@ -24,7 +24,7 @@ class Mark(NamedTuple):
 
 
 def find_diacritics(structure: Structure) -> list[Mark]:
-    """In reading order. A mark is above if the body in its columns, or failing that the baseline, lies below it."""
+    """Find the marks in reading order. One is above if the body in its columns, or else the baseline, lies below it."""
     marks = []
     for top, bottom, left, right in structure.parts.boxes[structure.is_mark].tolist():
         row = (top + bottom - 1) / 2

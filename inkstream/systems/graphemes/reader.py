@@ -64,7 +64,7 @@ class GraphemeReader(LetterReader):
         )
 
     def _recut(self, pieces: Pieces, lengths: Sequence[int]) -> Pieces:
-        """With a number of graphemes that suits the nearest of some spellings' lengths."""
+        """Cut a word again, into a number of graphemes that suits the nearest of some spellings' lengths."""
         count = len(pieces.graphemes)
         length = min(lengths, key=lambda length: max(length - count, count - 3 * length))
         return self._pieces(pieces.structure, fit_count(pieces.graphemes, length, 3 * length))

@@ -93,7 +93,7 @@ def project(member: Arrays, features: Array) -> Array:
 
 
 def member_scores(classifier: str, member: Arrays, x: Array, classes: int) -> Array:
-    """Of projected samples."""
+    """One classifier's score for each class, of samples that are projected already."""
     parts = [SCORERS[classifier](member, x[start : start + CHUNK], classes) for start in range(0, len(x), CHUNK)]
     return np.concatenate(parts).astype(np.float32)
 

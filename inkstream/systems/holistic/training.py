@@ -64,7 +64,7 @@ def fit_axes(features: Array, components: int) -> Arrays:
 
 
 def folds_of(writers: Sequence[str]) -> list[tuple[Array, Array]]:
-    """With fewer writers than folds, samples are dealt out one by one."""
+    """Deal the samples into folds by writer. With fewer writers than folds, they are dealt one by one."""
     groups = np.array(writers) if len(set(writers)) >= FOLDS else np.arange(len(writers))
     return list(GroupKFold(min(FOLDS, len(writers))).split(groups, groups=groups))
 

@@ -86,7 +86,7 @@ class ImportedReader(BaseReader):
 
 
 def import_model(folder: Path, name: str) -> Model:
-    """From a folder in the makers' layout. Errors begin with the `name`."""
+    """Make a model from a folder in the makers' layout. Errors begin with the `name`."""
     file = folder / origins.GRAPH
     try:
         graph = origins.read_graph(file)

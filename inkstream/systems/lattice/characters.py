@@ -87,7 +87,7 @@ def elastic_distances(trace: Array, prototypes: Array) -> Array:
 
 
 def class_distances(distances: Array, labels: Array, classes: int) -> Array:
-    """From distances ``[character, prototype]`` to each class's nearest."""
+    """Reduce distances ``[character, prototype]`` to the distance to each class's nearest prototype."""
     nearest = np.full((len(distances), classes), FAR, np.float32)
     for label in np.unique(labels):
         prototypes = np.flatnonzero(labels == label)

@@ -149,6 +149,6 @@ class LatticeReader(Reader):
         return (flipped, other) if fit(other) > fit(ranking) + CLEARLY_BETTER else (observation, ranking)
 
     def score(self, observation: list[Parsed], texts: Sequence[str]) -> Array:
-        """Of those texts that the lattice holds among its 50 best."""
+        """The scores of those texts that the lattice holds among its 50 best."""
         scores = {candidate.text: candidate.score for candidate in self.rank(observation, 50).candidates}
         return np.array([scores.get(text, -np.inf) for text in texts])

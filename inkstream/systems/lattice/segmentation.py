@@ -29,7 +29,7 @@ class Lattice:
         return sorted({span for word in self.words for span in word})
 
     def score_of(self, word: tuple[Span, ...]) -> float:
-        """Of the gaps inside a word, and the space after it."""
+        """The score of the gaps inside a word, and of the space after it."""
         joins = sum(self.scores[start : stop - 1, JOIN].sum() for start, stop in word)
         after = self.scores[word[-1][1] - 1, SPACE] if word[-1][1] <= len(self.scores) else 0
         return float(joins + sum(self.scores[stop - 1, CUT] for _, stop in word[:-1]) + after)

@@ -41,7 +41,7 @@ class PieceExamples:
 def lesson_of(
     ink: Ink, text: str, characters: Characters, writer: str, rng: np.random.Generator | None = None
 ) -> PieceExamples:
-    """With `rng`, the sample is first sheared and stretched, and its spacing changed."""
+    """The examples that one sample gives. With `rng`, it is first sheared and stretched, and its spacing changed."""
     owner = {place: number for number, (_, places) in enumerate(characters) for place in places}
     word_of = [number for number, word in enumerate(text.split()) for _ in word]
     spelt = "".join(text.split()) == "".join(letter for letter, _ in characters)
@@ -187,7 +187,7 @@ def add_prototypes(
 
 
 def expert_accuracy(trained: Experts, lessons: Sequence[PieceExamples]) -> dict[str, float]:
-    """Each expert alone, on characters that are cut right."""
+    """The accuracy of each expert alone, on characters that are cut right."""
     letters = _joined(lessons, "letters")
     gaps = _joined(lessons, "gaps")
     classes = _joined(lessons, "gap_classes")

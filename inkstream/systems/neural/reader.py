@@ -25,7 +25,7 @@ class NeuralReader(NetworkReader):
         return Scorer(files[EIGHT_BIT_GRAPH if is_rounded else GRAPH])
 
     def letter_edges(self, observation: Observation, text: str) -> Array:
-        """From the `halves` head, which knows where letters begin and end. A text model has not trained it."""
+        """Find the letters' edges with the `halves` head of the network. A text model has not trained that head."""
         if self.model.text:
             return super().letter_edges(observation, text)
         levels = observation.sample.levels

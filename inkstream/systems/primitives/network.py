@@ -59,7 +59,7 @@ class StateLayout:
         return sum(map(len, self.models.values()))
 
     def graphs(self, passed: Array, repeated: Array) -> Graphs:
-        """From each state's probability of being passed over, and of emitting once more."""
+        """Build the letters' graphs from each state's probability of being passed over, and of emitting once more."""
         logs = np.log([passed, 1 - passed, repeated, 1 - repeated])
         return join(
             [

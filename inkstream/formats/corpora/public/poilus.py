@@ -18,7 +18,7 @@ TEST_SHARE = 0.15  # of the wills
 
 
 def split_of(will: str) -> str:
-    """All pages of a will are by one hand, and stay together."""
+    """The split of a page. All pages of a will are by one hand, and so stay together."""
     lot = hashlib.sha256(will.encode()).digest()[0] / 256
     if lot < VALID_SHARE:
         return "valid"
