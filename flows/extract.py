@@ -3,15 +3,16 @@
 from pathlib import Path
 from typing import Any
 
-from inkstream.flows.filling import fill_table, table_lock
+from inkstream.flows.filling import Outcome, fill_table, run_into_table
 from inkstream.flows.model_requests import to_extract
 from inkstream.flows.prepared import prepared
-from inkstream.flows.session import inkstream_flow, tracked_pipeline
+from inkstream.flows.session import inkstream_flow
 from inkstream.page.parts import Page
 from inkstream.page.views import records_of
 from inkstream.storage.merging import Row
 from inkstream.storage.records import record_row, threshold_of
 from inkstream.tasks.pages import PageJob
+from inkstream.tasks.pipeline import Pipeline
 
 
 @inkstream_flow
@@ -22,28 +23,17 @@ def extract(
     request = prepared(to_extract, model, template, inputs, table)
     job = PageJob.of(request.extractor)
     names = [cell.name for cell in request.extractor.template.cells]
-    path = Path(table)
-    with (
-        table_lock(request.environment, path),
-        tracked_pipeline(request.environment, f"extracting into {path.name}", "extract") as pipeline,
-    ):
-        doubtful = 0
+    doubtful = []
 
-        def rows_of(page: Page, before: int) -> list[Row]:
-            nonlocal doubtful
-            records = records_of(page)
-            doubtful += sum(len(record.doubtful(threshold_of(min_confidence))) for record in records)
-            return [record_row(record, names, page.digest, min_confidence) for record in records]
+    def rows_of(page: Page, before: int) -> list[Row]:
+        records = records_of(page)
+        doubtful.extend(name for record in records for name in record.doubtful(threshold_of(min_confidence)))
+        return [record_row(record, names, page.digest, min_confidence) for record in records]
 
-        counts, failed, warnings = fill_table(pipeline, request.table, path, request.scans.pages(), job, rows_of)
-        pipeline.run.params({"model": model, "model.digest": job.model.digest, "template": template, "table": table})
-        pipeline.run.metrics(counts | {"failed": len(failed), "to_review": doubtful})
-        return {
-            "table": table,
-            **counts,
-            "to_review": doubtful,
-            "skipped": failed,
-            "warnings": [*request.scans.notes, *request.extractor.warnings(), *warnings],
-            "stages": pipeline.stages(),
-            "mlflow_run_id": pipeline.run.id,
-        }
+    def fill(pipeline: Pipeline) -> Outcome:
+        outcome = fill_table(pipeline, request.table, Path(table), request.scans.pages(), job, rows_of)
+        return outcome._replace(counts=outcome.counts | {"to_review": len(doubtful)})
+
+    facts = {"model": model, "model.digest": job.model.digest, "template": template}
+    done = run_into_table(request.environment, "extract", table, facts, fill)
+    return done | {"warnings": [*request.scans.notes, *request.extractor.warnings(), *done["warnings"]]}

@@ -5,12 +5,13 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from filelock import FileLock
 
 from inkstream.environment import Environment
 from inkstream.files import printable
+from inkstream.flows.session import tracked_pipeline
 from inkstream.formats.page_sources import PageSource
 from inkstream.page.parts import Page
 from inkstream.storage import whereabouts
@@ -42,9 +43,19 @@ class TableUpdate:
     rows_before: Counter[str]  # of each file that keeps them
 
 
-def table_lock(environment: Environment, path: Path) -> FileLock:
+def run_into_table(
+    environment: Environment, kind: str, table: str, facts: Mapping[str, str], fill: Callable[[Pipeline], Outcome]
+) -> dict[str, Any]:
+    """Fill a table in a tracked run, while no other run may write to it. Return what ``--json`` prints."""
+    path = Path(table)
     environment.cache.mkdir(parents=True, exist_ok=True)
-    return FileLock(environment.cache / f"table-{digest_of(str(path.resolve()))}.lock")
+    lock = FileLock(environment.cache / f"table-{digest_of(str(path.resolve()))}.lock")
+    with lock, tracked_pipeline(environment, f"{kind}ing into {path.name}", kind) as pipeline:
+        pipeline.run.params({**facts, "table": table})
+        counts, failed, warnings = fill(pipeline)
+        pipeline.run.metrics(counts | {"failed": len(failed)})
+        ran = {"stages": pipeline.stages(), "mlflow_run_id": pipeline.run.id}
+        return {"table": table, **counts, "skipped": failed, "warnings": warnings, **ran}
 
 
 def fill_table(

@@ -8,14 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.errors import DataError, SampleError
-from inkstream.evaluation.layout import (
-    boxes_of,
-    matching_lines,
-    missed_counts,
-    page_counts,
-    page_figures,
-    text_counts,
-)
+from inkstream.evaluation.layout import boxes_of, matching_lines, missed_counts, page_counts, page_figures, text_counts
 from inkstream.evaluation.report import template
 from inkstream.files import write_text
 from inkstream.flows.model_requests import Evaluation

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.files import printable
-from inkstream.flows.filling import Outcome, fill_table, table_lock
+from inkstream.flows.filling import Outcome, fill_table, run_into_table
 from inkstream.flows.model_requests import to_read
 from inkstream.flows.prepared import prepared
 from inkstream.flows.scoring import Scoring
-from inkstream.flows.session import inkstream_flow, tracked_pipeline
+from inkstream.flows.session import inkstream_flow
 from inkstream.formats.samples import Sample
 from inkstream.formats.sources import Source, split_name
 from inkstream.page.parts import Page
@@ -44,27 +44,16 @@ def read_batch(
     options = ReadingOptions(lexicon, mode, ngram_text, settings, pattern)
     request = prepared(to_read, model, inputs, table, page, options)
     reader = request.reader
-    path = Path(table)
-    with (
-        table_lock(request.environment, path),
-        tracked_pipeline(request.environment, f"reading into {path.name}", "read") as pipeline,
-    ):
-        listed = request.inputs
+    listed = request.inputs
+
+    def fill(pipeline: Pipeline) -> Outcome:
         if page:
-            outcome = fill_table(pipeline, PAGE_RESULTS, path, listed.pages(), PageJob.of(reader), _line_rows)
-        else:
-            outcome = _read_samples(pipeline, reader, listed.sources, path)
-        counts, failed, warnings = outcome
-        pipeline.run.params({"model": model, "model.digest": reader.model.digest, "table": table})
-        pipeline.run.metrics(counts | {"failed": len(failed)})
-        return {
-            "table": table,
-            **counts,
-            "skipped": failed,
-            "warnings": [*listed.notes, *options.warnings(reader), *warnings],
-            "stages": pipeline.stages(),
-            "mlflow_run_id": pipeline.run.id,
-        }
+            return fill_table(pipeline, PAGE_RESULTS, Path(table), listed.pages(), PageJob.of(reader), _line_rows)
+        return _read_samples(pipeline, reader, listed.sources, Path(table))
+
+    facts = {"model": model, "model.digest": reader.model.digest}
+    done = run_into_table(request.environment, "read", table, facts, fill)
+    return done | {"warnings": [*listed.notes, *options.warnings(reader), *done["warnings"]]}
 
 
 def _line_rows(page: Page, before: int) -> list[Row]:

@@ -11,10 +11,9 @@ from PIL import Image
 from inkstream.errors import SampleError, StorageError
 from inkstream.formats.corpora.conventions import plain_text
 from inkstream.formats.corpora.hands import TranscribedScan
-from inkstream.formats.page_xml.layout_file import LayoutFile
-from inkstream.formats.sources import Source
+from inkstream.formats.page_sources import outlined_page
 from inkstream.image.clean import clean
-from inkstream.image.regions import cut_out
+from inkstream.image.regions import Region, cut_out
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.arabic import letters_of
 from inkstream.settings.sections import CleanConfig
@@ -44,16 +43,14 @@ def clean_samples(out: Path, split: Split, corpus: str, config: CleanConfig, alp
 
 
 def _lines_of(page: TranscribedScan, hand: str) -> Iterator[Labelled]:
+    if not page.file.is_file():
+        raise StorageError(f"{page.file}: has gone since the run began; run again")
     try:
-        document = Source.named(page.file).document()
-    except SampleError as error:
-        raise StorageError(f"{page.file}: has changed or gone since the run began ({error}); run again") from None
-    assert isinstance(document, LayoutFile)
-    try:
-        grey, lines = document.whole()
+        source, outlined = outlined_page(page.file)
+        grey = source.load()
     except SampleError:
         return
-    lines = [(region, text) for region, text in lines if text]
+    lines = [(Region.of(line), line.text) for line in outlined.lines if line.text]
     heights = [min(region.box[2:] - region.box[:2]) for region, _ in lines]
     factor = max(int(np.median(heights or [0]) / LINE_HEIGHT), 1)
     grey = np.asarray(Image.fromarray(grey).reduce(factor))

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from conftest import computed
 from PIL import Image
+from public_fields import require_fields
 
 import inkstream
 from inkstream.formats.corpora.corpus import read_corpus
@@ -58,6 +59,7 @@ def test_valid_is_never_trained_on_and_a_worse_result_is_not_kept(stores, neural
         *ruinous,
         "--json",
     ).json
+    require_fields("adapt", done)
     assert (done["samples"], done["valid"]["before"]["samples"]) == (11, 22)
     assert (done["kept"], done["valid"]["after"]["top1"] < done["valid"]["before"]["top1"]) == (False, True)
     assert load_model(tmp_path / "model").digest == inkstream.load(neural_model).model.digest

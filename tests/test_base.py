@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from conftest import computed
 from PIL import Image, features
+from public_fields import require_fields
 
 import inkstream
 from inkstream.formats.corpora.conventions import plain_text
@@ -209,7 +210,7 @@ def test_the_recipe_makes_a_model_with_its_record_and_is_cached(repository, font
     write_page(tmp_path / "held/p.xml", ["Please pay the bearer", "before the end of March"], 7)
     arguments = ["pretrain", "latin", "--corpus", repository, "--fonts", fonts, "--held-out", tmp_path / "held"]
     arguments += ["--out", tmp_path / "model", "--set", "network.columns=0.01", "--set", "network.frozen=13", "--json"]
-    done = cli(*arguments).json
+    done = require_fields("pretrain", cli(*arguments).json)
     record = json.loads((tmp_path / "model/recipe.json").read_text())
     assert (record["corpora"], record["fonts"]) == ({"letters-1900": 6}, ["arimo"])
     assert (record["lessons"]["real_lines"], record["lessons"]["real_hands"]) == (3, 2)

@@ -10,6 +10,8 @@ import pytest
 from conftest import QUICK_FLAGS, spawn
 from PIL import Image
 
+from inkstream.synthetic.pages import write_page
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -55,3 +57,7 @@ def test_a_new_system_reads_a_new_format(extended, latin, tmp_path):
     word, damaged = extended("read", tmp_path / "m", tmp_path / "inbox").lines
     assert word["text"] == "three"
     assert damaged["error"].endswith("b.npy: not a NumPy array")
+    write_page(tmp_path / "note.xml", ["Please pay the bearer", "two hundred pounds"], 1, joined=False)
+    np.save(tmp_path / "inbox/a.npy", np.asarray(Image.open(tmp_path / "note.png")))
+    lines = extended("read", "base:published", tmp_path / "inbox", "--page", "--language", "en").lines
+    assert [line["text"] for line in lines] == ["Please pay the bearer", "two hundred pounds", None]

@@ -12,6 +12,7 @@ from browser import opened
 from conftest import QUICK, command, computed, until
 from image_forms import FORMS
 from PIL import Image
+from public_fields import require_fields
 from rapidfuzz.distance import Levenshtein
 
 import inkstream
@@ -315,6 +316,7 @@ def test_the_finder_learns_how_a_user_cuts_lines(stores, tmp_path):
         alto.write([(pages_of(tmp_path / "page.png")[0], Page("", "", blocks=(Block(tuple(given)),)))], target)
     settings = QUICK | {"layout.steps": 60, "layout.pages": 2}
     run = inkstream.train(tmp_path / "data", tmp_path / "model", settings=settings, layout=True)
+    require_fields("train --layout", run)
     assert run["layout"]["before"]["line_recall"] <= 0.5 < 0.8 < run["layout"]["after"]["line_recall"]
     assert len(inkstream.load(tmp_path / "model").read_page(tmp_path / "data/valid/2.png")) == 6
     assert computed(inkstream.train(tmp_path / "data", tmp_path / "model", settings=settings, layout=True)) == set()

@@ -14,6 +14,7 @@ import pypdfium2
 import pytest
 from conftest import until
 from PIL import Image
+from public_fields import require_fields
 
 from inkstream.environment import Environment
 from inkstream.review.call import Call
@@ -108,11 +109,13 @@ def test_read_into_a_table(stores, cli):
 def test_extract(stores, cli):
     call = ("extract", MODEL, "forms/template.toml", "forms/scans", "--json")
     check("extract", cli(*call).lines)
-    check("extract table", cli(*call, "--table", "forms.csv").json)
+    check("extract table", require_fields("extract --table", cli(*call, "--table", "forms.csv").json))
+    require_fields("extract", cli(*call, "--min-confidence", 0.5).lines)
 
 
 def test_evaluate(stores, cli):
-    check("evaluate", cli("evaluate", MODEL, "pages", "--page", "--language", "en", "--json").json)
+    done = cli("evaluate", MODEL, "pages", "--page", "--language", "en", "--json").json
+    check("evaluate", require_fields("evaluate --page", done))
 
 
 @pytest.mark.parametrize("inputs", ["scans", "forms/scans"])

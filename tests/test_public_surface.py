@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from conftest import QUICK_FLAGS
+from public_fields import FIELDS, require_fields
 from typer.main import get_command
 
 import inkstream
@@ -84,40 +85,43 @@ def test_the_manual_names_every_public_name():
     assert [name for name in (*inkstream.__all__, *METHODS) if not re.search(rf"\b{name}\b", API_PAGE)] == []
 
 
-def keys_in(value):
-    if isinstance(value, dict):
-        return {*value, *keys_in(list(value.values()))}
-    return {key for item in value for key in keys_in(item)} if isinstance(value, list) else set()
-
-
-TRAINING = "model mlflow_run_id stages name cached seconds shards computed skipped metrics warnings reads language"
-FIGURES = "samples top1 top2 top5 top10 cer wer words_found top1_interval unreadable seconds_per_sample"
 CALLS = {
-    "train {latin} --out {out} --register surface": f"{TRAINING} registry version promoted reason not_in_train open_cer",
-    "read {model} {word} --min-confidence 0.5": "input text confidence candidates score error words review",
-    "read {model} {word} --page": "input text confidence words error page block box baseline outline",
-    "read {model} {word} --table {out}.csv": "table read known skipped warnings stages mlflow_run_id",
-    "evaluate {model} {latin}": f"{FIGURES} out_of_lexicon calibration_error rejection_curve operating_point threshold "
-    "accepted error by_writer skipped warnings reads report mlflow_run_id",
-    "compare {latin} --out {out} --grid search.shortlist=6": f"tables name {FIGURES}",
-    "combine {model} {model} --data {latin} --out {out}": f"{TRAINING} rule rules threshold members gain",
-    "align {model} {word} three": "input text score words letters box",
-    "segment {arabic}/test/08-001.png": "input cuts x y rejected rule error",
-    "data check {latin} --workers 1": "samples writers labels splits problems warnings script input",
-    "data audit {model} {out}-wrong.csv --workers 1": "suspects input label text score skipped report",
+    "train": "train {latin} --out {out} --register surface",
+    "read": "read {model} {word} --min-confidence 0.5",
+    "read --page": "read {model} {word} --page",
+    "read --table": "read {model} {word} --table {out}.csv",
+    "evaluate": "evaluate {model} {latin}",
+    "compare": "compare {latin} --out {out} --grid search.shortlist=6",
+    "combine": "combine {model} {model} --data {latin} --out {out}",
+    "align": "align {model} {word} three",
+    "segment": "segment {arabic}/test/08-001.png",
+    "data check": "data check {latin} --workers 1",
+    "data audit": "data audit {model} {out}-wrong.csv --workers 1",
 }
 
 
-@pytest.mark.parametrize("call", CALLS, ids=lambda call: call.partition(" {")[0])
+def test_the_manual_and_the_tests_name_the_same_json_fields():
+    rows = dict(re.findall(r"(?m)^\| `(.+?)` \| (.+) \|$", API_PAGE.partition("| command | JSON fields |")[2]))
+    assert set(rows) == set(FIELDS)
+    for command, row in rows.items():
+        named = set(re.findall(r"`(\w+)`", re.sub(r"(?:as|figures of) `[^`]+`|\(`words` or `text`\)", "", row)))
+        inner = {"input", "error", "box"}  # of entries that a run may not have
+        assert named - inner - set(FIELDS[command].split()) == set(), command
+        assert [field for field in FIELDS[command].split() if f"`{field}`" not in API_PAGE] == []
+    tests = "".join(path.read_text() for path in Path(__file__).parent.glob("test_*.py"))
+    assert [command for command in FIELDS if command not in CALLS and f'require_fields("{command}"' not in tests] == []
+
+
+@pytest.mark.parametrize("call", CALLS)
 def test_json_fields(call, cli, latin, arabic, latin_model, tmp_path):
     word = latin / "test/08-002.png"
     (tmp_path / "out-wrong.csv").write_text(f"image,text\n{word},nine\n")
-    arguments = call.format(latin=latin, arabic=arabic, model=latin_model, word=word, out=tmp_path / "out").split()
+    arguments = (
+        CALLS[call].format(latin=latin, arabic=arabic, model=latin_model, word=word, out=tmp_path / "out").split()
+    )
     if arguments[0] in ("train", "compare"):
         arguments += QUICK_FLAGS
-    fields = CALLS[call].split()
-    assert set(fields) - keys_in(cli(*arguments, "--json").lines) == set()
-    assert [field for field in fields if f"`{field}`" not in API_PAGE] == []
+    require_fields(call, cli(*arguments, "--json").lines)
 
 
 if __name__ == "__main__":

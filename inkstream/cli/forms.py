@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from inkstream.cli import options
-from inkstream.cli.output import finish, print_json, say, script_announcer, with_progress
-from inkstream.environment import Environment, with_workers
+from inkstream.cli.output import into_table, print_json, say, script_announcer, with_progress
+from inkstream.environment import Environment
 from inkstream.results import Record
 
 
@@ -33,10 +33,8 @@ def extract(
     from inkstream.storage.opening import open_extractor
 
     if table:
-        with with_workers(workers):
-            _into_table(
-                as_json, model=model, template=template, inputs=scans, table=table, min_confidence=min_confidence
-            )
+        given = {"model": model, "template": template, "inputs": scans, "min_confidence": min_confidence}
+        into_table("extract", workers, as_json, table=table, **given)
         return
     extractor = open_extractor(model, template, Environment.read())
     listed = list_inputs(scans, "page")
@@ -77,15 +75,3 @@ def _print_record(record: Record, min_confidence: float | None, as_json: bool) -
         texts = [cell.text or "" for cell in record.fields.values()]
         marks = [] if min_confidence is None else [", ".join(review)]
         print(record.input, record.page, record.row, *texts, *marks, sep="\t", flush=True)
-
-
-def _into_table(as_json: bool, **parameters: object) -> None:
-    from inkstream.flows.launch import run_flow
-
-    done = run_flow("extract", **parameters)
-    if as_json:
-        print_json(done)
-    else:
-        to_review = f" {done['to_review']:,} new cells are marked for review." if done["to_review"] else ""
-        print(f"{done['table']}: {done['read']:,} sheets read, {done['known']:,} there already.{to_review}")
-    finish(done["skipped"], done["warnings"], "error")

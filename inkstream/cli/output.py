@@ -95,3 +95,19 @@ def with_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Ite
             shown = True
     if shown and terminal:
         print("\x1b[K", end="", file=sys.stderr)
+
+
+def into_table(flow: str, workers: int | None, as_json: bool, **parameters: Any) -> None:
+    """Run a flow that fills a table, and print what it did."""
+    from inkstream.environment import with_workers
+    from inkstream.flows.launch import run_flow
+
+    with with_workers(workers):
+        done = run_flow(flow, **parameters)
+    if as_json:
+        print_json(done)
+    else:
+        read = f"{done['read']:,} sheets" if "to_review" in done else f"{done['read']:,}"
+        to_review = f" {done['to_review']:,} new cells are marked for review." if done.get("to_review") else ""
+        print(f"{done['table']}: {read} read, {done['known']:,} there already.{to_review}")
+    finish(done["skipped"], done["warnings"], "error")

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from inkstream.cli import options
-from inkstream.cli.output import finish, print_json, say, script_announcer, with_progress
+from inkstream.cli.output import into_table, print_json, say, script_announcer, with_progress
 from inkstream.cli.pages import read_pages
-from inkstream.environment import Environment, with_workers
+from inkstream.environment import Environment
 from inkstream.errors import ConfigError
 from inkstream.results import Result
 
@@ -75,8 +75,9 @@ def read(
 
     saving.check(page, bool(top) or min_confidence is not None)
     if saving.table:
-        with with_workers(workers):
-            _into_table(as_json, model=model, inputs=inputs, table=saving.table, page=page, **vars(reading))
+        into_table(
+            "read_batch", workers, as_json, model=model, inputs=inputs, table=saving.table, page=page, **vars(reading)
+        )
         return
     reader = open_reader(model, Environment.read(), reading)
     count = top or (5 if as_json else 1)
@@ -135,17 +136,6 @@ def _print_plain(result: Result, review: bool) -> None:
     if len(result.candidates) > 1:
         for place, candidate in enumerate(result.candidates, 1):
             print(f"\t{place}. {candidate.text}\t{candidate.score:.1f}")
-
-
-def _into_table(as_json: bool, **parameters: object) -> None:
-    from inkstream.flows.launch import run_flow
-
-    done = run_flow("read_batch", **parameters)
-    if as_json:
-        print_json(done)
-    else:
-        print(f"{done['table']}: {done['read']:,} read, {done['known']:,} there already.")
-    finish(done["skipped"], done["warnings"], "error")
 
 
 def _plan_copies(sources: Sequence["Source"], folder: Path) -> dict[Path, Path]:

@@ -14,8 +14,7 @@ from inkstream.arrays import Array
 from inkstream.config import read_toml
 from inkstream.errors import ConfigError, InkstreamError
 from inkstream.formats.lexicon import Lexicon
-from inkstream.formats.page_sources import pages_of
-from inkstream.formats.page_xml.layout_file import LayoutFile
+from inkstream.formats.page_sources import layout_file, pages_of
 from inkstream.formats.registry import PAGE_FORMATS
 from inkstream.formats.sources import Source
 from inkstream.formats.tables.table_files import plain_name
@@ -210,10 +209,7 @@ def _read_tie(template: Template, number: int, stated: Any) -> Tie:
 def _from_regions(path: Path, source: Source) -> Template:
     """Tall regions that stand side by side are a table's columns, and the first of them starts its rows."""
     with blaming(path, "its scan"):
-        page = source.document()
-        assert isinstance(page, LayoutFile)
-        reference = page.whole()[0]
-        regions = page.named_regions()
+        reference, regions = layout_file(source).named_regions()
     if not regions:
         raise ConfigError(f"{path}: has no regions with a name")
     height, width = reference.shape

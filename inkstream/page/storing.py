@@ -1,7 +1,6 @@
 """A page as JSON."""
 
 import json
-from dataclasses import asdict
 from functools import cache
 
 from pydantic import TypeAdapter
@@ -13,7 +12,7 @@ FORMAT = 1
 
 
 def page_to_json(page: Page) -> str:
-    return json.dumps({"format": FORMAT, **asdict(page)}, separators=(",", ":"))
+    return json.dumps({"format": FORMAT, **_adapter().dump_python(page, mode="json")}, separators=(",", ":"))
 
 
 def page_from_json(text: str | bytes) -> Page:

@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
@@ -17,8 +16,10 @@ from inkstream.layout.finder import Finder, FoundLine, Layout
 from inkstream.layout.misfits import Trial, turned_where_needed, without_show_through
 from inkstream.layout.placing import into_blocks, placed
 from inkstream.page.parts import Block, Page
+from inkstream.reading.deciding import decide
+from inkstream.reading.recognizer import Recognizer
 from inkstream.reading.requirements import require_images
-from inkstream.reading.store import FINDER, Model
+from inkstream.reading.store import FINDER
 from inkstream.results import Result
 
 TELLING_LINES = 3  # the longest, which decide which way is up
@@ -31,27 +32,14 @@ NO_WRITING = "the page has no writing"
 Keep = Callable[[str, Scan], None]  # is given each line's id and its image
 
 
-class LineReader(Protocol):
-    """What reading a page needs of a `Reader`."""
-
-    model: Model
-    needs_no_labels: bool
-
-    def read_sample(self, sample: Scan, top: int) -> Result: ...
-
-    def for_writing(self, scans: Iterable[Scan]) -> "LineReader": ...
-
-    def other_script(self, scans: Iterable[Scan]) -> "LineReader | None": ...
-
-
-def as_learnt(reader: LineReader, scan: Scan) -> Scan:
+def as_learnt(reader: Recognizer, scan: Scan) -> Scan:
     """A line of a page as the reader expects it. A model of words has learnt from crops that had no baseline."""
     knows_lines = reader.model.text or reader.model.config.data.labels == "text" or reader.needs_no_labels
     return scan if knows_lines or scan.turned else replace(scan, baseline=None)
 
 
 class PageReader:
-    def __init__(self, reader: LineReader, top: int = 1):
+    def __init__(self, reader: Recognizer, top: int = 1):
         require_images(reader.model)
         self._given = reader
         self._top = top
@@ -120,7 +108,7 @@ class PageReader:
             return self, layout, results
         return self, self.finder.find(grey, right_to_left, layout.angle + 180, layout.scale), {}
 
-    def _other_script(self, grey: Array, regions: Sequence[Region]) -> LineReader | None:
+    def _other_script(self, grey: Array, regions: Sequence[Region]) -> Recognizer | None:
         """Writing that is upside down looks foreign in any script, so the lines must look so either way up."""
         with contextlib.suppress(SampleError):
             if self._given.other_script(cut_out(grey, region) for region in regions):
@@ -136,7 +124,9 @@ class PageReader:
 
     def _attempt_scan(self, scan: Scan) -> Result | None:
         try:
-            return self.reader.read_sample(as_learnt(self.reader, scan), self._top)
+            scan = as_learnt(self.reader, scan)
+            ranking = decide(self.reader, scan, self.reader.observe(scan), self._top)
+            return ranking.result(None, self.reader.calibration, self._top)
         except BlankError:
             return None
         except SampleError as error:

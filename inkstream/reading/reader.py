@@ -11,7 +11,6 @@ from inkstream.errors import ConfigError, SampleError
 from inkstream.formats.lexicon import Lexicon, LexiconSource
 from inkstream.formats.sources import Shelf, Source, load_given
 from inkstream.fusion.ranking import Calibration
-from inkstream.image.scan import Scan
 from inkstream.language.patterns import PLACEHOLDER, matcher, pattern_of_letters
 from inkstream.reading.deciding import decide
 from inkstream.reading.recognizer import Recognizer
@@ -79,14 +78,6 @@ class Reader(Recognizer):
     def for_texts(self, texts: Iterable[str]) -> Self:
         """The same reader with its network for the script of some texts."""
         return self
-
-    def for_writing(self, scans: Iterable[Scan], mixed: bool = False) -> "Reader":
-        """The same with its network for most of some samples. If they may be `mixed` and are, it tells each by itself."""
-        return self
-
-    def other_script(self, scans: Iterable[Scan]) -> "Reader | None":
-        """Its reader for another script than its usual one, if some lines together seem to be in that."""
-        return None
 
     def with_lexicon(self, lexicon: LexiconSource) -> Self:
         """The same reader for other words: a file, a list, or a mapping to frequencies."""

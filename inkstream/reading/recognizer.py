@@ -2,8 +2,8 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from inkstream.errors import SampleError
 from inkstream.formats.lexicon import Lexicon
 from inkstream.fusion.confidence import UNCALIBRATED
 from inkstream.fusion.ranking import Calibration, Ranking
+from inkstream.image.scan import Scan
 from inkstream.reading.store import Model
 
 SHORTLIST = 5  # candidates that every reading is decided among
@@ -75,6 +76,14 @@ class Recognizer(ABC):
                 if flipped_sure > sure + CLEARLY or SAFER * (1 - flipped_sure) < 1 - sure:
                     return flipped, other
         return observation, ranking
+
+    def for_writing(self, scans: Iterable[Scan], mixed: bool = False) -> Self:
+        """Its network for the script of most of some samples. If they may be `mixed` and are, it tells each by itself."""
+        return self
+
+    def other_script(self, scans: Iterable[Scan]) -> Self | None:
+        """Its reader for another script than its usual one, if some lines together seem to be in that."""
+        return None
 
     def unknown_words(self) -> list[str]:
         """The lexicon's words that this recognizer can never answer."""

@@ -6,27 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from inkstream.arrays import Array
+from inkstream.formats import xml
 from inkstream.formats.document import Format
-from inkstream.formats.page_xml.layout_file import (
-    NO_POINTS,
-    PAGE_SUFFIXES,
-    LayoutFile,
-    numbers_in,
-    points_in,
-    size_in,
-    stated_angle,
-)
-from inkstream.formats.xml import (
-    Element,
-    children,
-    descendants,
-    legal,
-    name_of,
-    new_element,
-    remove,
-    root_name,
-    text_of,
-)
+from inkstream.formats.page_xml import layout_file
+from inkstream.formats.page_xml.layout_file import LayoutFile, numbers_in, points_in, size_in, stated_angle
+from inkstream.formats.xml import Element, children, descendants, name_of, text_of
 from inkstream.results import Result
 
 BOX = ("HPOS", "VPOS", "WIDTH", "HEIGHT")
@@ -73,7 +57,7 @@ class AltoFile(LayoutFile):
                     return points
         box = numbers_in(" ".join(element.get(name, "") for name in BOX))
         if len(box) != len(BOX):
-            return NO_POINTS
+            return layout_file.NO_POINTS
         return np.array(box[:2]) + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * box[2:]
 
     def baseline(self, element: Element) -> Array | None:
@@ -124,7 +108,7 @@ def _one_string(line: Element, successors: dict[str, str | None]) -> Element:
     """A line that was read as a whole keeps its first String, which then stands for all of it."""
     strings = children(line, "String")
     if not strings:
-        strings = [new_element(line, "String")]
+        strings = [xml.new_element(line, "String")]
         line.insert(len(line) - len(children(line, "HYP")), strings[0])
     kept = strings[0]
     if len(strings) > 1 or not kept.attrib:
@@ -135,7 +119,7 @@ def _one_string(line: Element, successors: dict[str, str | None]) -> Element:
 
 
 def _set_text(string: Element, result: Result, successors: dict[str, str | None]) -> None:
-    text = legal(result.text or "")
+    text = xml.legal(result.text or "")
     hyphen = _hyphen_after(string)
     if hyphen is not None and len(text) > 1 and text.endswith(("-", "¬", hyphen.get("CONTENT") or "-")):
         hyphen.set("CONTENT", text[-1])
@@ -152,7 +136,7 @@ def _set_text(string: Element, result: Result, successors: dict[str, str | None]
 
 def _remove(element: Element, successor: str | None, successors: dict[str, str | None]) -> None:
     successors.update(dict.fromkeys(element.xpath("descendant-or-self::*/@ID"), successor))
-    remove(element)
+    xml.remove(element)
 
 
 def _redirect(root: Element, successors: Mapping[str, str | None]) -> None:
@@ -177,7 +161,7 @@ def _remove_from_reading_order(element: Element) -> None:
 
 
 def _is_alto(path: object, head: str) -> bool:
-    return root_name(head) == "alto"
+    return xml.root_name(head) == "alto"
 
 
-ALTO = Format("ALTO", "image", PAGE_SUFFIXES, AltoFile, _is_alto)
+ALTO = Format("ALTO", "image", layout_file.PAGE_SUFFIXES, AltoFile, _is_alto)

@@ -4,7 +4,6 @@ import re
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 from urllib.parse import unquote
@@ -115,18 +114,6 @@ class LayoutFile(Document):
             baseline = baseline[::-1]
         return Region(self.outline(element), baseline, turned=quarter_turns > 0)
 
-    @cached_property
-    def _lines(self) -> list[tuple[Region, str]]:
-        return [
-            (self._region(line), normalize_label(self.text(line)))
-            for line in descendants(read_xml(self.path), "TextLine")
-        ]
-
-    def whole(self) -> tuple[Array, list[tuple[Region, str]]]:
-        """The scan, and each outlined line in its pixels with its text, even where the words are the samples."""
-        grey, scaling = self._scaled_scan()
-        return grey, [(region.mapped(scaling), text) for region, text in self._lines if len(region.outline)]
-
     def page(self, digest: str) -> Page:
         """The outlined lines in their blocks, each with its text as a correction. `digest` is that of the scan."""
         stored = self._stored()
@@ -152,13 +139,13 @@ class LayoutFile(Document):
             id_of(digest, list(map(list, outline))), outline, baseline, correction=Correction(text) if text else None
         )
 
-    def named_regions(self) -> list[tuple[str, Region]]:
-        """Each block's name and region, in the scan's pixels. Identifiers are the names only if no block has a label."""
-        scaling = self._scaled_scan()[1]
+    def named_regions(self) -> tuple[Array, list[tuple[str, Region]]]:
+        """The scan, and each block's name and region on it. Identifiers are the names only if no block has a label."""
+        grey, scaling = self._scaled_scan()
         blocks = [block for block in self.blocks(read_xml(self.path)) if len(self.outline(block[0]))]
         labelled = [(label, block) for block, label, _ in blocks if label]
         named = labelled or [(identifier, block) for block, _, identifier in blocks if identifier]
-        return [(name, Region(self.outline(block), None).mapped(scaling)) for name, block in named]
+        return grey, [(name, Region(self.outline(block), None).mapped(scaling)) for name, block in named]
 
     def _region_elements(self, root: Element) -> list[Element]:
         elements: list[Element] = []

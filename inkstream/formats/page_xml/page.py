@@ -5,27 +5,11 @@ import re
 from collections.abc import Mapping
 
 from inkstream.arrays import Array
+from inkstream.formats import xml
 from inkstream.formats.document import Format
-from inkstream.formats.page_xml.layout_file import (
-    NO_POINTS,
-    PAGE_SUFFIXES,
-    LayoutFile,
-    numbers_in,
-    points_in,
-    size_in,
-    stated_angle,
-)
-from inkstream.formats.xml import (
-    Element,
-    children,
-    descendants,
-    legal,
-    name_of,
-    new_element,
-    remove,
-    root_name,
-    text_of,
-)
+from inkstream.formats.page_xml import layout_file
+from inkstream.formats.page_xml.layout_file import LayoutFile, numbers_in, points_in, size_in, stated_angle
+from inkstream.formats.xml import Element, children, descendants, name_of, text_of
 from inkstream.results import Result
 
 AFTER_THE_TEXT = ("TextStyle", "UserDefined", "Labels")  # in the schema's order for a line or a word
@@ -57,7 +41,7 @@ class PageXmlFile(LayoutFile):
 
     def outline(self, element: Element) -> Array:
         points = _points_of(element, "Coords", 3)
-        return NO_POINTS if points is None else points
+        return layout_file.NO_POINTS if points is None else points
 
     def baseline(self, element: Element) -> Array | None:
         return _points_of(element, "Baseline", 2)
@@ -74,7 +58,7 @@ class PageXmlFile(LayoutFile):
         for element, result in readings.items():
             words = self.words(element)
             for stale in descendants(element, "TextEquiv"):  # of its words and glyphs too
-                remove(stale)
+                xml.remove(stale)
             for holder in [element, *words] if len(words) == 1 else [element]:
                 _set_text(holder, result.text or "", result.confidence)
         lines = {line for element in readings for line in element.iterancestors("{*}TextLine")}
@@ -100,10 +84,10 @@ def _index_of(equivalent: Element) -> float:
 
 def _set_text(element: Element, text: str, confidence: float | None) -> None:
     for stale in children(element, "TextEquiv"):
-        remove(stale)
-    equivalent = new_element(element, "TextEquiv", {} if confidence is None else {"conf": f"{confidence:.3f}"})
-    equivalent.append(new_element(element, "Unicode"))
-    equivalent[0].text = legal(text)
+        xml.remove(stale)
+    equivalent = xml.new_element(element, "TextEquiv", {} if confidence is None else {"conf": f"{confidence:.3f}"})
+    equivalent.append(xml.new_element(element, "Unicode"))
+    equivalent[0].text = xml.legal(text)
     # A region has its UserDefined and Labels before its lines.
     later = ("TextStyle",) if name_of(element) == "TextRegion" else AFTER_THE_TEXT
     places = [place for place, child in enumerate(element) if name_of(child) in later]
@@ -111,7 +95,7 @@ def _set_text(element: Element, text: str, confidence: float | None) -> None:
 
 
 def _is_page_xml(path: object, head: str) -> bool:
-    return root_name(head) == "PcGts"
+    return xml.root_name(head) == "PcGts"
 
 
-PAGE = Format("PAGE", "image", PAGE_SUFFIXES, PageXmlFile, _is_page_xml)
+PAGE = Format("PAGE", "image", layout_file.PAGE_SUFFIXES, PageXmlFile, _is_page_xml)

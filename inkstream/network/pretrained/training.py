@@ -17,7 +17,9 @@ from inkstream.settings.sections import NetworkConfig
 EPOCH_COLUMNS = 300_000  # from one checkpoint to the next
 SHOWINGS = 5  # of each sample at most; more teach a small corpus by heart
 NEW_SCRIPT_SHOWINGS = 100  # where most letters are new to the network
-NEW_SCRIPT_RATE = 1.5  # times the rate
+NEW_SCRIPT_RATE = 1.5  # times the rate, there and on hard writing
+HARD = 0.4  # the share of wrong letters at the start, from which writing is hard
+HARD_SHOWINGS = 20
 MAX_COST = 8.0  # nats a letter, so that a wrong label or an odd image weighs no more than a hard one
 MAX_SETBACKS = 3  # times that training which diverges begins again, at half the rate
 MIN_COLUMNS = 150_000  # the least that is shown in all, so that a handful of words gets enough steps
@@ -38,7 +40,10 @@ def train_transfer(
     network = PretrainedNetwork(start, config.frozen).to(best_device())
     new_script = known[np.concatenate([example.spelling for example in train])].mean() < 0.5
     width = np.mean([example.levels.shape[1] for example in train])
-    showings = NEW_SCRIPT_SHOWINGS if new_script else SHOWINGS
+    judges = _part(valid, VERDICT_COLUMNS)
+    error_before = letter_error(network, judges) if judges and not new_script else np.inf
+    is_hard = HARD < error_before < np.inf
+    showings = NEW_SCRIPT_SHOWINGS if new_script else HARD_SHOWINGS if is_hard else SHOWINGS
     columns = min(1e6 * config.columns, max(showings * width * len(train), MIN_COLUMNS))
     epochs = max(round(columns / EPOCH_COLUMNS), 2)
     each = max(round(columns / width / epochs), 1)
@@ -49,9 +54,7 @@ def train_transfer(
         orders = {turn: np.random.default_rng([config.seed, 1, turn]).permutation(len(train)) for turn in set(rounds)}
         return [train[orders[turn][place]] for turn, place in zip(rounds, places, strict=True)]
 
-    judges = _part(valid, VERDICT_COLUMNS)
-    error_before = letter_error(network, judges) if judges and not new_script else np.inf
-    rate = config.rate * (NEW_SCRIPT_RATE if new_script else 1)
+    rate = config.rate * (NEW_SCRIPT_RATE if new_script or is_hard else 1)
     watched = _part(valid or train, CURVE_COLUMNS)
     arrays = fit_pretrained(network, Schedule(epochs, rate, draw), watched, config, checkpoint, on_epoch)
     network.load_arrays(arrays)

@@ -139,7 +139,7 @@ class BaseReader(TransferReader):
     def _arabic(self) -> Self:
         return self._for_script("arabic")
 
-    def for_writing(self, scans: Iterable[Scan], mixed: bool = False) -> Reader:
+    def for_writing(self, scans: Iterable[Scan], mixed: bool = False) -> Self:
         if not self.tells_script:
             return self
         votes = []
@@ -167,7 +167,7 @@ class BaseReader(TransferReader):
     def read_sample(self, sample: Any, top: int) -> Result:
         return self._chosen(sample, top)[1] if self.tells_script else super().read_sample(sample, top)
 
-    def other_script(self, scans: Iterable[Scan]) -> Reader | None:
+    def other_script(self, scans: Iterable[Scan]) -> Self | None:
         return self._arabic if self.tells_script and looks_arabic(scans) else None
 
 
