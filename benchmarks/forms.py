@@ -19,8 +19,9 @@ from threadpoolctl import threadpool_limits
 
 from inkstream import SampleError, load
 from inkstream.environment import Environment
-from inkstream.formats.page_sources import PageSource, pages_of
+from inkstream.formats.page_sources import pages_of
 from inkstream.formats.page_xml.alto import AltoFile
+from inkstream.formats.scans.pages import PageSource
 from inkstream.formats.text import normalize_label
 from inkstream.formats.xml import descendants, read_xml
 from inkstream.image.regions import Region, areas, cut_out, shared_areas

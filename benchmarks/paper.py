@@ -15,7 +15,8 @@ from common import corpus, model, report, samples
 from inkstream import SampleError, load
 from inkstream.arrays import Array
 from inkstream.evaluation.layout import page_figures, text_counts
-from inkstream.formats.page_sources import PageSource, outlined_page
+from inkstream.formats.page_sources import outlined_page
+from inkstream.formats.scans.pages import PageSource
 from inkstream.reading.pages import PageReader
 from inkstream.reading.reader import Reader
 from inkstream.synthetic import mishaps, paper

@@ -55,48 +55,59 @@ def adapt(
 ) -> dict[str, Any]:
     """Teach `model` the hand of `inputs`, which need no labels, and save it as the folder `out`."""
     request = prepared(to_adapt, model, inputs, out, page, language, lexicon, valid, settings)
-    start = request.reader
-    with tracked_pipeline(
-        request.environment, f"adapting {Path(model).name} into {Path(out).name}", "adapt"
-    ) as pipeline:
-        pipeline.run.tags({"inkstream.labels": "model-labelled"})
-        pipeline.run.params(
-            {"start": start.model.digest} | flatten(request.config.model_dump(include={"system", "network"}))
-        )
-        held_out = Split(tuple(with_digests(request.valid.samples)))
-        pool, problems = _pool(pipeline, request, held_out)
-        first = _read(pipeline, "read", start, pool)
-        problems += [
-            Problem(sample.input, reading.error) for sample, reading in first.items() if reading.error and not page
-        ]
-        reader = start
-        rounds = []
-        for number, share in enumerate(SURE_SHARES, 1):
-            labelled = _sure_labels(pipeline, number, reader, start, first, share)
-            if not labelled:
-                break
-            reader = _trained(pipeline, request, labelled)
-            rounds.append({"model_labelled": len(labelled)})
-        if not rounds:
-            cause = f"none of the {len(pool):,} samples is read surely enough to train on"
-            raise DataError(f"{cause}; label some with `inkstream review`")
-        adapted = _tempered(reader)
-        verdict = _verdict(pipeline, start, reader_of(adapted), held_out) if held_out else None
-        kept = verdict is None or verdict["kept"]
-        saved = adapted if kept else start.as_model()
+    name = f"adapting {Path(model).name} into {Path(out).name}"
+    with tracked_pipeline(request.environment, name, "adapt") as pipeline:
+        saved, done = adapted_model(pipeline, request)
         save_model(saved, Path(out))
         log_model(pipeline.run, saved)
+        warnings = [*done["warnings"], *([] if done["valid"] else [UNMEASURED])]
         return {
             "model": out,
-            "samples": len(pool),
-            "rounds": rounds,
-            "kept": kept,
-            "valid": verdict and {stage: verdict[stage] for stage in ("before", "after")},
-            "skipped": [problem.to_json() for problem in (*problems, *request.valid.problems)],
-            "warnings": [*request.inputs.notes, *([] if verdict else [UNMEASURED])],
+            **done,
+            "warnings": warnings,
             "stages": pipeline.stages(),
             "mlflow_run_id": pipeline.run.id,
         }
+
+
+def adapted_model(pipeline: Pipeline, request: Adapting) -> tuple[Model, dict[str, Any]]:
+    """The model after two rounds of training on its own readings, and what was done."""
+    start = request.reader
+    pipeline.run.tags({"inkstream.labels": "model-labelled"})
+    pipeline.run.params(
+        {"start": start.model.digest} | flatten(request.config.model_dump(include={"system", "network"}))
+    )
+    held_out = Split(tuple(with_digests(request.valid.samples)))
+    pool, problems = _pool(pipeline, request, held_out)
+    first = _read(pipeline, "read", start, pool)
+    problems += [
+        Problem(sample.input, reading.error)
+        for sample, reading in first.items()
+        if reading.error and request.inputs.sources
+    ]
+    reader = start
+    rounds = []
+    for number, share in enumerate(SURE_SHARES, 1):
+        labelled = _sure_labels(pipeline, number, reader, start, first, share)
+        if not labelled:
+            break
+        reader = _trained(pipeline, request, labelled)
+        rounds.append({"model_labelled": len(labelled)})
+    if not rounds:
+        cause = f"none of the {len(pool):,} samples is read surely enough to train on"
+        raise DataError(f"{cause}; label some with `inkstream review`")
+    adapted = _tempered(reader)
+    verdict = _verdict(pipeline, start, reader_of(adapted), held_out) if held_out else None
+    kept = verdict is None or verdict["kept"]
+    saved = adapted if kept else start.as_model()
+    return saved, {
+        "samples": len(pool),
+        "rounds": rounds,
+        "kept": kept,
+        "valid": verdict and {stage: verdict[stage] for stage in ("before", "after")},
+        "skipped": [problem.to_json() for problem in (*problems, *request.valid.problems)],
+        "warnings": request.inputs.notes,
+    }
 
 
 def _pool(pipeline: Pipeline, request: Adapting, held_out: Split) -> tuple[Split, list[Problem]]:

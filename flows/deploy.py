@@ -11,12 +11,14 @@ from typing import Any
 from inkstream.config import read_toml, require_valid_settings
 from inkstream.errors import ConfigError, InkstreamError
 from inkstream.flows.launch import as_json, load_flow
+from inkstream.formats.iiif import is_address
 from inkstream.reading.options import ReadingOptions
 from inkstream.reading.store import check_destination
 
 FLOWS = {
     "train": "train",
     "read": "read_batch",
+    "collect": "collect",
     "extract": "extract",
     "adapt": "adapt",
     "evaluate": "evaluate",
@@ -81,7 +83,7 @@ def _read_plan(path: Path) -> Deployment:
         parameters["inputs"] = [parameters["inputs"]]
     files = [parameters.get(key) for key in ("data", "lexicon", "config", "template", "valid")]
     for name in [*parameters.get("inputs", ()), *files]:
-        if isinstance(name, str) and not Path(name).exists():
+        if isinstance(name, str) and not (is_address(name) or Path(name).exists()):
             raise ConfigError(f"{path}: {name} does not exist; paths count from the folder that the command runs in")
     try:
         require_valid_settings(parameters.get("settings"), parameters.get("config"))

@@ -23,7 +23,7 @@ def extract(
     request = prepared(to_extract, model, template, inputs, table)
     job = PageJob.of(request.extractor)
     names = [cell.name for cell in request.extractor.template.cells]
-    doubtful = []
+    doubtful: list[str] = []
 
     def rows_of(page: Page, before: int) -> list[Row]:
         records = records_of(page)

@@ -12,7 +12,7 @@ from filelock import FileLock
 from inkstream.environment import Environment
 from inkstream.files import printable
 from inkstream.flows.session import tracked_pipeline
-from inkstream.formats.page_sources import PageSource
+from inkstream.formats.scans.pages import PageSource
 from inkstream.page.parts import Page
 from inkstream.storage import whereabouts
 from inkstream.storage.growing import GrowingTable

@@ -11,7 +11,7 @@ from typing import Any
 from inkstream.config import flatten
 from inkstream.environment import Environment
 from inkstream.errors import StorageError
-from inkstream.flows import model_requests, pretraining_request, request
+from inkstream.flows import collecting_request, model_requests, pretraining_request, request
 from inkstream.flows.prepared import handing_over, prepared
 from inkstream.formats.text import describe
 from inkstream.reading.options import ReadingOptions
@@ -27,6 +27,7 @@ REQUESTS: dict[str, Any] = {
     "read_batch": model_requests.to_read,
     "extract": model_requests.to_extract,
     "adapt": model_requests.to_adapt,
+    "collect": collecting_request.to_collect,
     "compare": request.to_compare,
     "combine": model_requests.to_combine,
     "pretrain": pretraining_request.to_pretrain,

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from inkstream.errors import DataError, SampleError
-from inkstream.formats.page_sources import PageSource, outlined_page
+from inkstream.formats.page_sources import outlined_page
 from inkstream.formats.registry import PAGE_FORMATS
 from inkstream.formats.samples import Sample
+from inkstream.formats.scans.pages import PageSource
 from inkstream.page.parts import TextLine
 from inkstream.reading.store import FINDER
 from inkstream.settings.sections import LayoutConfig

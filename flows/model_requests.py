@@ -133,8 +133,7 @@ def to_adapt(
     """Labels that the inputs may have are not looked at."""
     check_destination(Path(out))
     reader = open_reader(model, environment, ReadingOptions.guided_by(lexicon, language))
-    if not (isinstance(reader, NetworkReader) and reader.tunable):
-        raise ConfigError(f"{model}: the system {reader.config.system} can't be adapted; base, transfer and neural can")
+    require_adaptable(reader, model)
     require_pytorch("a network")
     opened = reader
     listed = inputs_for(reader, inputs, page)
@@ -155,6 +154,11 @@ def to_adapt(
         held_out = choose_split(corpus, "valid" if has_valid else "all", reader.config.data, valid)
         require_same_input(reader, held_out.samples, valid)
     return Adapting(environment, reader, usual, config, listed, held_out)
+
+
+def require_adaptable(reader: Reader, name: str) -> None:
+    if not (isinstance(reader, NetworkReader) and reader.tunable):
+        raise ConfigError(f"{name}: the system {reader.config.system} can't be adapted; base, transfer and neural can")
 
 
 def to_combine(

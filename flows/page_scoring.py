@@ -68,7 +68,7 @@ def _scored(pipeline: Pipeline, request: Evaluation) -> tuple[list[PageScore], l
                 pages_of(name)[0].require_loadable()
             else:
                 source, page = outlined_page(name)
-                outlined[name] = source, page.lines, pipeline.submit("read", *job.call(source, page.lines))
+                outlined[name] = source, page.lines, pipeline.submit("read", *job.call(source, page.blocks))
             entries[name] = [(source, pipeline.submit("read", *job.call(source))) for source in pages_of(name)]
         except SampleError as error:
             problems.append(Problem(name, str(error)))

@@ -5,17 +5,20 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from inkstream.errors import ConfigError, DataError, InkstreamError, ModelError, SampleError, StorageError
-from inkstream.results import Candidate, Cell, Line, Record, Result, Word
+from inkstream.results import Candidate, Cell, Hit, Line, Record, Result, Word
 from inkstream.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from inkstream.collection.collection import Collection
     from inkstream.reading.reader import Reader
 
 __all__ = [
     "Candidate",
     "Cell",
+    "Collection",
     "ConfigError",
     "DataError",
+    "Hit",
     "InkstreamError",
     "Line",
     "ModelError",
@@ -24,6 +27,7 @@ __all__ = [
     "SampleError",
     "StorageError",
     "Word",
+    "collect",
     "evaluate",
     "extract",
     "load",
@@ -114,6 +118,32 @@ def extract(model: _Path, template: _Path, scans: _Path | Iterable[_Path]) -> li
     extractor = open_extractor(str(model), str(template), Environment.read())
     pages = list_inputs(map(str, [scans] if isinstance(scans, str | PathLike) else scans), "page").pages()
     return [record for page in pages for record in records_of(extractor.read(page))]
+
+
+def collect(
+    model: _Path,
+    inputs: _Path | Iterable[_Path],
+    into: _Path,
+    *,
+    language: str | None = None,
+    lexicon: _Path | None = None,
+    adapt: bool = False,
+) -> dict[str, Any]:
+    """Read new pages into the collection `into`. Gives what ``inkstream collect --json`` prints."""
+    from inkstream.flows.launch import run_flow
+
+    names = list(map(str, [inputs] if isinstance(inputs, str | PathLike) else inputs))
+    guides = {"language": language, "lexicon": _text(lexicon)}
+    return run_flow("collect", model=str(model), into=str(into), inputs=names, adapt=adapt, **guides)
+
+
+def __getattr__(name: str) -> Any:
+    """`Collection` is imported when it is first used, as it needs libraries that reading a word does not."""
+    if name != "Collection":
+        raise AttributeError(f"module 'inkstream' has no attribute {name!r}")
+    from inkstream.collection.collection import Collection
+
+    return Collection
 
 
 def _text(path: _Path | None) -> str | None:

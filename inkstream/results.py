@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+DOUBTFUL_WORD = 0.6  # the confidence below which a word is marked
+TOP_HITS = 50  # that a search gives for a query, unless another number is asked for
+MIN_PROBABILITY = 0.001
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -85,3 +89,20 @@ class Record:
     def doubtful(self, min_confidence: float) -> list[str]:
         """The names of the fields to review."""
         return [name for name, cell in self.fields.items() if cell.text is None or cell.confidence < min_confidence]
+
+
+@dataclass(frozen=True)
+class Hit:
+    """A place in a collection where a query may stand."""
+
+    query: str
+    input: str  # the scan
+    page: int  # in the scan's file, from 1
+    line: int  # on the page, from 1
+    id: str  # of the line
+    box: tuple[int, ...]  # of the word on the scan: least x, least y, greatest x, greatest y
+    text: str  # of the whole line
+    probability: float
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "box": list(self.box), "probability": float(f"{self.probability:.6g}")}

@@ -90,7 +90,17 @@ def log_model(run: Run, model: Model) -> str:
 def _copy_library(folder: Path) -> Path:
     """What reading needs of this package, so that a model is served where inkstream is not installed."""
     unneeded = shutil.ignore_patterns(
-        "__pycache__", "cli", "flows", "tasks", "storage", "pictures", "evaluation", "public", "review", "weights"
+        "__pycache__",
+        "cli",
+        "flows",
+        "tasks",
+        "storage",
+        "pictures",
+        "evaluation",
+        "public",
+        "review",
+        "weights",
+        "collection",
     )
     shutil.copytree(inkstream.__path__[0], folder / "inkstream", ignore=unneeded, copy_function=shutil.copyfile)
     (folder / "inkstream").chmod(0o755)

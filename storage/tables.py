@@ -26,6 +26,7 @@ class Table:
     name: str
     version: int
     columns: Mapping[str, pa.DataType]
+    is_plain: bool = False  # each value lies in the file byte for byte, with no compression or dictionary
 
     @property
     def schema(self) -> pa.Schema:
@@ -38,7 +39,8 @@ class Table:
     def write(self, place: Path, rows: Iterable[Mapping[str, Any]]) -> None:
         with replacing(self.path(place)) as scratch, scratch.open("wb") as file:
             rest = iter(rows)
-            with pq.ParquetWriter(file, self.schema, compression="zstd") as writer:
+            plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+            with pq.ParquetWriter(file, self.schema, **plain if self.is_plain else {"compression": "zstd"}) as writer:
                 while group := list(islice(rest, ROW_GROUP)):
                     writer.write_table(pa.Table.from_pylist(group, self.schema))
 
@@ -117,6 +119,7 @@ LINES = Table(
     | {"baseline": POINTS, "outline": POINTS}
     | {"words": pa.list_(pa.struct({"text": TEXT, "confidence": REAL, "box": pa.list_(WHOLE)}))},
 )
+EVIDENCE = Table("evidence", 1, {"line": TEXT, "record": BYTES}, is_plain=True)
 PREDICTIONS = Table("predictions", 1, {**RESULTS.columns, "label": TEXT, "writer": TEXT, "right": pa.bool_()})
 MODEL_LABELS = Table("model-labelled", 1, {"digest": TEXT, "input": TEXT, "text": TEXT, "confidence": REAL})
 STUDY = Table(

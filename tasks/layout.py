@@ -5,7 +5,7 @@ from pathlib import Path
 
 from inkstream.evaluation.layout import boxes_of, matching_lines
 from inkstream.files import write_bytes
-from inkstream.formats.page_sources import PageSource
+from inkstream.formats.scans.pages import PageSource
 from inkstream.image.regions import Region
 from inkstream.layout.finder import Finder
 from inkstream.layout.head import head_to_onnx

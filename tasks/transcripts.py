@@ -9,7 +9,7 @@ from pathlib import Path
 from inkstream.arrays import Array
 from inkstream.errors import DataError
 from inkstream.formats.export import alto
-from inkstream.formats.page_sources import PageSource
+from inkstream.formats.scans.pages import PageSource
 from inkstream.layout.finder import Finder
 from inkstream.layout.placing import into_blocks, placed
 from inkstream.layout.transcripts import match_readings, match_widths, unmatched

@@ -45,7 +45,7 @@ UNUSED_SERVICES = (  # of the shared server; the servers that single tests start
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED",
 )
 SLOW_FILES = "docs neural paper operations training_flow lines pages pen_systems combination review".split()
-SLOW_FILES += "adapting stores base mishaps".split()
+SLOW_FILES += "adapting stores collections base mishaps".split()
 
 
 def pytest_collection_modifyitems(items):

@@ -16,6 +16,9 @@ FIELDS = {
     "evaluate --page": "pages lines lines_found line_recall line_precision page_cer transcribed_cer given_lines_cer "
     "by_page skipped warnings report mlflow_run_id",
     "adapt": f"model samples rounds model_labelled kept valid before after {RAN}",
+    "collect": f"collection read known {RAN}",
+    "search": "query input page line id box text probability",
+    "export": "files skipped warnings",
     "pretrain": "model share cer_by_share metrics warnings stages mlflow_run_id",
     "compare": f"tables name {FIGURES}",
     "combine": f"{TRAINING} rule rules threshold members gain",

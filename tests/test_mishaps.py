@@ -8,7 +8,7 @@ from rapidfuzz.distance import Levenshtein
 
 import inkstream
 from inkstream.environment import Environment
-from inkstream.formats.page_sources import PageSource
+from inkstream.formats.scans.pages import PageSource
 from inkstream.image.clean import isolate_writing
 from inkstream.image.hatching import without_pattern
 from inkstream.image.light import mended

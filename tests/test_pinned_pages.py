@@ -85,9 +85,9 @@ def content_of(path):
         with pypdfium2.PdfDocument(path) as document:
             return [page.get_textpage().get_text_range().split() for page in document]
     if path.suffix == ".xml":  # the elements in their order, with their ids and texts
-        return " ".join(
-            re.findall(r'<\w+|(?:ID|id|CONTENT|ROTATION|orientation)="[^"]*"|(?<=<Unicode>)[^<]+', path.read_text())
-        )
+        text = re.sub(r'"l(\d+)_\w{24}_\w{11}', r'"b1l\1', path.read_text()).replace(' pcGtsId="', " ")
+        text = re.sub(r'"p_\w{24}', '"page', text)
+        return " ".join(re.findall(r'<\w+|(?:ID|id|CONTENT|ROTATION|orientation)="[^"]*"|(?<=<Unicode>)[^<]+', text))
     return path.read_text() if path.suffix == ".txt" else list(Image.open(path).size)
 
 

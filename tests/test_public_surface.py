@@ -30,7 +30,8 @@ METHODS = (
     "to_hmmlearn",
     "hmmlearn_frames",
 )
-FLOWS = ("train", "evaluate", "read_batch", "extract", "adapt", "compare", "pretrain")
+COLLECTION_METHODS = ("pages", "search", "correct", "add_line", "remove_line", "reorder", "export")
+FLOWS = ("train", "evaluate", "read_batch", "extract", "adapt", "compare", "pretrain", "collect")
 
 
 def parameters(name, function):
@@ -47,6 +48,9 @@ def python_names():
         value = getattr(inkstream, name)
         if inspect.isfunction(value) or dataclasses.is_dataclass(value):
             yield from parameters(f"inkstream.{name}", value)
+        elif name == "Collection":
+            for method in COLLECTION_METHODS:
+                yield from parameters(f"Collection.{method}", getattr(value, method))
         else:
             yield f"inkstream.{name} is a {value.__base__.__name__}"
     yield from parameters("Result.to_json", inkstream.Result.to_json)
@@ -82,7 +86,9 @@ def test_nothing_has_gone_or_changed_and_nothing_is_public_by_accident(stores):
 
 
 def test_the_manual_names_every_public_name():
-    assert [name for name in (*inkstream.__all__, *METHODS) if not re.search(rf"\b{name}\b", API_PAGE)] == []
+    assert [
+        name for name in (*inkstream.__all__, *METHODS, *COLLECTION_METHODS) if not re.search(rf"\b{name}\b", API_PAGE)
+    ] == []
 
 
 CALLS = {

@@ -6,6 +6,7 @@ import typer
 
 from inkstream.cli import (
     cache,
+    collections,
     cutting,
     data,
     demo,
@@ -33,6 +34,9 @@ def root(version: Annotated[bool, typer.Option("--version", help="Show the versi
 
 for command in (
     demo.demo,
+    collections.collect,
+    collections.search,
+    collections.export,
     training.train,
     reading.read,
     forms.extract,

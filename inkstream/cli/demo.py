@@ -20,6 +20,8 @@ from inkstream.results import Result
 WORDS = 15
 WRITERS = 10
 NOTE = ("Please pay the bearer", "two hundred and six pounds", "before the end of March")
+LETTERS = (("Dear Mr Backhouse", "the books came today"), ("We met at the station", "and Backhouse was late"))
+SOUGHT = "Backhouse"
 ARABIC_WORD = "مكتبة"
 MARK = "SYNTHETIC.txt"
 
@@ -29,7 +31,7 @@ def demo(
         "inkstream-demo"
     ),
 ) -> None:
-    """Read a synthetic page with no training, then train a Latin and an Arabic reader on synthetic words."""
+    """Read a synthetic page with no training, train a Latin and an Arabic reader on synthetic words, and search two pages."""
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
@@ -54,11 +56,18 @@ def demo(
     print_figures(figures, "script")
     print()
     _print_readings(readings)
+    say("Reading two synthetic pages into a collection")
+    inkstream.collect("base", out / "scans", out / "letters", language="en")
+    print(f"\nA search for {SOUGHT!r} in those pages, with each place's probability:\n")
+    for hit in inkstream.Collection(out / "letters").search(SOUGHT, min_probability=0.1):
+        print(f"{hit.probability:.3f}\t{hit.input}, line {hit.line}\t{hit.text}")
     command = _command()
     folder = shlex.quote(str(out))
     print(
         f"\nTry next:\n"
-        f"  {command} read base YOUR_SCANS --page --language en   # images or PDF files\n"
+        f"  {command} collect base YOUR_SCANS --into my-letters --language en   # images or PDF files\n"
+        f"  {command} search {folder}/letters 'Back*' --report hits.html\n"
+        f"  {command} export {folder}/letters --out transcribed --format docx\n"
         f"  {command} extract base {folder}/forms/template.toml {folder}/forms/scans\n"
         f"  {command} read {folder}/latin-model {folder}/latin/test --top 3\n"
         f"  {command} inspect {folder}/arabic-model {shlex.quote(str(readings[1].input))}\n"
@@ -101,8 +110,10 @@ def _train_two_readers(out: Path) -> tuple[dict[str, Any], list[Result]]:
 def _draw_for_the_manual(out: Path) -> None:
     from inkstream.synthetic.corpus import LATIN, LINES, write_ink_corpus
     from inkstream.synthetic.forms import write_form_stack
-    from inkstream.synthetic.pages import write_text_corpus
+    from inkstream.synthetic.pages import write_page, write_text_corpus
 
+    for number, lines in enumerate(LETTERS, 1):
+        write_page(out / f"scans/letter-{number}.xml", lines, writer=number).unlink()
     write_ink_corpus(out / "ink", LATIN[:WORDS], WRITERS)
     write_ink_corpus(out / "ink-lines", LINES, WRITERS, joined=False)
     write_form_stack(out / "forms", sheets=3)

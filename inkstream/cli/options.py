@@ -10,6 +10,8 @@ from typer import Argument, Option
 if TYPE_CHECKING:
     from inkstream.reading.options import ReadingOptions
 
+FORMATS = "txt (the default), docx, pdf, alto, page, tei or hocr"
+
 Model = Annotated[
     str, Argument(metavar="MODEL", help="A model's folder, models:/NAME@champion, or base, which needs no labels.")
 ]

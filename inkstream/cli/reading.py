@@ -37,9 +37,7 @@ class Saving:
         Path | None, typer.Option(metavar="FOLDER", help="Save copies of ALTO and PAGE files with the readings.")
     ] = None
     out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Save the pages' readings there.")] = None
-    format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The format of --out: txt (the default), alto, page or pdf.")
-    ] = None
+    format: Annotated[str | None, typer.Option(metavar="NAME", help=f"The format of --out: {options.FORMATS}.")] = None
 
     def check(self, page: bool, is_shortened: bool) -> None:
         if (self.out and not page) or (self.format and not self.out):

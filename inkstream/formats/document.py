@@ -25,6 +25,7 @@ class SampleInfo:
     characters: Characters = ()
     problem: str | None = None  # why it can't be loaded
     split: str = ""  # as the file calls it
+    page: str = ""  # names the page that it lies on, where a file holds several
 
 
 class Document(ABC):
@@ -32,6 +33,7 @@ class Document(ABC):
 
     entries: Sequence[SampleInfo] = (SampleInfo(),)
     notes: Sequence[str] = ()  # worth a warning, but nothing is lost
+    grows = False  # more samples may come while it is in use, so even a single one is named by its number
     companions: Sequence[Path] = ()  # files that belong to it, and so are no samples of their own
 
     @abstractmethod

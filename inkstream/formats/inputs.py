@@ -7,11 +7,18 @@ from pathlib import Path
 from inkstream.errors import DataError, SampleError
 from inkstream.formats.folders import TRUTH, files_in, passed_over
 from inkstream.formats.ink.document import INK_SUFFIXES
-from inkstream.formats.page_sources import PageSource, is_scan, pages_of
+from inkstream.formats.page_sources import is_scan, pages_of
+from inkstream.formats.registry import PAGE_FORMATS
+from inkstream.formats.scans.pages import PageSource
 from inkstream.formats.sources import Shelf, Source, companions_of
 
 TRANSCRIPTIONS = (".txt", ".xml")  # which lie beside scans, and need no mention
-WANTED = {"image": "images or pages", "ink": "ink files", "page": "images or PDF files"}
+WANTED = {
+    "image": "images or pages",
+    "ink": "ink files",
+    "page": "images or PDF files",
+    "outlined": "images, PDF, ALTO or PAGE files",
+}
 
 
 @dataclass
@@ -25,7 +32,8 @@ class Inputs:
 
 
 def list_inputs(paths: Iterable[str | Path], kind: str, may_be_empty: bool = False) -> Inputs:
-    """List the files of one `kind`: "image" or "ink" for samples, or "page" for whole scans.
+    """List the files of one `kind`: "image" or "ink" for samples, "page" for whole scans, or "outlined" for
+    whole scans and for ALTO or PAGE files, each of which stands for its scan.
 
     A file that can't be opened is listed too, and fails when it is read.
     """
@@ -40,7 +48,7 @@ def list_inputs(paths: Iterable[str | Path], kind: str, may_be_empty: bool = Fal
             raise DataError("; ".join(notes))
         inputs.notes += notes
         for file in files:
-            if kind == "page":
+            if kind in ("page", "outlined"):
                 name = Path(file.name)
                 inputs.places.setdefault(str(name), name.relative_to(path if is_folder else name.parent))
             else:
@@ -51,15 +59,15 @@ def list_inputs(paths: Iterable[str | Path], kind: str, may_be_empty: bool = Fal
 def _in_folder(folder: Path, kind: str, shelf: Shelf) -> tuple[list[Source], list[str]]:
     """The files to read, and a note on the others."""
     files = [shelf.source(path) for path in files_in(folder)]
-    if kind == "page":
-        wanted = list(filter(is_scan, files))
+    if kind in ("page", "outlined"):
+        wanted = [file for file in files if is_scan(file) or (kind == "outlined" and file.format in PAGE_FORMATS)]
     else:
         wanted = [file for file in files if (file.format and file.kind == kind) or _is_empty_ink(file, kind)]
     companions = companions_of(wanted)
     if companions:
         wanted = [file for file in wanted if file.file.resolve() not in companions]
     taken = {file.file for file in wanted}
-    expected = TRANSCRIPTIONS if kind == "page" else TRUTH
+    expected = TRANSCRIPTIONS if kind in ("page", "outlined") else TRUTH
     others = [file.file for file in files if file.file not in taken and not file.name.lower().endswith(expected)]
     others = [path for path in others if path.resolve() not in companions]
     return wanted, passed_over(folder, others, WANTED[kind])

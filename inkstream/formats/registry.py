@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from inkstream.formats.bundles.collection import COLLECTION
 from inkstream.formats.bundles.embedded import EMBEDDED_IMAGES
 from inkstream.formats.bundles.label_studio import LABEL_STUDIO
 from inkstream.formats.document import Format
@@ -23,6 +24,7 @@ FORMATS = [
     CANVAS,
     UNIPEN,
     EMBEDDED_IMAGES,
+    COLLECTION,
 ]
 
 

@@ -103,7 +103,7 @@ class Source:
     def regions(self) -> list["Source"]:
         """A source for each sample of the file."""
         count = len(self.document().entries)
-        if count == 1:
+        if count == 1 and not self.document().grows:
             return [self]
         return [replace(self, name=f"{self.file}#{number}", region=number) for number in range(1, count + 1)]
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError, ConfigError, SampleError
-from inkstream.formats.page_sources import PageSource
+from inkstream.formats.scans.pages import PageSource
 from inkstream.forms.cutting import CutForm, FormCutter, Written
 from inkstream.forms.entries import as_one_line
 from inkstream.forms.template import Field, Template, blaming

@@ -2,8 +2,10 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Literal
 
 from inkstream.results import Point, Result, Word
@@ -31,6 +33,15 @@ class TextLine:
     correction: Correction | None = None
     row: int | None = None  # in a table, from 1
     column: int | None = None  # in a table, its place among the block's `names`
+    drawn: bool = False  # a person gave it its place
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether a person has confirmed its whole text, which makes that a label."""
+        return bool(self.correction and self.correction.checked)
+
+    def lies_as(self, other: "TextLine") -> bool:
+        return (self.outline, self.baseline) == (other.outline, other.baseline)
 
     @property
     def text(self) -> str | None:
@@ -45,10 +56,37 @@ class TextLine:
 
     @property
     def words(self) -> tuple[Word, ...]:
-        """The words of the text with their boxes. Where their places are unknown, the whole line counts as one word."""
-        if self.reading and self.reading.words and self.reading.text == self.text:
-            return self.reading.words
-        return (Word(self.text, self.confidence or 0, self.box or ()),) if self.text else ()
+        """The words of the text with their boxes. A word that a person typed or checked has the confidence 1.
+
+        A reading that has no words counts as one word.
+        """
+        read = self.reading.words if self.reading else ()
+        if not self.correction:
+            return read or ((Word(self.text, self.confidence or 0, self.box or ()),) if self.text else ())
+        texts = self.correction.text.split()
+        unchanged = {} if self.correction.checked else {word.text: word.confidence for word in read}
+        boxes = [word.box for word in read] if len(read) == len(texts) else self._spread(texts)
+        return tuple(Word(text, unchanged.get(text, 1.0), box) for text, box in zip(texts, boxes, strict=True))
+
+    def _spread(self, texts: Sequence[str]) -> list[tuple[float, ...]]:
+        """Estimate the boxes of some words, by giving each letter the same share of the line."""
+        if not self.box or len(texts) < 2:
+            return [self.box or ()] * len(texts)
+        from inkstream.page.geometry import box_between
+
+        left, top, right, _ = self.box
+        ends = [self.baseline[0], self.baseline[-1]] if self.baseline else [(left, top), (right, top)]
+        directions = [unicodedata.bidirectional(letter) for letter in "".join(texts) if letter.isalpha()]
+        start, stop = ends[::-1] if 2 * directions.count("L") < len(directions) else ends
+
+        def point(letters: int) -> list[float]:
+            return [a + (b - a) * letters / len(" ".join(texts)) for a, b in zip(start, stop, strict=True)]
+
+        firsts = accumulate((len(text) + 1 for text in texts), initial=0)
+        return [
+            box_between(self, point(first), point(first + len(text)))
+            for first, text in zip(firsts, texts, strict=False)
+        ]
 
     @property
     def box(self) -> tuple[int, ...] | None:
@@ -91,6 +129,12 @@ class Page:
     right_to_left: bool = False
     error: str | None = None  # why it has no blocks
     blocks: tuple[Block, ...] = ()  # in reading order
+    deleted: tuple[str, ...] = ()  # the ids of the lines that a person removed
+    arranged: bool = False  # a person set the order of its lines
+
+    @property
+    def is_worked_on(self) -> bool:
+        return bool(self.deleted or self.arranged or any(line.correction or line.drawn for line in self.lines))
 
     def __str__(self) -> str:
         return f"{self.path}, page {self.number}" if self.count > 1 else self.path
@@ -103,6 +147,14 @@ class Page:
     def text(self) -> str:
         """The plain text, with a line break after each line."""
         return "".join(f"{line.text}\n" for line in self.lines if line.text)
+
+    def with_following(self) -> list[tuple[TextLine, TextLine | None]]:
+        """Each line with the one that its text runs on into, which is the next one in a block of running text."""
+        return [
+            (line, block.lines[place] if block.kind == "text" and place < len(block.lines) else None)
+            for block in self.blocks
+            for place, line in enumerate(block.lines, 1)
+        ]
 
     def with_lines(self, change: Callable[[TextLine], TextLine | None]) -> "Page":
         """A copy with each line changed. A line for which `change` gives None is left out, and so is an empty block."""

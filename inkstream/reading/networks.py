@@ -16,6 +16,7 @@ from inkstream.hmm.alignment import align
 from inkstream.hmm.ctc import BLANK, best_string, between_blanks, ctc_graphs, log_likelihood
 from inkstream.hmm.decoder import Letters
 from inkstream.hmm.graphs import Evidence
+from inkstream.image.regions import map_points
 from inkstream.language.guide import Guide, build_guide, log_chances
 from inkstream.language.patterns import matcher
 from inkstream.language.search import Spelling, search_prefixes
@@ -24,6 +25,8 @@ from inkstream.reading.letters import LetterReader, Observation
 from inkstream.reading.open_words import seen_words
 from inkstream.reading.vocabulary import mark_repeats
 from inkstream.results import Candidate
+from inkstream.scripts.arabic import letters_of
+from inkstream.search.evidence import Frames, folded_frames
 from inkstream.settings.views import View
 
 VIEWS = (View(width=1.4), View(width=0.75), View(1.3, 1.3), View(0.78, 0.78), View(1.6, 1.8), View(leaning=True))
@@ -181,6 +184,14 @@ class NetworkReader(LetterReader):
         width = observation.sample.levels.shape[1]
         marks = (frames + 0.5) * self.frame_step - MARGIN
         return np.clip([0, *((marks[:-1] + marks[1:]) / 2), width], 0, width)
+
+    def frames_for_search(self, glance: Glance, to_scan: Array) -> Frames:
+        """What a collection keeps of a line. `to_scan` is the matrix from the image that the line was cut from."""
+        scores = glance.evidence.scores
+        columns = np.array([0, len(scores) * self.frame_step]) - MARGIN
+        ends = np.column_stack(glance.sample.placement.to_source(columns, np.full(2, np.mean(glance.sample.core))))
+        classes = list(map(letters_of, self.alphabet.units))
+        return folded_frames(scores, classes, map_points(to_scan, ends + glance.source.origin))
 
     def letter_edges(self, observation: Observation, text: str) -> Array:
         return self._columns(observation, self._first_frames(observation, self.alphabet.encode(text)))

@@ -2,20 +2,21 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError, SampleError
-from inkstream.formats.page_sources import PageSource
+from inkstream.formats.scans.pages import PageSource
 from inkstream.image.light import mended
 from inkstream.image.regions import Region, cut_out
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder, FoundLine, Layout
 from inkstream.layout.misfits import Trial, turned_where_needed, without_show_through
-from inkstream.layout.placing import into_blocks, placed
-from inkstream.page.parts import Block, Page
+from inkstream.layout.placing import into_blocks, on_scan, placed
+from inkstream.page.parts import Block, Page, TextLine
 from inkstream.reading.deciding import decide
 from inkstream.reading.recognizer import Recognizer
 from inkstream.reading.requirements import require_images
@@ -30,6 +31,15 @@ LYING = 45.0  # degrees from which a page came on its side, so that neither way 
 NO_WRITING = "the page has no writing"
 
 Keep = Callable[[str, Scan], None]  # is given each line's id and its image
+# Is given each line's id, its reader, what that observed, and the matrix from the reader's image of the page to the scan.
+Note = Callable[[str, Recognizer, Any, Array], None]
+
+
+@dataclass(frozen=True)
+class Seen(Result):
+    """A line's reading while its page is being made, with what the reader observed."""
+
+    observation: Any = None
 
 
 def as_learnt(reader: Recognizer, scan: Scan) -> Scan:
@@ -46,24 +56,39 @@ class PageReader:
         self.reader = reader.for_writing([])
         self.finder = Finder(reader.model.files.get(FINDER))
 
-    def read(self, source: PageSource, keep: Keep | None = None) -> Page:
+    def read(self, source: PageSource, keep: Keep | None = None, note: Note | None = None) -> Page:
         """Find and read the lines. What holds no letter, such as a stain, is left out. A page that fails has an error."""
-        return source.filled(lambda page, grey, to_scan: self._with_lines(page, mended(grey), to_scan, keep))
+        return source.filled(lambda page, grey, to_scan: self._with_lines(page, mended(grey), to_scan, keep, note))
 
-    def read_given(self, source: PageSource, blocks: tuple[Block, ...]) -> Page:
+    def read_given(self, source: PageSource, blocks: tuple[Block, ...], note: Note | None = None) -> Page:
         """Read some lines whose places are known already. One that is blank has no reading."""
 
-        def fill(page: Page, *_: Array) -> Page:
-            grey = source.load()
-            model = self.reader.model.digest
-            page = replace(page, right_to_left=self.reader.model.alphabet.right_to_left, blocks=blocks)
-            return page.with_lines(
-                lambda line: replace(line, reading=self._attempt(grey, Region.of(line)), model=model)
-            )
+        def fill(page: Page, grey: Array, to_scan: Array) -> Page:
+            grey = mended(grey)
+            page = replace(page, blocks=blocks)
+            regions = {line.id: Region.of(line).mapped(np.linalg.inv(to_scan)) for line in page.lines if line.outline}
+            widest = sorted(regions.values(), key=lambda region: region.box[0] - region.box[2])[:TELLING_LINES]
+            with contextlib.suppress(SampleError):
+                if other := self._given.other_script(cut_out(grey, region) for region in widest):
+                    return PageReader(other, self._top)._with_readings(page, grey, regions, to_scan, note)
+            return self._with_readings(page, grey, regions, to_scan, note)
 
         return source.filled(fill)
 
-    def _with_lines(self, page: Page, grey: Array, to_scan: Array, keep: Keep | None) -> Page:
+    def _with_readings(
+        self, page: Page, grey: Array, regions: Mapping[str, Region], to_scan: Array, note: Note | None
+    ) -> Page:
+        def read(line: TextLine) -> TextLine:
+            return self._finished(line, self._attempt(grey, regions[line.id]), to_scan, note) if line.outline else line
+
+        return replace(page.with_lines(read), right_to_left=self.reader.model.alphabet.right_to_left)
+
+    def _finished(self, line: TextLine, result: Result | None, to_scan: Array, note: Note | None) -> TextLine:
+        if note and isinstance(result, Seen):
+            note(line.id, self.reader, result.observation, to_scan)
+        return replace(line, reading=result and on_scan(result, to_scan), model=self.reader.model.digest)
+
+    def _with_lines(self, page: Page, grey: Array, to_scan: Array, keep: Keep | None, note: Note | None) -> Page:
         chosen, layout, results = self._upright_layout(grey)
         reader = chosen.reader
         trials = [chosen._trial(grey, found, results, place) for place, found in enumerate(layout.lines)]
@@ -71,7 +96,10 @@ class PageReader:
         trials = without_show_through([trial for trial in trials if trial.result], grey, chosen._attempt_scan)
         if not trials:
             raise BlankError(NO_WRITING)
-        lines = [(found, placed(page, found.region, to_scan, result, reader.model.digest)) for found, result in trials]
+        lines = [
+            (found, chosen._finished(placed(page, found.region, to_scan), result, to_scan, note))
+            for found, result in trials
+        ]
         for found, line in lines:
             if keep and line.text:
                 keep(line.id, as_learnt(reader, cut_out(grey, found.region)))
@@ -125,8 +153,9 @@ class PageReader:
     def _attempt_scan(self, scan: Scan) -> Result | None:
         try:
             scan = as_learnt(self.reader, scan)
-            ranking = decide(self.reader, scan, self.reader.observe(scan), self._top)
-            return ranking.result(None, self.reader.calibration, self._top)
+            observation = self.reader.observe(scan)
+            result = decide(self.reader, scan, observation, self._top).result(None, self.reader.calibration, self._top)
+            return Seen(**vars(result), observation=observation)
         except BlankError:
             return None
         except SampleError as error:

@@ -12,9 +12,9 @@ import numpy as np
 from inkstream.errors import SampleError
 from inkstream.evaluation.audit import Suspect, judge_all
 from inkstream.formats.inputs import list_inputs
-from inkstream.formats.page_sources import PageSource
 from inkstream.formats.samples import Problem, Sample
 from inkstream.formats.scans.images import load_scan
+from inkstream.formats.scans.pages import PageSource
 from inkstream.formats.sources import Source
 from inkstream.forms.extraction import Extractor
 from inkstream.image.regions import Region, cut_out

@@ -8,10 +8,9 @@ import numpy as np
 
 from inkstream.image.regions import as_points
 from inkstream.page.parts import TextLine
-from inkstream.results import Result
+from inkstream.results import DOUBTFUL_WORD, Result
 
 VALID_SHARE = 0.2  # of the items, drawn by lot
-DOUBTFUL_WORD = 0.6  # the confidence below which a word is marked
 
 Status = Literal["open", "labelled", "skipped", "illegible", "deleted"]
 

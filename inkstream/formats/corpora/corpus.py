@@ -12,6 +12,7 @@ from pathlib import Path
 
 from inkstream.errors import DataError, InputWarning
 from inkstream.formats import folders
+from inkstream.formats.bundles.collection import DATABASE
 from inkstream.formats.corpora.documents import is_document, read_document, read_documents
 from inkstream.formats.corpora.iam import is_iam, read_iam, read_iam_folder
 from inkstream.formats.corpora.ifnenit import read_ifnenit
@@ -77,6 +78,10 @@ def _read_folder(folder: Path) -> Listing | None:
     return None
 
 
+def _read_collection(folder: Path) -> Listing | None:
+    return _read_file(folder / DATABASE) if (folder / DATABASE).is_file() else None
+
+
 def _read_own_manifest(folder: Path) -> Listing | None:
     names = {path.name.lower(): path for path in folder.iterdir()}
     for suffix in table_files.SUFFIXES:
@@ -131,6 +136,7 @@ def _read_split_folders(folder: Path) -> Listing | None:
 # Each gives None for a folder that is not of its kind.
 LAYOUTS: tuple[Callable[[Path], Listing | None], ...] = (
     _read_own_manifest,
+    _read_collection,
     _read_split_folders,
     read_iam_folder,
     folders.read_pairs,

@@ -5,6 +5,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from inkstream.errors import DataError, SampleError
+from inkstream.formats.bundles.collection import NOT_CHECKED
 from inkstream.formats.bundles.label_studio import LABEL_STUDIO
 from inkstream.formats.corpora.transcripts import read_transcripts
 from inkstream.formats.document import Characters
@@ -36,10 +37,16 @@ def _listed(file: Source) -> Listing:
         of_file = split_in_name(file.file.stem) or split_named(file.file.parent.name)
     for source, entry in zip(file.regions(), document.entries, strict=True):
         split = split_named(entry.split) or of_file
+        if entry.problem == NOT_CHECKED or (entry.page and not entry.text):
+            continue
         if entry.problem and not entry.text:
             listing.problems.append(Problem(source.name, entry.problem, split or ""))
         else:
-            listing.add(Sample(source, entry.text, entry.writer, split or "", characters=entry.characters, page=page))
+            listing.add(
+                Sample(
+                    source, entry.text, entry.writer, split or "", characters=entry.characters, page=entry.page or page
+                )
+            )
     if page and not listing.samples:
         listing.unlabelled_pages[page] = ""
     return listing

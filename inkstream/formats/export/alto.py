@@ -8,28 +8,31 @@ from lxml.builder import ElementMaker
 from inkstream.formats.export.lines import QUARTER_TURN, box_of, level_blocks, listed, quarter_turns
 from inkstream.formats.export.pictures import save_scan_beside
 from inkstream.formats.export.registry import Scanned
-from inkstream.formats.page_xml.layout_file import MODEL_LABELLED, OWN_NAME
+from inkstream.formats.page_xml.layout_file import OWN_NAME, origin_of_text
 from inkstream.formats.xml import INSTANCE_SPACE, Element, legal, write_with_schema
+from inkstream.page.marks import marks_of, page_mark
 from inkstream.page.parts import TextLine
 from inkstream.version import __version__
 
 SUFFIX = ".xml"
 FILE_PER_PAGE = True
+NEEDS_SCANS = True
 SPACE = "http://www.loc.gov/standards/alto/ns-v4#"
 SCHEMA = "http://www.loc.gov/standards/alto/v4/alto-4-2.xsd"  # a version that eScriptorium knows
 
 ALTO = ElementMaker(namespace=SPACE, nsmap={None: SPACE, "xsi": INSTANCE_SPACE})
 
 
-def write(pages: Sequence[Scanned], target: Path, remark: str = MODEL_LABELLED) -> None:
+def write(pages: Sequence[Scanned], target: Path, remark: str | None = None) -> None:
     ((source, page),) = pages
     image, (width, height) = save_scan_beside(target, source)
     software = ALTO.processingSoftware(ALTO.softwareName(OWN_NAME), ALTO.softwareVersion(__version__))
     description = ALTO.Description(
         ALTO.MeasurementUnit("pixel"),
         ALTO.sourceImageInformation(ALTO.fileName(legal(image))),
-        ALTO.Processing(ALTO.processingStepDescription(remark), software, ID="reading"),
+        ALTO.Processing(ALTO.processingStepDescription(remark or origin_of_text([page])), software, ID="reading"),
     )
+    marks = marks_of(page)
     space = ALTO.PrintSpace(_box((0, 0, width, height)))
     for number, lines in enumerate(level_blocks(page), 1):
         block = ALTO.TextBlock(_box(box_of(lines)), ID=f"b{number}")
@@ -37,10 +40,12 @@ def write(pages: Sequence[Scanned], target: Path, remark: str = MODEL_LABELLED) 
             block.set("ROTATION", str(QUARTER_TURN * (4 - turns)))  # anticlockwise
         if page.right_to_left:
             block.set("BASEDIRECTION", "rtl")
-        block.extend(_line(line, f"b{number}l{place}") for place, line in enumerate(lines, 1))
+        block.extend(_line(line, marks[line.id]) for line in lines)
         space.append(block)
     size = {"WIDTH": str(width), "HEIGHT": str(height)}
-    root = ALTO.alto(description, ALTO.Layout(ALTO.Page(space, size, ID="page", PHYSICAL_IMG_NR=str(page.number or 1))))
+    root = ALTO.alto(
+        description, ALTO.Layout(ALTO.Page(space, size, ID=page_mark(page), PHYSICAL_IMG_NR=str(page.number or 1)))
+    )
     write_with_schema(root, SCHEMA, target)
 
 

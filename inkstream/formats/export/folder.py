@@ -4,9 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from inkstream.errors import ConfigError
-from inkstream.formats.export.registry import Scanned, export_format
-from inkstream.formats.page_sources import PageSource
+from inkstream.formats.export.registry import ExportFormat, Scanned, export_format
+from inkstream.formats.scans.pages import PageSource
 from inkstream.page.parts import Page
+
+
+def target_for(place: Path, format: ExportFormat, page: Page | PageSource) -> Path:
+    """The file that a page is saved in. `place` has the name of its scan."""
+    target = place.with_suffix(format.SUFFIX)
+    return target.with_stem(f"{target.stem}-{page.number:04}") if format.FILE_PER_PAGE and page.count > 1 else target
 
 
 class ExportFolder:
@@ -15,7 +21,7 @@ class ExportFolder:
         self._format = export_format(format)
         if folder.exists() and not folder.is_dir():
             raise ConfigError(f"--out {folder}: is a file, and a folder is needed")
-        self._targets = {name: (folder / place).with_suffix(self._format.SUFFIX) for name, place in places.items()}
+        self._targets = {name: folder / place for name, place in places.items()}
         self._waiting: list[Scanned] = []
         self._check(pages)
 
@@ -32,10 +38,7 @@ class ExportFolder:
                 )
 
     def _target_of(self, page: PageSource) -> Path:
-        target = self._targets[page.name]
-        if self._format.FILE_PER_PAGE and page.count > 1:
-            return target.with_stem(f"{target.stem}-{page.number:04}")
-        return target
+        return target_for(self._targets[page.name], self._format, page)
 
     def add(self, source: PageSource, page: Page) -> None:
         """Take the next page. A file is written with its last page, unless none of its pages could be loaded.

@@ -4,8 +4,13 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from inkstream.page.parts import Page, TextLine
+from inkstream.results import DOUBTFUL_WORD, Word
 
 QUARTER_TURN = 90  # degrees
+
+
+def is_doubtful(line: TextLine, word: Word) -> bool:
+    return not line.is_checked and word.confidence < DOUBTFUL_WORD
 
 
 def box_of(lines: Sequence[TextLine]) -> tuple[int, int, int, int]:

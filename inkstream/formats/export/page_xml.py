@@ -9,13 +9,15 @@ from lxml.builder import ElementMaker
 from inkstream.formats.export.lines import box_of, level_blocks, listed, quarter_turns
 from inkstream.formats.export.pictures import save_scan_beside
 from inkstream.formats.export.registry import Scanned
-from inkstream.formats.page_xml.layout_file import MODEL_LABELLED, OWN_NAME
+from inkstream.formats.page_xml.layout_file import OWN_NAME, origin_of_text
 from inkstream.formats.xml import INSTANCE_SPACE, Element, legal, write_with_schema
+from inkstream.page.marks import marks_of, page_mark
 from inkstream.page.parts import TextLine
 from inkstream.version import __version__
 
 SUFFIX = ".xml"
 FILE_PER_PAGE = True
+NEEDS_SCANS = True
 SPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
 
 PAGE = ElementMaker(namespace=SPACE, nsmap={None: SPACE, "xsi": INSTANCE_SPACE})
@@ -29,11 +31,12 @@ def write(pages: Sequence[Scanned], target: Path) -> None:
         PAGE.Creator(f"{OWN_NAME} {__version__}"),
         PAGE.Created(now),
         PAGE.LastChange(now),
-        PAGE.Comments(MODEL_LABELLED),
+        PAGE.Comments(origin_of_text([page])),
     )
     body = PAGE.Page(imageFilename=legal(image), imageWidth=str(width), imageHeight=str(height))
     if page.right_to_left:
         body.set("readingDirection", "right-to-left")
+    marks = marks_of(page)
     blocks = level_blocks(page)
     if blocks:
         references = [
@@ -44,9 +47,9 @@ def write(pages: Sequence[Scanned], target: Path) -> None:
         region = PAGE.TextRegion(_box(box_of(lines)), id=f"b{number}")
         if turns := quarter_turns(lines[0]):
             region.set("orientation", str({1: -90, 2: 180, 3: 90}[turns]))  # the clockwise turn that sets it upright
-        region.extend(_line(line, f"b{number}l{place}") for place, line in enumerate(lines, 1))
+        region.extend(_line(line, marks[line.id]) for line in lines)
         body.append(region)
-    write_with_schema(PAGE.PcGts(metadata, body), f"{SPACE}/pagecontent.xsd", target)
+    write_with_schema(PAGE.PcGts(metadata, body, pcGtsId=page_mark(page)), f"{SPACE}/pagecontent.xsd", target)
 
 
 def _line(line: TextLine, name: str) -> Element:

@@ -25,6 +25,7 @@ from inkstream.page.parts import Page
 
 SUFFIX = ".pdf"
 FILE_PER_PAGE = False
+NEEDS_SCANS = True
 A4 = (595, 842)  # points
 CHECKED_SIDE = 1_400  # pixels on the longer side, at which a page is drawn to compare it
 SAME_SHADE = 2  # grey levels by which two drawings of one page may differ

@@ -7,8 +7,8 @@ from PIL import Image, ImageOps
 
 from inkstream.errors import SampleError
 from inkstream.files import write_bytes
-from inkstream.formats.page_sources import PageSource
 from inkstream.formats.scans import images
+from inkstream.formats.scans.pages import PageSource
 
 JPEG_QUALITY = 92
 PLAIN_MODES = ("1", "L", "RGB")
@@ -16,6 +16,8 @@ PLAIN_MODES = ("1", "L", "RGB")
 
 def scan_file(page: PageSource) -> tuple[bytes, str]:
     """The content and the suffix. An upright JPEG or PNG stays as it is, and colour is kept where that is simple."""
+    if page.problem:
+        raise SampleError(page.problem)
     if page.frame is not None:
         return _encoded(_plain(page.picture(), page), lossy=page.in_pdf)
     content = images.image_bytes(page.content)
@@ -39,6 +41,16 @@ def save_scan_beside(target: Path, page: PageSource) -> tuple[str, tuple[int, in
     if not image.exists():
         write_bytes(image, content)
     return image.name, Image.open(io.BytesIO(content)).size
+
+
+def scan_beside_book(target: Path, page: PageSource) -> str:
+    """The name of a page's image, saved beside a file of all pages. A scan that can't be had keeps its own name."""
+    try:
+        return save_scan_beside(
+            target.with_stem(f"{target.stem}-{page.number:04}") if page.count > 1 else target, page
+        )[0]
+    except SampleError:
+        return Path(page.name).name
 
 
 def _plain(picture: Image.Image, page: PageSource) -> Image.Image:

@@ -6,10 +6,18 @@ from pathlib import Path
 from typing import Protocol, cast
 
 from inkstream.errors import ConfigError
-from inkstream.formats.page_sources import PageSource
+from inkstream.formats.scans.pages import PageSource
 from inkstream.page.parts import Page
 
-EXPORTS = {"txt": "text", "alto": "alto", "page": "page_xml", "pdf": "pdf"}
+EXPORTS = {
+    "txt": "text",
+    "docx": "word",
+    "pdf": "pdf",
+    "alto": "alto",
+    "page": "page_xml",
+    "tei": "tei",
+    "hocr": "hocr",
+}
 
 Scanned = tuple[PageSource, Page]
 
@@ -17,6 +25,7 @@ Scanned = tuple[PageSource, Page]
 class ExportFormat(Protocol):
     SUFFIX: str
     FILE_PER_PAGE: bool  # or else one for all pages of an input
+    NEEDS_SCANS: bool  # or else it can be written when they have gone
 
     def write(self, pages: Sequence[Scanned], target: Path) -> None:
         """Save some pages as one file. Raises `SampleError` if they can't be saved unharmed."""

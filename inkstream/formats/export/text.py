@@ -8,6 +8,7 @@ from inkstream.formats.export.registry import Scanned
 
 SUFFIX = ".txt"
 FILE_PER_PAGE = False
+NEEDS_SCANS = False
 
 
 def write(pages: Sequence[Scanned], target: Path) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -45,7 +45,10 @@ class LayoutFile(Document):
         self.companions = [self.image]
         self.size = self.stated_size(pages[0])
         self.units_per_inch = self.stated_units(root)
-        self._is_own = self.maker(root).startswith(OWN_NAME)
+        names = (pages[0].get("ID", ""), root.get("pcGtsId", ""))
+        self.digest_stated = next((name[2:] for name in names if name.startswith("p_")), None)  # in our own exports
+        self._names: dict[str, str] = {}
+        self.is_own = self.maker(root).startswith(OWN_NAME)
         elements = self._region_elements(root)
         self.regions = [self._region(element) for element in elements]
         self.entries = [SampleInfo(normalize_label(self.text(element))) for element in elements]
@@ -94,7 +97,7 @@ class LayoutFile(Document):
     def words_apart(self, line: Element) -> bool:
         """Whether a line has several words, each with an outline of its own. They are the samples then, and not the line."""
         words = self.words(line)
-        if self._is_own:
+        if self.is_own:
             return False  # its words' boxes are estimates, too rough to cut by
         if not self.words_agree(line):
             return False  # only the line is transcribed, or only the line was corrected
@@ -116,6 +119,7 @@ class LayoutFile(Document):
 
     def page(self, digest: str) -> Page:
         """The outlined lines in their blocks, each with its text as a correction. `digest` is that of the scan."""
+        self._names = {}
         stored = self._stored()
         grey, scale = self._as_described(stored)
         matrix = (stored.to_upright() if grey is stored.grey else np.eye(3)) @ np.diag([*scale, 1])
@@ -135,9 +139,15 @@ class LayoutFile(Document):
         outline = as_points(region.outline)
         baseline = () if region.baseline is None else as_points(region.baseline)
         text = normalize_label(self.text(element))
-        return TextLine(
-            id_of(digest, list(map(list, outline))), outline, baseline, correction=Correction(text) if text else None
-        )
+        id = id_of(digest, list(map(list, outline)))
+        while id in self._names:  # another line has the same outline
+            id = id_of(id)
+        self._names[id] = element.get("ID") or element.get("id") or ""
+        return TextLine(id, outline, baseline, correction=Correction(text) if text else None)
+
+    def name_of(self, line: TextLine) -> str:
+        """The id that the file gives one of the lines of its `page`."""
+        return self._names[line.id]
 
     def named_regions(self) -> tuple[Array, list[tuple[str, Region]]]:
         """The scan, and each block's name and region on it. Identifiers are the names only if no block has a label."""
@@ -200,6 +210,17 @@ class LayoutFile(Document):
                 f"the page has no size in its units, and its image {self.image.name} states no resolution"
             )
         return grey, np.array(stored.dpi) / self.units_per_inch
+
+
+def origin_of_text(pages: Sequence[Page]) -> str:
+    """A sentence for an exported file, which says how much of it a person has checked."""
+    lines = [line for page in pages for line in page.lines]
+    checked = sum(line.is_checked for line in lines)
+    return (
+        f"A person has checked {checked} of the {len(lines)} lines. The others are model-labelled."
+        if checked
+        else MODEL_LABELLED
+    )
 
 
 def _misfit(grey: Array, size: Array) -> float:

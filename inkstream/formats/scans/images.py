@@ -110,6 +110,11 @@ def load_grey(source: ImageSource) -> Array:
     return load_stored(source).upright()
 
 
+def require_image(content: bytes) -> None:
+    """Raise `SampleError` unless some bytes are a whole image within the limits."""
+    load_stored(content)
+
+
 def load_scan(source: ImageSource) -> Scan:
     stored = load_stored(source)
     return Scan(stored.upright(), baseline=stored.baseline, turned=stored.turned)

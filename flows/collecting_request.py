@@ -1,0 +1,71 @@
+"""What `collect` is asked to do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from inkstream.collection.database import Database, require_room_for_collection
+from inkstream.environment import Environment
+from inkstream.errors import ConfigError, DataError
+from inkstream.flows.extras import require_pytorch
+from inkstream.flows.model_requests import require_adaptable
+from inkstream.flows.request import Settings
+from inkstream.formats.bundles.collection import DATABASE
+from inkstream.formats.iiif import is_manifest
+from inkstream.formats.inputs import Inputs, list_inputs
+from inkstream.reading.options import ReadingOptions
+from inkstream.reading.reader import Reader
+from inkstream.reading.requirements import require_images
+from inkstream.storage.opening import open_reader
+
+
+@dataclass(frozen=True)
+class Collecting:
+    environment: Environment
+    reader: Reader
+    name: str  # of the model, as it opens from any folder
+    language: str | None
+    lexicon: str | None
+    inputs: Inputs
+    manifests: list[str]
+    notes: list[str]
+
+
+def to_collect(
+    environment: Environment,
+    model: str,
+    into: str,
+    inputs: Sequence[str] | None = None,
+    language: str | None = None,
+    lexicon: str | None = None,
+    adapt: bool = False,
+    settings: Settings = None,
+) -> Collecting:
+    """A collection keeps its language until another is named. A folder may be empty, as an inbox often is."""
+    folder = Path(into)
+    require_room_for_collection(folder)
+    exists = (folder / DATABASE).exists()
+    if not (inputs or exists):
+        raise DataError(f"{into}: is no collection yet; name some scans to collect")
+    if settings and not adapt:
+        raise ConfigError("--set gives settings to --adapt, and does nothing without it")
+    reader = open_reader(model, environment)
+    require_images(reader.model)
+    if exists and not (language or lexicon) and reader.mode == "open":
+        language = Database(folder).fact("language") or None
+    options = ReadingOptions.guided_by(lexicon, language)
+    reader = options.reader_for(reader.model, model, environment.cache)
+    if adapt:
+        require_adaptable(reader, model)
+        require_pytorch("a network")
+    manifests = [name for name in inputs or () if is_manifest(name)]
+    listed = list_inputs([name for name in inputs or () if name not in manifests], "outlined", may_be_empty=True)
+    listed.places = {name: place for name, place in listed.places.items() if not _lies_in(name, folder)}
+    name = str(Path(model).resolve()) if Path(model).is_dir() else model
+    notes = [*listed.notes, *options.warnings(reader)]
+    return Collecting(environment, reader, name, language, lexicon, listed, manifests, notes)
+
+
+def _lies_in(name: str, folder: Path) -> bool:
+    """The collection may lie among its inputs, and its own files are none of them."""
+    return Path(name).resolve().is_relative_to(folder.resolve())

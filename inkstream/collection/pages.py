@@ -1,0 +1,150 @@
+"""The pages of a collection. A change is a function from a page to a page, and is applied to its latest state."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from inkstream.collection.database import Database, as_stored, storable
+from inkstream.errors import DataError
+from inkstream.formats.bundles.collection import last_seen
+from inkstream.formats.scans.pages import PageSource
+from inkstream.page.parts import Page, TextLine
+from inkstream.page.storing import page_from_json, page_to_json
+from inkstream.search.folding import fold, run_on
+
+
+class Listed(NamedTuple):
+    """What is known of a page without opening it."""
+
+    digest: str
+    file: str
+    path: Path
+    place: Path
+    reader: str
+
+
+class Pages:
+    def __init__(self, database: Database):
+        self._database = database
+        self._folder = database.path.parent
+
+    def listed(self) -> list[Listed]:
+        """All pages, in the order in which they were collected."""
+        rows = self._database.rows("select digest, file, path, beside, place, reader from pages order by position")
+        return [
+            Listed(digest, file, last_seen(self._folder, path, beside), Path(os.fsdecode(place)), reader)
+            for digest, file, path, beside, place, reader in rows
+        ]
+
+    def get(self, digest: str) -> Page | None:
+        for path, beside, page in self._database.rows("select path, beside, page from pages where digest = ?", digest):
+            return page_from_json(page, _as_shown(last_seen(self._folder, path, beside)))
+        return None
+
+    def __iter__(self) -> Iterator[Page]:
+        digests = self._database.rows("select digest from pages order by position")
+        return filter(None, (self.get(digest) for (digest,) in digests))
+
+    def holding(self, line: str) -> str | None:
+        """The digest of the page that has a line."""
+        return next((page for (page,) in self._database.rows("select page from lines where id = ?", line)), None)
+
+    def add(self, page: Page, source: PageSource, place: Path, reader: str) -> bool:
+        """Add a page, unless another run has just done so. Return whether it was added."""
+        with self._database.transaction():
+            if self._database.rows("select 1 from pages where digest = ?", page.digest):
+                return False
+            self._database.rows(
+                "insert into pages values (null, ?, ?, ?, ?, ?, ?, 0, 0, 0, '')",
+                *(page.digest, source.file_digest, *self._whereabouts(source), storable(str(place)), reader),
+            )
+            self._save(page, [], None)
+            return True
+
+    def relocate(self, source: PageSource) -> None:
+        """Note where the pages of a file are now."""
+        statement = "update pages set path = ?, beside = ? where file = ?"
+        self._database.rows(statement, *self._whereabouts(source), source.file_digest)
+
+    def _whereabouts(self, source: PageSource) -> tuple[str | bytes, str | bytes]:
+        return as_stored(source.content), storable(os.path.relpath(source.content.resolve(), self._folder.resolve()))
+
+    def change(self, digest: str, change: Callable[[Page], Page], origin: Path | None = None) -> Page:
+        """Apply a change, and return the new page. It is on disk when the outermost transaction ends."""
+        with self._database.transaction():
+            before = self.get(digest)
+            if before is None:
+                raise DataError(f"{self._folder}: has no page {digest}")
+            after = change(before)
+            if after != before:
+                self._save(after, before.lines, origin)
+            return after
+
+    def mark_read(self, digest: str, reader: str) -> None:
+        """Note which model has read a page. With an empty `reader`, the next `collect` reads it."""
+        self._database.rows("update pages set reader = ? where digest = ?", reader, digest)
+
+    def remove(self, digest: str) -> None:
+        with self._database.transaction():
+            self._database.rows("delete from lines where page = ?", digest)
+            self._database.rows("delete from pages where digest = ?", digest)
+
+    def was_imported(self, line: TextLine) -> bool:
+        """Whether a file has given a line this text before."""
+        statement = "select 1 from corrections where line = ? and text = ? and origin is not null"
+        return bool(self._database.rows(statement, line.id, line.text))
+
+    def _save(self, page: Page, earlier: Sequence[TextLine], origin: Path | None) -> None:
+        database = self._database
+        lines = page.lines
+        checked = [line.id for line in lines if line.is_checked]
+        database.rows(
+            "update pages set page = ?, lines = ?, checked = ?, version = version + 1 where digest = ?",
+            *(page_to_json(page), len(lines), len(checked), page.digest),
+        )
+        before = {line.id: line for line in earlier}
+        gone = before.keys() - {line.id for line in lines}
+        database.for_each("delete from lines where id = ?", [(id,) for id in gone])
+        database.for_each(
+            "insert into lines values (?, ?, null, ?, ?) "
+            "on conflict do update set candidates = excluded.candidates, typed = excluded.typed",
+            [(line.id, page.digest, _candidates(line), line.correction and typed) for line, typed in _run_on(page)],
+        )
+        moved = [line.id for line in lines if line.id in before and not line.lies_as(before[line.id])]
+        database.for_each("update lines set shard = null where id = ?", [(id,) for id in moved])
+        if moved or (before and any(line.id not in before for line in lines)):
+            self.mark_read(page.digest, "")
+        database.for_each(
+            "insert into labels select null, ?1, ?2 where not exists (select 1 from labels where line = ?1)",
+            [(id, page.digest) for id in checked],
+        )
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        database.for_each(
+            "insert into corrections values (?, ?, ?, ?, ?, ?)",
+            [
+                (line.id, page.digest, line.text, line.is_checked, origin and as_stored(origin), now)
+                for line in lines
+                if line.correction and (line.id not in before or line.correction != before[line.id].correction)
+            ],
+        )
+
+
+def _run_on(page: Page) -> Iterator[tuple[TextLine, str]]:
+    for line, following in page.with_following():
+        yield line, run_on(line.text or "", following.text or "" if following else "")[0] if line.correction else ""
+
+
+def _candidates(line: TextLine) -> str | None:
+    """A network's line is searched by its evidence, and by its best reading only while that evidence is damaged."""
+    if not line.reading or not line.reading.text:
+        return None
+    texts = [line.reading.text, *(candidate.text for candidate in line.reading.candidates if not line.reading.words)]
+    return json.dumps(list(dict.fromkeys(map(fold, texts))), ensure_ascii=False)
+
+
+def _as_shown(path: Path) -> str:
+    """A path from the working folder, if it lies inside that."""
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

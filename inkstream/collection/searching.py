@@ -1,0 +1,211 @@
+"""Searching a collection: by the network's evidence where a line has it, and by its text where a person typed that."""
+
+import heapq
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from inkstream.arrays import Array
+from inkstream.collection.database import Database
+from inkstream.collection.pages import Pages
+from inkstream.collection.shards import INDEXED, DamagedShardError, Shard, Shards
+from inkstream.page.geometry import box_between
+from inkstream.page.parts import Page, TextLine
+from inkstream.results import Hit
+from inkstream.search import spotting
+from inkstream.search.evidence import span_on_scan
+from inkstream.search.folding import Query, fold, run_on
+from inkstream.search.signatures import buckets_of
+
+SCORED_LINES = 30_000  # at most, of the shards that have an index
+SCORED_PER_HIT = 20  # lines, where so many hits are wanted that this is more
+LETTER_FRAMES = 1  # by which a word reaches beyond the frames that show its first and its last letter
+ATTEMPTS = 3  # where a running `collect` merges the shards under a search
+
+
+class Match(NamedTuple):
+    """A place in a line, before the line is looked up."""
+
+    probability: float
+    line: str
+    shard: Shard
+    span: Array
+
+
+@dataclass
+class Search:
+    """One or more searches. It keeps the small shards and the pages that it has opened, so it should not outlive a change."""
+
+    database: Database
+    scored_lines: int = SCORED_LINES
+    notes: dict[str, None] = field(default_factory=dict)  # what the user should know, each once
+
+    def __post_init__(self) -> None:
+        self._shards = Shards(self.database)
+        self._page = cache(Pages(self.database).get)
+        self._small = cache(Shard.read)
+
+    def hits(self, query: Query, top: int, min_probability: float) -> list[Hit]:
+        for attempt in range(ATTEMPTS):
+            shards = self._shards.listed()
+            damaged: list[Shard] = []
+            matches = self._matches(query, shards, top, min_probability, damaged)
+            with self.database.transaction(writes=False):
+                if set(shards) <= set(self._shards.listed()) or attempt == ATTEMPTS - 1:
+                    hits = [*self._by_text(query, damaged, top), *self._by_evidence(query, matches, top)]
+                    break
+        if damaged:
+            self.notes[
+                f"the evidence of {sum(shard.lines for shard in damaged):,} lines is damaged, so only their readings are "
+                "searched; run `inkstream collect` on the collection to make it again"
+            ] = None
+        hits.sort(key=lambda hit: -hit.probability)
+        return [hit for hit in hits if hit.probability >= min_probability][:top]
+
+    def _matches(
+        self, query: Query, shards: Sequence[Shard], top: int, least: float, damaged: list[Shard]
+    ) -> Iterator[Match]:
+        """The matches of all shards, the likeliest first. A shard that turns out to be `damaged` is added to that list."""
+        spellings = query.spellings()
+        chosen = self._chosen_rows(
+            query, spellings, [shard for shard in shards if shard.lines >= INDEXED], top, damaged
+        )
+        found = []
+        for shard in (shard for shard in shards if shard not in damaged):
+            try:
+                lines, records = shard.read_some(chosen[shard]) if shard in chosen else self._small(shard)
+            except DamagedShardError:
+                damaged.append(shard)
+                continue
+            table = spotting.find_matches(records, spellings, query.is_prefix)
+            chances = spotting.probabilities(table, len(query.words))
+            found.append(_best_first(shard, lines, records, table[chances >= least], chances[chances >= least]))
+        return heapq.merge(*found, key=lambda match: -match.probability)
+
+    def _chosen_rows(
+        self, query: Query, spellings: Sequence[Array], shards: Sequence[Shard], top: int, damaged: list[Shard]
+    ) -> dict[Shard, Array]:
+        """In each of some shards with an index, the lines whose signatures suit the query best."""
+        costs = {}
+        for shard in shards:
+            try:
+                costs[shard] = np.min([shard.costs(buckets_of(symbols, query.is_prefix)) for symbols in spellings], 0)
+            except DamagedShardError:
+                damaged.append(shard)
+        if not costs:
+            return {}
+        wanted = max(self.scored_lines, SCORED_PER_HIT * top)
+        counts = np.bincount(np.concatenate(list(costs.values())))
+        limit = int(np.searchsorted(np.cumsum(counts), wanted))
+        spare = wanted - counts[:limit].sum()  # for the lines that cost just the limit
+        rows = {}
+        for shard, cost in costs.items():
+            at_limit = np.flatnonzero(cost == limit)[:spare]
+            spare -= len(at_limit)
+            rows[shard] = np.sort(np.concatenate([np.flatnonzero(cost < limit), at_limit]))
+        return rows
+
+    def _by_evidence(self, query: Query, matches: Iterable[Match], top: int) -> Iterator[Hit]:
+        found = 0
+        for match in matches:
+            if found == top:
+                return
+            digest = self._shards.current(match.shard, [match.line]).get(match.line)
+            page = self._page(digest) if digest else None
+            for number, line in enumerate(page.lines if page else (), 1):
+                if page and line.id == match.line and not _is_settled(line, query):
+                    found += 1
+                    yield _hit(query, page, number, line, box_between(line, *match.span), match.probability)
+
+    def _by_text(self, query: Query, damaged: Sequence[Shard], top: int) -> Iterator[Hit]:
+        """Match the corrections, and the readings of the lines that have no evidence."""
+        rows = self.database.rows
+        without = "(shard is null or shard in (select value from json_each(?)))"
+        names = json.dumps([shard.name for shard in damaged])
+        if not damaged and rows(
+            "select 1 from lines where shard is null and typed is null and candidates not null limit 1"
+        ):
+            self.notes[
+                "some lines have no evidence from a network, so they are searched by the candidates of their readings. "
+                "That finds fewer misread words; collect with base to find more"
+            ] = None
+        typed = rows("select distinct page from lines where typed is not null and instr(typed, ?)", query.words)
+        found = 0
+        for (digest,) in typed:
+            if found < top and (page := self._page(digest)):
+                hits = list(_in_corrections(query, page))
+                found += len(hits)
+                yield from hits
+        for id, digest in rows(
+            f"select id, page from lines where {without} and instr(candidates, ?)", names, query.words
+        ):
+            page = self._page(digest)
+            for number, line in enumerate(page.lines if page else (), 1):
+                if page and line.id == id and not _is_settled(line, query) and (chance := _in_candidates(query, line)):
+                    place = next(iter(query.places_in(fold(line.text or ""))), None)
+                    yield _hit(query, page, number, line, _box_of_words(line, place, len(query.words)), chance)
+
+
+def _best_first(
+    shard: Shard, lines: Sequence[str], records: Sequence[bytes], table: Array, chances: Array
+) -> Iterator[Match]:
+    for row in np.argsort(-chances, kind="stable"):
+        record, first, last = table[row, [spotting.RECORD, spotting.FIRST, spotting.LAST]].astype(int)
+        span = span_on_scan(records[record], first - LETTER_FRAMES, last + LETTER_FRAMES)
+        yield Match(float(chances[row]), lines[record], shard, span)
+
+
+def _is_settled(line: TextLine, query: Query) -> bool:
+    """Whether a person's text decides if the line holds the query, so that the model has no say."""
+    return line.is_checked or (line.correction is not None and _is_typed(line, query, fold(line.text or "")))
+
+
+def _is_typed(line: TextLine, query: Query, folded: str) -> bool:
+    """Whether a draft holds the query more often than its reading did, so that a person must have typed it."""
+    read = fold(line.reading.text or "") if line.reading else ""
+    return len(query.places_in(folded)) > len(query.places_in(read))
+
+
+def _in_corrections(query: Query, page: Page) -> Iterator[Hit]:
+    for number, (line, following) in enumerate(page.with_following(), 1):
+        if line.correction and _is_settled(line, query):
+            folded, own = run_on(line.text or "", following.text or "" if following else "")
+            for place in query.places_in(folded):
+                if place < own:
+                    yield _hit(query, page, number, line, _box_of_words(line, place, len(query.words)), 1.0)
+
+
+def _in_candidates(query: Query, line: TextLine) -> float:
+    """The best reading counts with its confidence, and the other candidates share what that leaves."""
+    assert line.reading is not None
+    confidence = line.reading.confidence or 0
+    if query.places_in(fold(line.reading.text or "")):
+        return confidence
+    others = line.reading.candidates[1:]
+    holds = [bool(query.places_in(fold(candidate.text))) for candidate in others]
+    if not any(holds):
+        return 0.0
+    scores = np.array([candidate.score for candidate in others])
+    shares = np.exp(scores - scores.max()) + 1e-9
+    return float(min(1 - confidence, confidence) * shares[holds].sum() / shares.sum())
+
+
+def _box_of_words(line: TextLine, place: int | None, length: int) -> tuple[int, ...]:
+    """The box around the words that a stretch of a line's folded text touches, or the line's own."""
+    boxes = []
+    start = 0
+    for word in line.words if place is not None else ():
+        if size := len(fold(word.text)):
+            if place is not None and start < place + length and place < start + size:
+                boxes.append(word.box)
+            start += size + 1
+    corners = np.array(boxes or [line.box or (0, 0, 0, 0)])
+    return tuple(np.rint([*corners[:, :2].min(axis=0), *corners[:, 2:].max(axis=0)]).astype(int).tolist())
+
+
+def _hit(query: Query, page: Page, number: int, line: TextLine, box: tuple[int, ...], probability: float) -> Hit:
+    return Hit(query.text, page.path, page.number or 1, number, line.id, box, line.text or "", probability)

@@ -1,0 +1,56 @@
+"""A Word document, with a paragraph for each line. Words that the model doubts are highlighted."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import docx
+from docx.enum.text import WD_COLOR_INDEX
+from docx.oxml import OxmlElement
+from docx.shared import Pt
+
+from inkstream.files import printable, replacing
+from inkstream.formats.export.lines import is_doubtful
+from inkstream.formats.export.registry import Scanned
+from inkstream.formats.page_xml.layout_file import OWN_NAME, origin_of_text
+from inkstream.formats.xml import legal
+from inkstream.page.parts import TextLine
+from inkstream.scripts.direction import detect_script, runs_right_to_left
+
+SUFFIX = ".docx"
+FILE_PER_PAGE = False
+NEEDS_SCANS = False
+BLOCK_GAP = Pt(12)
+
+
+def write(pages: Sequence[Scanned], target: Path) -> None:
+    document = docx.Document()
+    stated = document.core_properties
+    stated.title = legal(printable(Path(pages[0][1].path).name))[:255]
+    stated.author = OWN_NAME
+    stated.comments = origin_of_text([page for _, page in pages])
+    document.styles["Normal"].paragraph_format.space_after = Pt(0)
+    for number, (_, page) in enumerate(pages):
+        paragraphs = []
+        for block in page.blocks:
+            paragraphs += [_paragraph(document, line, page.right_to_left) for line in block.lines if line.text]
+            if paragraphs:
+                paragraphs[-1].paragraph_format.space_after = BLOCK_GAP
+        first = paragraphs[0] if paragraphs else document.add_paragraph()
+        first.paragraph_format.page_break_before = number > 0
+    with replacing(target) as scratch:
+        document.save(str(scratch))
+
+
+def _paragraph(document: Any, line: TextLine, right_to_left: bool) -> Any:
+    paragraph = document.add_paragraph()
+    has_letters = any(map(str.isalpha, line.text or ""))
+    if runs_right_to_left(detect_script([line.text or ""])) if has_letters else right_to_left:
+        paragraph._p.get_or_add_pPr().append(OxmlElement("w:bidi"))  # python-docx has no property for it
+    for number, word in enumerate(line.words):
+        runs = [paragraph.add_run(text) for text in ([" "] if number else []) + [legal(word.text)]]
+        if is_doubtful(line, word):
+            runs[-1].font.highlight_color = WD_COLOR_INDEX.YELLOW
+        for run in runs if runs_right_to_left(detect_script([word.text])) else ():
+            run.font.rtl = True
+    return paragraph
