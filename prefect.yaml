@@ -39,3 +39,15 @@ deployments:
       model: models:/words@champion
       inputs: [inkstream-demo/latin/test]
       table: inkstream-demo/readings.parquet
+
+  - name: collect-new
+    entrypoint: inkstream.flows.collect.collect
+    work_pool: *pool
+    concurrency_limit: *one_at_a_time
+    schedules:
+      - interval: 600
+    parameters:
+      model: base
+      inputs: [inkstream-demo/scans]
+      into: inkstream-demo/letters
+      language: en

@@ -186,7 +186,9 @@ def repository(tmp_path_factory):
     """As scholars publish one: a folder for each manuscript, a second version of a page, and one without its scan."""
     folder = tmp_path_factory.mktemp("published") / "letters-1900"
     for writer, name in enumerate(("anna/p1", "anna/p2", "ben/p1", "ben/p2", "test/p1")):
-        write_page(folder / f"data/{name}.xml", [f"M^r >Smith< pays {writer} {name[:3]}", "a [?] word"], writer)
+        write_page(
+            folder / f"data/{name}.xml", [f"M^r >Smith< pays {'abcde'[writer]} {name[:3]}", "a [?] word"], writer
+        )
     shutil.copy(folder / "data/anna/p1.xml", folder / "data/anna/p1.normalized.xml")
     (folder / "data/ben/p2.png").unlink()
     return folder

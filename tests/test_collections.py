@@ -49,7 +49,7 @@ def collected(stores, tmp_path_factory):
     scan(folder / "scans/more/second.png", SECOND, 2)
     done = require_fields("collect", inkstream.collect("base", folder / "scans", folder / "letters", language="en"))
     assert (done["read"], done["known"], done["skipped"], done["warnings"]) == (2, 0, [], [])
-    return folder
+    return folder.rename(folder.with_name(f"{folder.name}-moved"))
 
 
 @pytest.fixture
@@ -216,7 +216,9 @@ def test_exports_are_valid(format, schema, letters, corpora):
 
     worked_on(letters)
     xlink = {"http://www.w3.org/1999/xlink": str(corpora / "schemas/xlink.xsd")}
-    official = xmlschema.XMLSchema(next((corpora / "schemas").glob(schema)), allow="local", validation="lax", locations=xlink)
+    official = xmlschema.XMLSchema(
+        next((corpora / "schemas").glob(schema)), allow="local", validation="lax", locations=xlink
+    )
     assert list(official.iter_errors(letters.export("out", format)["files"][0])) == []
 
 

@@ -118,8 +118,10 @@ def test_tied_fields_are_decided_together(tmp_path):
     def decided(**words):
         return records_of(extractor.read(pages_of(filled(2, **words))[0]))[0]
 
-    assert texts(decided(crates="0115", sacks="Bremen")) == {"crates": "70115", "sacks": "Bremen"}
-    assert texts(decided(crates="0115", sacks="Berlin")) == {"crates": "10115", "sacks": "Berlin"}
+    assert texts(decided(crates="70115", sacks="Bremen")) == {"crates": "70115", "sacks": "Bremen"}
+    assert texts(decided(crates="10115", sacks="Berlen")) == {"crates": "10115", "sacks": "Berlin"}
+    unlisted = decided(crates="70116", sacks="Bremen")
+    assert (texts(unlisted)["crates"], unlisted.doubtful(0.5)) == ("70116", ["crates", "sacks"])
     assert decided(crates="28195", sacks="Berlin").doubtful(0.5) == ["crates", "sacks"]
     assert decided(crates="28195", sacks="Bonn").doubtful(0.5) == []
     assert texts(decided(sacks="Bonn")) == {"crates": "", "sacks": "Bonn"}

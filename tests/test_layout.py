@@ -8,12 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from inkstream.evaluation.layout import matching_lines, page_counts, page_figures
-from inkstream.image.regions import Region, corners_of
+from inkstream.image.regions import as_points, corners_of
 from inkstream.layout.bands import trace_bands
 from inkstream.layout.joining import join_bands
 from inkstream.layout.order import reading_order
 from inkstream.layout.outlines import cheapest_path
 from inkstream.layout.transcripts import match_readings, match_widths, unmatched
+from inkstream.page.parts import Correction, TextLine
 
 
 def lines_of(*bars):
@@ -83,7 +84,7 @@ def test_the_order_has_every_line_once(places):
 
 def test_page_figures_of_a_worked_case():
     def line(box, text):
-        return Region(corners_of(np.array(box)), None), text
+        return TextLine("", as_points(corners_of(np.array(box))), correction=Correction(text))
 
     given_lines = [line((0, 0, 100, 10), "ab cd"), line((0, 20, 100, 30), "efg"), line((0, 40, 100, 50), "hi")]
     found = [
@@ -92,7 +93,9 @@ def test_page_figures_of_a_worked_case():
         line((0, 22, 100, 31), "efx"),
         line((0, 80, 9, 90), "z"),
     ]
-    assert page_figures([page_counts(given_lines, found, ["ab cd", "efg", "ho"])]) == {
+    assert page_figures(
+        [page_counts(given_lines, found, [line((0, 0, 0, 0), text) for text in ("ab cd", "efg", "ho")])]
+    ) == {
         "pages": 1,
         "lines": 3,
         "lines_found": 4,

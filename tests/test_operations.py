@@ -143,7 +143,7 @@ def test_a_table_holds_no_formula_and_replaces_no_other_file(tmp_path):
     assert list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))[1][:2] == ["'-a.png", "'=1+1"]
     assert SAMPLE_RESULTS.known(tmp_path / "t.csv") == [("-a.png", "d")]
     (tmp_path / "t.csv").write_text("my,own\n")
-    with pytest.raises(inkstream.StorageError, match="not a table of results"):
+    with pytest.raises(inkstream.StorageError, match="not a table that inkstream wrote"):
         SAMPLE_RESULTS.known(tmp_path / "t.csv")
 
 

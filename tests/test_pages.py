@@ -18,6 +18,7 @@ from rapidfuzz.distance import Levenshtein
 import inkstream
 from inkstream.evaluation.layout import overlaps
 from inkstream.formats.corpora.corpus import read_corpus
+from inkstream.formats.inputs import list_inputs
 from inkstream.formats.page_sources import outlined_page, pages_of
 from inkstream.formats.scans.images import load_grey
 from inkstream.image.regions import Region, as_points
@@ -169,7 +170,10 @@ def exported(scan, tmp_path_factory, base):
 
     folder = tmp_path_factory.mktemp("exported")
     book = save_pages(folder / "book.tif", scan, scan.rotate(180))
-    return folder, {name: list(read_pages(base, [str(book)], 1, 1, folder / name, name)) for name in ("alto", "page")}
+    return folder, {
+        name: list(read_pages(base, list_inputs([book], "page"), 1, 1, folder / name, name))
+        for name in ("alto", "page")
+    }
 
 
 @pytest.mark.parametrize("name", ["alto", "page"])

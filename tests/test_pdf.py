@@ -158,7 +158,7 @@ def test_a_pdf_that_would_look_different_is_not_kept(tmp_path, monkeypatch):
 def test_a_fax_keeps_its_shape_and_its_lines_their_places(tmp_path):
     scan().resize((1200, 400)).save(tmp_path / "fax.tif", dpi=(200, 100))
     (line,) = inkstream.load("base").read_page(tmp_path / "fax.tif")
-    assert (line.text, 50 < line.box[1] < line.box[3] < 100, line.words[0].box[3] <= line.box[3]) == (
+    assert (line.text, 40 < line.box[1] < 56 < 90 < line.box[3] < 105, line.words[0].box[3] <= line.box[3]) == (
         "Please pay",
         True,
         True,

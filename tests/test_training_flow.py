@@ -112,7 +112,7 @@ def test_tables_open_in_pandas_and_state_their_version(rerun, empty_cache):
     rerun()
     rows = Counter()
     for path in empty_cache.glob("cache/stages/*/*/*.parquet"):
-        assert pq.read_schema(path).metadata[b"inkstream.format"] == (b"3" if path.stem == "readings" else b"1")
+        assert pq.read_schema(path).metadata[b"inkstream.format"] == (b"4" if path.stem == "readings" else b"1")
         rows[path.stem] += len(pd.read_parquet(path))
     train, valid, test = 6 * len(WORDS), 2 * len(WORDS), 2 * len(WORDS)
     assert [rows[name] for name in ("samples", "words", "skeletons", "frames")] == [

@@ -98,13 +98,15 @@ def _samples(reader: "Reader", inputs: "Inputs") -> Iterator[Shown]:
 
 
 def _pages(reader: "Reader", inputs: "Inputs") -> Iterator[Shown]:
-    from inkstream.formats.export.pictures import scan_file
+    from inkstream.formats.bundles.label_studio import width_for
+    from inkstream.formats.export.pictures import widened_scan_file
     from inkstream.page.views import lines_of
     from inkstream.reading.pages import PageReader
 
     for source in inputs.pages():
         page = PageReader(reader).read(source)
         if page.size:
-            yield Shown(str(page), *scan_file(source), lines_of(page))
+            lines = lines_of(page)
+            yield Shown(str(page), *widened_scan_file(source, width_for(lines)), lines)
         else:
             yield Shown(str(page), b"", "", [Result(None, None, None, error=page.error)])

@@ -24,6 +24,7 @@ MAX_PIXELS = 4_000_000  # of a redrawn page, which bounds the time
 LOOKS = 3
 ELONGATED = 3.0  # times as long as thick, from which a mark tells a direction
 BORDER = 8  # pixels of paper around the page, as writing at the very edge is missed
+FALLEN_APART = 0.6  # of their thickness before, below which bands have broken up at a larger scale
 SAME_SCALE = 0.1  # the log of the ratio within which a second look would show nothing new
 
 cv2.setNumThreads(1)  # pages are worked on in parallel, not their pixels
@@ -42,6 +43,7 @@ class DetectedMarks(NamedTuple):
 class Overview:
     grey: Array
     chances: Array
+    marks: "DetectedMarks"
     to_scan: Array  # the 3×3 matrix from here back to the scan
     scale: float
     angle: float  # degrees, clockwise, at which the lines run in the scan
@@ -72,13 +74,14 @@ def find_overview(grey: Array, angle: float | None = None, scale: float | None =
     for_a_page = FIRST_SIDE / max(height, width)
     for_its_pen = _scale_for_large_writing(grey, for_a_page)
     scale = scale or for_its_pen or for_a_page
+    earlier = None
     for _ in range(LOOKS):
-        scale = min(scale, largest_scale(grey, angle))
-        redrawn, to_scan = redraw(grey, scale, angle)
-        chances = text_chances(redrawn)
-        marks = marks_of(chances)
-        overview = Overview(redrawn, chances, to_scan, scale, angle, _usual_thickness(chances, marks))
-        skew = _skew(marks) if may_turn else 0.0
+        overview = _look(grey, min(scale, largest_scale(grey, angle)), angle)
+        if earlier and overview.scale > earlier.scale and 0 < overview.thickness < FALLEN_APART * earlier.thickness:
+            return _look(grey, earlier.scale / 2, angle)  # its bands were thin because the writing is too large
+        earlier = overview
+        scale = overview.scale
+        skew = _skew(overview.marks) if may_turn else 0.0
         seen_well = THICKNESS_RANGE[0] <= overview.thickness <= THICKNESS_RANGE[1]
         if not overview.thickness:
             scale = 2 * (scale if for_its_pen else for_a_page)  # the writing may be too small to show
@@ -89,6 +92,13 @@ def find_overview(grey: Array, angle: float | None = None, scale: float | None =
         elif abs(np.log(min(scale, largest_scale(grey, angle)) / overview.scale)) < SAME_SCALE:
             break
     return overview
+
+
+def _look(grey: Array, scale: float, angle: float) -> Overview:
+    redrawn, to_scan = redraw(grey, scale, angle)
+    chances = text_chances(redrawn)
+    marks = marks_of(chances)
+    return Overview(redrawn, chances, marks, to_scan, scale, angle, _usual_thickness(chances, marks))
 
 
 def _scale_for_large_writing(grey: Array, for_a_page: float) -> float | None:

@@ -127,7 +127,7 @@ class PageReader:
         results = {place: self._attempt(grey, region) for place, region in zip(longest, regions, strict=True)}
         as_found = _confidence(results.values())
         if as_found < OWN_SCRIPT and (other := self._other_script(grey, regions)):
-            return PageReader(other, self._top)._upright_layout(grey)
+            return other._upright_layout(grey)
         came_level = abs(layout.angle) < LYING
         if not longest or (came_level and as_found >= UPRIGHT):
             return self, layout, results
@@ -136,12 +136,21 @@ class PageReader:
             return self, layout, results
         return self, self.finder.find(grey, right_to_left, layout.angle + 180, layout.scale), {}
 
-    def _other_script(self, grey: Array, regions: Sequence[Region]) -> Recognizer | None:
-        """Writing that is upside down looks foreign in any script, so the lines must look so either way up."""
-        with contextlib.suppress(SampleError):
-            if self._given.other_script(cut_out(grey, region) for region in regions):
-                return self._given.other_script(cut_out(grey, region.upside_down()) for region in regions)
-        return None
+    def _other_script(self, grey: Array, regions: Sequence[Region]) -> "PageReader | None":
+        """Writing that is upside down may look foreign in any script. If it does so one way up only, confidence decides."""
+        ways = [regions, [region.upside_down() for region in regions]]
+        try:
+            others = [self._given.other_script(cut_out(grey, region) for region in way) for way in ways]
+        except SampleError:
+            return None
+        if not (other := others[0] or others[1]):
+            return None
+        rival = PageReader(other, self._top)
+
+        def best(reader: PageReader) -> float:
+            return max(_confidence(reader._attempt(grey, region) for region in way) for way in ways)
+
+        return rival if all(others) or best(rival) > best(self) else None
 
     def _attempt(self, grey: Array, region: Region) -> Result | None:
         """The reading of a region, or None if it is blank."""

@@ -87,4 +87,8 @@ class CollectionFile(Document):
         self._scan = None
 
 
-COLLECTION = Format("collection", "image", (".db",), CollectionFile, lambda path, _: path.name == DATABASE)
+def _is_database(path: Path, head: str) -> bool:
+    return path.name == DATABASE
+
+
+COLLECTION = Format("collection", "image", (".db",), CollectionFile, _is_database)

@@ -1,6 +1,7 @@
 """Label Studio: its JSON export as a data set, and readings as its tasks. It gives places in percent of the image."""
 
 import json
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -188,6 +189,12 @@ def task_of(image: str, source: str, results: Sequence[Result], size: tuple[int,
     score = float(np.mean([result.confidence or 0 for result in read])) if read else 0.0
     prediction = {"model_version": model, "score": score, "result": marks}
     return {"data": {"image": LOCAL_FILES + quote(image), "source": source}, "predictions": [prediction]}
+
+
+def width_for(lines: Sequence[Line]) -> int:
+    """The width that a page's picture needs, as a turned rectangle's length may be at most 100% of that width."""
+    turned = [line for line in lines if line.box and line.box[3] - line.box[1] > line.box[2] - line.box[0]]
+    return max((math.ceil(math.dist(line.box[:2], line.box[2:])) for line in turned if line.box), default=0)
 
 
 def _rectangle(line: Line, size: tuple[int, int]) -> dict[str, float]:

@@ -9,7 +9,7 @@ from inkstream.formats.text import normalize_label
 # Something is written there, and the transcription doesn't say what. A bar stands for a ruling that cuts a line.
 _ILLEGIBLE = re.compile(r"<\s*>|>\s*<|\[\s*\]|⟦\s*⟧|\[[^\]]*(\?|\.\.|…)[^\]]*\]|⟦[^⟧]*\.\.[^⟧]*⟧|XXXX|xxx|[|¥]")
 _MARKUP = re.compile(r"\[\[|\]\]|[\^<>⟦⟧‸⎀]")  # superscripts, struck-out words and insertions
-_PLAIN_SIGNS = str.maketrans("¬‐‑–—─’‘`“”„⁊ẜ", "------'''\"\"\"&s")
+_PLAIN_SIGNS = str.maketrans("¬‐‑–—─’‘`“”„⁊ẜſ", "------'''\"\"\"&ss")
 
 
 def plain_text(label: str, alphabet: Container[str]) -> str | None:
@@ -26,5 +26,5 @@ def plain_text(label: str, alphabet: Container[str]) -> str | None:
 
 
 def _bare(character: str) -> str:
-    """The long s as s, a raised letter as a plain one, and nothing for a combining mark."""
+    """A raised letter as a plain one, and nothing for a combining mark."""
     return "".join(part for part in unicodedata.normalize("NFKD", character) if not unicodedata.combining(part))

@@ -32,6 +32,17 @@ def scan_file(page: PageSource) -> tuple[bytes, str]:
         return _encoded(Image.fromarray(page.load()), lossy=True)
 
 
+def widened_scan_file(page: PageSource, width: int) -> tuple[bytes, str]:
+    """`scan_file`, with white added on the right if the scan is narrower than some width."""
+    content, suffix = scan_file(page)
+    picture = Image.open(io.BytesIO(content))
+    if picture.width >= width:
+        return content, suffix
+    canvas = Image.new(picture.mode, (width, picture.height), "white")
+    canvas.paste(picture)
+    return _encoded(canvas, lossy=suffix == ".jpg")
+
+
 def save_scan_beside(target: Path, page: PageSource) -> tuple[str, tuple[int, int]]:
     """Save the scan beside an XML file, and give its name and size. Another image of that name is left alone."""
     content, suffix = scan_file(page)
