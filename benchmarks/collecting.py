@@ -99,7 +99,7 @@ def _build(truths: list[Truth], folder: Path, wanted: int) -> None:
                     _perturb(perturbed, renaming, noise[rng.integers(2**19) :])
                     batch[new_id] = sealed(perturbed.tobytes()[4:])
                 facts = (digest, digest, f"{number}.jpg", len(ids), text)
-                database.rows("insert into pages values (null, ?1, ?2, ?3, ?3, ?3, 'copy', 0, ?4, 0, ?5)", *facts)
+                database.rows("insert into pages values (null, ?1, ?2, ?3, ?3, 0, ?3, 'copy', 0, ?4, 0, ?5)", *facts)
                 database.for_each("insert into lines values (?, ?, null, null, null)", [(id, digest) for id in new_ids])
             Shards(database).add(batch)
         made += len(batch)

@@ -148,7 +148,7 @@ def words(split: str = "test") -> None:
         labels.append(sample.text)
     precisions = []
     for query in map(Query.of, sorted(set(labels))):
-        table = spotting.find_matches(records, query.spellings(), False)
+        table = spotting.find_matches(records, query)
         order = np.argsort(-spotting.probabilities(table, len(query.words)))
         ranked = dict.fromkeys(table[order, spotting.RECORD].astype(int).tolist())
         right = np.array([labels[record] == query.text for record in ranked], bool)
@@ -166,7 +166,7 @@ def examples(truth: Truth, queries: Sequence[str]) -> tuple[list[Any], list[bool
     cues = []
     outcomes = []
     for query in map(Query.of, queries):
-        table = spotting.find_matches(records, query.spellings(), False)
+        table = spotting.find_matches(records, query)
         table = table[np.argsort(-table[:, spotting.LOG_MASS])[:30]]
         found = []
         for record, first, last in table[:, :3].astype(int):

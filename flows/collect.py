@@ -4,11 +4,12 @@ import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from inkstream.collection.database import Database
-from inkstream.collection.importing import import_file
+from inkstream.collection.importing import import_file, page_stated_by
 from inkstream.collection.pages import Listed, Pages
 from inkstream.collection.shards import Shards
 from inkstream.errors import SampleError
@@ -33,6 +34,7 @@ from inkstream.storage.room import naming_a_full_disk
 from inkstream.tasks.pages import PageJob, load_evidence, load_page
 from inkstream.tasks.pipeline import Pipeline
 
+AHEAD = 500  # pages that are submitted, but not saved yet
 SAVE_SECONDS = 2  # from one saving to the next
 SCANS = "scans"  # the folder, in a collection, of the images that were downloaded
 ADAPTED = "model"  # and that of the model that `adapt` made
@@ -91,6 +93,7 @@ class CollectingRun:
     new: dict[str, tuple[PageSource, Path]] = field(default_factory=dict)  # by digest, each with its place
     known: set[str] = field(default_factory=set)  # the digests of the inputs that need no reading
     imported: set[str] = field(default_factory=set)
+    postponed: dict[str, Path] = field(default_factory=dict)  # ALTO and PAGE files, each with its place
 
     def __post_init__(self) -> None:
         self.pages = Pages(self.database)
@@ -104,27 +107,52 @@ class CollectingRun:
             files, problems = download_scans(manifest, downloads, self.pipeline.say)
             places |= {str(file): file.relative_to(downloads) for file in files}
             self.problems += problems
-        outlined = [name for name in places if format_of(Path(name)) in PAGE_FORMATS]
-        for name in outlined:
-            try:
-                digest = import_file(self.database, Path(name), places[name], self.warnings)
-            except SampleError as error:
-                self.problems.append(Problem(name, str(error)))
-                continue
-            (self.imported if digest else self.known).add(digest or pages_of(name)[0].digest)
+        outlined = {name: place for name, place in places.items() if format_of(Path(name)) in PAGE_FORMATS}
+        self._take_scans({name: place for name, place in places.items() if name not in outlined})
+        for name, place in outlined.items():
+            self._take_outlined(name, place)
+
+    def _take_scans(self, places: Mapping[str, Path]) -> None:
         listed = {page.digest: page for page in self.pages.listed()}
         by_path: dict[Path, list[Listed]] = {}
         for page in listed.values():
             by_path.setdefault(page.path, []).append(page)
+        stamps = {}
         for name, place in places.items():
-            for source in pages_of(name):
+            path = Path(name).resolve()
+            stamp = _stamp_of(path)
+            if path in by_path and self.database.checksum("collected", path) == stamp:
+                self.known.update(page.digest for page in by_path[path])
+                continue
+            sources = pages_of(name)
+            for source in sources:
                 if source.digest in listed and not _has_its_scan(listed[source.digest], source):
                     self.pages.relocate(source)
-                if name not in outlined:
-                    self._sort(source, place, listed)
+                self._sort(source, place, listed)
+            if {source.digest for source in sources} == {page.digest for page in by_path.get(path, ())}:
+                stamps[path] = stamp
+        with self.database.transaction():
+            for path, stamp in stamps.items():
+                self.database.note_checksum("collected", path, stamp)
         for source, _ in self.new.values():
             for earlier in by_path.pop(source.content.resolve(), ()):
                 self._retire(earlier, source)
+
+    def _take_outlined(self, name: str, place: Path) -> None:
+        """An export whose scan is among the new pages waits until that has been read."""
+        try:
+            if page_stated_by(Path(name)) in self.new:
+                self.postponed[name] = place
+                return
+            digest, is_new = import_file(self.database, Path(name), place, self.warnings)
+        except SampleError as error:
+            self.problems.append(Problem(name, str(error)))
+            return
+        (self.imported if is_new else self.known).add(digest)
+        self.new.pop(digest, None)
+        source = pages_of(name)[0]
+        if source.digest == digest and not _can_be_had(self.pages.get(digest)):
+            self.pages.relocate(source)
 
     def _sort(self, source: PageSource, place: Path, listed: Mapping[str, Listed]) -> None:
         if source.problem:
@@ -167,9 +195,16 @@ class CollectingRun:
         job = replace(PageJob.of(reader), keeps_evidence=True)
         listed = self.pages.listed()
         wanted = [page.digest for page in listed if not page.reader or (again and page.reader != job.model.digest)]
-        waiting = deque(filter(None, (self._submit_again(job, digest) for digest in wanted)))
-        for source, place in self.new.values():
-            waiting.append(Waiting(source, self.pipeline.submit("read", *job.call(source)), place))
+        if len(wanted) + len(self.new) > AHEAD:
+            self.pipeline.say(f"{len(wanted) + len(self.new):,} pages are to be read")
+        submitting = chain(
+            filter(None, (self._submit_again(job, digest) for digest in wanted)),
+            (
+                Waiting(source, self.pipeline.submit("read", *job.call(source)), place)
+                for source, place in self.new.values()
+            ),
+        )
+        waiting: deque[Waiting] = deque()
         saved: list[str] = []
         due = time.monotonic()
 
@@ -178,9 +213,16 @@ class CollectingRun:
             if time.monotonic() > due:
                 saved.extend(self._save_finished(waiting, job))
                 due = time.monotonic() + SAVE_SECONDS
+            waiting.extend(islice(submitting, AHEAD - len(waiting)))
 
-        self.pipeline.wait(save_if_due)
-        saved += self._save_finished(waiting, job)
+        save_if_due()
+        while waiting:
+            self.pipeline.wait(save_if_due)
+            saved += self._save_finished(waiting, job)
+            save_if_due()
+        self.new.clear()
+        for name, place in self.postponed.items():
+            self._take_outlined(name, place)
         self.shards.tidy(is_final=True)
         known = {page.digest for page in listed} if again else self.known
         done = {*saved, *self.imported}
@@ -238,3 +280,19 @@ class CollectingRun:
 def _has_its_scan(page: Listed, source: PageSource) -> bool:
     """Whether a page's scan is still where it was last seen. A copy elsewhere then changes nothing."""
     return page.path == source.content.resolve() or replace(source, content=page.path).digest == page.digest
+
+
+def _can_be_had(page: Page | None) -> bool:
+    try:
+        return bool(page and scan_of(page))
+    except SampleError:
+        return False
+
+
+def _stamp_of(path: Path) -> str:
+    """While a file's size and times stay the same, its content need not be read again to know it."""
+    try:
+        status = path.stat()
+    except OSError:
+        return ""
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"

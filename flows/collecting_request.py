@@ -60,12 +60,20 @@ def to_collect(
         require_pytorch("a network")
     manifests = [name for name in inputs or () if is_manifest(name)]
     listed = list_inputs([name for name in inputs or () if name not in manifests], "outlined", may_be_empty=True)
-    listed.places = {name: place for name, place in listed.places.items() if not _lies_in(name, folder)}
+    listed.places = {
+        name: place for name, place in listed.places.items() if not _is_part_of(name, folder, inputs or ())
+    }
     name = str(Path(model).resolve()) if Path(model).is_dir() else model
     notes = [*listed.notes, *options.warnings(reader)]
     return Collecting(environment, reader, name, language, lexicon, listed, manifests, notes)
 
 
-def _lies_in(name: str, folder: Path) -> bool:
-    """The collection may lie among its inputs, and its own files are none of them."""
-    return Path(name).resolve().is_relative_to(folder.resolve())
+def _is_part_of(name: str, folder: Path, inputs: Sequence[str]) -> bool:
+    """The collection may lie in a folder of inputs. What is inside it then counts only if it is named by itself."""
+    path = Path(name).resolve()
+    if not path.is_relative_to(folder.resolve()):
+        return False
+    return not any(
+        path.is_relative_to(named) and folder.resolve() in named.parents
+        for named in (Path(given).resolve() for given in inputs)
+    )

@@ -25,7 +25,7 @@ def sure_frames(text, classes=LETTERS):
 
 def masses(query, *records):
     query = Query.of(query)
-    table = spotting.find_matches(records, query.spellings(), query.is_prefix)
+    table = spotting.find_matches(records, query)
     return np.exp(table[:, spotting.LOG_MASS]).round(2)[table[:, spotting.LOG_MASS] > -6].tolist()
 
 
@@ -43,9 +43,7 @@ def test_the_mass_is_the_expected_number_of_occurrences(query, seed):
         text = "".join("_ab "[shown] for shown, _ in itertools.groupby(path)).replace("_", "")
         expected += len(re.findall(pattern, text)) * stored[range(6), path].prod()
     asked = Query.of(query)
-    table = spotting.find_matches(
-        [to_record(folded_frames(np.log(chances), classes, ENDS), None)], asked.spellings(), asked.is_prefix
-    )
+    table = spotting.find_matches([to_record(folded_frames(np.log(chances), classes, ENDS), None)], asked)
     assert np.exp(table[:, spotting.LOG_MASS]).sum() == pytest.approx(expected, rel=0.06)
 
 
@@ -64,16 +62,17 @@ def test_a_word_that_is_broken_over_a_lines_end_is_found_in_its_first_line():
     following = sure_frames("house was here and there and everywhere")
     broken, whole = (to_record(sure_frames(text), following) for text in ("mr back-", "come back"))
     assert (masses("backhouse", broken), masses("backhouse", whole), masses("back house", whole)) == (
-        [1],
+        [0.69],
         [0.01],
         [1],
     )
+    assert masses("back", broken) == masses("back house", broken) == [0.3]
     assert masses("house", whole) == masses("back house was here a", whole) == []
 
 
 def test_a_match_knows_its_place():
     record = to_record(sure_frames("abcd efghi"), None)
-    (match,) = (row for row in spotting.find_matches([record], Query.of("efghi").spellings(), False) if row[3] > -1)
+    (match,) = (row for row in spotting.find_matches([record], Query.of("efghi")) if row[3] > -1)
     assert span_on_scan(record, int(match[1]), int(match[2]))[:, 0].tolist() == [110, 200]
     assert (is_intact(record), is_intact(record[:-1] + b"\xff"), is_intact(record[:9])) == (True, False, False)
 
@@ -93,5 +92,18 @@ def test_signatures_put_the_lines_that_hold_a_word_first():
     texts = [" ".join("".join(rng.choice(LETTERS[:26], 6)) for _ in range(5)) for _ in range(101)]
     signatures = signatures_of([to_record(sure_frames(text), None) for text in texts])
     for line in (0, 57, 100):
-        costs = summed_costs(signatures[buckets_of(Query.of(texts[line].split()[2]).spellings()[0], False)], 101)
+        costs = summed_costs(
+            signatures[buckets_of(Query.of(texts[line].split()[2]).spellings()[0].symbols, False)], 101
+        )
         assert np.flatnonzero(costs == 0).tolist() == [line]
+
+
+def test_a_short_prefix_is_found_in_every_line():
+    assert masses("t*", *[to_record(sure_frames("to the top of the tall tree trunk"), None)] * 40) == [1] * 7 * 40
+
+
+def test_a_number_is_sought_in_the_direction_of_each_line():
+    digits = list("149 ")
+    latin = to_record(sure_frames("1914", digits), None)
+    arabic = to_record(sure_frames("4191", digits)._replace(right_to_left=True), None)
+    assert (masses("١٩١٤", latin, arabic), masses("4191", latin, arabic)) == ([1, 1], [])

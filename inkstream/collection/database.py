@@ -21,6 +21,7 @@ create table pages (
     file text not null,  -- the digest of the scan's file, which the pages of one PDF share
     path text not null,  -- where that file was last seen
     beside text not null,  -- the same from the collection's folder, for when both have moved
+    bytes integer not null,  -- of that file
     place text not null,  -- its path from the folder that was named, which its exports get
     reader text not null,  -- the digest of the model that read it; empty while some line waits to be read
     version integer not null,  -- counts its changes
@@ -51,7 +52,12 @@ create index corrections_by_line on corrections (line);
 -- A line keeps the number that it got when it was first checked. That is its name in the data set.
 create table labels (number integer primary key autoincrement, line text not null unique, page text not null);
 
--- The checksums of the ALTO and PAGE files that were collected, and of the files that were exported.
+-- What each ALTO or PAGE file has said of a line, by the line's `name` in that file. `text` and `place` are checksums.
+create table imports (page text not null, name text not null, file text not null, text text, place text);
+create index imports_by_line on imports (page, name);
+create index imports_by_file on imports (file);
+
+-- The checksums of the files that were imported or exported, and the size and times of each scan's file.
 create table files (kind text not null, path text not null, checksum text not null, primary key (kind, path));
 """
 
@@ -131,7 +137,7 @@ class Database:
         self.rows("insert or replace into facts values (?, ?)", name, value)
 
     def checksum(self, kind: str, path: Path) -> str | None:
-        """The checksum that a file had when it was "imported" or "exported"."""
+        """The checksum that a file had when it was "imported", "exported" or "collected"."""
         found = self.rows("select checksum from files where kind = ? and path = ?", kind, as_stored(path))
         return found[0][0] if found else None
 

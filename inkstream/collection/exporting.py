@@ -4,11 +4,11 @@ import hashlib
 import itertools
 import shutil
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from inkstream.collection.database import Database
+from inkstream.collection.database import Database, as_stored
 from inkstream.collection.pages import Listed, Pages
 from inkstream.errors import ConfigError, SampleError
 from inkstream.formats.bundles.collection import scan_of
@@ -33,8 +33,8 @@ def export(database: Database, out: Path, format: str, progress: Progress | None
     done: dict[str, Any] = {"files": [], "skipped": [], "warnings": []}
     taken: set[str] = set()
     for members in progress(by_file.values(), len(by_file), "exported") if progress else by_file.values():
-        name = _free_name(members[0], taken)
         read = sorted(filter(None, (pages.get(member.digest) for member in members)), key=lambda page: page.number or 0)
+        name = _free_name(members[0], read, taken)
         for group in [[page] for page in read] if writer.FILE_PER_PAGE else [read]:
             target = target_for(out / name, writer, group[0])
             if target.resolve() in scans:
@@ -48,17 +48,21 @@ def export(database: Database, out: Path, format: str, progress: Progress | None
             except SampleError as error:
                 done["skipped"].append({"input": str(group[0]), "error": str(error)})
                 continue
-            database.note_checksum("exported", target, _checksum(target))
+            with database.transaction():
+                database.note_checksum("exported", target, _checksum(target))
+                database.rows("delete from imports where file = ?", as_stored(target))
+                database.rows("delete from files where kind = 'imported' and path = ?", as_stored(target))
             done["files"].append(str(target))
     return done
 
 
-def _free_name(listed: Listed, taken: set[str]) -> Path:
+def _free_name(listed: Listed, pages: Sequence[Page], taken: set[str]) -> Path:
     """The scan's own name. If another scan has that already, a part of the digest is added."""
+    numbers = ["", *(f"-{page.number:04}" for page in pages if page.count > 1)]  # of the files for single pages
     place = listed.place
-    if str(place.with_suffix("")).casefold() in taken:
+    if any(f"{place.with_suffix('')}{number}".casefold() in taken for number in numbers):
         place = place.with_stem(f"{place.stem}-{listed.file[:6]}")
-    taken.add(str(place.with_suffix("")).casefold())
+    taken.update(f"{place.with_suffix('')}{number}".casefold() for number in numbers)
     return place
 
 

@@ -2,14 +2,15 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from inkstream.collection.database import Database, as_stored, storable
 from inkstream.errors import DataError
-from inkstream.formats.bundles.collection import last_seen
+from inkstream.formats.bundles.collection import last_seen, size_of
 from inkstream.formats.scans.pages import PageSource
 from inkstream.page.parts import Page, TextLine
 from inkstream.page.storing import page_from_json, page_to_json
@@ -33,15 +34,19 @@ class Pages:
 
     def listed(self) -> list[Listed]:
         """All pages, in the order in which they were collected."""
-        rows = self._database.rows("select digest, file, path, beside, place, reader from pages order by position")
+        rows = self._database.rows(
+            "select digest, file, place, reader, path, beside, bytes from pages order by position"
+        )
         return [
-            Listed(digest, file, last_seen(self._folder, path, beside), Path(os.fsdecode(place)), reader)
-            for digest, file, path, beside, place, reader in rows
+            Listed(digest, file, last_seen(self._folder, *whereabouts), Path(os.fsdecode(place)), reader)
+            for digest, file, place, reader, *whereabouts in rows
         ]
 
     def get(self, digest: str) -> Page | None:
-        for path, beside, page in self._database.rows("select path, beside, page from pages where digest = ?", digest):
-            return page_from_json(page, _as_shown(last_seen(self._folder, path, beside)))
+        for page, *whereabouts in self._database.rows(
+            "select page, path, beside, bytes from pages where digest = ?", digest
+        ):
+            return page_from_json(page, _as_shown(last_seen(self._folder, *whereabouts)))
         return None
 
     def __iter__(self) -> Iterator[Page]:
@@ -58,19 +63,20 @@ class Pages:
             if self._database.rows("select 1 from pages where digest = ?", page.digest):
                 return False
             self._database.rows(
-                "insert into pages values (null, ?, ?, ?, ?, ?, ?, 0, 0, 0, '')",
+                "insert into pages values (null, ?, ?, ?, ?, ?, ?, ?, 0, 0, 0, '')",
                 *(page.digest, source.file_digest, *self._whereabouts(source), storable(str(place)), reader),
             )
-            self._save(page, [], None)
+            self._save(page, replace(page, blocks=()), None)
             return True
 
     def relocate(self, source: PageSource) -> None:
         """Note where the pages of a file are now."""
-        statement = "update pages set path = ?, beside = ? where file = ?"
+        statement = "update pages set path = ?, beside = ?, bytes = ? where file = ?"
         self._database.rows(statement, *self._whereabouts(source), source.file_digest)
 
-    def _whereabouts(self, source: PageSource) -> tuple[str | bytes, str | bytes]:
-        return as_stored(source.content), storable(os.path.relpath(source.content.resolve(), self._folder.resolve()))
+    def _whereabouts(self, source: PageSource) -> tuple[str | bytes, str | bytes, int]:
+        beside = os.path.relpath(source.content.resolve(), self._folder.resolve())
+        return as_stored(source.content), storable(beside), size_of(source.content)
 
     def change(self, digest: str, change: Callable[[Page], Page], origin: Path | None = None) -> Page:
         """Apply a change, and return the new page. It is on disk when the outermost transaction ends."""
@@ -80,7 +86,7 @@ class Pages:
                 raise DataError(f"{self._folder}: has no page {digest}")
             after = change(before)
             if after != before:
-                self._save(after, before.lines, origin)
+                self._save(after, before, origin)
             return after
 
     def mark_read(self, digest: str, reader: str) -> None:
@@ -92,12 +98,7 @@ class Pages:
             self._database.rows("delete from lines where page = ?", digest)
             self._database.rows("delete from pages where digest = ?", digest)
 
-    def was_imported(self, line: TextLine) -> bool:
-        """Whether a file has given a line this text before."""
-        statement = "select 1 from corrections where line = ? and text = ? and origin is not null"
-        return bool(self._database.rows(statement, line.id, line.text))
-
-    def _save(self, page: Page, earlier: Sequence[TextLine], origin: Path | None) -> None:
+    def _save(self, page: Page, earlier: Page, origin: Path | None) -> None:
         database = self._database
         lines = page.lines
         checked = [line.id for line in lines if line.is_checked]
@@ -105,7 +106,7 @@ class Pages:
             "update pages set page = ?, lines = ?, checked = ?, version = version + 1 where digest = ?",
             *(page_to_json(page), len(lines), len(checked), page.digest),
         )
-        before = {line.id: line for line in earlier}
+        before = {line.id: line for line in earlier.lines}
         gone = before.keys() - {line.id for line in lines}
         database.for_each("delete from lines where id = ?", [(id,) for id in gone])
         database.for_each(
@@ -115,7 +116,7 @@ class Pages:
         )
         moved = [line.id for line in lines if line.id in before and not line.lies_as(before[line.id])]
         database.for_each("update lines set shard = null where id = ?", [(id,) for id in moved])
-        if moved or (before and any(line.id not in before for line in lines)):
+        if moved or (before and not _neighbours(page) <= _neighbours(earlier)):
             self.mark_read(page.digest, "")
         database.for_each(
             "insert into labels select null, ?1, ?2 where not exists (select 1 from labels where line = ?1)",
@@ -134,7 +135,13 @@ class Pages:
 
 def _run_on(page: Page) -> Iterator[tuple[TextLine, str]]:
     for line, following in page.with_following():
-        yield line, run_on(line.text or "", following.text or "" if following else "")[0] if line.correction else ""
+        texts = run_on(line.text or "", following.text or "" if following else "") if line.correction else ()
+        yield line, "\n".join(texts)
+
+
+def _neighbours(page: Page) -> set[tuple[str, str | None]]:
+    """A line's evidence runs on into the next line, so it must be made again when another line follows it."""
+    return {(line.id, following.id if following else None) for line, following in page.with_following()}
 
 
 def _candidates(line: TextLine) -> str | None:

@@ -4,7 +4,7 @@ import heapq
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from inkstream.search.signatures import buckets_of
 SCORED_LINES = 30_000  # at most, of the shards that have an index
 SCORED_PER_HIT = 20  # lines, where so many hits are wanted that this is more
 LETTER_FRAMES = 1  # by which a word reaches beyond the frames that show its first and its last letter
+OPEN_PAGES = 256
 ATTEMPTS = 3  # where a running `collect` merges the shards under a search
 
 
@@ -46,7 +47,7 @@ class Search:
 
     def __post_init__(self) -> None:
         self._shards = Shards(self.database)
-        self._page = cache(Pages(self.database).get)
+        self._page = lru_cache(OPEN_PAGES)(Pages(self.database).get)
         self._small = cache(Shard.read)
 
     def hits(self, query: Query, top: int, min_probability: float) -> list[Hit]:
@@ -70,10 +71,7 @@ class Search:
         self, query: Query, shards: Sequence[Shard], top: int, least: float, damaged: list[Shard]
     ) -> Iterator[Match]:
         """The matches of all shards, the likeliest first. A shard that turns out to be `damaged` is added to that list."""
-        spellings = query.spellings()
-        chosen = self._chosen_rows(
-            query, spellings, [shard for shard in shards if shard.lines >= INDEXED], top, damaged
-        )
+        chosen = self._chosen_rows(query, [shard for shard in shards if shard.lines >= INDEXED], top, damaged)
         found = []
         for shard in (shard for shard in shards if shard not in damaged):
             try:
@@ -81,19 +79,18 @@ class Search:
             except DamagedShardError:
                 damaged.append(shard)
                 continue
-            table = spotting.find_matches(records, spellings, query.is_prefix)
+            table = spotting.find_matches(records, query)
             chances = spotting.probabilities(table, len(query.words))
             found.append(_best_first(shard, lines, records, table[chances >= least], chances[chances >= least]))
         return heapq.merge(*found, key=lambda match: -match.probability)
 
-    def _chosen_rows(
-        self, query: Query, spellings: Sequence[Array], shards: Sequence[Shard], top: int, damaged: list[Shard]
-    ) -> dict[Shard, Array]:
+    def _chosen_rows(self, query: Query, shards: Sequence[Shard], top: int, damaged: list[Shard]) -> dict[Shard, Array]:
         """In each of some shards with an index, the lines whose signatures suit the query best."""
+        buckets = [buckets_of(spelling.symbols, query.is_prefix) for spelling in query.spellings()]
         costs = {}
         for shard in shards:
             try:
-                costs[shard] = np.min([shard.costs(buckets_of(symbols, query.is_prefix)) for symbols in spellings], 0)
+                costs[shard] = np.min(list(map(shard.costs, buckets)), 0)
             except DamagedShardError:
                 damaged.append(shard)
         if not costs:
@@ -140,9 +137,13 @@ class Search:
                 hits = list(_in_corrections(query, page))
                 found += len(hits)
                 yield from hits
-        for id, digest in rows(
-            f"select id, page from lines where {without} and instr(candidates, ?)", names, query.words
-        ):
+        read = rows(
+            f"select id, page from lines where {without} and instr(candidates, ?) order by page", names, query.words
+        )
+        yield from heapq.nlargest(top, self._by_candidates(query, read), lambda hit: hit.probability)
+
+    def _by_candidates(self, query: Query, lines: Iterable[tuple[str, str]]) -> Iterator[Hit]:
+        for id, digest in lines:
             page = self._page(digest)
             for number, line in enumerate(page.lines if page else (), 1):
                 if page and line.id == id and not _is_settled(line, query) and (chance := _in_candidates(query, line)):
@@ -173,10 +174,12 @@ def _is_typed(line: TextLine, query: Query, folded: str) -> bool:
 def _in_corrections(query: Query, page: Page) -> Iterator[Hit]:
     for number, (line, following) in enumerate(page.with_following(), 1):
         if line.correction and _is_settled(line, query):
-            folded, own = run_on(line.text or "", following.text or "" if following else "")
-            for place in query.places_in(folded):
-                if place < own:
-                    yield _hit(query, page, number, line, _box_of_words(line, place, len(query.words)), 1.0)
+            own = len(fold(line.text or ""))
+            texts = run_on(line.text or "", following.text or "" if following else "")
+            for place in sorted({place for text in texts for place in query.places_in(text) if place < own}):
+                runs_on = place + len(query.words) > own
+                chance = following.words[0].confidence if following and following.words and runs_on else 1.0
+                yield _hit(query, page, number, line, _box_of_words(line, place, len(query.words)), chance)
 
 
 def _in_candidates(query: Query, line: TextLine) -> float:

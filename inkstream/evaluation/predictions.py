@@ -72,9 +72,10 @@ class Prediction:
 def read_with_each(
     readers: Sequence[Reader], source: Source, spoiling: np.random.Generator | None = None
 ) -> list[Reading]:
-    """The readings of readers that differ only in their lexicon. The time is the processor's, and so ignores other work.
+    """Read a sample with readers of one model. The time is the processor's, and so ignores other work.
 
-    With `spoiling`, the sample is first made into something that no reader should be sure of.
+    Readers share an observation if they have the same alphabet and pattern. With `spoiling`, the sample is first made
+    into something that no reader should be sure of.
     """
     began = time.thread_time()
     readings = []
@@ -89,8 +90,10 @@ def read_with_each(
     for reader in readers:
         began = time.thread_time()
         try:
-            ranking = decide(reader, sample, observation, 1 if spoiling else CANDIDATES)
-            readings.append(Reading(ranking, None, observing + time.thread_time() - began))
+            is_shared = reader.model.alphabet == readers[0].model.alphabet and reader.pattern == readers[0].pattern
+            seen = observation if is_shared else reader.observe(sample)
+            ranking = decide(reader, sample, seen, 1 if spoiling else CANDIDATES)
+            readings.append(Reading(ranking, None, is_shared * observing + time.thread_time() - began))
         except SampleError as error:
             readings.append(Reading(None, str(error)))
     return readings

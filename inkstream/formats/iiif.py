@@ -32,6 +32,10 @@ MAX_FAILURES = 5  # images in a row, after which the server is left alone
 SUFFIXES = {b"\x89PNG": ".png", b"II*\0": ".tif", b"MM\0*": ".tif", b"\0\0\0\x0c": ".jp2", b"RIFF": ".webp"}
 
 
+class BusyError(SampleError):
+    """A download has failed, but may work later."""
+
+
 def is_address(name: str) -> bool:
     return name.lower().startswith(("http://", "https://"))
 
@@ -82,6 +86,8 @@ def _download(addresses: list[str], stem: Path) -> Path:
             images.require_image(content)
         except SampleError as error:
             failure = SampleError(f"{address}: {error}")
+            if isinstance(error, BusyError):  # the next address may be a thumbnail, which would be kept for good
+                break
             continue
         path = stem.with_suffix(SUFFIXES.get(content[:4], ".jpg"))
         write_bytes(path, content)
@@ -147,14 +153,14 @@ def fetch(address: str, limit: int) -> bytes:
         except urllib.error.HTTPError as error:
             cause = f"the server answers {error.code} {error.reason}"
             if error.code not in BUSY:
-                break
+                raise SampleError(f"can't be downloaded: {cause}") from None
             asked = error.headers.get("Retry-After", "")
             wait = min(max(float(asked) if asked.isdecimal() else 0, wait), LONGEST_WAIT)
         except ValueError as error:
             raise SampleError(f"can't be downloaded: {error}") from None
         except (OSError, HTTPException) as error:
             cause = str(getattr(error, "reason", error))
-    raise SampleError(f"can't be downloaded: {cause}")
+    raise BusyError(f"can't be downloaded: {cause}")
 
 
 def _get(address: str, limit: int) -> bytes:

@@ -38,6 +38,8 @@ def search_prefixes(
 
     If `exact`, nothing is dropped but for lack of width.
     """
+    if scores.shape[1] != guide.edge:  # the compiled loop checks no index
+        raise ValueError(f"the scores have {scores.shape[1] - 1} letters, but the guide has {guide.edge - 1}")
     probabilities = np.exp(scores, dtype=np.float64)
     letters = probabilities[:, 1:]
     least = np.zeros(len(letters)) if exact else np.full(len(letters), FAINTEST)

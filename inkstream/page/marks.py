@@ -22,8 +22,8 @@ class Mark(NamedTuple):
     @classmethod
     def of(cls, line: TextLine, position: int) -> "Mark":
         kind = "c" if line.is_checked else "d" if line.correction else "r"
-        text = " ".join((line.text or "").split())
-        return cls(position, line.id, kind, id_of(text)[:CHECK_LENGTH], id_of(line.outline)[:CHECK_LENGTH])
+        place = id_of(line.outline, sorted(line.baseline))
+        return cls(position, line.id, kind, check_of(line.text or ""), place[:CHECK_LENGTH])
 
     @classmethod
     def parse(cls, name: str) -> "Mark | None":
@@ -36,12 +36,14 @@ class Mark(NamedTuple):
     def has_text_of(self, line: TextLine) -> bool:
         return Mark.of(line, 0).text_check == self.text_check
 
-    def has_place_of(self, line: TextLine) -> bool:
-        return Mark.of(line, 0).place_check == self.place_check
-
     def as_exported(self, text: str) -> Correction | None:
         """What an unchanged text was when it was exported."""
         return None if self.kind == "r" else Correction(text, self.kind == "c")
+
+
+def check_of(text: str) -> str:
+    """A short checksum of a text, in which the kind and number of spaces don't count."""
+    return id_of(" ".join(text.split()))[:CHECK_LENGTH]
 
 
 def marks_of(page: Page) -> dict[str, str]:

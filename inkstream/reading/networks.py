@@ -191,7 +191,9 @@ class NetworkReader(LetterReader):
         columns = np.array([0, len(scores) * self.frame_step]) - MARGIN
         ends = np.column_stack(glance.sample.placement.to_source(columns, np.full(2, np.mean(glance.sample.core))))
         classes = list(map(letters_of, self.alphabet.units))
-        return folded_frames(scores, classes, map_points(to_scan, ends + glance.source.origin))
+        return folded_frames(
+            scores, classes, map_points(to_scan, ends + glance.source.origin), self.alphabet.right_to_left
+        )
 
     def letter_edges(self, observation: Observation, text: str) -> Array:
         return self._columns(observation, self._first_frames(observation, self.alphabet.encode(text)))

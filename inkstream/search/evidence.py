@@ -14,8 +14,9 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.search.folding import BLANK, BOUNDARY, HYPHENS, symbol_of
 
-# A checksum of all that follows it, the number of the line's own frames, and where they begin and end on the scan.
-HEADER = struct.Struct("<IH4f")
+# A checksum of all that follows it, the number of the line's own frames, where they begin and end on the scan,
+# and whether they run from right to left.
+HEADER = struct.Struct("<IH4f?")
 LEVELS_PER_NAT = 16
 KEPT_SYMBOLS = 8  # of a frame, at most
 CARRIED_SYMBOLS = 4  # of a frame of the next line
@@ -23,6 +24,7 @@ LEAST_KEPT = 4e-4  # the probability of a symbol
 MAX_PAIRS = 620  # of a line, unless it has so many frames that each needs more
 CARRIED_FRAMES = 32  # of the next line, which are about a dozen letters
 UNMARKED_BREAK = 0.01  # the probability that a word goes on in the next line, though no hyphen is seen
+MARKED_BREAK = 0.7  # and that it does where one is seen, which may also be a dash or a word's own hyphen
 MAX_FRAMES = 20_000
 SYMBOLS = 256
 
@@ -31,22 +33,23 @@ class Frames(NamedTuple):
     chances: Array  # [frame, symbol]
     hyphens: Array  # [frame] the part of the boundary's probability that is a hyphen's
     ends: Array  # [2, (x, y)] where the first frame begins and the last one ends on the scan
+    right_to_left: bool
 
 
-def folded_frames(scores: Array, classes: Sequence[str], ends: Array) -> Frames:
+def folded_frames(scores: Array, classes: Sequence[str], ends: Array, right_to_left: bool = False) -> Frames:
     """`scores` are a network's log probabilities ``[frame, class]``: the blank, and then the letters of `classes`."""
     symbols = np.array([BLANK, *map(symbol_of, classes)])
     folding = np.zeros((len(symbols), SYMBOLS), np.float32)
     folding[np.arange(len(symbols)), symbols] = 1
     chances = np.exp(scores[:MAX_FRAMES])
     hyphens = chances[:, [1 + place for place, letters in enumerate(classes) if letters in HYPHENS]].sum(axis=1)
-    return Frames(chances @ folding, hyphens, ends)
+    return Frames(chances @ folding, hyphens, ends, right_to_left)
 
 
 def to_record(line: Frames, following: Frames | None) -> bytes:
     """The record of a line. `following` is the next line of its block."""
     body = _packed(line.chances, KEPT_SYMBOLS) if following is None else _with_joint(line, following)
-    return sealed(HEADER.pack(0, len(line.chances), *line.ends.ravel().tolist())[4:] + body)
+    return sealed(HEADER.pack(0, len(line.chances), *line.ends.ravel().tolist(), line.right_to_left)[4:] + body)
 
 
 def sealed(described: bytes) -> bytes:
@@ -64,7 +67,7 @@ def _with_joint(line: Frames, following: Frames) -> bytes:
     is_letter = own[:, BOUNDARY + 1 :].sum(axis=1) > 0.5
     tail = slice(int(np.flatnonzero(is_letter).max(initial=-1)) + 1, None)
     hyphens = line.hyphens[tail]
-    is_broken = max(1 - float(np.prod(1 - hyphens)), UNMARKED_BREAK)
+    is_broken = max(MARKED_BREAK * (1 - float(np.prod(1 - hyphens))), UNMARKED_BREAK)
     own[tail, BOUNDARY] -= hyphens
     own[tail, BLANK] += hyphens
     joint = np.zeros((1, SYMBOLS), np.float32)
@@ -90,6 +93,6 @@ def _packed(chances: Array, most: int) -> bytes:
 
 def span_on_scan(record: bytes, first: int, last: int) -> Array:
     """The two points on the scan between which some of a line's own frames lie."""
-    _, frames, *ends = HEADER.unpack_from(record)
+    _, frames, *ends, _ = HEADER.unpack_from(record)
     start, stop = np.reshape(ends, (2, 2))
     return start + np.outer(np.clip([first, last + 1], 0, frames) / frames, stop - start)

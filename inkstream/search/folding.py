@@ -4,7 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
+from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,6 +49,13 @@ def symbol_of(letters: str) -> int:
     return _symbol(LIGATURES.get(folded, folded)[0]) if folded else BOUNDARY if not letters.isalnum() else BLANK
 
 
+class Written(NamedTuple):
+    """A query's symbols, in the order in which a line's frames would show them."""
+
+    symbols: Array
+    right_to_left: bool | None  # the direction of the lines that this holds for, or None for all
+
+
 @dataclass(frozen=True)
 class Query:
     text: str  # as it was typed
@@ -65,14 +73,23 @@ class Query:
             raise ConfigError(f"the query {text!r} has a * inside; it can only stand at the end, as in Back*")
         return cls(text, words, text.strip().endswith("*"))
 
-    def spellings(self) -> list[Array]:
-        """Its symbols in the order in which they are written, with and without each ligature."""
-        from inkstream.scripts.direction import detect_script, runs_right_to_left, written_order
+    def spellings(self) -> list[Written]:
+        """The ways in which it may be written: with and without each ligature, and for a number, in either direction."""
+        from inkstream.scripts.direction import detect_script, runs_right_to_left
 
-        written = written_order(self.words, runs_right_to_left(detect_script([self.words])))
-        parts = re.split(f"({'|'.join(LIGATURES)})", written)
+        if any(map(str.isalpha, self.words)):
+            return [
+                Written(symbols, None) for symbols in self._symbols(runs_right_to_left(detect_script([self.words])))
+            ]
+        directions = (False,) if self.is_prefix else (False, True)  # a number's start is its end in an Arabic line
+        return [Written(symbols, direction) for direction in directions for symbols in self._symbols(direction)]
+
+    def _symbols(self, right_to_left: bool) -> list[Array]:
+        from inkstream.scripts.direction import written_order
+
+        parts = re.split(f"({'|'.join(LIGATURES)})", written_order(self.words, right_to_left))
         choices = product(*((part, LIGATURES[part]) if part in LIGATURES else (part,) for part in parts))
-        spelt = ["".join(choice) for choice, _ in zip(choices, range(MAX_SPELLINGS), strict=False)]
+        spelt = ["".join(choice) for choice in islice(choices, MAX_SPELLINGS)]
         return [np.array(list(map(_symbol, spelling)), np.uint8) for spelling in spelt]
 
     def places_in(self, folded: str) -> list[int]:
@@ -81,11 +98,8 @@ class Query:
         return [found.start() for found in re.finditer(f"(?<![^ ]){re.escape(self.words)}{ending}", folded)]
 
 
-def run_on(text: str, following: str) -> tuple[str, int]:
-    """A line's folded text followed by the next line's, and the length of its own part.
-
-    A word that a hyphen breaks at the line's end is joined.
-    """
-    own = fold(text)
-    joint = "" if text.rstrip().endswith(tuple(HYPHENS)) else " "
-    return f"{own}{joint}{fold(following)}".rstrip(), len(own)
+def run_on(text: str, following: str) -> list[str]:
+    """A line's folded text followed by the next line's. If a hyphen may break a word there, it is also given joined."""
+    ending = text.rstrip()[-2:]
+    is_broken = len(ending) == 2 and ending[0].isalpha() and ending[1] in HYPHENS
+    return [f"{fold(text)}{joint}{fold(following)}".rstrip() for joint in ([" ", ""] if is_broken else [" "])]

@@ -12,30 +12,32 @@ from inkstream.arrays import Array, offsets
 from inkstream.fusion import logistic
 from inkstream.machine.compiling import compiled
 from inkstream.search.evidence import HEADER, LEVELS_PER_NAT, MAX_FRAMES, SYMBOLS
-from inkstream.search.folding import BLANK, BOUNDARY
+from inkstream.search.folding import BLANK, BOUNDARY, Query
 
 UNSEEN = 1e-4  # the probability of a symbol that a frame doesn't list
 CHANCES = np.exp(-np.arange(256) / LEVELS_PER_NAT)  # of each level
 BODY = HEADER.size
 LEAST_MASS = 8.0  # nats; a match may cost this, and `MASS_PER_LETTER` for each letter
 MASS_PER_LETTER = 2.5
-MATCHES_PER_LINE = 4  # on average, at most
+MATCHES_PER_LINE = 4  # for which there is room at the first try
+ANY_DIRECTION = -1
 RECORD, FIRST, LAST, LOG_MASS, DOUBT, LINE_DOUBT = range(6)  # the columns of a table of matches
 # The intercept, then a weight for each column of `cues_of`. `benchmarks/searching.py calibrate` fits them.
 WEIGHTS = (2.5, 0.7, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
-def find_matches(
-    records: Sequence[bytes], spellings: Sequence[Array], is_prefix: bool, unseen: float = UNSEEN
-) -> Array:
-    """A table with a row for each place where one of some spellings may stand. The records must be intact."""
+def find_matches(records: Sequence[bytes], query: Query, unseen: float = UNSEEN) -> Array:
+    """A table with a row for each place where a query may stand. The records must be intact."""
     data = np.frombuffer(b"".join(records), np.uint8)
     starts = offsets(list(map(len, records)))
     tables = []
-    for symbols in spellings:
-        table = np.empty((MATCHES_PER_LINE * len(records) + 64, LINE_DOUBT + 1))
-        least = np.exp(-LEAST_MASS - MASS_PER_LETTER * len(symbols))
-        tables.append(table[: _match(data, starts, symbols, is_prefix, least, unseen, table)])
+    for symbols, right_to_left in query.spellings():
+        least = max(np.exp(-LEAST_MASS - MASS_PER_LETTER * len(symbols)), (2 * unseen) ** len(symbols))
+        direction = ANY_DIRECTION if right_to_left is None else int(right_to_left)
+        table = np.empty((MATCHES_PER_LINE * len(records), LINE_DOUBT + 1))
+        while (rows := _match(data, starts, symbols, query.is_prefix, direction, least, unseen, table)) > len(table):
+            table = np.empty((rows, LINE_DOUBT + 1))
+        tables.append(table[:rows])
     return tables[0] if len(tables) == 1 else _without_doubles(np.vstack(tables))
 
 
@@ -67,9 +69,16 @@ def probabilities(matches: Array, letters: int) -> Array:
 
 @compiled
 def _match(
-    data: Array, starts: Array, symbols: Array, is_prefix: bool, least: float, unseen: float, table: Array
+    data: Array,
+    starts: Array,
+    symbols: Array,
+    is_prefix: bool,
+    direction: int,
+    least: float,
+    unseen: float,
+    table: Array,
 ) -> int:
-    """Fill the first rows of `table`, and return their number."""
+    """Return the number of matches, and put as many as fit into `table`."""
     length = len(symbols)
     column_of = np.full(SYMBOLS, -1, np.int64)  # in `chances`, which holds only the symbols that matter
     column_of[BLANK] = BLANK
@@ -89,6 +98,8 @@ def _match(
     begins = np.zeros(2 * length, np.int64)  # the frame at which the best path into each state began
     rows = 0
     for record in range(len(starts) - 1):
+        if direction not in (ANY_DIRECTION, np.int64(data[starts[record] + BODY - 1])):
+            continue
         own = np.int64(data[starts[record] + 4]) + 256 * np.int64(data[starts[record] + 5])
         at = starts[record] + BODY
         frames = 0
@@ -145,7 +156,7 @@ def _match(
                     table[rows, LOG_MASS] = np.log(total)
                     table[rows, DOUBT] = doubts[last + 1] - doubts[first]
                     table[rows, LINE_DOUBT] = doubts[own] / own
-                    rows += 1
+                rows += total > least
                 total = peak = 0.0
             if ending > least:
                 total += ending

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sqlite3
+from functools import lru_cache
 from pathlib import Path
 
 from inkstream.arrays import Array
@@ -31,22 +32,35 @@ def connect(path: Path) -> sqlite3.Connection:
     return connection
 
 
-def last_seen(folder: Path, path: str | bytes, beside: str | bytes) -> Path:
+def last_seen(folder: Path, path: str | bytes, beside: str | bytes, size: int) -> Path:
     """Where a scan is. If it has moved together with the collection, it lies as before from the collection's folder."""
     nearby = Path(os.path.normpath(folder.resolve() / os.fsdecode(beside)))
-    return nearby if nearby.is_file() else Path(os.fsdecode(path))
+    former = Path(os.fsdecode(path))
+    is_nearby = size_of(nearby) == size or (nearby.is_file() and size_of(former) != size)
+    return nearby if is_nearby else former
+
+
+def size_of(path: Path) -> int:
+    """A file's size in bytes, or -1 if there is no such file."""
+    return path.stat().st_size if path.is_file() else -1
 
 
 def scan_of(page: Page) -> PageSource:
     """The page's scan. Raises `SampleError` if that has gone or changed."""
     whole = PageSource(page.path, Path(page.path))
     if whole.content.is_file():
-        sources = pages_in(whole)
+        sources = _pages_of(whole, whole.file_digest)
         number = page.number or 1
         if number <= len(sources) and sources[number - 1].digest == page.digest:
             return sources[number - 1]
     cause = "has changed" if whole.content.is_file() else "is missing"
     raise SampleError(f"the scan {page.path} {cause}; if it has moved, collect it from its new place")
+
+
+@lru_cache(1)
+def _pages_of(whole: PageSource, file_digest: str) -> list[PageSource]:
+    """The pages of a book are asked for one after the other."""
+    return pages_in(whole)
 
 
 class CollectionFile(Document):
@@ -59,7 +73,7 @@ class CollectionFile(Document):
             with contextlib.closing(connect(path)) as database:
                 database.execute("begin")
                 labels = database.execute("select number, line from labels order by number").fetchall()
-                stored = database.execute("select path, beside, page from pages where checked").fetchall()
+                stored = database.execute("select path, beside, bytes, page from pages where checked").fetchall()
         except (sqlite3.DatabaseError, StorageError) as error:
             raise DataError(f"{path}: can't be opened as a collection ({error})") from None
         pages = [page_from_json(page, str(last_seen(path.parent, *place))) for *place, page in stored]

@@ -9,6 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
+from lxml import etree
 
 from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError
@@ -18,6 +19,7 @@ from inkstream.formats.text import normalize_label
 from inkstream.formats.xml import Element, descendants, read_xml, write_xml
 from inkstream.image.regions import Region, as_points, cut_out
 from inkstream.image.scan import Scan, runs_backwards
+from inkstream.page.marks import Mark, check_of
 from inkstream.page.parts import Block, Correction, Page, TextLine, id_of
 from inkstream.results import Result
 
@@ -29,6 +31,7 @@ NO_POINTS = np.zeros((0, 2))
 
 QUARTER_TURN = 90  # degrees
 OWN_NAME = "inkstream"  # as the maker of a file
+FILLED = "inkstream-readings"  # the processing instruction that lists which texts of a copy are readings
 MODEL_LABELLED = "Lines and text are model-labelled."
 
 
@@ -41,7 +44,9 @@ class LayoutFile(Document):
         pages = descendants(root, "Page")
         if len(pages) != 1:
             raise DataError(f"{path}: has {len(pages)} pages; one page with its lines is needed")
-        self.image = _find_image(path, self.image_name(root, pages[0]))
+        self.marks = [mark for line in descendants(root, "TextLine") if (mark := Mark.parse(_id_of(line)))]
+        self.filled = _filled_lines(root)
+        self.image = _find_image(path, self.image_name(root, pages[0]), is_needed=not self.marks)
         self.companions = [self.image]
         self.size = self.stated_size(pages[0])
         self.units_per_inch = self.stated_units(root)
@@ -117,19 +122,29 @@ class LayoutFile(Document):
             baseline = baseline[::-1]
         return Region(self.outline(element), baseline, turned=quarter_turns > 0)
 
-    def page(self, digest: str) -> Page:
-        """The outlined lines in their blocks, each with its text as a correction. `digest` is that of the scan."""
+    def lines_in_order(self, root: Element) -> list[Element]:
+        return descendants(root, "TextLine")
+
+    def page(self, digest: str, size: tuple[int, int] | None = None) -> Page:
+        """The outlined lines in their blocks, each with its text as a correction. `digest` is that of the scan.
+
+        With the `size` of the upright scan, the file's own image is not needed.
+        """
         self._names = {}
-        stored = self._stored()
-        grey, scale = self._as_described(stored)
-        matrix = (stored.to_upright() if grey is stored.grey else np.eye(3)) @ np.diag([*scale, 1])
-        elements = [line for line in descendants(read_xml(self.path), "TextLine") if len(self.outline(line))]
+        if size and self.size is not None:
+            matrix = np.diag([*size / self.size, 1])
+        else:
+            stored = self._stored()
+            grey, scale = self._as_described(stored)
+            matrix = (stored.to_upright() if grey is stored.grey else np.eye(3)) @ np.diag([*scale, 1])
+            height, width = stored.upright().shape
+            size = width, height
+        elements = [line for line in self.lines_in_order(read_xml(self.path)) if len(self.outline(line))]
         blocks = [
             Block(tuple(self._line(element, matrix, digest) for element in run))
             for _, run in groupby(elements, lambda element: element.getparent())
         ]
-        height, width = stored.upright().shape
-        return Page(digest, str(self.path), size=(width, height), blocks=tuple(blocks))
+        return Page(digest, str(self.path), size=size, blocks=tuple(blocks))
 
     def _line(self, element: Element, matrix: Array, digest: str) -> TextLine:
         region = self._region(element)
@@ -142,7 +157,7 @@ class LayoutFile(Document):
         id = id_of(digest, list(map(list, outline)))
         while id in self._names:  # another line has the same outline
             id = id_of(id)
-        self._names[id] = element.get("ID") or element.get("id") or ""
+        self._names[id] = _id_of(element)
         return TextLine(id, outline, baseline, correction=Correction(text) if text else None)
 
     def name_of(self, line: TextLine) -> str:
@@ -170,7 +185,12 @@ class LayoutFile(Document):
         """Save a copy with the readings of its regions, which count from 0. A region that has none keeps its text."""
         root = read_xml(self.path)
         elements = self._region_elements(root)
-        self.write_readings(root, {elements[index]: result for index, result in results.items() if result.text})
+        readings = {elements[index]: result for index, result in results.items() if result.text}
+        self.write_readings(root, readings)
+        lines = [line for line in descendants(root, "TextLine") if not readings.keys().isdisjoint([line, *line])]
+        if lines:
+            checks = (check_of(normalize_label(self.text(line))) for line in lines)
+            root.addprevious(etree.ProcessingInstruction(FILLED, " ".join(checks)))
         write_xml(root, target)
 
     def load(self, index: int) -> Scan:
@@ -212,6 +232,15 @@ class LayoutFile(Document):
         return grey, np.array(stored.dpi) / self.units_per_inch
 
 
+def _id_of(line: Element) -> str:
+    return str(line.get("ID") or line.get("id") or "")
+
+
+def _filled_lines(root: Element) -> set[str]:
+    """The checksums of the lines whose text `save_copy` has written."""
+    return {check for note in root.xpath(f"/processing-instruction('{FILLED}')") for check in (note.text or "").split()}
+
+
 def origin_of_text(pages: Sequence[Page]) -> str:
     """A sentence for an exported file, which says how much of it a person has checked."""
     lines = [line for page in pages for line in page.lines]
@@ -230,7 +259,7 @@ def _misfit(grey: Array, size: Array) -> float:
     return float(abs(np.log(width / height * stated_height / stated_width)))
 
 
-def _find_image(path: Path, stated: str) -> Path:
+def _find_image(path: Path, stated: str, is_needed: bool) -> Path:
     """Find a page's image: by its stated path from this folder or the one above, by its name, or by the file's own."""
     stated = stated.strip().replace("\\", "/").removeprefix("file://")
     name = stated.rpartition("/")[2]
@@ -241,6 +270,8 @@ def _find_image(path: Path, stated: str) -> Path:
         for folder in (path.parent, path.parent / "images", path.parent / ".."):
             if len(candidate.encode()) < MAX_NAME and (folder / candidate).is_file():
                 return folder / candidate
+    if not is_needed:
+        return path.parent / (name[: MAX_NAME // 4] or f"{path.stem}.png")
     raise DataError(f"{path}: its image {name or path.stem} is neither beside it nor in the folder above")
 
 

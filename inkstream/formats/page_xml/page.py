@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from inkstream.arrays import Array
 from inkstream.formats import xml
@@ -10,6 +10,7 @@ from inkstream.formats.document import Format
 from inkstream.formats.page_xml import layout_file
 from inkstream.formats.page_xml.layout_file import LayoutFile, numbers_in, points_in, size_in, stated_angle
 from inkstream.formats.xml import Element, children, descendants, name_of, text_of
+from inkstream.page.marks import Mark
 from inkstream.results import Result
 
 AFTER_THE_TEXT = ("TextStyle", "UserDefined", "Labels")  # in the schema's order for a line or a word
@@ -36,6 +37,12 @@ class PageXmlFile(LayoutFile):
             blocks.append((region, label[1].strip() if label else "", region.get("id", "")))
         return blocks
 
+    def lines_in_order(self, root: Element) -> list[Element]:
+        """Regions that the reading order leaves out come last."""
+        order = [entry.get("regionRef") for part in descendants(root, "ReadingOrder") for entry in _in_order(part)]
+        ranks = {region: rank for rank, region in enumerate(order) if region}
+        return sorted(descendants(root, "TextLine"), key=lambda line: ranks.get(line.getparent().get("id"), math.inf))
+
     def words(self, line: Element) -> list[Element]:
         return children(line, "Word")
 
@@ -50,7 +57,8 @@ class PageXmlFile(LayoutFile):
         """Of several texts, the one with the lowest index is the main one."""
         equivalents = sorted(children(element, "TextEquiv"), key=_index_of)
         texts = [text_of(unicode) for equivalent in equivalents for unicode in children(equivalent, "Unicode")]
-        if texts and texts[0].strip():
+        was_emptied = Mark.parse(element.get("id", ""))  # our exports give each line its text
+        if texts and (texts[0].strip() or was_emptied):
             return texts[0]
         return " ".join(map(self.text, self.words(element)))
 
@@ -68,6 +76,12 @@ class PageXmlFile(LayoutFile):
         for region in regions:
             if children(region, "TextEquiv"):
                 _set_text(region, "\n".join(map(self.text, descendants(region, "TextLine"))), None)
+
+
+def _in_order(group: Element) -> Iterator[Element]:
+    for member in sorted(group.iterchildren("{*}*"), key=_index_of):
+        yield member
+        yield from _in_order(member)
 
 
 def _points_of(element: Element, name: str, fewest: int) -> Array | None:
