@@ -103,6 +103,10 @@ def settings_page():
         ("`--preset paper`", {name: system_named(name).paper for name in SYSTEMS}),
     ):
         lines += [f"\n## {title}\n\n| system | settings |\n| --- | --- |", *listed(table)]
+        if "imported" in "".join(listed(table)):
+            lines.append(
+                "\n`imported` is the system of [other published recognizers](base.md#other-published-recognizers)."
+            )
     return "\n".join(lines) + "\n"
 
 

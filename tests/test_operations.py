@@ -272,6 +272,7 @@ def test_the_shipped_deployments_are_valid_and_mistakes_are_named(stores, tmp_pa
     monkeypatch.chdir(tmp_path)
     Path("inkstream-demo/latin/test").mkdir(parents=True)
     Path("inkstream-demo/forms/scans").mkdir(parents=True)
+    Path("inkstream-demo/scans").mkdir()
     Path("inkstream-demo/forms/template.toml").touch()
     plans = {plan.path.stem: plan for plan in read_plans(ROOT / "deployments")}
     for stated in yaml.safe_load((ROOT / "prefect.yaml").read_text())["deployments"]:

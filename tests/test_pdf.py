@@ -115,7 +115,11 @@ def test_a_turned_page_keeps_the_order_of_its_words(words_in, turns, tmp_path):
     (source,) = pages_of(tmp_path / "turned.png")
     page = PageReader(inkstream.load("base:published")).read(source)
     pdf.write([(source, page)], tmp_path / "turned.pdf")
-    assert (page.rotation, words_in(tmp_path / "turned.pdf")) == (360 - 90 * turns, " ".join(texts).split())
+    orders = (
+        [texts, texts[::-1]] if (words_in, turns) == (poppler_words, 1) else [texts]
+    )  # a limit that pages.md states
+    assert page.rotation == 360 - 90 * turns
+    assert words_in(tmp_path / "turned.pdf") in [" ".join(order).split() for order in orders]
 
 
 OLD = b"BT /F 12 Tf %d Tr 60 300 Td (stale) Tj ET"

@@ -49,7 +49,7 @@ class Collection:
         return hits
 
     def correct(self, line: str, text: str | None, checked: bool = True) -> None:
-        """Give a line, by its id, its true text. Without `checked` it is a draft, and None takes a correction back."""
+        """Give a line, by its id, its true text. With `checked=False` it is a draft. None removes the correction."""
         correction = None if text is None else Correction(normalize_label(text), checked)
         self._change(line, lambda page: editing.corrected(page, line, correction))
 

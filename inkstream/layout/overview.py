@@ -24,7 +24,10 @@ MAX_PIXELS = 4_000_000  # of a redrawn page, which bounds the time
 LOOKS = 3
 ELONGATED = 3.0  # times as long as thick, from which a mark tells a direction
 BORDER = 8  # pixels of paper around the page, as writing at the very edge is missed
-FALLEN_APART = 0.6  # of their thickness before, below which bands have broken up at a larger scale
+FRAYED = (
+    3.0  # pixels; if bands seem thinner while one mark has `ALONE` of all their area, that mark's edge was measured
+)
+ALONE = 0.8
 SAME_SCALE = 0.1  # the log of the ratio within which a second look would show nothing new
 
 cv2.setNumThreads(1)  # pages are worked on in parallel, not their pixels
@@ -74,12 +77,8 @@ def find_overview(grey: Array, angle: float | None = None, scale: float | None =
     for_a_page = FIRST_SIDE / max(height, width)
     for_its_pen = _scale_for_large_writing(grey, for_a_page)
     scale = scale or for_its_pen or for_a_page
-    earlier = None
     for _ in range(LOOKS):
         overview = _look(grey, min(scale, largest_scale(grey, angle)), angle)
-        if earlier and overview.scale > earlier.scale and 0 < overview.thickness < FALLEN_APART * earlier.thickness:
-            return _look(grey, earlier.scale / 2, angle)  # its bands were thin because the writing is too large
-        earlier = overview
         scale = overview.scale
         skew = _skew(overview.marks) if may_turn else 0.0
         seen_well = THICKNESS_RANGE[0] <= overview.thickness <= THICKNESS_RANGE[1]
@@ -149,7 +148,10 @@ def _usual_thickness(chances: Array, marks: DetectedMarks) -> float:
         return 0.0
     depths = cv2.distanceTransform((chances > (LIKELY + SURE) / 2).astype(np.uint8), cv2.DIST_L2, 3)
     middles = (depths >= cv2.dilate(depths, np.ones((3, 3), np.uint8))) & (marks.labels > 0)
-    return float(2 * np.mean(np.quantile(depths[middles], [0.3, 0.4, 0.5, 0.6]))) if middles.any() else 0.0
+    usual = float(2 * np.mean(np.quantile(depths[middles], [0.3, 0.4, 0.5, 0.6]))) if middles.any() else 0.0
+    areas = marks.lengths * marks.thicknesses
+    is_frayed = 0 < usual < FRAYED and areas.max() > ALONE * areas.sum()
+    return max(usual, float(marks.thicknesses[areas.argmax()])) if is_frayed else usual
 
 
 def _skew(marks: DetectedMarks) -> float:

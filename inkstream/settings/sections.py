@@ -34,7 +34,7 @@ class CleanConfig(Section):
     body: float = Field(0.3, ge=0.1, le=0.6, description="Share of that height which the middle 70% of the ink fills")
     size: Literal["spread", "core", "auto"] = Field(
         "spread",
-        description="Size by the `spread` of all ink, or by its `core`; `auto` is `core` for words, but for Arabic",
+        description="Size by the `spread` of all ink, or by its `core`; `auto` is `core` for Latin words, else `spread`",
     )
     stretch: float = Field(0.5, ge=0, le=1, description="How far widths are evened out, by the strokes crossed")
     width: float = Field(1.0, ge=0.5, le=3, description="Factor by which all writing is widened")
@@ -45,7 +45,7 @@ class InkConfig(Section):
         0.25, ge=0.05, le=1, description="Distance between a pen word's points, in heights of small letters"
     )
     band: Literal["turns", "ink"] = Field(
-        "turns", description="What sizes the small letters; `ink` is misled by tall loops"
+        "turns", description="How the height of small letters is measured; `ink` is misled by tall loops"
     )
     stretch: float = Field(0.75, ge=0, le=1, description="How far widths are evened out, by the pen's ups and downs")
     late_strokes: bool = Field(True, description="Take dots and bars out of the path, and mark the points under them")
@@ -73,7 +73,9 @@ class HmmConfig(Section):
 
 class DistortConfig(Section):
     copies: int = Field(2, ge=0, le=16, description="Distorted copies of each training image")
-    up_to: int = Field(6_000, ge=0, description="Fewer copies are made where train would outgrow this many words")
+    up_to: int = Field(
+        6_000, ge=0, description="Fewer copies are made where words and copies together would be more than this"
+    )
 
 
 class FusionConfig(Section):
@@ -115,7 +117,7 @@ class SearchConfig(Section):
         description="Cost of each letter that training never saw, in a lexicon word; with `inf` it is never read",
     )
     bits: Literal[8, 32] = Field(
-        8, description="Of the numbers in a network that reads images; 32 takes nearly twice as long"
+        8, description="The precision, in bits, of a network that reads images; 32 takes nearly twice as long"
     )
 
     @property
@@ -128,7 +130,9 @@ class LanguageConfig(Section):
     weight: float = Field(3.0, ge=0, description="Weight of the n-gram, and of word frequencies, against the image")
     bonus: float = Field(0.0, description="Score added for each letter in open reading")
     code: str = Field("", description="The language that guides open reading; `auto` tells it from the labels")
-    any_script: bool = Field(False, description="`base` changes its network where a hint or the writing calls for that")
+    any_script: bool = Field(
+        False, description="Switch networks where a hint or the writing calls for it; true in the model `base` alone"
+    )
     paths: Literal["best", "all"] = Field(
         "best", description="`all` sums over a network's paths, with a Kneser-Ney n-gram and a word model"
     )
@@ -144,7 +148,7 @@ class NetworkConfig(Section):
     minutes: float = Field(0, ge=0, description="Time budget that the schedule shrinks to fit; 0 for none")
     channels: int = Field(160, ge=8, le=1024, description="Width of the layers along the word")
     frozen: int = Field(3, ge=0, le=13, description="Early blocks of `transfer`, of 13, that keep their weights")
-    batch: int = Field(16, ge=2, description="Words a step; of lines, as many as are as wide together")
+    batch: int = Field(16, ge=2, description="Batch size in words; a batch of lines has the same total width")
     rate: float = Field(0.004, gt=0, description="Peak learning rate")
     dropout: float = Field(0.1, ge=0, lt=1, description="Share of activations dropped in training")
     distortion: float = Field(1.0, ge=0, le=3, description="Strength of the distortions in each batch")

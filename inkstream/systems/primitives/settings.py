@@ -13,7 +13,7 @@ class PrimitiveConfig(Section):
         True, description="Add heights, size, orientation, late strokes and pen lifts to the six symbols"
     )
     start: Literal["uniform", "prior"] = Field(
-        "prior", description="The first laws: `uniform`, or `prior` from school forms"
+        "prior", description="The distributions that training starts from: `uniform`, or `prior` from school forms"
     )
     allographs: int = Field(4, ge=1, le=16, description="Alternative forms of each letter")
     iterations: int = Field(15, ge=1, description="Passes of Viterbi training")
