@@ -21,7 +21,7 @@ from searching import Truth
 
 from inkstream import Collection, load
 from inkstream.collection.database import Database
-from inkstream.collection.searching import Search
+from inkstream.collection.searching import SCORED_LINES, Search
 from inkstream.collection.shards import FULL, Shards
 from inkstream.machine.compiling import compiled
 from inkstream.page.parts import id_of
@@ -57,7 +57,7 @@ def speed() -> None:
 def _perturb(record: np.ndarray, renaming: np.ndarray, noise: np.ndarray) -> None:
     at = BODY
     while at < len(record):
-        stop = at + 1 + 2 * np.int64(record[at])
+        stop = at + 1 + 2 * int(record[at])
         for pair in range(at + 1, stop, 2):
             record[pair] = renaming[record[pair]]
             if pair > at + 1:
@@ -124,8 +124,8 @@ def scale(lines: str = "1000000") -> None:
     wanted = lost = 0
     for query in map(Query.of, queries[::3]):
         usual, full = (
-            {hit.id for hit in Search(database, **limit).hits(query, TOP_HITS, MIN_PROBABILITY)}
-            for limit in ({}, {"scored_lines": int(lines) + FULL})
+            {hit.id for hit in Search(database, limit).hits(query, TOP_HITS, MIN_PROBABILITY)}
+            for limit in (SCORED_LINES, int(lines) + FULL)
         )
         wanted += len(full)
         lost += len(full - usual)

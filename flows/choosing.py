@@ -23,7 +23,10 @@ from inkstream.tasks.language import MIN_LETTERS, tune_language
 from inkstream.tasks.pipeline import Pipeline
 from inkstream.tasks.reading import Draft, reading_code
 
-SHARES = (0.7, 0.85, 1.0)  # of the way from the published weights to the trained ones
+SHARES = (0.4, 0.55, 0.7, 0.85, 1.0)  # of the way from the published weights to the trained ones
+# In a short Arabic word, one long tail passes for the slant. And a network that knows only synthetic writing overlooks
+# real letters, so it would choose short words from a lexicon.
+READING: dict[str, dict[str, Any]] = {"arabic": {"clean.slant": False, "search.letter_bonus": 2.5}}
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ def choose(
     """The model, and what was chosen with the figures that it has on each collection."""
     judges = list(map(Judge.of, held_out))
     config = make_config({"system": "base", "clean": trained_with.clean.model_dump()})
+    config = config.updated(READING.get(script, {}))
     blends = {share: pipeline.submit("blend", blend, trained, script, share) for share in SHARES}
     errors = {}
     for share, parts in blends.items():

@@ -153,7 +153,7 @@ def test_words_are_reviewed_through_a_kill_and_a_training(stores, browser, latin
         assert (len(rows), rows["source"].nunique(), illegible in set(rows["source"])) == (16, 16, False)
         assert (rows["text"].tolist(), all(rows["confirmed"])) == (list(map(label_of, rows["source"])), True)
         until(lambda: tab.page.inner_text("#labelled") == "16")
-        assert f"in {sum(rows['split'] == 'valid')} drawn" in tab.page.inner_text("#rate-caption")
+        assert f"in {sum(rows['split'] == 'valid')} randomly drawn" in tab.page.inner_text("#rate-caption")
 
         tab.press("Alt+t")
         tab.page.wait_for_selector("#progress:not(:empty)", timeout=90_000)

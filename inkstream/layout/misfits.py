@@ -15,12 +15,16 @@ from inkstream.layout.finder import FoundLine
 from inkstream.results import Result
 
 DOUBTFUL = 0.65  # the confidence below which a line may be the wrong way up
+# Print that is upside down still looks like letters. So a line is doubtful too if it is expected to have this share of
+# wrong letters, and `MORE_ERRORS` times as many as the page's surer lines.
+FEW_ERRORS = 0.03
+MORE_ERRORS = 4
 CLEARLY = 0.15  # the gain in confidence that turns a line
 PROBABLY = 0.03  # and that which turns one beside it
 TELLING_LETTERS = 6  # a shorter reading can't show which way is up
 PALE = 0.3  # of the paper's brightness, by which pale writing is darker at most
 PALER = 0.5  # of the contrast of the page's own writing, below which a line is pale as well
-PLAIN = 0.93  # the confidence from which pale writing is not held to a mirror
+PLAIN = 0.98  # the confidence from which pale writing is not held to a mirror
 ILLEGIBLE = 0.35  # the confidence below which a pale line is no writing, whichever way it is read
 
 
@@ -46,8 +50,10 @@ def turned_where_needed(readings: Sequence[Trial], grey: Array, read: Read) -> l
     A run that has been turned is read from its other end.
     """
     turned = []
+    usual_errors = 1 - np.quantile([reading.confidence for reading in readings] or [0], 0.75)
+    least = max(DOUBTFUL, 1 - max(FEW_ERRORS, MORE_ERRORS * usual_errors))
     for is_doubtful, run in groupby(
-        readings, lambda reading: reading.confidence < DOUBTFUL and not reading.found.sideways
+        readings, lambda reading: reading.confidence < least and not reading.found.sideways
     ):
         lines = list(run)
         longest = max(lines, key=lambda reading: reading.letters)
@@ -60,11 +66,16 @@ def turned_where_needed(readings: Sequence[Trial], grey: Array, read: Read) -> l
     return turned
 
 
+def reads_better(confidence: float, before: float, gain: float) -> bool:
+    """Whether a confidence has risen by some `gain`, or so that only a small part of the expected errors is left."""
+    return confidence > before + gain or 1 - before > max(FEW_ERRORS, MORE_ERRORS * (1 - confidence))
+
+
 def _turned(reading: Trial, grey: Array, read: Read, gain: float) -> Trial | None:
     region = reading.found.region.upside_down()
     scan = _cut(grey, region)
     other = Trial(replace(reading.found, region=region), read(scan) if scan else None)
-    return other if other.confidence > reading.confidence + gain else None
+    return other if reads_better(other.confidence, reading.confidence, gain) else None
 
 
 def without_show_through(readings: Sequence[Trial], grey: Array, read: Read) -> list[Trial]:

@@ -4,13 +4,17 @@ import json
 from dataclasses import replace
 from functools import cache
 
-from pydantic import TypeAdapter
+from pydantic import BaseModel, TypeAdapter
 
 from inkstream.errors import StorageError
 from inkstream.files import printable
 from inkstream.page.parts import Page
 
 FORMAT = 1
+
+
+class _Stated(BaseModel):
+    format: int
 
 
 def page_to_json(page: Page) -> str:
@@ -22,10 +26,10 @@ def page_to_json(page: Page) -> str:
 
 def page_from_json(text: str | bytes, path: str | None = None) -> Page:
     """`path` says where the scan is now, if that may have changed."""
-    stored = json.loads(text)
-    if (version := stored.pop("format")) > FORMAT:
+    if (version := _Stated.model_validate_json(text).format) > FORMAT:
         raise StorageError(f"a page has the format {version}, which only a later release of inkstream can open")
-    return _adapter().validate_python(stored | {"path": path or stored["path"]})
+    page = _adapter().validate_json(text)
+    return replace(page, path=path or page.path)
 
 
 @cache

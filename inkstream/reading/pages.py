@@ -14,7 +14,7 @@ from inkstream.image.light import mended
 from inkstream.image.regions import Region, cut_out
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder, FoundLine, Layout
-from inkstream.layout.misfits import Trial, turned_where_needed, without_show_through
+from inkstream.layout.misfits import DOUBTFUL, Trial, reads_better, turned_where_needed, without_show_through
 from inkstream.layout.placing import into_blocks, on_scan, placed
 from inkstream.page.parts import Block, Page, TextLine
 from inkstream.reading.deciding import decide
@@ -24,7 +24,7 @@ from inkstream.reading.store import FINDER
 from inkstream.results import Result
 
 TELLING_LINES = 3  # the longest, which decide which way is up
-UPRIGHT = 0.65  # their mean confidence from which the other way is not tried
+UPRIGHT = 0.97  # their mean confidence from which the other way is not tried; print that is upside down reaches 0.93
 OWN_SCRIPT = 0.85  # and from which no other script is
 CLEARLY = 0.1  # the gain in it that turns a page which came level
 LYING = 45.0  # degrees from which a page came on its side, so that neither way is preferred
@@ -131,8 +131,12 @@ class PageReader:
         came_level = abs(layout.angle) < LYING
         if not longest or (came_level and as_found >= UPRIGHT):
             return self, layout, results
+        if came_level and as_found >= DOUBTFUL:  # the longest line alone says whether the others are worth trying
+            probe = self._attempt(grey, regions[0].upside_down())
+            if _confidence([probe]) <= _confidence([results[longest[0]]]):
+                return self, layout, results
         upside_down = _confidence(self._attempt(grey, region.upside_down()) for region in regions)
-        if upside_down <= as_found + (CLEARLY if came_level else 0):
+        if not reads_better(upside_down, as_found, CLEARLY if came_level else 0):
             return self, layout, results
         return self, self.finder.find(grey, right_to_left, layout.angle + 180, layout.scale), {}
 

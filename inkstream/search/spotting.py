@@ -23,7 +23,7 @@ MATCHES_PER_LINE = 4  # for which there is room at the first try
 ANY_DIRECTION = -1
 RECORD, FIRST, LAST, LOG_MASS, DOUBT, LINE_DOUBT = range(6)  # the columns of a table of matches
 # The intercept, then a weight for each column of `cues_of`. `benchmarks/searching.py calibrate` fits them.
-WEIGHTS = (2.5, 0.7, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+WEIGHTS = (-0.554, 0.215, 1.526, 0.787, -0.376, 3.352, 0.334, 0.75)
 
 
 def find_matches(records: Sequence[bytes], query: Query, unseen: float = UNSEEN) -> Array:
