@@ -20,12 +20,14 @@ from rapidfuzz.process import cdist
 
 from inkstream import Collection, SampleError, load
 from inkstream.collection.database import Database
+from inkstream.collection.searching import Search
 from inkstream.collection.shards import Shards
 from inkstream.formats.page_sources import outlined_page
 from inkstream.fusion import logistic
 from inkstream.page.geometry import box_between
 from inkstream.page.parts import TextLine
 from inkstream.reading.networks import NetworkReader
+from inkstream.results import MIN_PROBABILITY, TOP_HITS
 from inkstream.search import spotting
 from inkstream.search.evidence import span_on_scan, to_record
 from inkstream.search.folding import Query, fold
@@ -59,6 +61,9 @@ class Truth:
         if not flags:
             inkstream("collect", "base", *into)  # reads again if `base` has changed
         self.collection = Collection(folder / "collection")
+        self.outlines = {
+            scan: {line.id: np.array(line.outline, np.int32) for line in lines} for scan, lines in self.lines.items()
+        }
         self.holders: dict[str, set[str]] = defaultdict(set)  # the ids of the true lines with each word
         for line in (line for lines in self.lines.values() for line in lines):
             for word in fold((line.text or "").replace("^", "")).split():
@@ -70,8 +75,8 @@ class Truth:
         seen: set[str] = set()
         for place, (scan, (left, top, right, bottom), _) in enumerate(found):
             middle = ((left + right) / 2, (top + bottom) / 2)
-            lines = self.lines[Path(scan).name]
-            under = {line.id for line in lines if cv2.pointPolygonTest(np.array(line.outline), middle, False) >= 0}
+            outlines = self.outlines[Path(scan).name].items()
+            under = {id for id, outline in outlines if cv2.pointPolygonTest(outline, middle, False) >= 0}
             holding = under & self.holders.get(query, set())
             if under and (not holding or holding - seen):
                 seen |= holding
@@ -86,8 +91,12 @@ class Truth:
 
 
 def _measure(truth: Truth) -> dict[str, Any]:
+    search = Search(Database(truth.collection.folder))
     hits = {
-        query: [Found(hit.input, hit.box, hit.probability) for hit in truth.collection.search(query)]
+        query: [
+            Found(hit.input, hit.box, hit.probability)
+            for hit in search.hits(Query.of(query), TOP_HITS, MIN_PROBABILITY)
+        ]
         for query in truth.queries
     }
     likely = [

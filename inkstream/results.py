@@ -5,7 +5,7 @@ from typing import Any
 
 DOUBTFUL_WORD = 0.6  # the confidence below which a word is marked
 TOP_HITS = 50  # that a search gives for a query, unless another number is asked for
-MIN_PROBABILITY = 0.001
+MIN_PROBABILITY = 0.0001
 
 
 @dataclass(frozen=True)

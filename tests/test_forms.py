@@ -219,7 +219,7 @@ def register(tmp_path_factory):
 
 
 def test_another_printing_of_a_table_gives_a_row_for_each_entry(register, cli, tmp_path):
-    records = inkstream.extract("base", register, register.parent / "scan.png")
+    records = inkstream.extract("base:published", register, register.parent / "scan.png")
     assert list(map(texts, records)) == [
         {"number": number, "name": " ".join(lines), "fee": fee} for number, lines, fee in ENTRIES
     ]

@@ -115,6 +115,15 @@ def test_three_lines_are_no_word_and_one_large_word_is_one_line(base, tmp_path):
     assert_reads(base.read_page(np.clip(large + grain, 0, 255).astype(np.uint8)), ["bearer"])
 
 
+@pytest.mark.parametrize("place", [np.s_[:, :60], np.s_[10:-10, 10:60]], ids=["edge", "band"])
+def test_something_dark_beside_the_writing_is_no_broad_pen(place, base, tmp_path):
+    scan = write_page(tmp_path / "note.xml", TEXTS[:3], writer=1, joined=False).with_suffix(".png")
+    grey = np.pad(cv2.imread(str(scan), cv2.IMREAD_GRAYSCALE), [(300, 300), (120, 0)], mode="edge")
+    grey = 255 - (255 - grey) // 3
+    grey[place] = 10
+    assert_reads(base.read_page(grey), TEXTS[:3])
+
+
 def test_a_page_with_no_label_counts_what_is_read_on_it(stores, cli, tmp_path):
     write_page(tmp_path / "test/a.xml", TEXTS[:2], writer=1, joined=False)
     unlabelled = write_page(tmp_path / "test/b.xml", TEXTS[2:3], writer=1, joined=False)

@@ -66,7 +66,7 @@ def test_a_word_that_is_broken_over_a_lines_end_is_found_in_its_first_line():
         [0.01],
         [1],
     )
-    assert masses("back", broken) == masses("back house", broken) == [0.3]
+    assert masses("back", broken) == masses("back house", broken) == [0.31]
     assert masses("house", whole) == masses("back house was here a", whole) == []
 
 

@@ -88,7 +88,7 @@ def search(
                 print_json(hit.to_json())
             else:
                 place = printable(f"{hit.input}, page {hit.page}, line {hit.line}")
-                print(hit.query, f"{hit.probability:.3f}", place, hit.text, sep="\t")
+                print(hit.query, f"{hit.probability:.4f}", place, hit.text, sep="\t")
         if not (hits or as_json):
             say(f"{text}: nothing found")
     if report:

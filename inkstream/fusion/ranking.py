@@ -51,7 +51,7 @@ class Ranking(NamedTuple):
     frames: int = 0  # of the evidence, where there is any
     struck_out: bool = False
     filled: bool = False  # the best candidate has a filler
-    doubt: str = ""  # a key of `image.marks.DOUBTS`
+    doubt: str = ""  # a key of `image.marks.DOUBTS`, or "digit" where a pattern has left one out
 
     def cues(self) -> list[float]:
         return confidence_cues(self.candidates, self.free, self.frames)

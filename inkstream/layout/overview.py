@@ -17,6 +17,7 @@ THICKNESS_RANGE = (8.5, 24.0)  # within which another look is not worth its time
 PEN = 2.0  # pixels; the width of a stroke in writing that the detector sees well
 BROAD_PEN = 7.0  # pixels at the first look, from which the writing is far too large for it
 FEWEST_STROKES = 8  # widths of the pen; a shorter mark is a blot or a shadow
+DARK_EDGE = 0.15  # the share of an image's rim from which its ink is a desk or a scanner's lid, and no large word
 MOST_INK = 0.25  # the share of an image that writing covers at most
 LEVEL = 2.5  # degrees of skew that are left as they are
 MAX_SCALE = 2.0
@@ -76,6 +77,8 @@ def find_overview(grey: Array, angle: float | None = None, scale: float | None =
     angle = angle or 0.0
     for_a_page = FIRST_SIDE / max(height, width)
     for_its_pen = _scale_for_large_writing(grey, for_a_page)
+    if for_its_pen and _shows_lines(_look(grey, min(for_a_page, largest_scale(grey, angle)), angle).marks):
+        for_its_pen = None  # a blot or a shadow has passed for a broad stroke
     scale = scale or for_its_pen or for_a_page
     for _ in range(LOOKS):
         overview = _look(grey, min(scale, largest_scale(grey, angle)), angle)
@@ -83,7 +86,7 @@ def find_overview(grey: Array, angle: float | None = None, scale: float | None =
         skew = _skew(overview.marks) if may_turn else 0.0
         seen_well = THICKNESS_RANGE[0] <= overview.thickness <= THICKNESS_RANGE[1]
         if not overview.thickness:
-            scale = 2 * (scale if for_its_pen else for_a_page)  # the writing may be too small to show
+            scale = for_a_page if scale < for_a_page / 2 else 2 * for_a_page  # the writing may be too small to show
         elif not seen_well:
             scale *= THICKNESS / overview.thickness
         if abs(skew) > LEVEL:
@@ -100,6 +103,12 @@ def _look(grey: Array, scale: float, angle: float) -> Overview:
     return Overview(redrawn, chances, marks, to_scan, scale, angle, _usual_thickness(chances, marks))
 
 
+def _shows_lines(marks: DetectedMarks) -> bool:
+    """Whether a look at a page's scale shows more lines of writing than grain and broad strokes do."""
+    is_line = (marks.lengths > ELONGATED * marks.thicknesses) & (marks.thicknesses > FRAYED)
+    return bool(marks.lengths[is_line].sum() > FIRST_SIDE)
+
+
 def _scale_for_large_writing(grey: Array, for_a_page: float) -> float | None:
     """The scale for an image of one large word, or None for a page. At a page's scale, grain would look like lines."""
     step = max(int(1 / for_a_page), 1)
@@ -108,7 +117,8 @@ def _scale_for_large_writing(grey: Array, for_a_page: float) -> float | None:
     ink = 1 - ink if ink.mean() > 0.5 else ink
     depths = cv2.distanceTransform(ink, cv2.DIST_L2, 3)
     middles = depths[(depths >= cv2.dilate(depths, np.ones((3, 3), np.uint8))) & (ink > 0)]
-    if not len(middles):
+    rim = np.concatenate([ink[0], ink[-1], ink[:, 0], ink[:, -1]])
+    if not len(middles) or rim.mean() > DARK_EDGE:
         return None
     pen = 2 * step * float(np.median(middles))
     strokes = np.count_nonzero(ink) * step**2 / pen**2  # their length, in widths of the pen

@@ -10,6 +10,7 @@ from inkstream.reading.recognizer import SHORTLIST, Recognizer
 
 PAGE_SIDE = 400  # pixels on the shorter side, from which an image may be a page
 PLAINLY_A_LINE = 0.8  # the confidence from which it is none
+PLAIN_DIGIT = 7.0  # nats by which a free reading must fit better, to show a digit that a pattern has no place for
 
 
 def decide(recognizer: Recognizer, sample: Any, observation: Any, count: int, turning: bool = True) -> Ranking:
@@ -25,6 +26,8 @@ def decide(recognizer: Recognizer, sample: Any, observation: Any, count: int, tu
         _require_writing(ranking, recognizer.calibration)
     if isinstance(sample, Scan) and sample.baseline is None and min(sample.grey.shape) >= PAGE_SIDE:
         _require_one_line(sample, ranking, recognizer.calibration)
+    if recognizer.pattern and not ranking.doubt and _leaves_out_a_digit(ranking):
+        ranking = ranking._replace(doubt="digit")
     if count <= SHORTLIST:
         return ranking
     listed = {candidate.text for candidate in ranking.candidates}
@@ -32,6 +35,14 @@ def decide(recognizer: Recognizer, sample: Any, observation: Any, count: int, tu
     wider = recognizer.rank(observation, count).candidates
     more = [candidate for candidate in wider if candidate.text not in listed and candidate.score <= last]
     return ranking._replace(candidates=[*ranking.candidates, *more][:count])
+
+
+def _leaves_out_a_digit(ranking: Ranking) -> bool:
+    """A number with one digit too many differs little from one that fits, but must not pass for it."""
+    best, free = ranking.candidates[0], ranking.free
+    if free is None or free.score - best.score < PLAIN_DIGIT:
+        return False
+    return sum(map(str.isdecimal, free.text)) > sum(map(str.isdecimal, best.text))
 
 
 def _require_writing(ranking: Ranking, calibration: Calibration) -> None:

@@ -14,16 +14,16 @@ from inkstream.machine.compiling import compiled
 from inkstream.search.evidence import HEADER, LEVELS_PER_NAT, MAX_FRAMES, SYMBOLS
 from inkstream.search.folding import BLANK, BOUNDARY, Query
 
-UNSEEN = 1e-4  # the probability of a symbol that a frame doesn't list
+UNSEEN = 3e-4  # the probability of a symbol that a frame doesn't list
 CHANCES = np.exp(-np.arange(256) / LEVELS_PER_NAT)  # of each level
 BODY = HEADER.size
-LEAST_MASS = 8.0  # nats; a match may cost this, and `MASS_PER_LETTER` for each letter
+LEAST_MASS = 20.0  # nats; a match may cost this, and `MASS_PER_LETTER` for each letter
 MASS_PER_LETTER = 2.5
 MATCHES_PER_LINE = 4  # for which there is room at the first try
 ANY_DIRECTION = -1
 RECORD, FIRST, LAST, LOG_MASS, DOUBT, LINE_DOUBT = range(6)  # the columns of a table of matches
 # The intercept, then a weight for each column of `cues_of`. `benchmarks/searching.py calibrate` fits them.
-WEIGHTS = (-0.554, 0.215, 1.526, 0.787, -0.376, 3.352, 0.334, 0.75)
+WEIGHTS = (-0.298, 0.221, 1.68, 0.877, -0.504, 3.231, 0.562, 0.83)
 
 
 def find_matches(records: Sequence[bytes], query: Query, unseen: float = UNSEEN) -> Array:
