@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from inkstream.evaluation.layout import matching_lines, page_counts, page_figures
 from inkstream.image.regions import as_points, corners_of
-from inkstream.layout.bands import trace_bands
-from inkstream.layout.joining import join_bands
+from inkstream.layout import finder
+from inkstream.layout.bands import Band, trace_bands
+from inkstream.layout.joining import join_bands, part_at_gutters
 from inkstream.layout.order import reading_order
 from inkstream.layout.outlines import cheapest_path
 from inkstream.layout.transcripts import match_readings, match_widths, unmatched
@@ -134,3 +135,25 @@ def test_widths_match_only_where_nearly_all_agree():
     widths = [10 * len(line) for line in TEXT]
     assert len(match_widths(widths, TEXT)) == 4
     assert match_widths(widths[::-1], TEXT) == match_widths(widths[:3], TEXT) == {}
+
+
+def level_band(left, right, row, thickness):
+    x = np.arange(left, right + 1.0)
+    return Band(x, np.full(len(x), float(row)), thickness)
+
+
+@pytest.mark.parametrize(("beginning", "parts"), [(3, 1), (10, 2)], ids=["a crease", "facing pages"])
+def test_a_fold_cuts_lines_only_where_many_begin_at_it(beginning, parts):
+    crossing = [level_band(10, 590, 300 + 25 * row, 10) for row in range(14)]
+    beside = [level_band(402, 590, 20 + 25 * row, 10) for row in range(beginning)]
+    ink = np.zeros((700, 600), np.float32)
+    ink[:, 400] = 40
+    assert len(part_at_gutters(crossing[7], crossing + beside, ink, 10)) == parts
+
+
+def test_a_small_letterhead_gets_outlines_of_its_own_size():
+    chances = np.zeros((200, 400), np.float32)
+    for row in (50, 64, 78):
+        chances[row : row + 6, 40:240] = 1
+    regions = finder._outlined(chances, np.full(chances.shape, 235, np.uint8), 20)
+    assert [region.box[3] - region.box[1] < 20 for region in regions] == [True] * 3  # or one would hold two lines

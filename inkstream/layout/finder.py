@@ -29,6 +29,7 @@ IN_THE_ROW = 0.5  # band thicknesses up or down
 NEIGHBOURHOOD = 6.0  # band thicknesses up and down, in which lines tell the size of the writing
 SAME_SIZE = 1.5  # the factor by which two bands of one size of writing may differ
 LARGER = 1.3  # times the usual thickness, from which writing has a size of its own
+SMALLER = 0.55  # and below which it has
 BASELINE_LIKELY = 0.38  # the probability from which a pixel lies on a baseline; doubt about the row keeps it low
 BASELINE_END = 0.65  # that of a line's end, from which a baseline is cut there
 ROOM = 1.12  # the factor on the outline's distances, as a seam strays inward more often than outward
@@ -166,13 +167,13 @@ def _outlined(chances: Array, grey: Array, thickness: float) -> list[Region]:
     broad_ink = (
         page_ink(grey, largest) if largest > thickness else ink
     )  # the strokes of a heading may be wider than small print is high
-    inks = [ink if size == thickness else broad_ink for size in sizes]
+    inks = [ink if size <= thickness else broad_ink for size in sizes]
     bands = [centred(smoothed(band, BEND * size), seen) for band, size, seen in zip(bands, sizes, inks, strict=True)]
     return [outline_band(band, bands, seen, size) for band, size, seen in zip(bands, sizes, inks, strict=True)]
 
 
 def _thickness_around(band: Band, bands: list[Band], usual: float) -> float:
-    """The thickness of the writing around a band, where that is clearly larger than the page's usual one."""
+    """The thickness of the writing around a band, where that is clearly larger or smaller than the page's usual one."""
     middle = band.y.mean()
     alike = [
         other
@@ -182,7 +183,7 @@ def _thickness_around(band: Band, bands: list[Band], usual: float) -> float:
     ]
     around = float(np.average([other.thickness for other in alike], weights=[other.length for other in alike]))
     is_a_line = sum(other.length for other in alike) > UPRIGHT_RUN * around / 2
-    return around if is_a_line and around > LARGER * usual else usual
+    return around if is_a_line and not SMALLER * usual <= around <= LARGER * usual else usual
 
 
 def _is_crumb(band: Band, bands: list[Band], thickness: float) -> bool:

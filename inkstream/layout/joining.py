@@ -24,6 +24,7 @@ ALIGNED = 1.5  # by which their ends may differ
 NARROWEST_GUTTER = 1.5
 SHORTEST_PART = 3.0  # that is parted from a band; a shorter one may be the number of an item
 NARROWEST_PAGE = 15.0  # before a fold; a line that is crossed sooner is a ruled margin
+FOLD_SHARE = 0.3  # of the lines that cross a fold, that must begin at it; a letter is written across its creases
 FOLD_REACH = 6.0  # up and down from a band
 FOLD_DARKNESS = 12  # grey levels
 FAINT_EDGE = 0.3  # of the usual stroke's edge, below which a column is blank
@@ -98,7 +99,8 @@ def part_at_gutters(band: Band, bands: list[Band], ink: Array, thickness: float)
     for x in lefts[(lefts > band.left + margin) & (lefts < band.right - margin)]:
         beginning = np.abs(lefts - x) < ALIGNED * thickness
         crossing = (lefts < x - margin) & (rights > x)
-        may_be_fold = beginning.sum() >= GUTTER_LINES and x - band.left >= NARROWEST_PAGE * thickness
+        are_many = beginning.sum() >= max(GUTTER_LINES, FOLD_SHARE * crossing.sum())
+        may_be_fold = are_many and x - band.left >= NARROWEST_PAGE * thickness
         blank = _fold_near(band, x, ink, thickness) if may_be_fold else None
         if not blank and beginning[near].sum() >= max(GUTTER_LINES, 2 * crossing[near].sum()):
             blank = _blank_before(band, x, ink, thickness)

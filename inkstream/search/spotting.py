@@ -23,7 +23,7 @@ MATCHES_PER_LINE = 4  # for which there is room at the first try
 ANY_DIRECTION = -1
 RECORD, FIRST, LAST, LOG_MASS, DOUBT, LINE_DOUBT = range(6)  # the columns of a table of matches
 # The intercept, then a weight for each column of `cues_of`. `benchmarks/searching.py calibrate` fits them.
-WEIGHTS = (-0.298, 0.221, 1.68, 0.877, -0.504, 3.231, 0.562, 0.83)
+WEIGHTS = (-0.093, 0.217, 1.654, 0.988, -0.557, 3.09, 0.591, 0.832)
 
 
 def find_matches(records: Sequence[bytes], query: Query, unseen: float = UNSEEN) -> Array:
