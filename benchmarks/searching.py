@@ -52,10 +52,14 @@ class Truth:
         folder = OUTPUT / "searching" / f"{name}-{split}{''.join(flags)}"
         (folder / "scans").mkdir(parents=True, exist_ok=True)
         self.lines: dict[str, list[TextLine]] = {}
+        digests: list[str] = []
         for number, file in enumerate(sorted(corpus(name).glob(pattern))):
             source, page = outlined_page(file)
             self.lines[f"{number}.jpg"] = [line for line in page.lines if line.text]
-            (folder / f"scans/{number}.jpg").write_bytes(source.content.read_bytes())
+            # stanford has one scan twice, with different lines transcribed. A collection would keep only one of them.
+            repeats = digests.count(source.digest)
+            digests.append(source.digest)
+            (folder / f"scans/{number}.jpg").write_bytes(source.content.read_bytes() + b"\0" * repeats)
         into = ("--into", folder / "collection", "--language", LANGUAGES[name], *flags)
         inkstream("collect", "base", folder / "scans", *into)
         if not flags:
