@@ -1,6 +1,7 @@
 """The page that every command carries: its JSON, its views, and loading it from ALTO and PAGE."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,15 @@ def test_a_page_comes_back_from_its_json_and_a_later_format_is_refused():
     assert page_from_json(page_to_json(PAGE)) == page_from_json(STORED.read_bytes()) == PAGE
     with pytest.raises(inkstream.StorageError, match="later release"):
         page_from_json(json.dumps(json.loads(page_to_json(PAGE)) | {"format": 99}))
+
+
+def test_a_page_is_strict_json_whatever_its_scores():
+    reading = replace(READING, candidates=(inkstream.Candidate("Infinity", -np.inf),))
+    text = page_to_json(PAGE.with_lines(lambda line: replace(line, reading=reading)))
+    assert (
+        json.loads(text, parse_constant=pytest.fail)["blocks"][0]["lines"][0]["reading"]["candidates"][0]["text"]
+        == "Infinity"
+    )
 
 
 def test_a_correction_is_the_text_and_leaves_the_reading():

@@ -13,7 +13,7 @@ from inkstream.errors import DataError
 from inkstream.formats.bundles.collection import last_seen, size_of
 from inkstream.formats.scans.pages import PageSource
 from inkstream.page.parts import Page, TextLine
-from inkstream.page.storing import page_from_json, page_to_json
+from inkstream.page.storing import line_from_json, page_from_json, page_to_json
 from inkstream.search.folding import fold, run_on
 
 
@@ -25,6 +25,13 @@ class Listed(NamedTuple):
     path: Path
     place: Path
     reader: str
+
+
+class PlacedLine(NamedTuple):
+    path: str  # of the scan
+    page: int  # in that file
+    number: int  # on that page, from 1
+    line: TextLine
 
 
 class Pages:
@@ -47,6 +54,25 @@ class Pages:
             "select page, path, beside, bytes from pages where digest = ?", digest
         ):
             return page_from_json(page, _as_shown(last_seen(self._folder, *whereabouts)))
+        return None
+
+    def line(self, digest: str, id: str) -> PlacedLine | None:
+        """One line of a page. This is many times faster than opening the whole page."""
+        with self._database.transaction(writes=False):
+            stored = self._database.rows(
+                "select json_extract(line.value, '$.id'), line.value from pages, json_each(page, '$.blocks') as block, "
+                "json_each(block.value, '$.lines') as line where digest = ? order by block.key, line.key",
+                digest,
+            )
+            about = self._database.rows(
+                "select json_extract(page, '$.number'), path, beside, bytes from pages where digest = ?", digest
+            )
+        for number, (other, text) in enumerate(stored, 1):
+            if other == id:
+                page, *whereabouts = about[0]
+                return PlacedLine(
+                    _as_shown(last_seen(self._folder, *whereabouts)), page or 1, number, line_from_json(text)
+                )
         return None
 
     def __iter__(self) -> Iterator[Page]:

@@ -1,17 +1,17 @@
 """Searching a collection: by the network's evidence where a line has it, and by its text where a person typed that."""
 
 import heapq
-import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.collection.database import Database
-from inkstream.collection.pages import Pages
+from inkstream.collection.pages import Pages, PlacedLine
 from inkstream.collection.shards import INDEXED, DamagedShardError, Shard, Shards
 from inkstream.page.geometry import box_between
 from inkstream.page.parts import Page, TextLine
@@ -24,7 +24,6 @@ from inkstream.search.signatures import buckets_of
 SCORED_LINES = 30_000  # at most, of the shards that have an index
 SCORED_PER_HIT = 20  # lines, where so many hits are wanted that this is more
 LETTER_FRAMES = 1  # by which a word reaches beyond the frames that show its first and its last letter
-OPEN_PAGES = 256
 ATTEMPTS = 3  # where a running `collect` merges the shards under a search
 
 
@@ -39,7 +38,7 @@ class Match(NamedTuple):
 
 @dataclass
 class Search:
-    """One or more searches. It keeps the small shards and the pages that it has opened, so it should not outlive a change."""
+    """One or more searches. It keeps the small shards that it has opened."""
 
     database: Database
     scored_lines: int = SCORED_LINES
@@ -47,7 +46,7 @@ class Search:
 
     def __post_init__(self) -> None:
         self._shards = Shards(self.database)
-        self._page = lru_cache(OPEN_PAGES)(Pages(self.database).get)
+        self._pages = Pages(self.database)
         self._small = cache(Shard.read)
 
     def hits(self, query: Query, top: int, min_probability: float) -> list[Hit]:
@@ -57,7 +56,7 @@ class Search:
             matches = self._matches(query, shards, top, min_probability, damaged)
             with self.database.transaction(writes=False):
                 if set(shards) <= set(self._shards.listed()) or attempt == ATTEMPTS - 1:
-                    hits = [*self._by_text(query, damaged, top), *self._by_evidence(query, matches, top)]
+                    hits = [*self._by_text(query, damaged, top), *islice(self._by_evidence(query, matches), top)]
                     break
         if damaged:
             self.notes[
@@ -106,49 +105,45 @@ class Search:
             rows[shard] = np.sort(np.concatenate([np.flatnonzero(cost < limit), at_limit]))
         return rows
 
-    def _by_evidence(self, query: Query, matches: Iterable[Match], top: int) -> Iterator[Hit]:
-        found = 0
+    def _by_evidence(self, query: Query, matches: Iterable[Match]) -> Iterator[Hit]:
         for match in matches:
-            if found == top:
-                return
             digest = self._shards.current(match.shard, [match.line]).get(match.line)
-            page = self._page(digest) if digest else None
-            for number, line in enumerate(page.lines if page else (), 1):
-                if page and line.id == match.line and not _is_settled(line, query):
-                    found += 1
-                    yield _hit(query, page, number, line, box_between(line, *match.span), match.probability)
+            found = self._pages.line(digest, match.line) if digest else None
+            if found and not _is_settled(found.line, query):
+                yield _hit(query, found, box_between(found.line, *match.span), match.probability)
 
     def _by_text(self, query: Query, damaged: Sequence[Shard], top: int) -> Iterator[Hit]:
         """Match the corrections, and the readings of the lines that have no evidence."""
         rows = self.database.rows
-        without = "(shard is null or shard in (select value from json_each(?)))"
-        names = json.dumps([shard.name for shard in damaged])
         if not damaged and rows(
-            "select 1 from lines where shard is null and typed is null and candidates not null limit 1"
+            "select 1 from lines indexed by lines_by_shard where shard is null and typed is null and candidates not null limit 1"
         ):
             self.notes[
                 "some lines have no evidence from a network, so they are searched by the candidates of their readings. "
                 "That finds fewer misread words; collect with base to find more"
             ] = None
-        typed = rows("select distinct page from lines where typed is not null and instr(typed, ?)", query.words)
+        typed = rows(
+            "select distinct page from lines indexed by typed_lines where typed is not null and instr(typed, ?)",
+            query.words,
+        )
         found = 0
         for (digest,) in typed:
-            if found < top and (page := self._page(digest)):
+            if found < top and (page := self._pages.get(digest)):
                 hits = list(_in_corrections(query, page))
                 found += len(hits)
                 yield from hits
-        read = rows(
-            f"select id, page from lines where {without} and instr(candidates, ?) order by page", names, query.words
-        )
+        statement = "select page, id from lines indexed by lines_by_shard where shard is ? and instr(candidates, ?)"
+        read = [
+            row for name in (None, *(shard.name for shard in damaged)) for row in rows(statement, name, query.words)
+        ]
         yield from heapq.nlargest(top, self._by_candidates(query, read), lambda hit: hit.probability)
 
     def _by_candidates(self, query: Query, lines: Iterable[tuple[str, str]]) -> Iterator[Hit]:
-        for id, digest in lines:
-            page = self._page(digest)
-            for number, line in enumerate(page.lines if page else (), 1):
-                if page and line.id == id and not _is_settled(line, query) and (chance := _in_candidates(query, line)):
-                    place = next(iter(query.places_in(fold(line.text or ""))), None)
-                    yield _hit(query, page, number, line, _box_of_words(line, place, len(query.words)), chance)
+        for digest, id in lines:
+            found = self._pages.line(digest, id)
+            if found and not _is_settled(found.line, query) and (chance := _in_candidates(query, found.line)):
+                place = next(iter(query.places_in(fold(found.line.text or ""))), None)
+                yield _hit(query, found, _box_of_words(found.line, place, len(query.words)), chance)
 
 
 def _best_first(
@@ -179,7 +174,8 @@ def _in_corrections(query: Query, page: Page) -> Iterator[Hit]:
             for place in sorted({place for text in texts for place in query.places_in(text) if place < own}):
                 runs_on = place + len(query.words) > own
                 chance = following.words[0].confidence if following and following.words and runs_on else 1.0
-                yield _hit(query, page, number, line, _box_of_words(line, place, len(query.words)), chance)
+                found = PlacedLine(page.path, page.number or 1, number, line)
+                yield _hit(query, found, _box_of_words(line, place, len(query.words)), chance)
 
 
 def _in_candidates(query: Query, line: TextLine) -> float:
@@ -210,5 +206,5 @@ def _box_of_words(line: TextLine, place: int | None, length: int) -> tuple[int, 
     return tuple(np.rint([*corners[:, :2].min(axis=0), *corners[:, 2:].max(axis=0)]).astype(int).tolist())
 
 
-def _hit(query: Query, page: Page, number: int, line: TextLine, box: tuple[int, ...], probability: float) -> Hit:
-    return Hit(query.text, page.path, page.number or 1, number, line.id, box, line.text or "", probability)
+def _hit(query: Query, found: PlacedLine, box: tuple[int, ...], probability: float) -> Hit:
+    return Hit(query.text, found.path, found.page, found.number, found.line.id, box, found.line.text or "", probability)

@@ -8,9 +8,10 @@ from pydantic import BaseModel, TypeAdapter
 
 from inkstream.errors import StorageError
 from inkstream.files import printable
-from inkstream.page.parts import Page
+from inkstream.page.parts import Page, TextLine
 
 FORMAT = 1
+_FINITE = {"Infinity": 1e300, "-Infinity": -1e300, "NaN": 0.0}
 
 
 class _Stated(BaseModel):
@@ -18,10 +19,10 @@ class _Stated(BaseModel):
 
 
 def page_to_json(page: Page) -> str:
-    return json.dumps(
-        {"format": FORMAT, **_adapter().dump_python(replace(page, path=printable(page.path)), mode="json")},
-        separators=(",", ":"),
-    )
+    """Strict JSON, which SQLite can read too. An infinite score is written as a very large one."""
+    stored = {"format": FORMAT, **_adapter().dump_python(replace(page, path=printable(page.path)), mode="json")}
+    finite = json.loads(json.dumps(stored), parse_constant=_FINITE.get)
+    return json.dumps(finite, separators=(",", ":"))
 
 
 def page_from_json(text: str | bytes, path: str | None = None) -> Page:
@@ -30,6 +31,16 @@ def page_from_json(text: str | bytes, path: str | None = None) -> Page:
         raise StorageError(f"a page has the format {version}, which only a later release of inkstream can open")
     page = _adapter().validate_json(text)
     return replace(page, path=path or page.path)
+
+
+def line_from_json(text: str) -> TextLine:
+    """One line out of a page's JSON."""
+    return _line_adapter().validate_json(text)
+
+
+@cache
+def _line_adapter() -> TypeAdapter[TextLine]:
+    return TypeAdapter(TextLine)
 
 
 @cache
