@@ -25,7 +25,7 @@ def sure_frames(text, classes=LETTERS):
 
 def masses(query, *records):
     query = Query.of(query)
-    table = spotting.find_matches(records, query)
+    table = spotting.find_matches(records, query, unseen=1e-4)  # each unlisted symbol adds this much mass
     return np.exp(table[:, spotting.LOG_MASS]).round(2)[table[:, spotting.LOG_MASS] > -6].tolist()
 
 
