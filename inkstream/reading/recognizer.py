@@ -39,6 +39,7 @@ class Recognizer(ABC):
 
     model: Model
     lexicon: Lexicon | None  # None when reading openly
+    pattern: str  # empty if there is none
 
     @property
     @abstractmethod
