@@ -9,15 +9,17 @@ from inkstream.arrays import Array
 from inkstream.errors import BlankError
 from inkstream.image.baselines import core_band
 from inkstream.image.binarize import BINARIZERS, FAINT, find_darkness, stretch_contrast
-from inkstream.image.clutter import measure_runs, remove_rulings, remove_specks
+from inkstream.image.clutter import ink_extent, measure_runs, remove_rulings, remove_specks
 from inkstream.image.hatching import without_pattern
-from inkstream.image.marks import doubt_about, is_struck_out
+from inkstream.image.marks import doubt_about, is_crossed_out, is_struck_out
 from inkstream.image.normalize import normalize
 from inkstream.image.paper import undithered
 from inkstream.image.printed import remove_print
 from inkstream.image.scan import Placement, Scan, level_line
 from inkstream.settings.sections import CleanConfig
 from inkstream.settings.views import PLAIN, View
+
+RULING_GAP = 2  # pixels
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) ->
     darkness, to_scan = find_darkness(without_pattern(undithered(grey)) if config.rulings else grey)
     unruling = config.rulings and not outlined
     ink = stretch_contrast(remove_print(darkness) if unruling else darkness)
-    struck_out = unruling and is_struck_out(ink, FAINT)
+    struck_out = unruling and (is_struck_out(ink, FAINT) or _is_crossed_out(darkness, to_scan, grey.shape[1]))
     if unruling:
         ink = remove_rulings(ink)
         if ink.max() <= FAINT:
@@ -69,7 +71,15 @@ def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) ->
     pen = measure_runs(mask)[2]
     if outlined:  # its faint ink is more often a hairline than a speck
         return Writing(ink, remove_specks(ink, mask, pen)[1], to_scan, struck_out)
-    return Writing(*remove_specks(ink, mask, pen), to_scan, struck_out, doubt_about(mask, ink > FAINT, pen))
+    doubt = doubt_about(mask, ink > FAINT, pen, len(grey) / to_scan[1, 1])
+    return Writing(*remove_specks(ink, mask, pen), to_scan, struck_out, doubt)
+
+
+def _is_crossed_out(darkness: Array, to_scan: Array, width: int) -> bool:
+    """A ruling runs on to the edges of the scan, which has that `width`. A pen's stroke ends before them."""
+    mask = stretch_contrast(darkness) > FAINT
+    left, right = to_scan[0, 0] * np.array(ink_extent(mask, 0)) + to_scan[0, 2]
+    return left >= RULING_GAP and right <= width - RULING_GAP and is_crossed_out(mask)
 
 
 def clean(

@@ -10,19 +10,24 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError, SampleError
-from inkstream.image.clutter import ink_extent
+from inkstream.image.clutter import ink_extent, measure_runs
 from inkstream.image.components import find_marks
 from inkstream.image.levels import ink_points
 from inkstream.image.normalize import estimate_slope
 from inkstream.image.straight import erase_line, straight_lines
+from inkstream.image.strikes import strike_through
 
 STROKE_LENGTH = 2.5  # pen widths; a mark that is no longer is a dot
+FILLING = 0.4  # of an image's height; a mark that is longer is no speck, however broad
 SLASH_SLOPES = (0.05, 1.5)  # rise over run; a steeper stroke may be a 1 or an alif
+SLASH_LENGTH = 8.0  # pen widths; a shorter stroke may be small, blotted letters
 SLASH_SHARE = 0.8  # of all ink that a slash holds
 MAX_CROSSINGS = 6  # strokes that a column meets on average; a word has about two
 LINE_GAP = 0.12  # of the strokes in the fullest row, below which a row lies between two lines
 LINE_SHARE = 0.12  # of all strokes, that each of several lines has
 LINE_STROKES = 8  # that the fullest row of such a line meets
+STRIKE_PENS = 30  # pen widths; a shorter stroke may be the joined letters themselves
+STRIKE_SPAN = 0.9  # of the width of all ink
 MAX_STRIKE_SLOPE = 0.7
 BESIDE_SHARE = 0.2  # of the writing that lies on each side of a line that strikes it out
 
@@ -46,12 +51,15 @@ DOUBTS = {
 }
 
 
-def doubt_about(mask: Array, faint: Array, pen: float) -> str:
-    """A key of `DOUBTS`, or "". Marks are joined by `faint` ink, as the hairlines of a quill join its broad strokes."""
+def doubt_about(mask: Array, faint: Array, pen: float, height: float) -> str:
+    """A key of `DOUBTS`, or "". `height` is that of the whole image, with its margins.
+
+    Marks are joined by `faint` ink, as the hairlines of a quill join its broad strokes.
+    """
     labels, boxes = find_marks(mask | faint)
     areas = np.bincount(labels[mask], minlength=len(boxes) + 1)[1:]
     lengths = np.maximum(boxes[:, 1] - boxes[:, 0], boxes[:, 3] - boxes[:, 2])
-    strokes = np.flatnonzero((lengths > STROKE_LENGTH * pen + 3) & (areas > 0))
+    strokes = np.flatnonzero((lengths > min(STROKE_LENGTH * pen + 3, FILLING * height)) & (areas > 0))
     if not len(strokes):
         return "specks"
     if (
@@ -88,20 +96,49 @@ def _is_slash(stroke: Array, pen: float) -> bool:
     variances, directions = np.linalg.eigh(np.cov(columns, rows))
     across, along = np.sqrt(np.maximum(variances, 0))
     run, rise = np.abs(directions[:, 1])
+    if along * np.sqrt(12) < SLASH_LENGTH * pen:
+        return False
     return bool(across < 0.4 * pen + 0.03 * along and SLASH_SLOPES[0] * run < rise < SLASH_SLOPES[1] * run)
 
 
 def is_struck_out(ink: Array, faint: float) -> bool:
-    """Whether a straight line runs through the middle of the writing, from before its start to after its end.
+    """Whether a stroke runs through the middle of the writing, from before its start to after its end.
 
     The ruling of a pad is gone by now. An Arabic word's own baseline ends in letters, and so doesn't overshoot.
     """
     mask = ink > faint
     left, right = ink_extent(mask, 0)
     top, bottom = ink_extent(mask, 1)
-    if right - left < 1.2 * (bottom - top):
+    if right - left < max(1.2 * (bottom - top), STRIKE_PENS * measure_runs(mask)[2]):
         return False
-    lines = straight_lines(ink, faint, (-MAX_STRIKE_SLOPE, MAX_STRIKE_SLOPE), 0.9 * (right - left), most=2)
+    return _has_ruled_strike(ink, faint, right - left)
+
+
+def is_crossed_out(mask: Array) -> bool:
+    """Whether an unbroken stroke, which may bend, runs through the middle of all the writing."""
+    labels, boxes = find_marks(mask)
+    left, right = ink_extent(mask, 0)
+    if not len(boxes):
+        return False
+    widest = int(np.argmax(boxes[:, 3] - boxes[:, 2]))
+    top, bottom, first, last = boxes[widest]
+    pen = measure_runs(mask)[2]
+    if last - first < max(STRIKE_SPAN * (right - left), 1.2 * (bottom - top), STRIKE_PENS * pen):
+        return False
+    mask = labels[top:bottom, first:last] == widest + 1
+    stroke = strike_through(mask, pen)
+    if stroke is None:
+        return False
+    rows, columns = np.nonzero(mask)
+    reach = pen * np.hypot(1, np.gradient(stroke))
+    offsets = (rows - stroke[columns]) / reach[columns]
+    beside = offsets[np.abs(offsets) > 1]
+    return len(beside) > BESIDE_SHARE * len(offsets) and bool(BESIDE_SHARE < np.mean(beside < 0) < 1 - BESIDE_SHARE)
+
+
+def _has_ruled_strike(ink: Array, faint: float, width: int) -> bool:
+    """The stroke must be straight, but may be broken."""
+    lines = straight_lines(ink, faint, (-MAX_STRIKE_SLOPE, MAX_STRIKE_SLOPE), 0.9 * width, most=2)
     if not lines:
         return False
     rest = ink.copy()
