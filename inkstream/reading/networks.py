@@ -1,6 +1,7 @@
 """What readers share whose frames a network scores: CTC's letter topology, open reading, and second views."""
 
 import contextlib
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -35,6 +36,7 @@ NO_LETTER = "the image is blank: no letter can be made out"
 USUAL_SURPRISE = 2.5  # nats a letter, which confidence takes where no language model guides
 GUIDED_MATCHES = 10  # texts of a pattern that a text model chooses among
 STRAY_SIGNS = frozenset("|/\\()[]!.,:;'\"-_ ")  # as which a network reads rulings and stains
+NUMBER_GAP = re.compile(r"(?<=\d) (?=\d)")  # which the bonus for each letter would pay for
 SIGN_COST = 1.0  # nats, for taking one for no writing
 SURELY_BLANK = 0.9  # the probability of no letter at all, from which a pretrained network is believed
 SHORTFALL_SHARE = 0.3  # of the best word's distance from the free reading, by which its lead must be larger
@@ -123,12 +125,15 @@ class NetworkReader(LetterReader):
         """The likeliest texts with their spellings, the best first. One of them may be empty."""
         if not (self._texts or self.config.language.code):
             weight = bonus = 0.0
+        config = self.config.language
         texts: dict[str, Spelling] = {}
-        for spelling in search_prefixes(scores, self.guide, weight, bonus, self.config.language.prefixes):
-            texts.setdefault(normalize_label(self.alphabet.decode(spelling.units)), spelling)
-            if len(texts) == count:
+        for spelling in search_prefixes(scores, self.guide, weight, bonus, config.prefixes):
+            if len(texts) >= count and spelling.score <= sorted(known.score for known in texts.values())[-count]:
                 break
-        return texts
+            text = normalize_label(self.alphabet.decode(spelling.units))
+            cost = config.number_gap * len(NUMBER_GAP.findall(text))
+            texts.setdefault(text, spelling._replace(score=spelling.score - cost))
+        return dict(sorted(texts.items(), key=lambda item: -item[1].score)[:count])
 
     def _rank_openly(self, glance: Glance, count: int) -> Ranking:
         config = self.config.language

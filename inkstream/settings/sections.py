@@ -137,6 +137,7 @@ class LanguageConfig(Section):
         "best", description="`all` sums over a network's paths, with a Kneser-Ney n-gram and a word model"
     )
     words: float = Field(0.6, ge=0, lt=1, description="Share of the word model, with `paths = all`")
+    number_gap: float = Field(0, ge=0, description="Cost of a space between two digits, with `paths = all`")
     prefixes: int = Field(32, ge=1, le=1000, description="Texts alive at a frame, with `paths = all`")
     tuned: bool = Field(
         False, description="Choose weight and bonus on the validation set; setting either turns this off"
