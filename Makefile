@@ -21,9 +21,13 @@ fonts: install
 	npm install --prefix build/fonts --ignore-scripts --no-audit --no-fund --no-package-lock \
 		$$($(BIN)/python -c 'from inkstream.synthetic.fonts import packages; print(*packages())')
 
-lint: .venv/.dev
+lint: .venv/.dev build/eslint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	build/eslint/node_modules/.bin/eslint inkstream/app/page eslint.config.mjs
+
+build/eslint:
+	npm install --prefix $@ --ignore-scripts --no-audit --no-fund --no-package-lock eslint@9 @eslint/js@9 globals@16 || { rm -rf $@; false; }
 
 # mypy and import-linter don't follow setuptools' package-dir, so they get a copy that is laid out as installed.
 build/tree:

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,7 +24,7 @@ from inkstream.collection.database import Database
 from inkstream.collection.searching import SCORED_LINES, Search
 from inkstream.collection.shards import FULL, Shards
 from inkstream.machine.compiling import compiled
-from inkstream.page.parts import id_of
+from inkstream.page.parts import Page, id_of
 from inkstream.page.storing import page_to_json
 from inkstream.results import MIN_PROBABILITY, TOP_HITS
 from inkstream.search.evidence import HEADER, sealed
@@ -65,20 +65,42 @@ def _perturb(record: np.ndarray, renaming: np.ndarray, noise: np.ndarray) -> Non
         at = stop
 
 
-def _build(truths: list[Truth], folder: Path, wanted: int) -> None:
-    """Copies of real pages. Their evidence has noise, and in most lines some letters are swapped with each other."""
-    rng = np.random.default_rng(0)
-    originals = []
+def with_evidence(truths: list[Truth]) -> Iterator[tuple[Page, list[bytes]]]:
+    """Each page of some collections, with the records of its lines."""
     for truth in truths:
         stored = [shard.read() for shard in Shards(Database(truth.collection.folder)).listed()]
         records = {line: record for lines, some in stored for line, record in zip(lines, some, strict=True)}
         for page in truth.collection.pages():
             page = page.with_lines(lambda line, known=records: line if line.id in known else None)  # type: ignore[misc]
-            ids = [line.id for line in page.lines]
-            originals.append((page_to_json(replace(page, digest="DIGEST")), ids, [records[id] for id in ids]))
-    database = Database(folder, create=True)
+            yield page, [records[line.id] for line in page.lines]
+
+
+def perturbing() -> Callable[[bytes], bytes]:
+    """A function that gives a record noise, and most often swaps some of its letters with each other."""
+    rng = np.random.default_rng(0)
     letters = BOUNDARY + 11 + np.arange(26)
     noise = rng.integers(-NOISE, NOISE + 1, 2**20)
+
+    def perturbed(record: bytes) -> bytes:
+        renaming = np.arange(256, dtype=np.uint8)
+        if rng.random() < RENAMED_SHARE:
+            swapped = rng.permutation(letters)[: 2 * SWAPS]
+            renaming[swapped] = swapped[::-1]
+        changed = np.frombuffer(record, np.uint8).copy()
+        _perturb(changed, renaming, noise[rng.integers(2**19) :])
+        return sealed(changed.tobytes()[4:])
+
+    return perturbed
+
+
+def _build(truths: list[Truth], folder: Path, wanted: int) -> None:
+    """Copies of real pages, with perturbed evidence and no scans."""
+    perturbed = perturbing()
+    originals = [
+        (page_to_json(replace(page, digest="DIGEST")), [line.id for line in page.lines], records)
+        for page, records in with_evidence(truths)
+    ]
+    database = Database(folder, create=True)
     made = number = 0
     while made < wanted:
         batch: dict[str, bytes] = {}
@@ -91,16 +113,12 @@ def _build(truths: list[Truth], folder: Path, wanted: int) -> None:
                 new_ids = [id_of(number, id) for id in ids]
                 for id, new_id, record in zip(ids, new_ids, records_of_page, strict=True):
                     text = text.replace(id, new_id, 1)
-                    renaming = np.arange(256, dtype=np.uint8)
-                    if rng.random() < RENAMED_SHARE:
-                        swapped = rng.permutation(letters)[: 2 * SWAPS]
-                        renaming[swapped] = swapped[::-1]
-                    perturbed = np.frombuffer(record, np.uint8).copy()
-                    _perturb(perturbed, renaming, noise[rng.integers(2**19) :])
-                    batch[new_id] = sealed(perturbed.tobytes()[4:])
+                    batch[new_id] = perturbed(record)
                 facts = (digest, digest, f"{number}.jpg", len(ids), text)
-                database.rows("insert into pages values (null, ?1, ?2, ?3, ?3, 0, ?3, 'copy', 0, ?4, 0, ?5)", *facts)
-                database.for_each("insert into lines values (?, ?, null, null, null)", [(id, digest) for id in new_ids])
+                database.rows(
+                    "insert into pages values (null, ?1, ?2, ?3, ?3, 0, ?3, 'copy', 0, ?4, 0, ?5, 0, 0)", *facts
+                )
+                database.for_each("insert into lines (id, page) values (?, ?)", [(id, digest) for id in new_ids])
             Shards(database).add(batch)
         made += len(batch)
 

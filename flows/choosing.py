@@ -17,7 +17,7 @@ from inkstream.language.frequencies import detect_language
 from inkstream.reading.reader import reader_of
 from inkstream.reading.store import Model
 from inkstream.storage.cache import Entry
-from inkstream.tasks.blending import blend
+from inkstream.tasks.blending import blend, pack
 from inkstream.tasks.dataset import Split, with_digests
 from inkstream.tasks.language import MIN_LETTERS, tune_language
 from inkstream.tasks.pipeline import Pipeline
@@ -25,8 +25,11 @@ from inkstream.tasks.reading import Draft, reading_code
 
 SHARES = (0.4, 0.55, 0.7, 0.85, 1.0)  # of the way from the published weights to the trained ones
 # In a short Arabic word, one long tail passes for the slant. And a network that knows only synthetic writing overlooks
-# real letters, so it would choose short words from a lexicon.
-READING: dict[str, dict[str, Any]] = {"arabic": {"clean.slant": False, "search.letter_bonus": 2.5}}
+# real letters, so it would choose short words from a lexicon. Digits stand further apart than letters, and so get split.
+READING: dict[str, dict[str, Any]] = {
+    "arabic": {"clean.slant": False, "search.letter_bonus": 2.5},
+    "latin": {"language.number_gap": 3.5},
+}
 
 
 @dataclass(frozen=True)
@@ -67,21 +70,34 @@ def choose(
         pipeline.run.metrics({f"choose/cer at {share}": errors[share]})
     share = min(errors, key=errors.__getitem__)
     config = _with_tuned_guidance(pipeline, judges, blends[share], config)
+    model, figures = _calibrated(pipeline, judges, blends[share], config)
+    by_share = {str(share): error for share, error in errors.items()}
+    return model, {"share": share, "cer_by_share": by_share, "metrics": figures}
 
-    scorings = _read(pipeline, "calibrate", judges, blends[share], config)
-    spoilt = _read(pipeline, "calibrate", judges, blends[share], config, spoil=True)
-    model = Draft(blends[share], config, Lexicon(()), (), "image", text=True).assemble()
+
+def calibrate_small(
+    pipeline: Pipeline, trained: Entry, teacher: Model, held_out: Sequence[HeldOut]
+) -> tuple[Model, dict[str, Any]]:
+    """A small network reads with its teacher's settings, so only its confidence is left to fit."""
+    parts = pipeline.submit("pack", pack, trained, teacher.alphabet.script)
+    config = teacher.config.updated({"language.any_script": False})
+    model, figures = _calibrated(pipeline, list(map(Judge.of, held_out)), parts, config)
+    return model, {"metrics": figures}
+
+
+def _calibrated(
+    pipeline: Pipeline, judges: Sequence[Judge], parts: Entry, config: Config
+) -> tuple[Model, dict[str, Any]]:
+    """The model with its calibration, and the figures that it has on each collection."""
+    scorings = _read(pipeline, "calibrate", judges, parts, config)
+    spoilt = _read(pipeline, "calibrate", judges, parts, config, spoil=True)
+    model = Draft(parts, config, Lexicon(()), (), "image", text=True).assemble()
     calibration = _calibration(model, judges, scorings, spoilt)
     figures = {
         judge.name: {mode: _figures(scoring, mode, Calibration.of(calibration, mode, True)) for mode in judge.modes}
         for judge, scoring in zip(judges, scorings, strict=True)
     }
-    chosen = {
-        "share": share,
-        "cer_by_share": {str(share): error for share, error in errors.items()},
-        "metrics": figures,
-    }
-    return replace(model, calibration=calibration), chosen
+    return replace(model, calibration=calibration), figures
 
 
 def _read(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from inkstream.collection.database import Database, require_room_for_collection
+from inkstream.collection.guidance import Guidance
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError
 from inkstream.flows.extras import require_pytorch
@@ -13,19 +14,19 @@ from inkstream.flows.request import Settings
 from inkstream.formats.bundles.collection import DATABASE
 from inkstream.formats.iiif import is_manifest
 from inkstream.formats.inputs import Inputs, list_inputs
+from inkstream.forms.extraction import Extractor
 from inkstream.reading.options import ReadingOptions
 from inkstream.reading.reader import Reader
 from inkstream.reading.requirements import require_images
-from inkstream.storage.opening import open_reader
+from inkstream.storage.opening import open_extractor, open_reader
 
 
 @dataclass(frozen=True)
 class Collecting:
     environment: Environment
     reader: Reader
-    name: str  # of the model, as it opens from any folder
-    language: str | None
-    lexicon: str | None
+    extractor: Extractor | None
+    guidance: Guidance
     inputs: Inputs
     manifests: list[str]
     notes: list[str]
@@ -40,8 +41,9 @@ def to_collect(
     lexicon: str | None = None,
     adapt: bool = False,
     settings: Settings = None,
+    template: str | None = None,
 ) -> Collecting:
-    """A collection keeps its language until another is named. A folder may be empty, as an inbox often is."""
+    """A collection keeps its language and its template until another is named. A folder may be empty, as an inbox often is."""
     folder = Path(into)
     require_room_for_collection(folder)
     exists = (folder / DATABASE).exists()
@@ -51,24 +53,31 @@ def to_collect(
         raise ConfigError("--set gives settings to --adapt, and does nothing without it")
     reader = open_reader(model, environment)
     require_images(reader.model)
-    if exists and not (language or lexicon) and reader.mode == "open":
-        language = Database(folder).fact("language") or None
+    stored = Guidance.stored_in(Database(folder)) if exists else Guidance()
+    if template and not stored.template and exists and Database(folder).rows("select 1 from pages limit 1"):
+        raise ConfigError(f"{into}: has pages that are no forms; collect forms into a folder of their own")
+    template = template or stored.template
+    if template and (language or lexicon or adapt):
+        raise ConfigError("with a template, each field has its lexicon or language there, and --adapt can't be used")
+    if not (language or lexicon or template) and reader.mode == "open":
+        language = stored.language or None
+    extractor = open_extractor(model, template, environment) if template else None
     options = ReadingOptions.guided_by(lexicon, language)
     reader = options.reader_for(reader.model, model, environment.cache)
     if adapt:
         require_adaptable(reader, model)
         require_pytorch("a network")
     manifests = [name for name in inputs or () if is_manifest(name)]
-    listed = list_inputs([name for name in inputs or () if name not in manifests], "outlined", may_be_empty=True)
-    listed.places = {
-        name: place for name, place in listed.places.items() if not _is_part_of(name, folder, inputs or ())
-    }
-    name = str(Path(model).resolve()) if Path(model).is_dir() else model
-    notes = [*listed.notes, *options.warnings(reader)]
-    return Collecting(environment, reader, name, language, lexicon, listed, manifests, notes)
+    listed = list_inputs(
+        [name for name in inputs or () if name not in manifests], "page" if template else "outlined", may_be_empty=True
+    )
+    listed.places = {name: place for name, place in listed.places.items() if not is_part_of(name, folder, inputs or ())}
+    notes = [*listed.notes, *(extractor.warnings() if extractor else options.warnings(reader))]
+    guidance = Guidance.named(model, language, lexicon, template)
+    return Collecting(environment, reader, extractor, guidance, listed, manifests, notes)
 
 
-def _is_part_of(name: str, folder: Path, inputs: Sequence[str]) -> bool:
+def is_part_of(name: str, folder: Path, inputs: Sequence[str]) -> bool:
     """The collection may lie in a folder of inputs. What is inside it then counts only if it is named by itself."""
     path = Path(name).resolve()
     if not path.is_relative_to(folder.resolve()):

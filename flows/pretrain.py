@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.config import flatten
-from inkstream.flows.choosing import choose
+from inkstream.flows.choosing import calibrate_small, choose
 from inkstream.flows.prepared import prepared
 from inkstream.flows.pretraining_request import Pretraining, RealWriting, to_pretrain
 from inkstream.flows.session import inkstream_flow, tracked_pipeline
@@ -25,7 +25,7 @@ from inkstream.storage.cache import Entry
 from inkstream.tasks import pretraining
 from inkstream.tasks.dataset import Split, with_digests
 from inkstream.tasks.pipeline import Pipeline
-from inkstream.tasks.real_lessons import clean_samples, cut_pages
+from inkstream.tasks.real_lessons import clean_samples, cut_pages, cut_unlabelled
 from inkstream.tasks.synthetic_lessons import draw_lessons
 
 SYNTHETIC_SHARE = 0.38  # of the columns that are shown, where there is real writing too
@@ -45,9 +45,10 @@ def pretrain(
     held_out: list[str],
     corpora: list[str] | None = None,
     settings: dict[str, Any] | None = None,
+    teacher: str | None = None,
 ) -> dict[str, Any]:
-    """Train the network of `base` for a script, and save it as the folder `out`."""
-    request = prepared(to_pretrain, script, out, fonts, held_out, corpora, settings)
+    """Train the network of `base` for a script, and save it as the folder `out`. A `teacher` makes it a small one."""
+    request = prepared(to_pretrain, script, out, fonts, held_out, corpora, settings, teacher)
     with tracked_pipeline(request.environment, f"base for {script.title()}", "pretrain") as pipeline:
         pipeline.run.params(flatten(request.config.model_dump(include={"clean", "network"})) | {"script": script})
         trained = _plan_training(pipeline, request, repertoire(script))
@@ -57,7 +58,10 @@ def pretrain(
 def finish(pipeline: Pipeline, request: Pretraining, script: str, trained: Entry, out: Path) -> dict[str, Any]:
     """Choose, calibrate and save the model, with a record of what it was made from."""
     pipeline.wait()
-    model, chosen = choose(pipeline, trained, script, request.config, request.held_out)
+    if request.teacher:
+        model, chosen = calibrate_small(pipeline, trained, request.teacher, request.held_out)
+    else:
+        model, chosen = choose(pipeline, trained, script, request.config, request.held_out)
     record = {
         "format": RECORD_FORMAT,
         "published": ORIGIN.repository,
@@ -96,6 +100,8 @@ def _listed_pages(corpora: Sequence[RealWriting]) -> bytes:
 def _plan_training(pipeline: Pipeline, request: Pretraining, alphabet: Alphabet) -> Entry:
     config = request.config
     real = [entry for corpus in request.corpora for entry in _plan_corpus(pipeline, corpus, config.clean, alphabet)]
+    if request.teacher:
+        real += [_plan_unlabelled(pipeline, corpus, config.clean, alphabet) for corpus in request.corpora]
     held_out = [
         entry
         for collection in request.held_out
@@ -110,8 +116,13 @@ def _plan_training(pipeline: Pipeline, request: Pretraining, alphabet: Alphabet)
         pipeline.submit("lessons:synthetic", *drawing, (config.network.seed, shard), min(columns, SHARD_COLUMNS))
         for shard in range(math.ceil(columns / SHARD_COLUMNS))
     ]
-    arguments = (real, synthetic, share, held_out, alphabet, config.network)
+    arguments = (real, synthetic, share, held_out, alphabet, config.network, request.teacher)
     return pipeline.submit("train:network", pretraining.pretrain, *arguments)
+
+
+def _plan_unlabelled(pipeline: Pipeline, corpus: RealWriting, config: CleanConfig, alphabet: Alphabet) -> Entry:
+    hands = [f"{corpus.name}/{page.hand}" for page in corpus.pages]
+    return pipeline.submit("lessons:unlabelled", cut_unlabelled, corpus.pages, hands, config, alphabet)
 
 
 def _plan_corpus(pipeline: Pipeline, corpus: RealWriting, config: CleanConfig, alphabet: Alphabet) -> list[Entry]:

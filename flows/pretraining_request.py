@@ -1,4 +1,4 @@
-"""What `pretrain` is asked to do, and the recipes of the two networks that are shipped."""
+"""What `pretrain` is asked to do, and the recipes of the networks that are shipped."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,13 +13,19 @@ from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.formats.corpora.hands import TranscribedScan, pages_by_hand
 from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.samples import Sample
-from inkstream.reading.store import check_destination
+from inkstream.network.pretrained.architecture import COARSE
+from inkstream.network.pretrained.difference import UNITS
+from inkstream.reading.names import BASE
+from inkstream.reading.store import Model, check_destination
+from inkstream.storage.opening import open_model
 from inkstream.synthetic.fonts import FAMILIES, Face, find_faces
+from inkstream.systems.base.networks import base_model
 
 RECIPES: dict[str, dict[str, Any]] = {
     "latin": {"clean.body": 0.38, "clean.width": 0.95, "network.columns": 28, "network.rate": 0.003},
     "arabic": {"clean.body": 0.29, "clean.width": 1.5, "network.columns": 12, "network.rate": 0.005},
 }
+DISTILLING = {"network.rate": 0.007, "network.frozen": 0}  # the recipe of `base:fast`
 SHARED = {"system": "transfer", "clean.size": "spread", "network.batch": 14, "language.tuned": False}
 
 
@@ -53,6 +59,7 @@ class Pretraining:
     held_out: list[HeldOut]
     faces: list[Face]
     warnings: list[str]
+    teacher: Model | None  # from which a small network is made
 
 
 def to_pretrain(
@@ -63,12 +70,14 @@ def to_pretrain(
     held_out: Sequence[str],
     corpora: Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
+    teacher: str | None = None,
 ) -> Pretraining:
     if script not in RECIPES:
         raise ConfigError(f"unknown script {script!r}; choose from {', '.join(RECIPES)}")
     require_pytorch("base")
     check_destination(Path(out))
-    config = make_config(SHARED | RECIPES[script] | flatten(settings or {}))
+    taught_by = _teacher(teacher, script, environment) if teacher else None
+    config = make_config(SHARED | RECIPES[script] | (DISTILLING if teacher else {}) | flatten(settings or {}))
     faces, warnings = _faces(script, fonts)
     if not held_out:
         raise ConfigError("name at least one collection that training doesn't see, with --held-out")
@@ -78,7 +87,14 @@ def to_pretrain(
             if Path(path).resolve().is_relative_to(Path(other).resolve()):
                 raise ConfigError(f"{path}: is held out, so it can't be learnt from as well")
     learnt = _without_doubles(list(map(_corpus, corpora)))
-    return Pretraining(environment, config, learnt, list(map(_held_out, held_out)), faces, warnings)
+    return Pretraining(environment, config, learnt, list(map(_held_out, held_out)), faces, warnings, taught_by)
+
+
+def _teacher(name: str, script: str, environment: Environment) -> Model:
+    model = base_model(script) if name == BASE else open_model(name, environment)
+    if UNITS not in model.arrays or COARSE in model.arrays or model.alphabet.script != script:
+        raise ConfigError(f"{name}: a teacher must be base, or a full network that pretrain made for {script.title()}")
+    return model
 
 
 def _faces(script: str, folders: Sequence[str]) -> tuple[list[Face], list[str]]:

@@ -128,12 +128,13 @@ def collect(
     language: str | None = None,
     lexicon: _Path | None = None,
     adapt: bool = False,
+    template: _Path | None = None,
 ) -> dict[str, Any]:
     """Read new pages into the collection `into`. Gives what ``inkstream collect --json`` prints."""
     from inkstream.flows.launch import run_flow
 
     names = list(map(str, [inputs] if isinstance(inputs, str | PathLike) else inputs))
-    guides = {"language": language, "lexicon": _text(lexicon)}
+    guides = {"language": language, "lexicon": _text(lexicon), "template": _text(template)}
     return run_flow("collect", model=str(model), into=str(into), inputs=names, adapt=adapt, **guides)
 
 

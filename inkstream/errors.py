@@ -31,3 +31,11 @@ class StorageError(InkstreamError):
 
 class InputWarning(UserWarning):
     """Something about a file had to be guessed. The message names the file and the guess."""
+
+
+class ConflictError(InkstreamError):
+    """Another tab of the browser has changed something in the meantime."""
+
+
+class UnknownError(DataError):
+    """An id names no page, line or sample."""

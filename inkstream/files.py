@@ -77,3 +77,12 @@ def large_array(shape: tuple[int, ...], dtype: Any, spill: Path | None) -> Any:
 def printable(text: str) -> str:
     """A file's name may hold bytes that are no text; they are spelt out."""
     return text.encode("utf-8", "backslashreplace").decode()
+
+
+def stamp_of(path: Path) -> tuple[int, ...]:
+    """A file's size and times, or nothing if it is missing. While they stay the same, its content need not be read again."""
+    try:
+        status = path.stat()
+    except OSError:
+        return ()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 DOUBTFUL_WORD = 0.6  # the confidence below which a word is marked
+TICKED = "x"  # the text of a tick box that is marked
 TOP_HITS = 50  # that a search gives for a query, unless another number is asked for
 MIN_PROBABILITY = 0.0001
 

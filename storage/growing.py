@@ -34,6 +34,11 @@ class GrowingTable:
         """For each row, the name of what was read and the digest that it had."""
         return [(row[self.key], content_digest(row["digest"])) for row in self.rows(path, [self.key, "digest"])]
 
+    def moves_to(self, path: Path, rows: Iterable[Row]) -> dict[Known, str]:
+        """For each listed scan that some `rows` have under another name, that name."""
+        names = {content_digest(row["digest"]): row[self.key] for row in rows}
+        return {(name, digest): names[digest] for name, digest in self.known(path) if names.get(digest, name) != name}
+
     def rows(self, path: Path, columns: Sequence[str] | None = None) -> Iterator[Row]:
         """The table's rows, with at least some `columns`. A file that is missing has no rows."""
         if not path.exists():

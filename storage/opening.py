@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from inkstream.environment import Environment, WeightPlaces
 from inkstream.errors import ModelError
 from inkstream.network.pretrained import hub, origins
-from inkstream.reading.names import BASE, HUB, PUBLISHED, REGISTRY
+from inkstream.reading.names import BASE, COME_WITH_IT, FAST, HUB, REGISTRY
 from inkstream.reading.options import ReadingOptions
 from inkstream.reading.reader import Reader, reader_of
 from inkstream.reading.store import DESCRIPTION, Model, load_model
@@ -45,10 +45,12 @@ def _from_hub(name: str) -> Path:
 
 def open_model(name: str | Path, environment: Environment) -> Model:
     """A folder wins over a name that comes with inkstream."""
-    if str(name) in (BASE, PUBLISHED) and not Path(name).is_dir():
-        from inkstream.systems.base.networks import base_model, published_model
+    if str(name) in COME_WITH_IT and not Path(name).is_dir():
+        from inkstream.systems.base.networks import base_model, fast_model, published_model
 
-        return base_model() if str(name) == BASE else published_model()
+        if str(name) == BASE:
+            return base_model()
+        return fast_model() if str(name) == FAST else published_model()
     folder = locate_model(name, environment)
     if (folder / origins.GRAPH).is_file() and not (folder / DESCRIPTION).exists():
         from inkstream.systems.imported.reader import import_model

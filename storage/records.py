@@ -24,10 +24,10 @@ def record_row(record: Record, names: Sequence[str], digest: str, min_confidence
         "input": printable(record.input),
         "page": record.page,
         "row": record.row,
-        **{name: cells[name].text if cells else None for name in names},
+        **{name: cells[name].text if name in cells else None for name in names},
         "review": ", ".join(record.doubtful(threshold_of(min_confidence))),
         "error": record.error and printable(record.error),
-        **{name + CONFIDENCE: round(cells[name].confidence, 6) if cells else None for name in names},
+        **{name + CONFIDENCE: round(cells[name].confidence, 6) if name in cells else None for name in names},
         "digest": digest,
     }
 

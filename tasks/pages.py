@@ -75,7 +75,7 @@ class PageJob:
 
 def places_of(lines: Sequence[TextLine]) -> list[TextLine]:
     """The lines without their texts, so that correcting a text changes no stage's key."""
-    return [TextLine(line.id, line.outline, line.baseline) for line in lines]
+    return [TextLine(line.id, line.outline, line.baseline, row=line.row, column=line.column) for line in lines]
 
 
 def require_unchanged(source: PageSource, digest: str) -> None:

@@ -1,6 +1,7 @@
 """The stage that trains a network of `base`. It holds the images of one epoch at a time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,8 @@ from inkstream.arrays import Array, offsets
 from inkstream.environment import Environment
 from inkstream.network.examples import Example, widened
 from inkstream.network.mixture import order_of_showing, showings_by_hand
-from inkstream.network.pretrained.architecture import FRAME_STEP
+from inkstream.network.pretrained.architecture import BLOCKS, FRAME_STEP
+from inkstream.reading.store import Model
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.settings.sections import NetworkConfig
 from inkstream.storage.cache import Entry
@@ -19,6 +21,7 @@ from inkstream.tasks.stage import Curve, Notes, stage
 TRAINED = "trained.npz"
 EPOCH_COLUMNS = 1_000_000  # from one checkpoint to the next
 CURVE_COLUMNS = 50_000  # of the held-out lines, on which each epoch is measured
+PRUNING_COLUMNS = 50_000  # to which the small network is first fitted
 
 
 class Shelves:
@@ -52,14 +55,20 @@ def pretrain(
     held_out: Sequence[Entry],
     alphabet: Alphabet,
     config: NetworkConfig,
+    teacher: Model | None = None,
 ) -> Notes:
-    """Train from the published weights. `synthetic_share` is the share of the shown columns that are synthetic."""
+    """Train from the published weights, or else prune a `teacher` and distil it.
+
+    `synthetic_share` is the share of the shown columns that are synthetic.
+    """
     import torch
 
     from inkstream.network.pretrained.layers import PretrainedNetwork
+    from inkstream.network.pretrained.pruning import pruned
     from inkstream.network.pretrained.published import LOOKALIKES, published
     from inkstream.network.pretrained.training import fit_pretrained
     from inkstream.network.trainer import Schedule, best_device
+    from inkstream.systems.base.networks import weights_of
 
     torch.set_num_threads(Environment.read().worker_count)
     rng = np.random.default_rng(config.seed)
@@ -77,9 +86,14 @@ def pretrain(
     drawn = rng.permutation(len(judges.widths))
     watched = judges.examples(drawn[: judges.widths[drawn].cumsum().searchsorted(CURVE_COLUMNS) + 1])
 
-    start = {name: array for name, array in published().for_letters(alphabet.units).items() if name != LOOKALIKES}
-    network = PretrainedNetwork(start, config.frozen).to(best_device())
+    weights = weights_of(teacher) if teacher else published()
+    start = {name: array for name, array in weights.for_letters(alphabet.units).items() if name != LOOKALIKES}
     schedule = Schedule(len(epochs), config.rate, lambda epoch, _: lessons.examples(epochs[epoch]))
+    if teacher:
+        schedule = replace(schedule, teacher=PretrainedNetwork(start, len(BLOCKS)).to(best_device()))
+        usual = order[: lessons.widths[order].cumsum().searchsorted(PRUNING_COLUMNS) + 1]
+        start = pruned(start, [example.levels for example in lessons.examples(usual)])
+    network = PretrainedNetwork(start, config.frozen).to(best_device())
     checkpoint = out / "checkpoint.npz"
     arrays = fit_pretrained(network, schedule, watched, config, checkpoint, Curve(out).add)
     np.savez(out / TRAINED, allow_pickle=False, **arrays)

@@ -1,6 +1,7 @@
 """The stages that turn real writing into lessons for `base`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -36,21 +37,43 @@ def cut_pages(
 
 
 @stage
+def cut_unlabelled(
+    out: Path, pages: Sequence[TranscribedScan], hands: Sequence[str], config: CleanConfig, alphabet: Alphabet
+) -> Notes:
+    """The lines that `cut_pages` leaves out for want of a plain label. A teacher can still teach from them."""
+    characters = set("".join(map(letters_of, alphabet.units)))
+
+    def lacks_label(text: str) -> bool:
+        return not (text and plain_text(text, characters))
+
+    lessons = []
+    for page, hand in zip(pages, hands, strict=True):
+        for load, _, _ in _lines_of(page, hand, lacks_label):
+            with contextlib.suppress(SampleError):
+                lessons.append(Lesson(clean(load(), config, alphabet.right_to_left).levels, "", hand))
+    write_lessons(out, lessons)
+    return {"metrics": {"lines": len(lessons)}}
+
+
+@stage
 def clean_samples(out: Path, split: Split, corpus: str, config: CleanConfig, alphabet: Alphabet) -> Notes:
     samples = sorted(split.samples, key=lambda sample: sample.source.order)
     lines = ((partial(sample.source.load_as, "image"), sample.text, f"{corpus}/{sample.writer}") for sample in samples)
     return _save(out, lines, config, alphabet)
 
 
-def _lines_of(page: TranscribedScan, hand: str) -> Iterator[Labelled]:
+def _lines_of(page: TranscribedScan, hand: str, is_wanted: Callable[[str], bool] = bool) -> Iterator[Labelled]:
+    """`is_wanted` is asked of each line's text."""
     if not page.file.is_file():
         raise StorageError(f"{page.file}: has gone since the run began; run again")
     try:
         source, outlined = outlined_page(page.file)
+        lines = [(Region.of(line), line.text) for line in outlined.lines if is_wanted(line.text)]
+        if not lines:
+            return
         grey = source.load()
     except SampleError:
         return
-    lines = [(Region.of(line), line.text) for line in outlined.lines if line.text]
     heights = [min(region.box[2:] - region.box[:2]) for region, _ in lines]
     factor = max(int(np.median(heights or [0]) / LINE_HEIGHT), 1)
     grey = np.asarray(Image.fromarray(grey).reduce(factor))

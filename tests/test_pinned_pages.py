@@ -16,9 +16,9 @@ from conftest import until
 from PIL import Image
 from public_fields import require_fields
 
+from inkstream.app.workspace import open_workspace
 from inkstream.environment import Environment
 from inkstream.review.call import Call
-from inkstream.review.session import open_session
 from inkstream.synthetic.forms import write_form_stack
 from inkstream.synthetic.pages import write_page
 
@@ -121,12 +121,14 @@ def test_evaluate(stores, cli):
 @pytest.mark.parametrize("inputs", ["scans", "forms/scans"])
 def test_review(inputs, tmp_path):
     options = {"page": True, "language": "en"} if inputs == "scans" else {"template": "forms/template.toml"}
-    with open_session(Call(MODEL, (inputs,), tmp_path / "out", **options), Environment.read(), print) as session:
-        until(lambda: session.background.waiting == 0)
+    with open_workspace(Call(MODEL, (inputs,), tmp_path / "out", **options), Environment.read(), print) as workspace:
+        until(lambda: workspace.status()["unread"] == 0)
         items = []
-        while item := session.next_item("tab", [item.id for item in items]):
+        while item := workspace.review.next_item("tab", [item["id"] for item in items]):
             items.append(item)
-        problems = sorted(session.background.problems)
-    names = ("name", "page", "outline", "baseline", "turned", "cell", "reading")
-    shown = [{name: getattr(item, name) for name in names} for item in sorted(items, key=lambda item: item.name)]
+        problems = sorted(workspace.problems)
+    shown = [
+        {"name": item["name"], "outline": item["page"]["outline"], "reading": item["reading"]}
+        for item in sorted(items, key=lambda item: item["name"])
+    ]
     check(f"review {inputs}", [shown, problems])

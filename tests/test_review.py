@@ -1,25 +1,23 @@
-"""`inkstream review` in a real browser, on synthetic writing. INKSTREAM_SCREENS names a folder for pictures of its screens."""
+"""`inkstream review` in a real browser, on synthetic writing."""
 
-import os
 import re
 import shutil
-import subprocess
-import threading
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
+import browser as browsing
 import httpx
+import numpy as np
 import pandas as pd
 import pytest
-from browser import chromium
-from conftest import QUICK_FLAGS, WORDS, command, until
+from browser import Server, chromium, serving
+from conftest import QUICK_FLAGS, WORDS, until
 
 import inkstream
-from inkstream.environment import Environment
 from inkstream.formats.corpora.corpus import read_corpus
+from inkstream.page.lots import split_of
 from inkstream.review.call import Call
-from inkstream.review.server import listen, make_app
-from inkstream.review.session import open_session
+from inkstream.review.error_rate import error_rate
 from inkstream.synthetic.corpus import ARABIC
 from inkstream.synthetic.forms import write_form_stack
 from inkstream.synthetic.pages import write_page
@@ -33,47 +31,13 @@ def browser():
         yield browser
 
 
-@contextmanager
 def reviewing(model, inputs, out, **options):
-    """A review in this process, once all is read. Gives its address and its session."""
-    import uvicorn
-
-    call = Call(str(model), tuple(map(str, inputs)), out, **options)
-    with open_session(call, Environment.read(), print) as session, listen(0) as listener:
-        port = listener.getsockname()[1]
-        server = uvicorn.Server(uvicorn.Config(make_app(session, port), log_level="error", lifespan="off"))
-        thread = threading.Thread(target=server.run, args=[[listener]])
-        thread.start()
-        try:
-            until(lambda: session.background.waiting == 0)
-            yield f"http://127.0.0.1:{port}", session
-        finally:
-            server.should_exit = True
-            thread.join()
+    return serving(Call(str(model), tuple(map(str, inputs)), out, **options))
 
 
-class Tab:
+class Tab(browsing.Tab):
     def __init__(self, browser, address):
-        self.page = browser.new_page(viewport={"width": 1366, "height": 768})
-        self.troubles = []
-        self.page.on("pageerror", lambda error: self.troubles.append(error))
-        self.page.on("request", lambda request: request.url.startswith(address) or self.troubles.append(request.url))
-        self.page.goto(address)
-        self.page.wait_for_selector("#work", timeout=120_000)
-
-    def press(self, key):
-        self.settle()
-        self.page.keyboard.press(key)
-        self.settle()
-
-    def settle(self):
-        self.page.wait_for_selector("body:not([aria-busy])")
-        assert self.troubles == []
-
-    def enter(self, text):
-        self.page.keyboard.press("Control+a")
-        self.page.keyboard.type(text)
-        self.press("Enter")
+        super().__init__(browser, f"{address}#queue", "#work")
 
     @property
     def name(self):
@@ -81,17 +45,11 @@ class Tab:
 
     @property
     def text(self):
-        return self.page.input_value("#text")
+        return self.page.input_value("#typed")
 
-    def look(self, screen):
-        """The picture has loaded, and nothing spills over the side, at a laptop's width and a tablet's."""
-        for width, height in ((768, 1024), (1366, 768)):
-            self.page.set_viewport_size({"width": width, "height": height})
-            until(lambda: self.page.evaluate("picture.complete && picture.naturalWidth > 0"), 10)
-            assert self.page.evaluate("document.documentElement.scrollWidth") <= width
-            if folder := os.environ.get("INKSTREAM_SCREENS"):
-                self.page.wait_for_timeout(400)
-                self.page.screenshot(path=f"{folder}/{screen}-{width}.png")
+
+def post(address, path, **fields):
+    return httpx.post(f"{address}api/{path}", json=fields, headers={"Origin": address.rsplit("/", 2)[0]})
 
 
 def manifest(out):
@@ -108,16 +66,8 @@ def test_words_are_reviewed_through_a_kill_and_a_training(stores, browser, latin
     out = tmp_path / "reviewed-words"
     (tmp_path / "inkstream.py").write_text("raise SystemExit('the working folder was imported')")
 
-    def start(port):
-        arguments = ("review", latin_model, scans, "--out", out, "--port", port, "--no-browser", *QUICK_FLAGS)
-        server = subprocess.Popen(
-            [command()[0], "-P", *command(*arguments)[1:]], stdout=subprocess.PIPE, text=True, cwd=tmp_path
-        )
-        return server, re.search(r"http://127.0.0.1:(\d+)", server.stdout.readline())
-
-    server, address = start(0)
-    try:
-        tab = Tab(browser, address[0])
+    with Server("review", latin_model, scans, "--out", out, *QUICK_FLAGS, cwd=tmp_path) as server:
+        tab = Tab(browser, server.address)
         until(lambda: tab.page.inner_text("#open") == "22")
         tab.look("words")
         first = tab.name
@@ -135,7 +85,6 @@ def test_words_are_reviewed_through_a_kill_and_a_training(stores, browser, latin
         for _ in range(7):
             tab.enter(label_of(tab.name))
         server.kill()
-        server.wait()
 
         waiting = tab.name
         tab.enter(label_of(waiting))
@@ -144,8 +93,9 @@ def test_words_are_reviewed_through_a_kill_and_a_training(stores, browser, latin
             True,
             8,
         )
-        server, _ = start(address[1])
-        until(lambda: httpx.get(f"{address[0]}/api/status", timeout=30).json()["unread"] == 0)
+        server.start()
+        until(lambda: httpx.get(f"{server.address}api/status", timeout=30).json()["unread"] == 0)
+        until(lambda: len(manifest(out)) == 9)  # with no further key
         tab.press("Enter")
         for _ in range(7):
             tab.enter(label_of(tab.name))
@@ -153,19 +103,22 @@ def test_words_are_reviewed_through_a_kill_and_a_training(stores, browser, latin
         assert (len(rows), rows["source"].nunique(), illegible in set(rows["source"])) == (16, 16, False)
         assert (rows["text"].tolist(), all(rows["confirmed"])) == (list(map(label_of, rows["source"])), True)
         until(lambda: tab.page.inner_text("#labelled") == "16")
-        assert f"in {sum(rows['split'] == 'valid')} randomly drawn" in tab.page.inner_text("#rate-caption")
+        until(lambda: f"({sum(rows['split'] == 'test')} so far)" in tab.page.inner_text("#rate-caption"), 20)
 
         tab.press("Alt+t")
         tab.page.wait_for_selector("#progress:not(:empty)", timeout=90_000)
         tab.look("training")
         tab.page.wait_for_selector("#training:not([data-state=running])", timeout=120_000)
-        assert "version 1 of reviewed-words, is the champion" in tab.page.inner_text("#outcome")
+        assert (
+            "now reading the unchecked lines again. It is registered as version 1 of reviewed-words"
+            in tab.page.inner_text("#outcome")
+        )
         assert tab.page.inner_text("#model") == "models:/reviewed-words@champion"
         champion = inkstream.load("models:/reviewed-words@champion")
 
         def is_read_by_the_champion():
             tab.press("Escape")
-            item = httpx.get(f"{address[0]}/api/items/{tab.page.get_attribute('#work', 'data-item')}").json()
+            item = httpx.get(f"{server.address}api/items/{tab.page.get_attribute('#work', 'data-item')}").json()
             return (
                 item["reading"]["confidence"]
                 == champion.read(item["name"]).confidence
@@ -174,9 +127,6 @@ def test_words_are_reviewed_through_a_kill_and_a_training(stores, browser, latin
 
         until(is_read_by_the_champion, 30)
         tab.look("trained")
-    finally:
-        server.kill()
-        server.wait()
     assert skipped != illegible and before == {path: path.read_bytes() for path in scans.iterdir()}
 
 
@@ -185,7 +135,7 @@ def test_arabic_is_edited_from_the_right_and_two_tabs_keep_apart(browser, arabic
         tab = Tab(browser, address)
         other = Tab(browser, address)
         assert tab.name != other.name
-        assert tab.page.eval_on_selector("#text", "input => getComputedStyle(input).direction") == "rtl"
+        assert tab.page.eval_on_selector("#typed", "input => getComputedStyle(input).direction") == "rtl"
         tab.look("arabic")
         word = label_of(tab.name, ARABIC)
         id = tab.page.get_attribute("#work", "data-item")
@@ -193,33 +143,60 @@ def test_arabic_is_edited_from_the_right_and_two_tabs_keep_apart(browser, arabic
         tab.page.keyboard.press("Backspace")
         tab.page.keyboard.type(f"{word[-1]} 12")
         tab.press("Enter")
-        stale = httpx.post(
-            f"{address}/api/items/{id}", json={"version": 0, "status": "illegible"}, headers={"Origin": address}
-        )
+        stale = post(address, f"items/{id}/aside", seen="earlier", status="illegible")
         assert (stale.status_code, manifest(tmp_path / "data")["text"].tolist()) == (409, [f"{word} 12"])
 
 
-def test_a_line_is_deleted_and_drawn_again(browser, tmp_path):
+def test_lines_are_in_the_collection_and_in_its_manifest_whose_edits_count(browser, cli, tmp_path):
     scan = write_page(tmp_path / "note.xml", TEXTS, writer=1).with_suffix(".png")
-    with reviewing("base", [scan], tmp_path / "data", page=True, language="en") as (address, _):
+    out = tmp_path / "data"
+
+    def edit(old, new):
+        (out / "manifest.csv").write_bytes((out / "manifest.csv").read_bytes().replace(old, new))
+
+    with reviewing("base", [scan], out, page=True, language="en") as (address, workspace):
         tab = Tab(browser, address)
-        tab.look("page")
-        text = TEXTS[int(tab.name[-1]) - 1]
-        box = tab.page.locator("#page .present").bounding_box()
+        tab.look("queue")
+        removed = TEXTS[int(tab.name[-1]) - 1]
+        left = [text for text in TEXTS if text != removed]
         tab.press("Alt+r")
-        tab.page.mouse.move(box["x"], box["y"])
-        tab.page.mouse.down()
-        tab.page.mouse.move(box["x"] + box["width"], box["y"] + box["height"], steps=3)
-        tab.page.mouse.up()
-        until(lambda: tab.name.endswith("a drawn line"), 20)
-        assert tab.text.split()[-1] == text.split()[-1]
-        tab.enter(text)
         for _ in range(2):
-            tab.enter(TEXTS[int(tab.name[-1]) - 1])
+            tab.enter(f"{tab.text} (sic)")
         tab.page.wait_for_selector("#nothing:has-text('Nothing is left')")
-    samples = read_corpus(tmp_path / "data").samples
-    assert sorted(sample.text for sample in samples) == sorted(TEXTS)
-    assert all(sample.source.load().baseline is not None for sample in samples)
+        samples = read_corpus(out).samples
+        assert sorted(sample.text for sample in samples) == sorted(f"{text} (sic)" for text in left)
+        assert all(sample.source.load().baseline is not None for sample in samples)
+        edit(b"(sic)", b"(so)")
+        until(lambda: next(iter(workspace.lines.editor.pages)).text.count("(so)") == 2, 20)
+    edit(b"(so)", b"(thus)")
+    cli("export", out, "--out", tmp_path / "text")
+    assert (tmp_path / "text/note.txt").read_text().splitlines() == [f"{text} (thus)" for text in left]
+    collection = inkstream.Collection(out)
+    first, second = next(collection.pages()).lines
+    collection.correct(first.id, "from a program")
+    rows = manifest(out)
+    assert sorted(rows["text"]) == sorted(["from a program", second.text])
+    rows[rows["id"] == first.id].to_csv(out / "manifest.csv", index=False)
+    kept = next(inkstream.Collection(out).pages()).lines[1]
+    assert (kept.text, kept.is_checked) == (second.text, False)
+
+
+def test_a_folder_of_the_last_release_opens_with_its_labels_drawn_lines_and_deletions(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "stored/format-2/review-of-pages", tmp_path / "moved")
+    before = manifest(folder / "labelled")
+    for _ in range(2):
+        with reviewing("base", [folder / "scans"], folder / "labelled", page=True, language="en") as (_, workspace):
+            assert workspace.review.next_item("tab", [])["name"].endswith("line 4")
+        collection = inkstream.Collection(folder / "labelled")
+        (page,) = collection.pages()
+        assert [(line.text, line.is_checked, line.drawn, line.illegible) for line in page.lines] == [
+            ("Please pay the bearer!", True, False, False),
+            ("two hundred and six pounds", True, True, False),
+            ("before the end of March", False, False, True),
+            ("and send the books back", False, False, False),
+        ]
+        assert (len(page.deleted), collection.search("books")[0].line) == (1, 4)
+        assert manifest(folder / "labelled")[before.columns].equals(before)
 
 
 def test_a_form_is_reviewed_field_by_field(browser, tmp_path):
@@ -262,34 +239,52 @@ def test_an_audit_gives_the_whole_data_set_with_its_corrections(browser, latin, 
     assert (list(map(bool, rows["confirmed"])), set(rows["split"])) == ([False, False, True, False], {"test"})
 
 
-def test_doubtful_samples_come_first_with_a_random_fifth_for_valid(latin, latin_model, tmp_path):
-    with reviewing(latin_model, [latin / "train"], tmp_path / "data") as (_, session):
+def test_doubtful_samples_come_first_and_the_error_rate_is_of_those_that_training_never_gets(
+    latin, latin_model, tmp_path
+):
+    with reviewing(latin_model, [latin / "train"], tmp_path / "data") as (_, workspace):
+        review = workspace.review
         items = []
-        for _ in range(15):
-            items.append(session.next_item("tab", []))
-            session.decide(items[-1].id, 0, "labelled", "wrong" if len(items) == 5 else items[-1].reading["text"])
-        assert session.status()["error_rate"] == pytest.approx(1 / 3)
-    assert manifest(tmp_path / "data")["split"].tolist() == (["train"] * 4 + ["valid"]) * 3
-    confidences = [item.reading["confidence"] for item in items if not item.held_out]
+        while item := review.next_item("tab", []):
+            items.append(item)
+            is_first_test = split_of(item["id"]) == "test" and sum(split_of(one["id"]) == "test" for one in items) == 1
+            is_wrong = is_first_test or split_of(item["id"]) == "valid"
+            review.write("tab", item["id"], item["version"], "wrong" if is_wrong else item["reading"]["text"], True)
+        measured = review.error_rate()
+    splits = manifest(tmp_path / "data")["split"]
+    assert (splits[:15] == "train").tolist() == ([True] * 4 + [False]) * 3
+    assert measured["interval"][0] < measured["rate"] == 1 / sum(splits == "test") < measured["interval"][1]
+    confidences = [item["reading"]["confidence"] for item in items if split_of(item["id"]) == "train"]
     assert confidences == sorted(confidences)
+
+
+def test_the_interval_of_the_error_rate_holds_the_true_rate_and_grows_with_what_was_skipped():
+    rng = np.random.default_rng(0)
+    held = 0
+    for _ in range(200):
+        pairs = [("a" * 40, "b" * wrong + "a" * (40 - wrong)) for wrong in rng.binomial(40, rng.beta(2, 18, 20))]
+        low, high = error_rate(pairs, [], True)["interval"]
+        held += low <= 0.1 <= high
+    assert held >= 180
+    assert error_rate(pairs, ["a" * 40] * 3, True)["interval"][1] > high + 0.1
 
 
 def test_the_server_answers_only_its_own_page_and_leaves_other_files_alone(latin, latin_model, cli, tmp_path):
     out = tmp_path / "data"
-    with reviewing(latin_model, [latin / "test/08-001.png"], out) as (address, session):
-        wanted = {"tab": "a"}
+    with reviewing(latin_model, [latin / "test/08-001.png"], out) as (address, _):
         assert httpx.get(address, headers={"Host": "other.invalid"}).status_code == 403
+        for other in (address.replace("token/", ""), address.replace("token", "guess"), f"{address[:-2]}/api/status"):
+            assert httpx.get(other).status_code == 403
         for headers in ({}, {"Origin": "http://other.invalid"}, {"Origin": "null"}):
-            assert httpx.post(f"{address}/api/next", json=wanted, headers=headers).status_code == 403
-        own = {"Origin": address}
-        id = httpx.post(f"{address}/api/next", json=wanted, headers=own).json()["id"]
-        for path in ("/manifest.csv", "/api/items/..%2Fmanifest.csv/picture", "/api/items/unknown/picture"):
+            assert httpx.post(f"{address}api/next", json={}, headers=headers).status_code == 403
+        item = post(address, "next").json()
+        for path in ("manifest.csv", "api/items/..%2Fmanifest.csv/picture", "api/items/unknown/picture"):
             assert httpx.get(address + path).status_code == 404
-        for body in ({"version": 0, "status": "labelled", "text": " "}, {"version": "x"}):
-            assert httpx.post(f"{address}/api/items/{id}", json=body, headers=own).status_code == 400
-        session.decide(id, 0, "labelled", "two")
+        write = partial(post, address, f"items/{item['id']}/text", checked=True)
+        assert [write(seen=item["version"], text=" ").status_code, write(seen=0).status_code] == [400, 400]
+        version = write(seen=item["version"], text="two").json()["version"]
         (out / "manifest.csv").write_text((out / "manifest.csv").read_text() + "mine.png,added by hand\n")
-        session.decide(id, 1, "labelled", "too")
+        write(seen=version, text="too")
         assert manifest(out)["text"].tolist() == ["too", "added by hand"]
         assert "another `inkstream review`" in cli("review", latin_model, latin, "--out", out).err
     assert "holds files that no review has made" in cli("review", latin_model, latin, "--out", latin).err

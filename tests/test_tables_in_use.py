@@ -18,8 +18,8 @@ from openpyxl.styles import PatternFill
 from openpyxl.worksheet.table import Table, TableFormula
 
 import inkstream
+from inkstream.collection.labels import Labels
 from inkstream.formats.corpora.corpus import read_corpus
-from inkstream.review.labels import Labels
 from inkstream.storage.records import record_row, record_table
 from inkstream.synthetic.forms import write_form_stack
 

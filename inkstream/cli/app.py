@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from inkstream.cli import (
+    browsing,
     cache,
     collections,
     cutting,
@@ -32,8 +33,9 @@ def root(version: Annotated[bool, typer.Option("--version", help="Show the versi
         raise typer.Exit
 
 
+app.command()(demo.demo)
+app.command("open")(browsing.open_collection)
 for command in (
-    demo.demo,
     collections.collect,
     collections.search,
     collections.export,

@@ -24,6 +24,7 @@ def collect(
     ] = None,
     language: options.Language = None,
     lexicon: options.Lexicon = None,
+    template: options.Template = None,
     adapt: Annotated[bool, typer.Option("--adapt", help="First learn the collection's hand, with no labels.")] = False,
     assignments: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting for --adapt.")
@@ -34,7 +35,12 @@ def collect(
     """Read new pages into a collection that can be searched and corrected. With no inputs, read its pages again."""
     from inkstream.flows.launch import run_flow
 
-    guides = {"language": language, "lexicon": lexicon, "settings": options.settings_of(assignments)}
+    guides = {
+        "language": language,
+        "lexicon": lexicon,
+        "template": template,
+        "settings": options.settings_of(assignments),
+    }
     with with_workers(workers):
         done = run_flow("collect", model=model, into=into, inputs=inputs or [], adapt=adapt, **guides)
     if as_json:
@@ -63,11 +69,16 @@ def search(
 ) -> None:
     """Find words in a collection, even where they were misread. The likeliest places come first."""
     from inkstream.collection.database import Database
+    from inkstream.collection.labels import MANIFEST
     from inkstream.collection.searching import Search
     from inkstream.formats.text import read_text
     from inkstream.search.folding import Query
 
     database = Database(collection)
+    if (collection / MANIFEST).is_file():  # importing what that takes would slow every search
+        from inkstream.collection.mirror import agree_with_manifest
+
+        agree_with_manifest(database)
     texts = [*(queries or ()), *(filter(None, map(str.strip, read_text(listed).splitlines())) if listed else ())]
     if not texts:
         raise ConfigError("name a word to search for, or a file of them with --queries")
@@ -102,7 +113,9 @@ def search(
 def export(
     collection: Folder,
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the files are saved.")],
-    format: Annotated[str, typer.Option(metavar="NAME", help=f"{options.FORMATS}.")] = "txt",
+    format: Annotated[
+        str, typer.Option(metavar="NAME", help=f"{options.FORMATS}; for forms and tables also xlsx, csv or parquet.")
+    ] = "txt",
     as_json: options.Json = False,
 ) -> None:
     """Save a collection's transcriptions, with all corrections, as a file for each scan."""

@@ -1,15 +1,13 @@
 """The commands that get a model its labels: from a person, or from itself."""
 
-import sys
-import webbrowser
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from inkstream.cli import options
-from inkstream.cli.output import finish, print_json, say
-from inkstream.environment import Environment
+from inkstream.cli.browsing import serve_collection
+from inkstream.cli.output import finish, print_json
 
 
 def review(
@@ -29,21 +27,14 @@ def review(
     assignments: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting for training.")
     ] = None,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="Another is taken if it is busy.")] = 8420,
-    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+    port: options.Port = 8420,
+    browser: options.Browser = True,
 ) -> None:
     """Correct readings in the browser, and train on them, until Ctrl-C."""
     from inkstream.review.call import Call
-    from inkstream.review.server import listen, serve
-    from inkstream.review.session import open_session
 
     call = Call(model, tuple(inputs), out, page, template, audit, lexicon, language, register, tuple(assignments or ()))
-    with open_session(call, Environment.read(), say) as session, listen(port) as listener:
-        address = "http://{}:{}/".format(*listener.getsockname())
-        print(f"Review at {address}\nEach decision is saved in {out} at once. Ctrl-C stops.", flush=True)
-        if browser and sys.stdout.isatty():
-            webbrowser.open(address)
-        serve(session, listener)
+    serve_collection(call, "Review", "#queue", port, browser)
 
 
 def adapt(

@@ -51,6 +51,8 @@ Workers = Annotated[
     int | None,
     Option("--workers", metavar="N", min=1, help="Processes that work side by side; by default, one a core."),
 ]
+Port = Annotated[int, Option(min=0, max=65535, help="Another is taken if it is busy.")]
+Browser = Annotated[bool, Option(help="Open the page in a browser.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 

@@ -19,6 +19,9 @@ def pretrain(
         list[str] | None,
         typer.Option("--corpus", metavar="FOLDER", help="Real writing to learn from; may be repeated."),
     ] = None,
+    teacher: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="Make a small network from this one, as base:fast is from base.")
+    ] = None,
     assignments: options.Assignments = None,
     as_json: options.Json = False,
 ) -> None:
@@ -26,7 +29,7 @@ def pretrain(
     from inkstream.flows.launch import run_flow
 
     given = {"fonts": fonts, "held_out": held_out, "corpora": corpora, "settings": options.settings_of(assignments)}
-    done = run_flow("pretrain", script=script, out=out, **given)
+    done = run_flow("pretrain", script=script, out=out, teacher=teacher, **given)
     if as_json:
         print_json(done)
     else:

@@ -7,6 +7,7 @@ from typing import Any
 from warnings import warn
 
 from inkstream.collection.database import Database
+from inkstream.collection.mirror import agree_with_manifest
 from inkstream.collection.pages import Pages
 from inkstream.collection.searching import Search
 from inkstream.errors import ConfigError, DataError, InputWarning
@@ -24,6 +25,7 @@ class Collection:
         self.folder = Path(folder)
         self._database = Database(self.folder)
         self._pages = Pages(self._database)
+        agree_with_manifest(self._database)
 
     @property
     def model(self) -> str | None:
@@ -79,8 +81,10 @@ class Collection:
         return export(self._database, Path(out), format)
 
     def _change(self, line: str, change: Callable[[Page], Page]) -> None:
+        agree_with_manifest(self._database)
         with self._database.transaction():
             digest = self._pages.holding(line)
             if digest is None:
                 raise DataError(f"{self.folder}: has no line {line!r}")
             self._pages.change(digest, change)
+        agree_with_manifest(self._database)

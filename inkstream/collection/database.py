@@ -2,7 +2,7 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from inkstream.errors import DataError, StorageError
 from inkstream.files import replacing
 from inkstream.formats.bundles.collection import DATABASE, FORMAT, connect
 
+REVIEW = ".review"  # the folder, in a collection, of all that the browser keeps and that is no label
 SCHEMA = """
 create table facts (name text primary key, value text not null);
 
@@ -60,11 +61,26 @@ create index imports_by_file on imports (file);
 -- The checksums of the files that were imported or exported, and the size and times of each scan's file.
 create table files (kind text not null, path text not null, checksum text not null, primary key (kind, path));
 """
+# Format 2 adds to format 1 what is derived from the pages for the browser.
+UPGRADE = (
+    "alter table pages add column letters integer not null default 0",
+    "alter table pages add column errors real not null default 0",  # the wrong letters that are expected among them
+    "alter table lines add column label text",  # its text, if it is checked
+    "alter table lines add column lot real",
+    "alter table lines add column errors real",  # that checking it is expected to mend; null if it needs no checking
+    "create index pages_by_reader on pages (reader, digest)",
+    "create index page_counts on pages (lines, checked, letters, errors)",  # so that totals need not open each page
+    "create index lines_by_errors on lines (errors) where errors is not null",
+    "create index lines_by_lot on lines (lot)",
+    "create index labelled_lines on lines (id, label) where label is not null",
+    # The label of each line that a manifest in the collection's folder had, when the two last agreed.
+    "create table mirrored (manifest text, line text, label text not null, has_moved integer, primary key (manifest, line))",
+)
 
 
 def require_room_for_collection(folder: Path) -> None:
     """Raise an error unless a folder is a collection, or can become one."""
-    if (folder / DATABASE).is_file() or not folder.exists():
+    if (folder / DATABASE).is_file() or (folder / REVIEW).is_dir() or not folder.exists():
         return
     if not folder.is_dir() or any(not path.name.startswith(".") for path in folder.iterdir()):
         raise DataError(f"{folder}: holds other files, and is no collection; choose a new folder")
@@ -94,7 +110,18 @@ class Database:
                 with replacing(self.path) as scratch:
                     connection = sqlite3.connect(scratch)
                     connection.executescript(f"pragma journal_mode = off; pragma user_version = {FORMAT}; {SCHEMA}")
+                    connection.executescript(";".join(UPGRADE))
                     connection.close()
+
+    def upgrade(self, derive: Callable[[], None]) -> None:
+        """Bring an earlier format up to date, all at once. `derive` fills the new columns."""
+        if self.rows("pragma user_version") == [(FORMAT,)]:
+            return
+        with self.transaction():
+            if self.rows("pragma user_version") != [(FORMAT,)]:  # or another program has just done so
+                for statement in (*UPGRADE, f"pragma user_version = {FORMAT}"):
+                    self.rows(statement)
+                derive()
 
     def close(self) -> None:
         self._connection.close()

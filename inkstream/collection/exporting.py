@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.collection.database import Database, as_stored
+from inkstream.collection.mirror import agree_with_manifest
 from inkstream.collection.pages import Listed, Pages
+from inkstream.collection.tabulating import TABLE_FORMATS, export_table
 from inkstream.errors import ConfigError, SampleError
 from inkstream.formats.bundles.collection import scan_of
 from inkstream.formats.export.folder import target_for
@@ -22,9 +24,12 @@ Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
 
 def export(database: Database, out: Path, format: str, progress: Progress | None = None) -> dict[str, Any]:
     """Return what ``inkstream export --json`` prints."""
-    writer = export_format(format)
+    writer = None if format in TABLE_FORMATS else export_format(format)
     if out.exists() and not out.is_dir():
         raise ConfigError(f"--out {out}: is a file, and a folder is needed")
+    agree_with_manifest(database)
+    if writer is None:
+        return export_table(database, out, format)
     pages = Pages(database)
     by_file = defaultdict(list)
     for listed in pages.listed():

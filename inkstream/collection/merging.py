@@ -96,7 +96,7 @@ def _our_readings(
 
 def _is_removed(line: TextLine, given: Page, is_ours: bool) -> bool:
     """Whether a line that a file lacks must go. Another tool's file may cover only a part of the page."""
-    if line.correction or line.drawn:
+    if line.is_worked_on:
         return False
     return is_ours or not line.outline or bool((overlaps(boxes_of([line]), boxes_of(given.lines)) >= REPLACING).any())
 

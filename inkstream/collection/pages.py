@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,8 +12,10 @@ from inkstream.collection.database import Database, as_stored, storable
 from inkstream.errors import DataError
 from inkstream.formats.bundles.collection import last_seen, size_of
 from inkstream.formats.scans.pages import PageSource
+from inkstream.page.lots import lot_of
 from inkstream.page.parts import Page, TextLine
 from inkstream.page.storing import line_from_json, page_from_json, page_to_json
+from inkstream.results import TICKED
 from inkstream.search.folding import fold, run_on
 
 
@@ -83,13 +85,23 @@ class Pages:
         """The digest of the page that has a line."""
         return next((page for (page,) in self._database.rows("select page from lines where id = ?", line)), None)
 
+    def upgrade(self) -> None:
+        """Searching and exporting work with any format, so only a change calls for this."""
+
+        def derive() -> None:
+            for page in self:
+                self._derive(page)
+
+        self._database.upgrade(derive)
+
     def add(self, page: Page, source: PageSource, place: Path, reader: str) -> bool:
         """Add a page, unless another run has just done so. Return whether it was added."""
+        self.upgrade()
         with self._database.transaction():
             if self._database.rows("select 1 from pages where digest = ?", page.digest):
                 return False
             self._database.rows(
-                "insert into pages values (null, ?, ?, ?, ?, ?, ?, ?, 0, 0, 0, '')",
+                "insert into pages values (null, ?, ?, ?, ?, ?, ?, ?, 0, 0, 0, '', 0, 0)",
                 *(page.digest, source.file_digest, *self._whereabouts(source), storable(str(place)), reader),
             )
             self._save(page, replace(page, blocks=()), None)
@@ -106,6 +118,7 @@ class Pages:
 
     def change(self, digest: str, change: Callable[[Page], Page], origin: Path | None = None) -> Page:
         """Apply a change, and return the new page. It is on disk when the outermost transaction ends."""
+        self.upgrade()
         with self._database.transaction():
             before = self.get(digest)
             if before is None:
@@ -118,6 +131,18 @@ class Pages:
     def mark_read(self, digest: str, reader: str) -> None:
         """Note which model has read a page. With an empty `reader`, the next `collect` reads it."""
         self._database.rows("update pages set reader = ? where digest = ?", reader, digest)
+
+    def put_in_order(self, digests: Sequence[str]) -> None:
+        """Move some pages to the end of the collection, in this order."""
+        with self._database.transaction():
+            statement = "update pages set position = (select max(position) + 1 from pages) where digest = ?"
+            self._database.for_each(statement, [(digest,) for digest in digests])
+
+    def keep_refused(self, line: str, text: str) -> None:
+        """List a text that could not be saved among the corrections, so that it is not lost."""
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        statement = "insert into corrections values (?, ?, ?, 0, 'refused', ?)"
+        self._database.rows(statement, line, self.holding(line) or "", text, now)
 
     def remove(self, digest: str) -> None:
         with self._database.transaction():
@@ -135,13 +160,10 @@ class Pages:
         before = {line.id: line for line in earlier.lines}
         gone = before.keys() - {line.id for line in lines}
         database.for_each("delete from lines where id = ?", [(id,) for id in gone])
-        database.for_each(
-            "insert into lines values (?, ?, null, ?, ?) "
-            "on conflict do update set candidates = excluded.candidates, typed = excluded.typed",
-            [(line.id, page.digest, _candidates(line), line.correction and typed) for line, typed in _run_on(page)],
-        )
+        self._derive(page)
         moved = [line.id for line in lines if line.id in before and not line.lies_as(before[line.id])]
         database.for_each("update lines set shard = null where id = ?", [(id,) for id in moved])
+        database.for_each("update mirrored set has_moved = 1 where line = ?", [(id,) for id in moved])
         if moved or (before and not _neighbours(page) <= _neighbours(earlier)):
             self.mark_read(page.digest, "")
         database.for_each(
@@ -157,6 +179,32 @@ class Pages:
                 if line.correction and (line.id not in before or line.correction != before[line.id].correction)
             ],
         )
+
+    def _derive(self, page: Page) -> None:
+        """Fill the columns that repeat what a page's JSON says."""
+        rows = [
+            (
+                *(line.id, page.digest, _candidates(line), line.correction and typed),
+                *(line.text if line.is_checked else None, lot_of(line.id), _errors_to_mend(line)),
+            )
+            for line, typed in _run_on(page)
+        ]
+        self._database.for_each(
+            "insert into lines values (?, ?, null, ?, ?, ?, ?, ?) on conflict do update set candidates = excluded.candidates, "
+            "typed = excluded.typed, label = excluded.label, lot = excluded.lot, errors = excluded.errors",
+            rows,
+        )
+        letters = len(page.text) - page.text.count("\n")
+        errors = sum(row[-1] or 0 for row in rows)
+        self._database.rows("update pages set letters = ?, errors = ? where digest = ?", letters, errors, page.digest)
+
+
+def _errors_to_mend(line: TextLine) -> float | None:
+    """None for a line that is settled, and for a field that is read as empty or ticked, which teaches nothing."""
+    is_bare = line.reading and line.text in ("", TICKED) and not line.baseline
+    if line.is_checked or line.illegible or not line.outline or is_bare:
+        return None
+    return (1 - (line.reading.confidence or 0 if line.reading else 0)) * len(line.text or "")
 
 
 def _run_on(page: Page) -> Iterator[tuple[TextLine, str]]:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from inkstream.collection.database import Database
 from inkstream.collection.pages import Pages
+from inkstream.collection.scans import grey_scan
 from inkstream.errors import SampleError
 from inkstream.evaluation.report import template
 from inkstream.files import write_text
-from inkstream.formats.bundles.collection import scan_of
 from inkstream.page.editing import line_named
 from inkstream.pictures.hits import picture_of_hit
 from inkstream.results import Hit
@@ -26,7 +26,7 @@ def write_report(database: Database, hits: Mapping[str, Sequence[Hit]], path: Pa
     for digest, found in by_page.items():
         if page := pages.get(digest or ""):
             with contextlib.suppress(SampleError):
-                grey = scan_of(page).load()
+                grey = grey_scan(page)
                 for hit in found:
                     picture = picture_of_hit(grey, line_named(page, hit.id), hit.box)
                     pictures[hit] = "data:image/jpeg;base64," + base64.b64encode(picture).decode()

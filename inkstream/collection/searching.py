@@ -161,7 +161,9 @@ def _is_settled(line: TextLine, query: Query) -> bool:
 
 
 def _is_typed(line: TextLine, query: Query, folded: str) -> bool:
-    """Whether a draft holds the query more often than its reading did, so that a person must have typed it."""
+    """Whether a person has accepted the query in a draft, or must have typed it, as the reading held it less often."""
+    if line.correction and query.places_in(fold(" ".join(line.correction.accepted))) and query.places_in(folded):
+        return True
     read = fold(line.reading.text or "") if line.reading else ""
     return len(query.places_in(folded)) > len(query.places_in(read))
 

@@ -22,9 +22,8 @@ from inkstream.page.parts import Block, Page, TextLine, id_of
 from inkstream.reading.pages import Keep, PageReader, as_learnt
 from inkstream.reading.reader import Reader
 from inkstream.reading.requirements import require_a_readable_word
-from inkstream.results import Cell, Result
+from inkstream.results import TICKED, Cell, Result
 
-TICKED = "x"
 NO_ENTRIES = "the table has no entries"
 LINE_SHARE = 0.15  # of a field's ink, that each of several lines holds
 LINE_GAP = 0.1  # of the fullest row's ink, below which a row lies between lines

@@ -74,8 +74,8 @@ class GraphBuilder:
     def beside_maxima(self, x: str, y: str) -> str:
         return self.apply("Concat", self.apply("MaxPool", x, kernel_shape=[2, 2], pads=[0, 0, 1, 1]), y, axis=1)
 
-    def to_one_row(self, x: str) -> str:
-        return self.apply("AveragePool", x, kernel_shape=[3, 2], strides=[3, 2])
+    def pool(self, x: str, rows: int, columns: int) -> str:
+        return self.apply("AveragePool", x, kernel_shape=[rows, columns], strides=[rows, columns])
 
     def to_sequence(self, x: str) -> str:
         return self.apply("Transpose", self._reshape(x, [0, 0, -1]), perm=[0, 2, 1])

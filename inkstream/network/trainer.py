@@ -25,6 +25,7 @@ WARM_UP = 0.04  # share of the run in which the learning rate rises
 HALVES_WEIGHT = 0.3
 MAX_HOPELESS = 30  # batches in a row, after which training has diverged
 READING_BATCH = 8  # words
+TEMPERATURE = 2.0  # which softens a teacher's probabilities, so that its second choices count
 
 OnEpoch = Callable[[int, Mapping[str, float]], None]  # told the number of epochs planned, and the last one's figures
 
@@ -43,6 +44,7 @@ class Schedule:
     keep_statistics: bool = False  # a few words of one hand would overwrite what batch normalization knows of others
     max_gradient: float | None = None  # the length to which gradients are clipped
     max_cost: float = math.inf  # nats a letter, to which a sample's cost is scaled down
+    teacher: Trainable | None = None  # whose frame probabilities are learnt in place of the labels
 
 
 @dataclass
@@ -98,7 +100,11 @@ def fit(
             if done >= 1 and losses:
                 break
             optimizer.param_groups[0]["lr"] = schedule.rate * _share_of_rate(done)
-            loss = _loss(network, make_batch(members, config, network.frame_step, network.device), schedule.max_cost)
+            batch = make_batch(members, config, network.frame_step, network.device)
+            if schedule.teacher:
+                loss = _distance_from(schedule.teacher, network, batch)
+            else:
+                loss = _loss(network, batch, schedule.max_cost)
             if watch.is_hopeless(loss.item()):
                 raise DivergedError
             if not loss.isfinite():
@@ -149,6 +155,16 @@ def _loss(network: Trainable, batch: Batch, max_cost: float) -> Tensor:
         halves.flatten(0, 1), batch.halves.flatten(), ignore_index=UNKNOWN, reduction="none"
     )
     return loss + HALVES_WEIGHT * placing.mean()
+
+
+def _distance_from(teacher: Trainable, network: Trainable, batch: Batch) -> Tensor:
+    """The mean Kullback-Leibler divergence of a frame, at `TEMPERATURE` (Hinton et al. 2015)."""
+    with torch.no_grad():
+        taught = (teacher(batch.images)[0] / TEMPERATURE).log_softmax(dim=2)
+    own = (network(batch.images)[0] / TEMPERATURE).log_softmax(dim=2)
+    divergences = functional.kl_div(own, taught, reduction="none", log_target=True).sum(dim=2)
+    is_shown = torch.arange(divergences.shape[1]) < batch.frames[:, None]
+    return TEMPERATURE**2 * divergences[is_shown.to(divergences.device)].mean()
 
 
 @torch.inference_mode()

@@ -19,6 +19,7 @@ class Correction:
 
     text: str
     checked: bool = True
+    accepted: tuple[str, ...] = ()  # the words of a draft that a person has confirmed one by one
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,16 @@ class TextLine:
     row: int | None = None  # in a table, from 1
     column: int | None = None  # in a table, its place among the block's `names`
     drawn: bool = False  # a person gave it its place
+    illegible: bool = False  # a person could not read it
 
     @property
     def is_checked(self) -> bool:
         """Whether a person has confirmed its whole text, which makes that a label."""
         return bool(self.correction and self.correction.checked)
+
+    @property
+    def is_worked_on(self) -> bool:
+        return bool(self.correction or self.drawn or self.illegible)
 
     def lies_as(self, other: "TextLine") -> bool:
         return (self.outline, self.baseline) == (other.outline, other.baseline)
@@ -65,6 +71,7 @@ class TextLine:
             return read or ((Word(self.text, self.confidence or 0, self.box or ()),) if self.text else ())
         texts = self.correction.text.split()
         unchanged = {} if self.correction.checked else {word.text: word.confidence for word in read}
+        unchanged |= dict.fromkeys(self.correction.accepted, 1.0)
         boxes = [word.box for word in read] if len(read) == len(texts) else self._spread(texts)
         return tuple(Word(text, unchanged.get(text, 1.0), box) for text, box in zip(texts, boxes, strict=True))
 
@@ -106,12 +113,22 @@ class TextLine:
 
 
 @dataclass(frozen=True)
+class Grid:
+    """Where the cells of a table lie."""
+
+    edges: tuple[tuple[Point, ...], ...]  # the sides of its columns, from left to right, each from top to bottom
+    borders: tuple[tuple[Point, ...], ...]  # above, between and below its rows, each with a point on every edge
+    header_rows: int = 0
+
+
+@dataclass(frozen=True)
 class Block:
     """A column or note of running text, a table, or one field of a form."""
 
     lines: tuple[TextLine, ...]
     kind: Literal["text", "table", "field"] = "text"
     names: tuple[str, ...] = ()  # of a table's columns, or the one name of a field
+    grid: Grid | None = None  # of a table that was found without a template
 
     def name_of(self, line: TextLine) -> str:
         """The name of the field or column that one of its lines belongs to."""
@@ -131,10 +148,16 @@ class Page:
     blocks: tuple[Block, ...] = ()  # in reading order
     deleted: tuple[str, ...] = ()  # the ids of the lines that a person removed
     arranged: bool = False  # a person set the order of its lines
+    language: str = ""  # that a collection read it in
 
     @property
     def is_worked_on(self) -> bool:
-        return bool(self.deleted or self.arranged or any(line.correction or line.drawn for line in self.lines))
+        return bool(self.deleted or self.arranged or any(line.is_worked_on for line in self.lines))
+
+    @property
+    def is_form(self) -> bool:
+        """Whether a template gave it its fields and columns."""
+        return any(block.kind == "field" or (block.kind == "table" and not block.grid) for block in self.blocks)
 
     def __str__(self) -> str:
         return f"{self.path}, page {self.number}" if self.count > 1 else self.path

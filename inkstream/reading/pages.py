@@ -15,6 +15,7 @@ from inkstream.image.regions import Region, cut_out
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder, FoundLine, Layout
 from inkstream.layout.misfits import DOUBTFUL, Trial, reads_better, turned_where_needed, without_show_through
+from inkstream.layout.overview import find_overview
 from inkstream.layout.placing import into_blocks, on_scan, placed
 from inkstream.page.parts import Block, Page, TextLine
 from inkstream.reading.deciding import decide
@@ -60,6 +61,17 @@ class PageReader:
         """Find and read the lines. What holds no letter, such as a stain, is left out. A page that fails has an error."""
         return source.filled(lambda page, grey, to_scan: self._with_lines(page, mended(grey), to_scan, keep, note))
 
+    def read_turned(self, source: PageSource, rotation: int) -> Page:
+        """`read` for a page whose writing is known to lie at a `rotation`, in degrees clockwise."""
+
+        def fill(page: Page, grey: Array, to_scan: Array) -> Page:
+            grey = mended(grey)
+            angle = rotation + (find_overview(grey).angle - rotation + LYING) % (2 * LYING) - LYING
+            layout = self.finder.find(grey, self.reader.model.alphabet.right_to_left, angle)
+            return self._filled(page, grey, to_scan, layout, {}, None, None)
+
+        return source.filled(fill)
+
     def read_given(self, source: PageSource, blocks: tuple[Block, ...], note: Note | None = None) -> Page:
         """Read some lines whose places are known already. One that is blank has no reading."""
 
@@ -90,14 +102,27 @@ class PageReader:
 
     def _with_lines(self, page: Page, grey: Array, to_scan: Array, keep: Keep | None, note: Note | None) -> Page:
         chosen, layout, results = self._upright_layout(grey)
-        reader = chosen.reader
-        trials = [chosen._trial(grey, found, results, place) for place, found in enumerate(layout.lines)]
-        trials = turned_where_needed(trials, grey, chosen._attempt_scan)
-        trials = without_show_through([trial for trial in trials if trial.result], grey, chosen._attempt_scan)
+        return chosen._filled(page, grey, to_scan, layout, results, keep, note)
+
+    def _filled(
+        self,
+        page: Page,
+        grey: Array,
+        to_scan: Array,
+        layout: Layout,
+        results: Mapping[int, Result | None],
+        keep: Keep | None,
+        note: Note | None,
+    ) -> Page:
+        """The page with the lines of a layout. `results` are those that are read already, by their places."""
+        reader = self.reader
+        trials = [self._trial(grey, found, results, place) for place, found in enumerate(layout.lines)]
+        trials = turned_where_needed(trials, grey, self._attempt_scan)
+        trials = without_show_through([trial for trial in trials if trial.result], grey, self._attempt_scan)
         if not trials:
             raise BlankError(NO_WRITING)
         lines = [
-            (found, chosen._finished(placed(page, found.region, to_scan), result, to_scan, note))
+            (found, self._finished(placed(page, found.region, to_scan), result, to_scan, note))
             for found, result in trials
         ]
         for found, line in lines:

@@ -27,6 +27,17 @@ class Call:
         """The name under which the trained model is registered."""
         return self.register or re.sub(r"[^\w.-]+", "-", self.out.resolve().name).strip(".-") or "reviewed"
 
+    @property
+    def is_of_pages(self) -> bool:
+        return self.page or bool(self.template)
+
+    def takes(self, file: Path) -> bool:
+        """The review's own folder may lie among its inputs, and its files are then left out."""
+        out = self.out.resolve()
+        return not (
+            file.resolve().is_relative_to(out) and any(out.is_relative_to(Path(name).resolve()) for name in self.inputs)
+        )
+
     def check(self) -> None:
         kinds = [self.page, bool(self.template), self.audit]
         if sum(kinds) > 1:

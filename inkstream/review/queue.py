@@ -1,16 +1,18 @@
-"""The items of a review, in SQLite, so that there may be very many and a restart reads none again."""
+"""The samples of a review, in SQLite, so that there may be very many and a restart reads none again."""
 
 import json
 import sqlite3
 import threading
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 from inkstream.errors import StorageError
+from inkstream.page.lots import lot_of
 from inkstream.review.items import Item, Status
 
+QUEUE = "queue.db"
 FORMAT = 1
 SCHEMA = """
 create table if not exists items (
@@ -47,24 +49,16 @@ class Queue:
 
     def _items(self, condition: str, *values: Any) -> list[Item]:
         rows = self._run(f"select {FIELDS} from items where {condition}", *values)
-        return [
-            replace(Item(**json.loads(described)), status=status, version=version)
-            for described, status, version in rows
-        ]
+        return [replace(_item_of(described), status=status, version=version) for described, status, version in rows]
 
-    def add(self, items: Iterable[tuple[Item, bytes | None]]) -> None:
-        """Items that have been read, each perhaps with its image. One that is known keeps its decision."""
-        rows = [
-            (item.id, item.unit, item.status, item.held_out, _rank(item), item.model, json.dumps(asdict(item)), image)
-            for item, image in items
-        ]
-        with self._lock, self._database:
-            self._database.executemany(
-                "insert into items values (?, ?, ?, 0, ?, ?, 1, ?, ?, ?) on conflict do update set "
-                "unit = excluded.unit, rank = excluded.rank, active = 1, model = excluded.model, described = excluded.described, "
-                "image = coalesce(excluded.image, image)",
-                rows,
-            )
+    def add(self, item: Item) -> None:
+        """An item that has been read. One that is known keeps its decision."""
+        row = (item.id, item.unit, item.status, item.held_out, _rank(item), item.model, json.dumps(asdict(item)))
+        self._run(
+            "insert into items values (?, ?, ?, 0, ?, ?, 1, ?, ?, null) on conflict do update set unit = excluded.unit, "
+            "rank = excluded.rank, active = 1, model = excluded.model, described = excluded.described",
+            *row,
+        )
 
     def activate(self, units: Sequence[str]) -> set[str]:
         """Mark some units as inputs of this run, and return those of them that were read before."""
@@ -84,12 +78,6 @@ class Queue:
     def get(self, id: str) -> Item | None:
         return next(iter(self._items("id = ? and active", id)), None)
 
-    def image_of(self, id: str) -> bytes:
-        return bytes(self._run("select image from items where id = ?", id)[0][0])
-
-    def of_unit(self, unit: str) -> list[Item]:
-        return self._items("unit = ? and status != 'deleted'", unit)
-
     def first(self, status: Status, held_out: bool, passed: Collection[str]) -> Item | None:
         items = self._items(
             "active = 1 and status = ? and held_out = ? order by version, rank limit ?",
@@ -99,8 +87,8 @@ class Queue:
         )
         return next((item for item in items if item.id not in passed), None)
 
-    def labelled_share(self) -> list[Item]:
-        return self._items("active = 1 and status = 'labelled' and held_out = 1")
+    def random_share(self, status: Status) -> list[Item]:
+        return self._items("active = 1 and status = ? and held_out = 1", status)
 
     def to_read_again(self, model: str) -> list[str]:
         """What another model has read: first the labelled share, which gives the error rate, then the rest in their order."""
@@ -132,6 +120,12 @@ class Queue:
         self._run("insert or replace into facts values (?, ?)", name, value)
 
 
+def _item_of(described: str) -> Item:
+    """An earlier release also stored an item's place on its page."""
+    stored = json.loads(described)
+    return Item(**{field.name: stored[field.name] for field in fields(Item)})
+
+
 def _rank(item: Item) -> float:
     """The random share comes in the order of its lots, so that any part of it is a fair draw."""
-    return item.lot if item.held_out else -item.usefulness
+    return lot_of(item.id) if item.held_out else -item.usefulness

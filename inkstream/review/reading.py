@@ -1,15 +1,16 @@
-"""The work behind a review's page: reading the inputs, and reading again when there is a new model."""
+"""The work behind a review of samples: reading the inputs, and reading again when there is a new model."""
 
 import threading
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 from inkstream.errors import SampleError
 from inkstream.formats.samples import Problem, Sample
+from inkstream.formats.sources import Shelf
 from inkstream.review.call import Call
-from inkstream.review.finding import Found, Readers, Unit, list_units, suspects
-from inkstream.review.images import ItemImages
+from inkstream.review.finding import NamedReader, item_of, list_samples, suspects
 from inkstream.review.items import Item
 from inkstream.review.queue import Queue
 
@@ -17,16 +18,15 @@ KEYS_AT_ONCE = 2_000  # that are looked up while the queue is locked
 
 
 class Background:
-    def __init__(self, call: Call, readers: Readers, queue: Queue, images: ItemImages, say: Callable[[str], None]):
-        self.readers = readers
-        self.lock = threading.Lock()  # on the readers
-        self.waiting: int | None = None  # units that are not read yet; None until the inputs are listed
-        self.problems: list[str] = []
+    def __init__(self, call: Call, named: NamedReader, queue: Queue, report: Callable[[str], None]):
+        self.named = named
+        self.waiting: int | None = None  # samples that are not read yet; None until the inputs are listed
         self.is_labelled: Callable[[str], bool] = lambda id: False
         self._call = call
         self._queue = queue
-        self._images = images
-        self._say = say
+        self._report = report
+        self._shelf = Shelf()
+        self._lock = threading.Lock()  # on the shelf
         self._new_model = threading.Event()
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
@@ -41,14 +41,14 @@ class Background:
         if self._thread:
             self._thread.join(10)
 
-    def use(self, readers: Readers) -> None:
-        with self.lock:
-            self.readers = readers
+    def use(self, named: NamedReader) -> None:
+        self.named = named
         self._new_model.set()
 
-    def report(self, problem: str) -> None:
-        self.problems.append(problem)
-        self._say(f"warning: {problem}")
+    def sample(self, item: Item) -> Any:
+        """A `Scan` or an `Ink`. Any thread may call this. Raises `SampleError`."""
+        with self._lock:
+            return self._shelf.source(item.source).load()
 
     def _work(self, audited: list[Sample]) -> None:
         try:
@@ -57,7 +57,7 @@ class Background:
                 return
             self._read_inputs()
         except Exception as error:  # or the page would say that nothing is left
-            self.report(f"reading has stopped: {error}")
+            self._report(f"reading has stopped: {error}")
         finally:
             self.waiting = 0
         while self._new_model.wait() and not self._stopping.is_set():
@@ -65,65 +65,47 @@ class Background:
 
     def _read_inputs(self) -> None:
         """Read the inputs in the order of their keys. That order is random, so what is read first is a fair sample."""
-        units, notes = list_units(self._call, self.readers.reader.model.input)
+        sources, notes = list_samples(self._call, self.named.reader.model.input)
         for note in notes:
-            self.report(note)
-        units.sort(key=lambda unit: unit.key)
-        keys = (unit.key for unit in units)
+            self._report(note)
+        keys = iter(sources)
         known: set[str] = set()
         while some := list(islice(keys, KEYS_AT_ONCE)):
             known |= self._queue.activate(some)
-        self.waiting = len(units) - len(known)
+        self.waiting = len(sources) - len(known)
         self._new_model.set()  # an earlier run may have had another
-        for unit in (unit for unit in units if unit.key not in known):
+        for key in sorted(sources.keys() - known):
             if self._stopping.is_set():
                 return
             if self._new_model.is_set():
                 self._read_again()
-            self._read(unit)
+            try:
+                self._add(item_of(sources[key], key, self.named))
+            except SampleError as error:
+                self._report(f"{sources[key].name}: {error}")
             self.waiting -= 1
 
-    def _read(self, unit: Unit) -> None:
-        try:
-            with self.lock:
-                found = unit.find(self.readers, unit.key)
-        except SampleError as error:
-            self.report(f"{unit.name}: {error}")
-            return
-        self._add(found)
-
-    def _add(self, found: Found) -> None:
-        marked = [
-            (replace(item, status="labelled") if self.is_labelled(item.id) else item, image) for item, image in found
-        ]
-        self._queue.add(marked)
+    def _add(self, item: Item) -> None:
+        self._queue.add(replace(item, status="labelled") if self.is_labelled(item.id) else item)
 
     def _read_again(self) -> None:
         self._new_model.clear()
-        for id in self._queue.to_read_again(self.readers.digest):
+        for id in self._queue.to_read_again(self.named.digest):
             if self._new_model.is_set():
                 return
-            item = self._queue.get(id)
-            if item and not item.is_empty_page:
-                self._queue.add([(self.read(item), None)])
-
-    def read(self, item: Item) -> Item:
-        """The item with the present model's reading, if its input can still be opened."""
-        try:
-            sample = self._images.sample(item)
-        except SampleError as error:
-            self.report(f"{item.name}: {error}")
-            return item
-        with self.lock:
-            return self.readers.read(item, sample)
+            if item := self._queue.get(id):
+                try:
+                    self._queue.add(self.named.read(item, self.sample(item)))
+                except SampleError as error:
+                    self._report(f"{item.name}: {error}")
 
     def _audit(self, samples: list[Sample]) -> None:
         self.waiting = len(samples)
-        for verdict in suspects(self.readers, samples):
+        for verdict in suspects(self.named, samples):
             if self._stopping.is_set():
                 return
             if isinstance(verdict, Problem):
-                self.report(str(verdict))
+                self._report(str(verdict))
             elif verdict:
-                self._add([(verdict, None)])
+                self._add(verdict)
             self.waiting -= 1

@@ -20,9 +20,9 @@ SHOWN_LINES = 8
 SHOWN_WARNINGS = 5
 
 
-def training_arguments(call: Call, start: Reader, out: Path) -> list[str]:
+def training_arguments(call: Call, start: Reader, data: Path, out: Path) -> list[str]:
     """Each training begins at the model that the review began with, and learns all the labels so far."""
-    arguments = ["train", str(call.out), "--out", str(out), "--register", call.name, "--json"]
+    arguments = ["train", str(data), "--out", str(out), "--register", call.name, "--json"]
     if start.tunable:
         arguments += ["--from", call.model]
     else:
@@ -39,15 +39,17 @@ def training_arguments(call: Call, start: Reader, out: Path) -> list[str]:
 def outcome_of(done: dict[str, Any], is_in_use: bool, champion_is_ours: bool) -> str:
     """What the page says when a training has ended. `done` is what `train --json` prints."""
     entry = done["registry"]
-    version = f"version {entry['version']} of {entry['name']}"
-    if entry["promoted"]:
-        notes = [f"Training is done. The new model, {version}, is the champion: {entry['reason']}"]
-    else:
-        notes = [f"Training is done, but the new model, {version}, is not promoted: {entry['reason']}"]
     if is_in_use:
-        notes.append("It is now reading the unchecked samples again")
-    elif not (entry["promoted"] or champion_is_ours):
-        notes.append("The champion was not trained here; --register gives this review a name of its own")
+        notes = ["Training is done. The new model is now reading the unchecked lines again"]
+    elif entry["promoted"]:
+        notes = ["Training is done"]
+    else:
+        notes = [f"Training is done, but the new model is not used, as it is no better: {entry['reason']}"]
+    notes.append(f"It is registered as version {entry['version']} of {entry['name']}")
+    if not (entry["promoted"] or champion_is_ours):
+        notes.append(
+            "The best version of that name was not trained here; --register gives this review a name of its own"
+        )
     if done["skipped"]:
         notes.append(f"{len(done['skipped']):,} samples were skipped, such as {done['skipped'][0]['input']}")
     notes += [f"Note: {warning}" for warning in done["warnings"][:SHOWN_WARNINGS]]
@@ -55,8 +57,11 @@ def outcome_of(done: dict[str, Any], is_in_use: bool, champion_is_ours: bool) ->
 
 
 class TrainingProcess:
-    def __init__(self, arguments: list[str], on_done: Callable[[dict[str, Any]], str]):
-        """`on_done` is given what `train --json` prints, and says what has come of it."""
+    def __init__(self, arguments: Callable[[], list[str]], on_done: Callable[[dict[str, Any]], str]):
+        """`arguments` prepares the data set, and gives the command.
+
+        `on_done` is given what `train --json` prints, and says what has come of it.
+        """
         self._arguments = arguments
         self._on_done = on_done
         self._lock = threading.Lock()
@@ -91,7 +96,7 @@ class TrainingProcess:
 
     def _run(self) -> dict[str, Any]:
         python = [sys.executable, "-P"]  # or a checkout in the working folder would be taken for the installed package
-        command = [*python, tether.__file__, *python, "-m", "inkstream", *self._arguments]
+        command = [*python, tether.__file__, *python, "-m", "inkstream", *self._arguments()]
         with tempfile.TemporaryFile() as output:
             with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=output, stderr=subprocess.PIPE) as process:
                 assert process.stderr is not None

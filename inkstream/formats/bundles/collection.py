@@ -17,7 +17,7 @@ from inkstream.page.parts import Page, TextLine
 from inkstream.page.storing import page_from_json
 
 DATABASE = "collection.db"
-FORMAT = 1
+FORMAT = 2
 PATIENCE = 120  # seconds that one program waits for another's write
 NOT_CHECKED = "the line is no longer checked"
 

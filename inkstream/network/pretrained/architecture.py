@@ -11,6 +11,8 @@ HEIGHT = 48  # pixels
 FRAME_STEP = 8  # pixels
 HEADS = 8
 HEAD = "letters"
+COARSE = "coarse"  # an array that marks the small network, which halves its columns early
+COARSE_FROM = 4  # the first block that has one column for a frame there, and not two
 
 
 class BlockShape(NamedTuple):
@@ -53,8 +55,8 @@ class Operations(Protocol):
     def beside_maxima(self, x: Any, y: Any) -> Any:
         """The maxima of `x` in windows of 2×2, with the channels of `y` after them."""
 
-    def to_one_row(self, x: Any) -> Any:
-        """The means of three rows and two columns."""
+    def pool(self, x: Any, rows: int, columns: int) -> Any:
+        """The means of windows that don't overlap."""
 
     def to_sequence(self, x: Any) -> Any: ...
     def attend(self, x: Any, heads: int) -> Any:
@@ -73,12 +75,14 @@ def layer_names() -> Iterator[str]:
     yield from ("neck.norm", HEAD)
 
 
-def forward(do: Operations, image: Any) -> Any:
+def forward(do: Operations, image: Any, coarse: bool = False) -> Any:
     """From paper at 1 and ink at -1 to logits ``[line, frame, class]``, of which class 0 is the blank."""
     x = _stem(do, image)
     for number, block in enumerate(BLOCKS):
+        if coarse and number == COARSE_FROM:
+            x = do.pool(x, 1, 2)
         x = _block(do, x, f"block{number}", block)
-    x = do.to_one_row(x)
+    x = do.pool(x, 3, 1 if coarse else 2)
     bypass = do.activate(do.convolve(x, "neck.bypass"), "silu")
     x = do.activate(do.convolve(x, "neck.reduce"), "silu")
     x = do.add(x, do.activate(do.convolve(x, "neck.mix"), "silu"))

@@ -1,4 +1,4 @@
-"""Trained weights as their difference from the published ones, in 8 bits."""
+"""Trained weights in 8 bits: as their difference from the published ones, or whole if they have other shapes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.network.pretrained.architecture import HEAD
+from inkstream.network.pretrained.architecture import COARSE, HEAD
 from inkstream.network.pretrained.published import Published
 
 UNITS = "units"  # that the rows of the head stand for, after the blank
@@ -34,15 +34,35 @@ def to_difference(
         if not change.any():
             continue
         change *= np.where(is_new, 1, share)[:, None] if name.startswith(HEAD) else share
-        if array.ndim == 1:
-            stored[f"{name}/change"] = change.ravel()
-            continue
-        # Channels differ a hundredfold in scale, those that go in as well as those that come out.
-        by_column = np.sqrt(np.mean(change**2, axis=0)) + np.float32(1e-12)
-        stored[f"{name}/levels"], by_row = rounded_rows(change / by_column)
-        stored[f"{name}/by_row"] = by_row
-        stored[f"{name}/by_column"] = by_column
+        stored |= _rounded(name, change)
     return stored
+
+
+def to_whole(trained: Mapping[str, Array], units: Sequence[str]) -> dict[str, Array]:
+    """The arrays that store the small network, which needs nothing of the published one."""
+    stored = {UNITS: np.array(units), COARSE: trained[COARSE]}
+    for name in trained.keys() - {COARSE}:
+        stored |= _rounded(name, trained[name].reshape(len(trained[name]), -1))
+        stored[f"{name}/shape"] = np.array(trained[name].shape)
+    return dict(sorted(stored.items()))
+
+
+def from_whole(stored: Mapping[str, Array]) -> Published:
+    units = stored[UNITS].tolist()
+    names = [name.removesuffix("/shape") for name in stored if name.endswith("/shape")]
+    arrays = {name: _change(stored, name, tuple(stored[f"{name}/shape"])) for name in names}
+    rows = {unit: row for row, unit in enumerate(units, 1)}
+    return Published(arrays | {COARSE: stored[COARSE]}, rows, frozenset(units))
+
+
+def _rounded(name: str, matrix: Array) -> dict[str, Array]:
+    """A bias, or a kernel that is applied to each channel apart, is too small to be worth rounding."""
+    if name.endswith((".bias", "norm.weight", ".mix.weight")):
+        return {f"{name}/change": matrix.ravel()}
+    # Channels differ a hundredfold in scale, those that go in as well as those that come out.
+    by_column = np.sqrt(np.mean(matrix**2, axis=0)) + np.float32(1e-12)
+    levels, by_row = rounded_rows(matrix / by_column)
+    return {f"{name}/levels": levels, f"{name}/by_row": by_row, f"{name}/by_column": by_column}
 
 
 def with_difference(start: Published, stored: Mapping[str, Array]) -> Published:
@@ -61,4 +81,4 @@ def _change(stored: Mapping[str, Array], name: str, shape: tuple[int, ...]) -> A
     if f"{name}/levels" in stored:
         steps = np.outer(stored[f"{name}/by_row"], stored[f"{name}/by_column"])
         return (stored[f"{name}/levels"] * steps).reshape(shape)
-    return stored.get(f"{name}/change", np.zeros(shape, np.float32))
+    return stored.get(f"{name}/change", np.zeros(shape, np.float32)).reshape(shape)

@@ -7,7 +7,7 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.network.graph import GraphBuilder, model_of
-from inkstream.network.pretrained.architecture import HEAD, HEIGHT, forward
+from inkstream.network.pretrained.architecture import COARSE, HEAD, HEIGHT, forward
 
 
 def to_onnx(arrays: Mapping[str, Array]) -> bytes:
@@ -17,6 +17,6 @@ def to_onnx(arrays: Mapping[str, Array]) -> bytes:
 
 def build_model(do: GraphBuilder) -> Any:
     image = do.add(do.multiply("image", do.constant(-2)), do.constant(1))
-    logits = do.apply("Squeeze", forward(do, image), do.constant([0], np.int64))
+    logits = do.apply("Squeeze", forward(do, image, COARSE in do.arrays), do.constant([0], np.int64))
     do.apply("LogSoftmax", logits, output=HEAD, axis=1)
     return model_of(do, {"image": [1, 1, HEIGHT, "width"]}, {HEAD: ["frames", len(do.arrays[f"{HEAD}.bias"])]})

@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from inkstream.arrays import Array
 from inkstream.network.layers import FAST_BFLOAT, Trainable
-from inkstream.network.pretrained.architecture import BLOCKS, FRAME_STEP, HEAD, forward, layer_names
+from inkstream.network.pretrained.architecture import BLOCKS, COARSE, FRAME_STEP, HEAD, forward, layer_names
 
 PRECISION = torch.bfloat16 if FAST_BFLOAT else torch.float32
 
@@ -39,17 +39,20 @@ class PretrainedNetwork(Trainable):
             dense = weight.ndim > 1 and weight[0, 0].size == 1 and not name.endswith((".squeeze", ".gate"))
             self.layers[name] = LayerWeights(weight, arrays[f"{name}.bias"], dense and place >= first)
         self.registered = nn.ModuleList(self.layers.values())
+        self.coarse = COARSE in arrays
         self.precision = PRECISION
         self.watcher: Watcher | None = None
 
     def named_arrays(self) -> dict[str, Tensor]:
-        return {
+        mark = {COARSE: torch.ones(1)} if self.coarse else {}
+        return mark | {
             f"{name}.{part}": array for name, layer in self.layers.items() for part, array in layer.state_dict().items()
         }
 
     def forward(self, images: Tensor) -> tuple[Tensor, None]:
         """From ink levels ``[line, 1, row, column]`` to logits ``[line, frame, class]``."""
-        return forward(self, (1 - 2 * images).to(self.precision).contiguous(memory_format=torch.channels_last)), None
+        signed = (1 - 2 * images).to(self.precision).contiguous(memory_format=torch.channels_last)
+        return forward(self, signed, self.coarse), None
 
     def linear(self, x: Tensor, layer: str) -> Tensor:
         weights = self.layers[layer]
@@ -97,8 +100,8 @@ class PretrainedNetwork(Trainable):
         x = torch.maximum(x[..., 1:], x[..., :-1])
         return torch.cat([x, y], dim=1)
 
-    def to_one_row(self, x: Tensor) -> Tensor:
-        return functional.avg_pool2d(x, (3, 2))
+    def pool(self, x: Tensor, rows: int, columns: int) -> Tensor:
+        return functional.avg_pool2d(x, (rows, columns))
 
     def to_sequence(self, x: Tensor) -> Tensor:
         return x[:, :, 0].transpose(1, 2)

@@ -1,11 +1,12 @@
-"""The networks that the name `base` stands for: one for Latin script, one for Arabic, and the published one."""
+"""The networks that the name `base` stands for: for Latin script, for Arabic, a small one and the published one."""
 
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 from inkstream.config import make_config
-from inkstream.network.pretrained.difference import UNITS, with_difference
+from inkstream.network.pretrained.architecture import COARSE
+from inkstream.network.pretrained.difference import UNITS, from_whole, with_difference
 from inkstream.network.pretrained.published import Published, published
 from inkstream.reading.store import Model, load_model
 from inkstream.scripts.alphabet import Alphabet
@@ -35,14 +36,25 @@ def base_model(script: str = "latin") -> Model:
     return replace(model, config=model.config.updated({"language.any_script": True}))
 
 
+@cache
+def fast_model() -> Model:
+    """The small network for Latin script. It gives way as `base_model` does."""
+    model = load_model(SHIPPED / "fast")
+    return replace(model, config=model.config.updated({"language.any_script": True}))
+
+
 def weights_of(model: Model) -> Published:
+    if COARSE in model.arrays:
+        return from_whole(model.arrays)
     return with_difference(published(), model.arrays) if model.arrays else published()
 
 
 def characters_of(model: Model) -> set[str]:
     """All the characters that a model's network can read."""
     trained = set("".join(map(letters_of, model.arrays[UNITS].tolist()))) if model.arrays else set()
-    return trained - {OTHER_SCRIPT} if model.alphabet.right_to_left else trained | published().rows.keys()
+    if model.alphabet.right_to_left or COARSE in model.arrays:
+        return trained - {OTHER_SCRIPT}
+    return trained | published().rows.keys()
 
 
 def reading_alphabet(script: str) -> Alphabet:

@@ -1,12 +1,13 @@
-"""The data set that a review writes: ``manifest.csv`` beside copies of the samples. It alone holds the labels."""
+"""The data set that a review writes: ``manifest.csv`` beside copies of the samples."""
 
 import csv
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from datetime import UTC, datetime
 from pathlib import Path
 
 from inkstream.errors import DataError
-from inkstream.files import printable, replacing
+from inkstream.files import printable, replacing, stamp_of, write_bytes
 from inkstream.formats.tables.cells import Unusable, as_text, unescaped
 from inkstream.formats.tables.columns import FORMAT_COLUMN, GUARDED_FORMAT
 from inkstream.formats.tables.table_files import layouts
@@ -24,37 +25,31 @@ class Labels:
         self.path = folder / MANIFEST
         self._columns = [*COLUMNS, FORMAT_COLUMN]
         self._rows: dict[str, Row] = {}
-        self._seen: tuple[int, int] | None = None  # the file's time and size
+        self._seen: tuple[int, ...] = ()  # the file's stamp
 
     @property
     def rows(self) -> Mapping[str, Row]:
         """The manifest's rows by their `id`."""
-        if self._stamp() != self._seen:
+        if stamp_of(self.path) != self._seen:
             self._load()
         return self._rows
 
     def confirmed(self) -> dict[str, Row]:
         return {id: row for id, row in self.rows.items() if row["confirmed"]}
 
-    def put(self, rows: Iterable[Row]) -> None:
-        """Cells that a new row leaves out stay as they are."""
-        changed = dict(self.rows)
+    def put(self, rows: Iterable[Row], removed: Collection[str] = ()) -> None:
+        """Add or change some rows, and remove others by their ids. Cells that a new row leaves out stay as they are."""
+        changed = {id: row for id, row in self.rows.items() if id not in removed}
         for row in rows:
             changed[row["id"]] = dict.fromkeys(self._columns, "") | changed.get(row["id"], {}) | row
         self._save(changed)
 
     def remove(self, id: str) -> None:
         if id in self.rows:
-            self._save({other: row for other, row in self.rows.items() if other != id})
-
-    def _stamp(self) -> tuple[int, int] | None:
-        if not self.path.exists():
-            return None
-        status = self.path.stat()
-        return status.st_mtime_ns, status.st_size
+            self.put((), [id])
 
     def _load(self) -> None:
-        stamp = self._stamp()
+        stamp = stamp_of(self.path)
         lines = [cells for _, cells in next(layouts(self.path))] if stamp else [list(COLUMNS)]
         if (
             not lines
@@ -86,4 +81,15 @@ class Labels:
         with replacing(self.path) as scratch:
             scratch.write_text(printable(text.getvalue()), encoding="utf-8-sig", newline="")
         self._rows = rows
-        self._seen = self._stamp()
+        self._seen = stamp_of(self.path)
+
+
+def confirmed_row(id: str, text: str, reading: str) -> Row:
+    return {"id": id, "text": text, "confirmed": datetime.now(UTC).isoformat(timespec="seconds"), "reading": reading}
+
+
+def with_copy(row: Row, folder: Path, content: bytes, suffix: str) -> Row:
+    """Save a copy of a row's sample, and name it in the row."""
+    image = f"samples/{row['id']}{suffix}"
+    write_bytes(folder / image, content)
+    return row | {"image": image}
