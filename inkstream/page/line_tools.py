@@ -71,7 +71,7 @@ def word_as_line(line: TextLine, place: int) -> TextLine:
     """One word of a line, to be read by itself."""
     start, stop = _ends(line)
     direction = (stop - start) / max(float(np.hypot(*(stop - start))), 1)
-    along = np.sort((np.reshape(line.words[place].box, (2, 2)) - start) @ direction) + [-WORD_MARGIN, WORD_MARGIN]
+    along = np.sort((np.reshape(line.words[place].box, (2, 2)) - start) @ direction) + WORD_MARGIN * np.array([-1, 1])
     ends = start + along[:, None] * direction
     return TextLine(id_of(line.id, place), _points(part_between(line.outline, *ends)), _baseline_between(line, *ends))
 
