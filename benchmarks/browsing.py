@@ -27,7 +27,7 @@ from inkstream.formats.scans.pages import PageSource
 from inkstream.page.parts import TextLine, id_of
 
 TIMES = 8  # that each view is opened, each time with other content
-PICTURES_SHOWN = """[...document.images].filter(image => image.getBoundingClientRect().top < innerHeight)
+PICTURES_SHOWN = """[...document.images].filter(image => image.offsetParent && image.getBoundingClientRect().top < innerHeight)
     .every(image => image.complete && image.naturalWidth)"""
 # From the key until the next line has the cursor, and the confirmed one is on disk and shows that.
 ENTER = """() => new Promise(done => {

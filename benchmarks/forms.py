@@ -155,7 +155,7 @@ def stack() -> None:
     report(f"{len(run.lines)} forms", gigabytes=run.gigabytes, seconds_a_form=run.processor_seconds / STACK)
 
 
-def _given_columns(file: Path) -> dict[str, list[tuple[Region, str]]]:
+def given_columns(file: Path) -> dict[str, list[tuple[Region, str]]]:
     """The lines of each tagged column, from top to bottom."""
     page = AltoFile(file)
     columns: dict[str, list[tuple[Region, str]]] = {}
@@ -175,7 +175,7 @@ def registers(split: str = "test", name: str = "layout-registers") -> None:
     names = [column.name for column in extractor.template.columns]
     counts = Counter[str]()
     for file in sorted((corpus("registers") / split).glob("*.xml")):
-        given = _given_columns(file)
+        given = given_columns(file)
         if not any(given.values()):  # its lines are in no tagged column
             continue
         page = pages_of(file)[0]
@@ -228,7 +228,7 @@ def _compare_with_open(name: str, openly: Reader, split: str) -> None:
     counts = Counter[str]()
     for file in sorted((corpus("registers") / split).glob("*.xml")):
         grey = pages_of(file)[0].load()
-        for column, lines in _given_columns(file).items():
+        for column, lines in given_columns(file).items():
             for region, label in (line for line in lines if line[1] and column in readers):
                 counts["cells"] += 1
                 for way, reader in (("open", openly), ("pattern", readers[column])):

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from inkstream.collection.database import Database, require_room_for_collection
-from inkstream.collection.guidance import Guidance
+from inkstream.collection.database import REVIEW, Database, require_room_for_collection
+from inkstream.collection.guidance import Guidance, require_same_kind
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError
 from inkstream.flows.extras import require_pytorch
@@ -47,6 +47,10 @@ def to_collect(
     folder = Path(into)
     require_room_for_collection(folder)
     exists = (folder / DATABASE).exists()
+    if not exists and (folder / REVIEW).is_dir():
+        raise DataError(
+            f"{into}: an earlier `inkstream review` made it; open it once with that command, which updates it"
+        )
     if not (inputs or exists):
         raise DataError(f"{into}: is no collection yet; name some scans to collect")
     if settings and not adapt:
@@ -54,9 +58,8 @@ def to_collect(
     reader = open_reader(model, environment)
     require_images(reader.model)
     stored = Guidance.stored_in(Database(folder)) if exists else Guidance()
-    if template and not stored.template and exists and Database(folder).rows("select 1 from pages limit 1"):
-        raise ConfigError(f"{into}: has pages that are no forms; collect forms into a folder of their own")
     template = template or stored.template
+    require_same_kind(folder, template)
     if template and (language or lexicon or adapt):
         raise ConfigError("with a template, each field has its lexicon or language there, and --adapt can't be used")
     if not (language or lexicon or template) and reader.mode == "open":

@@ -204,7 +204,7 @@ def test_every_line_tool_and_its_undoing(browser, tmp_path):
 
         tab.page.click("#text textarea >> nth=0")
         tab.press("End", "Alt+o")
-        offered = tab.page.inner_text(".readings li >> nth=0")
+        offered = tab.page.inner_text(".readings [role=option] >> nth=0")
         tab.look("readings")
         tab.press("ArrowDown", "Enter")
         assert texts_in(tab)[0] == f"Dear Mr {offered}" != read[0]

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, Json
 from starlette.responses import FileResponse, Response
 
-from inkstream.app.editor import version_of
 from inkstream.app.tools import Box, Tool, used
 from inkstream.app.views import listed_pages, shown_page
 from inkstream.app.workspace import Workspace
@@ -87,7 +86,6 @@ class Marked(BaseModel):
 
 
 class Accepting(FromTab):
-    seen: str
     query: str
     box: Box
 
@@ -187,15 +185,21 @@ class Api:
 
     def search(self, id: str, given: Searching) -> Any:
         query = Query.of(given.query)
-        pages = self._workspace.lines.editor.pages
-        search = Search(self._workspace.database)
+        database = self._workspace.database
+        search = Search(database)
         shown = []
         for hit in search.hits(query, HITS, MIN_PROBABILITY):
-            digest = pages.holding(hit.id)
-            if digest and (placed := pages.line(digest, hit.id)):
-                stated = {"input": printable(hit.input), "digest": digest, "version": version_of(placed.line)}
-                shown.append(hit.to_json() | stated)
-        return {"hits": shown, "notes": list(search.notes), "is_prefix": query.is_prefix}
+            for digest, label in database.rows("select page, label from lines where id = ?", hit.id):
+                can_be_accepted = not query.is_prefix and label is None and hit.probability < 1
+                shown.append(
+                    hit.to_json()
+                    | {"input": printable(hit.input), "digest": digest, "can_be_accepted": can_be_accepted}
+                )
+        is_reading = self._workspace.lines.reading.waiting
+        notes = (
+            ["Some pages are still being read, so there may be more hits soon."] if is_reading else list(search.notes)
+        )
+        return {"hits": shown, "notes": notes}
 
     def picture_of_hit(self, id: str, given: Marked) -> Response:
         page = self._workspace.lines.editor.page_with(id)
@@ -205,11 +209,12 @@ class Api:
         return Response(picture_of_hit(grey_scan(page), line, list(map(int, given.box))), media_type="image/jpeg")
 
     def accept(self, id: str, given: Accepting) -> Any:
+        """It changes one word of the line as that is now, so it can't overwrite another tab's work."""
         if Query.of(given.query).is_prefix:
             raise ConfigError("a search with * doesn't say how the word ends; open its page to correct it")
         change = partial(with_word, id=id, text=normalize_label(given.query).strip('"“” '), box=given.box, fold=fold)
-        line = line_named(self._workspace.lines.editor.change_line(given.tab, id, given.seen, change).after, id)
-        return {"text": line.text, "version": version_of(line)}
+        line = line_named(self._workspace.lines.editor.change_line(given.tab, id, None, change).after, id)
+        return {"text": line.text}
 
     def export(self, id: str, given: Format) -> Any:
         self._workspace.lines.catch_up()

@@ -46,7 +46,8 @@ class History:
 
 
 class Editor:
-    def __init__(self, database: Database, on_change: Callable[[], None]):
+    def __init__(self, database: Database, on_change: Callable[[str], None]):
+        """`on_change` is told the digest of each page that has changed."""
         self.pages = Pages(database)
         self._database = database
         self._on_change = on_change
@@ -72,8 +73,11 @@ class Editor:
         """A text that is refused is still listed in the table `corrections`."""
 
         def change(page: Page) -> Page:
-            earlier = line_named(page, id).correction
-            return corrected(page, id, Correction(text, checked, earlier.accepted if earlier and not checked else ()))
+            line = line_named(page, id)
+            if version_of(line) != seen and not checked:  # it has this text already, and may have been checked since
+                return page
+            draft = replace(line.correction or Correction(""), text=text, checked=False)
+            return corrected(page, id, Correction(text) if checked else draft)
 
         try:
             return self.change_line(tab, id, seen, change, None if checked else id, text)
@@ -114,7 +118,7 @@ class Editor:
         present, wanted = (step.before, step.after) if again else (step.after, step.before)
         page = self._replace(present, wanted)
         others.append(steps.pop()._replace(typed_in=None))
-        self._on_change()
+        self._on_change(digest)
         return page
 
     def _as_seen(self, digest: str, seen: str) -> Page:
@@ -126,7 +130,10 @@ class Editor:
     def _replace(self, before: Page, after: Page) -> Page:
         with self._database.transaction():
             present = self._as_seen(before.digest, state_of(before))
-            after = replace(with_readings(after, present), right_to_left=after.right_to_left, path=present.path)
+            present_readings = present.with_lines(lambda line: line if line.reading else None)
+            after = replace(
+                with_readings(after, present_readings), right_to_left=after.right_to_left, path=present.path
+            )
             page = self.pages.change(before.digest, lambda _: after)
             if {line.id for line in page.lines} - {line.id for line in present.lines}:
                 self.pages.mark_read(page.digest, "")
@@ -135,5 +142,5 @@ class Editor:
     def _noted(self, tab: str, step: Step) -> Step:
         if state_of(step.before) != state_of(step.after):
             self.history(tab, step.before.digest).add(step)
-        self._on_change()
+        self._on_change(step.before.digest)
         return step

@@ -30,7 +30,8 @@ class FormerReview:
         self._pages: dict[tuple[str, int], list[Stored]] = defaultdict(list)
         self._illegible: set[str] = set()
         path = folder / REVIEW / QUEUE
-        if not path.is_file():
+        self._exists = path.is_file()
+        if not self._exists:
             return
         try:
             with closing(sqlite3.connect(path)) as queue:
@@ -47,6 +48,16 @@ class FormerReview:
                 self._illegible.add(item["id"])
             if not item["cell"]:
                 self._pages[item["source"], item["page"]].append(item)
+
+    @property
+    def name(self) -> str | None:
+        """That of the model which the review has trained, if any."""
+        return next((key.split()[1] for key in self.facts if key.startswith("champion ")), None)
+
+    @property
+    def needs_its_command(self) -> bool:
+        """Whether it is a review of samples or of forms, whose queue doesn't say how they were read."""
+        return self._exists and not self._pages
 
     @property
     def scans(self) -> list[str]:

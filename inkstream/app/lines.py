@@ -2,24 +2,27 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 
 from inkstream.app.editor import Editor, state_of, version_of
 from inkstream.app.mirroring import Mirroring
-from inkstream.app.models import Models
+from inkstream.app.models import NO_LANGUAGE, Models
 from inkstream.app.reading import BackgroundReading, Batch
 from inkstream.collection.database import REVIEW, Database
 from inkstream.collection.guidance import DIGEST, SEEN, Guidance
 from inkstream.collection.intake import SCANS
 from inkstream.collection.labels import MANIFEST, Labels
 from inkstream.collection.mirror import Mirror, copy_of_line, name_of
+from inkstream.collection.pages import is_bare
 from inkstream.collection.scans import grey_scan
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError, SampleError
 from inkstream.files import printable
 from inkstream.formats.bundles.collection import scan_of
 from inkstream.formats.inputs import list_inputs
+from inkstream.formats.scans.pages import PageSource
 from inkstream.formats.text import normalize_label
 from inkstream.image.regions import Region, cut_out
 from inkstream.page import editing
@@ -58,7 +61,7 @@ class LineReview:
         call = self._call
         models = Models(call, champion, self._environment) if champion else self._first_models
         self.database = Database(call.out, create=True)
-        self.editor = Editor(self.database, self._on_change)
+        self.editor = Editor(self.database, self._on_edit)
         self.reading = BackgroundReading(self.database, models, self._environment.cache, self._report)
         self.reading.on_saved = self._on_change
         earlier = self.database.fact(IN_USE) or self.database.fact(DIGEST)
@@ -66,7 +69,7 @@ class LineReview:
             Guidance.named(call.model, call.language, call.lexicon, call.template).store(
                 self.database, self._first_models.digest
             )
-            self._note(models, read_again=earlier != models.digest)
+            self._note(models, read_again=bool(call.inputs) and earlier != models.digest)
         if call.inputs or (call.out / MANIFEST).is_file():
             self._mirroring = Mirroring(Mirror(self.database, copy=self._copy), self._report)
             self._mirroring.start()
@@ -87,14 +90,17 @@ class LineReview:
         for key, language in self.database.rows("select name, value from facts where name like ?", f"{DROPPED} %"):
             file = call.out / SCANS / key.removeprefix(f"{DROPPED} ")
             if file.is_file():
-                self.reading.add(Batch({str(file): Path(file.name)}, language))
+                self.reading.add(Batch({str(file): Path(file.name)}, language, noted_as=key))
 
-    def add_scan(self, file: Path, language: str) -> None:
-        """Read a file that was dropped into the collection's folder of scans."""
-        self.database.note(f"{DROPPED} {file.name}", language)
+    def add_scan(self, file: Path, language: str) -> bool:
+        """Read a file that was dropped into the collection's folder of scans. Return whether it is new."""
+        is_new = not self.database.rows("select 1 from pages where file = ?", PageSource("", file).file_digest)
+        key = f"{DROPPED} {file.name}"
+        self.database.note(key, language or NO_LANGUAGE)
         if language and not self._call.template:
             self.database.note("language", language)
-        self.reading.add(Batch({str(file): Path(file.name)}, language))
+        self.reading.add(Batch({str(file): Path(file.name)}, language or NO_LANGUAGE, noted_as=key))
+        return is_new
 
     def end(self) -> None:
         self.reading.stop()
@@ -113,8 +119,11 @@ class LineReview:
             if read_again:
                 self.database.rows("update pages set reader = ''")
 
+    def _on_edit(self, digest: str) -> None:
+        self.reading.look_at(digest)
+        self._on_change()
+
     def _on_change(self) -> None:
-        self.reading.wake()
         if self._mirroring:
             self._mirroring.note_change()
 
@@ -249,7 +258,11 @@ class LineReview:
         skipped = []
         for id, digest, label, _ in drawn:
             placed = self.editor.pages.line(digest, id)
-            if placed and manifest.get(id, {"split": "test"})["split"] == "test":
+            if (
+                placed
+                and not is_bare(replace(placed.line, correction=None))
+                and manifest.get(id, {"split": "test"})["split"] == "test"
+            ):
                 text = (placed.line.reading.text or "") if placed.line.reading else ""
                 if label is None:
                     skipped.append(text)

@@ -18,6 +18,7 @@ from inkstream.storage.opening import open_extractor, open_reader
 from inkstream.tasks.pages import PageJob
 
 LANGUAGES_KEPT = 3
+NO_LANGUAGE = "und"  # of a page whose language is not known; one that states none has the collection's
 
 
 class Models:
@@ -37,7 +38,8 @@ class Models:
     def _reader(self, language: str) -> Reader:
         if self.extractor:
             return self.extractor.reader
-        options = ReadingOptions.guided_by(self._lexicon, None if self._lexicon else language or self.language or None)
+        language = "" if self._lexicon or language == NO_LANGUAGE else language or self.language
+        options = ReadingOptions.guided_by(self._lexicon, language or None)
         return options.reader_for(self._plain.model, self.name, self._environment.cache)
 
     def _job(self, language: str) -> PageJob:

@@ -29,6 +29,7 @@ class Batch(NamedTuple):
     places: Mapping[str, Path]
     language: str
     shuffled: bool = False  # so that the pages which are read first are a fair sample
+    noted_as: str = ""  # the fact by which it is taken up again after a kill
 
 
 class BackgroundReading:
@@ -41,6 +42,7 @@ class BackgroundReading:
         self._cache = cache
         self._report = report
         self._batches: deque[Batch] = deque()
+        self._unread: deque[str] = deque()  # the digests of pages that may need reading again
         self._new = 0  # pages of the first batch that are not saved yet
         self._failed: set[str] = set()  # the digests of pages that can't be read again
         self._wanted = threading.Event()
@@ -59,7 +61,9 @@ class BackgroundReading:
         self._batches.append(batch)
         self._wanted.set()
 
-    def wake(self) -> None:
+    def look_at(self, digest: str) -> None:
+        """Put a page first, in case it needs reading again."""
+        self._unread.appendleft(digest)
         self._wanted.set()
 
     @property
@@ -110,18 +114,23 @@ class BackgroundReading:
             intake.pages.put_in_order(list(intake.new))
         intake.take_postponed()
         intake.shards.tidy(is_final=True)
+        self._database.rows("delete from facts where name = ?", batch.noted_as)
         for problem in (*intake.warnings, *intake.problems):
             self._report(str(problem))
 
     def _next_unread(self) -> str | None:
         """The pages on which the error rate is measured come first."""
-        unread = self._database.rows(
-            "select digest from pages indexed by pages_by_reader where reader = '' order by not exists "
-            "(select 1 from lines where lines.page = digest and label is not null and lot < ?), position limit ?",
-            RANDOM_SHARE,
-            len(self._failed) + 1,
-        )
-        return next((digest for (digest,) in unread if digest not in self._failed), None)
+        rows = self._database.rows
+        if not self._unread:
+            unread = dict(rows("select digest, position from pages indexed by pages_by_reader where reader = ''"))
+            drawn = "select page from lines indexed by labelled_lines where label is not null and lot < ?"
+            first = {digest for (digest,) in rows(drawn, RANDOM_SHARE)} if unread else set()
+            self._unread += sorted(unread, key=lambda digest: (digest not in first, unread[digest]))
+        while self._unread:
+            digest = self._unread.popleft()
+            if digest not in self._failed and rows("select 1 from pages where digest = ? and reader = ''", digest):
+                return digest
+        return None
 
     def _read_again(self, digest: str) -> None:
         if page := self._intake.pages.get(digest):

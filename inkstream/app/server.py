@@ -114,8 +114,8 @@ async def _upload(workspace: Workspace, request: Request) -> Response:
             async for part in request.stream():
                 file.write(part)
         path = await run_in_threadpool(kept, upload, name, folder)
-    await run_in_threadpool(lines.add_scan, path, language)
-    return JSONResponse({"name": path.name})
+    is_new = await run_in_threadpool(lines.add_scan, path, language)
+    return JSONResponse({"name": path.name, "is_new": is_new})
 
 
 async def _explained(endpoint: Endpoint, request: Request) -> Response:

@@ -89,6 +89,8 @@ class FindLines(BaseModel):
 
     def apply(self, page: Page, models: Models) -> Page:
         """The lines that a person has worked on stay, and so do their deletions."""
+        if any(block.grid and any(line.is_worked_on for line in block.lines) for block in page.blocks):
+            raise ConfigError("this page has a table with corrections; move its edges and borders instead")
         found = models.find_lines(page)
         if found.error:
             raise ConfigError(f"{found.error}, if it is read this way up")
@@ -97,12 +99,13 @@ class FindLines(BaseModel):
         def unless_taken(line: TextLine) -> TextLine | None:
             box = boxes_of([line])
             is_covered = kept and shared_areas(box, boxes_of(kept)).max() > COVERED * areas(box)[0]
-            return None if is_covered or line.id in page.deleted else line
+            return None if is_covered or line.id in {*page.deleted, *(one.id for one in kept)} else line
 
         page = replace(page, blocks=found.with_lines(unless_taken).blocks, error=None, arranged=False)
         for line in kept:
             page = editing.with_line(editing.with_new_line(page, line), line)
-        return page
+        in_order = iter(kept)  # they keep their order among themselves
+        return page.with_lines(lambda line: next(in_order) if line in kept else line)
 
 
 Tool = Draw | Move | Split | Merge | Remove | Illegible | Shift | Rotate | FindLines

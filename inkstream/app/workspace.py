@@ -4,7 +4,7 @@ import json
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from inkstream.app.exports import Exporting
 from inkstream.app.former import FormerReview
 from inkstream.app.lines import LineReview
 from inkstream.collection.database import REVIEW, Database, require_room_for_collection
-from inkstream.collection.guidance import Guidance
+from inkstream.collection.guidance import Guidance, require_same_kind
 from inkstream.collection.labels import Labels
 from inkstream.environment import Environment
 from inkstream.errors import ConfigError, DataError, InkstreamError
@@ -40,8 +40,13 @@ def call_to_open(folder: Path) -> Call:
     fact = database.fact if database else lambda name: None
     if stored := fact(SAMPLES):
         return Call(**json.loads(stored) | {"out": folder})
+    former = FormerReview(folder)
+    if not database and former.needs_its_command:
+        raise ConfigError(
+            f"{folder}: an earlier `inkstream review` made it, not of pages; open it once with that command"
+        )
     # Two collections may have folders of one name.
-    name = fact(REGISTERED) or f"{Call('', (), folder).name}-{secrets.token_hex(2)}"
+    name = fact(REGISTERED) or former.name or f"{Call('', (), folder).name}-{secrets.token_hex(2)}"
     model = (fact(START) or guidance.model) if guidance.model == _champion(name) else guidance.model
     guides = {"template": guidance.template, "lexicon": guidance.lexicon, "language": guidance.language}
     given: dict[str, Any] = {name: value or None for name, value in guides.items()}
@@ -59,6 +64,8 @@ def open_workspace(call: Call, environment: Environment, say: Callable[[str], No
         require_room_for_collection(call.out)
     except DataError:
         raise ConfigError(f"--out {call.out}: holds files that no review has made; choose a new folder") from None
+    if call.is_of_pages:
+        require_same_kind(call.out, call.template)
     workspace = Workspace(call, environment, say)
     (call.out / REVIEW).mkdir(parents=True, exist_ok=True)
     try:
@@ -91,7 +98,9 @@ class Workspace:
         self.database = Database(call.out, create=True)
         self.exporting = Exporting(self.database)
         is_trained = self.database.fact(self._trained_from) or FormerReview(call.out).facts.get(self._trained_from)
-        is_trained = is_trained or (not call.inputs and self.database.fact("model") == _champion(call.name))
+        if not call.inputs:
+            model = self.database.fact("model")
+            is_trained = model == _champion(call.name) or (not model and FormerReview(call.out).name)
         with self.database.transaction():
             self.database.note(REGISTERED, call.name)
             self.database.note(START, Guidance.named(call.model, None, None, None).model)
@@ -136,7 +145,10 @@ class Workspace:
         data = self.review.data_set()
         if all(row["split"] in ("valid", "test") for row in Labels(data).rows.values()):
             raise ConfigError("There is too little to train on yet; confirm some more lines first.")
-        return training_arguments(self.call, self.review.start, data, self.call.out / REVIEW / "model")
+        language = self.call.language or (None if self.call.lexicon else self.database.fact("language"))
+        return training_arguments(
+            replace(self.call, language=language), self.review.start, data, self.call.out / REVIEW / "model"
+        )
 
     def _after_training(self, done: dict[str, Any]) -> str:
         is_in_use = done["registry"]["promoted"] and not self.call.audit

@@ -74,7 +74,8 @@ UPGRADE = (
     "create index lines_by_lot on lines (lot)",
     "create index labelled_lines on lines (id, label) where label is not null",
     # The label of each line that a manifest in the collection's folder had, when the two last agreed.
-    "create table mirrored (manifest text, line text, label text not null, has_moved integer, primary key (manifest, line))",
+    "create table mirrored (manifest text, line text, label text not null, has_moved integer, "
+    "confirmed text, primary key (manifest, line))",
 )
 
 

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from inkstream.collection.database import Database
 from inkstream.config import Config
+from inkstream.errors import ConfigError
+from inkstream.formats.bundles.collection import DATABASE
 from inkstream.formats.lexicon import Lexicon
 from inkstream.reading.names import BASE, COME_WITH_IT
 from inkstream.reading.store import Model
@@ -43,3 +45,13 @@ class Guidance:
 def digest_of_weights(model: Model) -> str:
     """A digest that is the same whichever language or lexicon guides a model."""
     return replace(model, config=Config(), lexicon=Lexicon(()), labels=()).digest
+
+
+def require_same_kind(folder: Path, template: str | None) -> None:
+    """A collection holds either forms, which are read by its template, or other pages."""
+    if not (folder / DATABASE).is_file():
+        return
+    database = Database(folder)
+    if database.rows("select 1 from pages limit 1") and bool(template) != bool(database.fact("template")):
+        held = "pages that are no forms" if template else "forms, which need their --template"
+        raise ConfigError(f"{folder}: has {held}; choose a folder of its own for these")

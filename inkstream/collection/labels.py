@@ -23,7 +23,7 @@ class Labels:
 
     def __init__(self, folder: Path):
         self.path = folder / MANIFEST
-        self._columns = [*COLUMNS, FORMAT_COLUMN]
+        self.columns = [*COLUMNS, FORMAT_COLUMN]
         self._rows: dict[str, Row] = {}
         self._seen: tuple[int, ...] = ()  # the file's stamp
 
@@ -41,7 +41,7 @@ class Labels:
         """Add or change some rows, and remove others by their ids. Cells that a new row leaves out stay as they are."""
         changed = {id: row for id, row in self.rows.items() if id not in removed}
         for row in rows:
-            changed[row["id"]] = dict.fromkeys(self._columns, "") | changed.get(row["id"], {}) | row
+            changed[row["id"]] = dict.fromkeys(self.columns, "") | changed.get(row["id"], {}) | row
         self._save(changed)
 
     def remove(self, id: str) -> None:
@@ -59,8 +59,8 @@ class Labels:
             raise DataError(
                 f"{self.path}: is no longer a table with the columns {', '.join(COLUMNS)}; mend it or move it away"
             )
-        self._columns = list(dict.fromkeys([*lines[0], FORMAT_COLUMN]))
-        rows = [dict.fromkeys(self._columns, "") | dict(zip(self._columns, cells, strict=False)) for cells in lines[1:]]
+        self.columns = list(dict.fromkeys([*lines[0], FORMAT_COLUMN]))
+        rows = [dict.fromkeys(self.columns, "") | dict(zip(self.columns, cells, strict=False)) for cells in lines[1:]]
         self._rows = {}
         for number, row in enumerate(rows):
             key = row["id"]
@@ -73,7 +73,7 @@ class Labels:
 
     def _save(self, rows: dict[str, Row]) -> None:
         text = io.StringIO()
-        writer = csv.DictWriter(text, self._columns, quoting=csv.QUOTE_ALL, lineterminator="\n")
+        writer = csv.DictWriter(text, self.columns, quoting=csv.QUOTE_ALL, lineterminator="\n")
         writer.writeheader()
         for row in rows.values():
             guarded = {column: as_text(row[column]) for column in COLUMNS}

@@ -1,6 +1,7 @@
 """Keeping a collection's checked lines and a ``manifest.csv`` in agreement. Each side takes what the other has changed."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -48,14 +49,31 @@ class Mirror:
 
     def _take_edits(self) -> None:
         """A line whose row was removed keeps its text, as a draft."""
-        stated = {
-            id: normalize_label(row["text"]) for id, row in self.labels.confirmed().items() if row["text"].strip()
-        }
-        agreed = dict(self._database.rows("select line, label from mirrored where manifest = ?", self._name))
+        rows = {id: row for id, row in self.labels.confirmed().items() if row["text"].strip()}
+        stated = {id: normalize_label(row["text"]) for id, row in rows.items()}
+        mirrored = self._database.rows("select line, label, confirmed from mirrored where manifest = ?", self._name)
+        agreed = {id: label for id, label, _ in mirrored}
+        stale = self._stale(rows, {id: confirmed for id, _, confirmed in mirrored})
         for id in {id for id, _ in stated.items() ^ agreed.items()}:
             if digest := self._pages.holding(id):
-                self._pages.change(digest, partial(_with_label, id, stated.get(id)), self.labels.path)
-                self._note(id, stated.get(id))
+                if id not in stale:
+                    self._pages.change(digest, partial(_with_label, id, stated.get(id)), self.labels.path)
+                self._note(id, stated.get(id), rows.get(id, {}).get("confirmed", ""))
+
+    def _stale(self, rows: Mapping[str, Row], times: Mapping[str, str]) -> set[str]:
+        """The lines that differ only because a spreadsheet has saved an earlier state of the manifest over a later one.
+
+        Such a file has an earlier text with its earlier time, or lacks several rows that are newer than all of its own.
+        """
+        had_text = "select 1 from corrections where line = ? and text = ?"
+        earlier = {
+            id
+            for id, row in rows.items()
+            if row["confirmed"] < times.get(id, "") and self._database.rows(had_text, id, row["text"])
+        }
+        newest = max((row["confirmed"] for row in rows.values()), default="")
+        later = {id for id, time in times.items() if id not in rows and time > newest}
+        return earlier | (later if earlier or len(later) > 1 else set())
 
     def _write_changes(self) -> None:
         """The copies are cut before the transaction begins, so that typing need not wait for them."""
@@ -72,10 +90,13 @@ class Mirror:
                 "select line from mirrored left join lines on id = line where manifest = ? and coalesce(lines.label, '') = ''",
                 self._name,
             )
+            for (id,) in gone:
+                if id in self.labels.rows:
+                    self._database.note(self._key_of_row(id), json.dumps(self.labels.rows[id]))
             if rows or gone or not self.labels.path.exists():
                 self.labels.put(rows, {id for (id,) in gone})
             for row in rows:
-                self._note(row["id"], row["text"])
+                self._note(row["id"], row["text"], row["confirmed"])
             for (id,) in gone:
                 self._note(id, None)
 
@@ -94,12 +115,18 @@ class Mirror:
             row = with_copy(row, self.folder, image, ".png")
         if id in self.labels.rows:
             return row
+        if earlier := self._database.fact(self._key_of_row(id)):
+            return {column: cell for column, cell in json.loads(earlier).items() if column in self.labels.columns} | row
         return row | {"split": split_of(id), "source": name_of(page, line)} if image else None
 
-    def _note(self, id: str, label: str | None) -> None:
+    def _key_of_row(self, id: str) -> str:
+        """The fact that keeps a row's cells while its line is a draft, as a person may have filled some in."""
+        return f"row {id} of the manifest in {self._name}"
+
+    def _note(self, id: str, label: str | None, confirmed: str = "") -> None:
         self._database.rows("delete from mirrored where manifest = ? and line = ?", self._name, id)
         if label:
-            self._database.rows("insert into mirrored values (?, ?, ?, 0)", self._name, id, label)
+            self._database.rows("insert into mirrored values (?, ?, ?, 0, ?)", self._name, id, label, confirmed)
 
 
 def _with_label(id: str, label: str | None, page: Page) -> Page:

@@ -199,10 +199,13 @@ class Pages:
         self._database.rows("update pages set letters = ?, errors = ? where digest = ?", letters, errors, page.digest)
 
 
+def is_bare(line: TextLine) -> bool:
+    """Whether it is a field or a cell that is read as empty or ticked, which teaches nothing."""
+    return bool(line.reading) and line.text in ("", TICKED) and not line.baseline
+
+
 def _errors_to_mend(line: TextLine) -> float | None:
-    """None for a line that is settled, and for a field that is read as empty or ticked, which teaches nothing."""
-    is_bare = line.reading and line.text in ("", TICKED) and not line.baseline
-    if line.is_checked or line.illegible or not line.outline or is_bare:
+    if line.is_checked or line.illegible or not line.outline or is_bare(line):
         return None
     return (1 - (line.reading.confidence or 0 if line.reading else 0)) * len(line.text or "")
 

@@ -12,7 +12,7 @@ from inkstream.formats.scans.pages import PageSource
 from inkstream.page.parts import Page
 
 OPEN_SCANS = 4
-COLOUR_MODES = ("RGB", "CMYK", "P")
+PLAIN_MODES = ("L", "RGB", "CMYK", "P")
 
 
 def grey_scan(page: Page) -> Array:
@@ -27,25 +27,26 @@ def _loaded(source: PageSource, digest: str) -> Array:
 
 def jpeg_of(page: Page, side: int) -> bytes:
     """The scan with at most `side` pixels each way, in colour if it has that."""
-    image = _in_colour(scan_of(page), page, side) or Image.fromarray(grey_scan(page))
+    image = _as_stored(scan_of(page), page, side) or Image.fromarray(grey_scan(page))
     image.thumbnail((side, side))
     file = io.BytesIO()
     image.save(file, "JPEG", quality=85)
     return file.getvalue()
 
 
-def _in_colour(source: PageSource, page: Page, side: int) -> Image.Image | None:
+def _as_stored(source: PageSource, page: Page, side: int) -> Image.Image | None:
     """None for any image that takes more than plain decoding, such as a transparent one."""
     try:
         image = Image.open(source.content) if source.frame is None else source.picture()
         if (
-            image.mode not in COLOUR_MODES
+            image.mode not in PLAIN_MODES
             or image.has_transparency_data
             or sorted(image.size) != sorted(page.size or ())
         ):
             return None
-        image.draft("RGB", (side, side))
-        image = ImageOps.exif_transpose(image).convert("RGB")
+        mode = "L" if image.mode == "L" else "RGB"
+        image.draft(mode, (side * image.width // max(image.size) or 1, side * image.height // max(image.size) or 1))
+        image = ImageOps.exif_transpose(image).convert(mode)
     except (OSError, ValueError):
         return None
     return image if np.sign(np.diff(image.size)) == np.sign(np.diff(page.size or (0, 0))) else None

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.forms.marks import straight_ink
 from inkstream.forms.template import Field
 from inkstream.image.regions import map_points
+from inkstream.image.sheets import straight_ink
 from inkstream.layout.outlines import cheapest_path
 
 RUN = 21  # pixels of straight ink, at the size at which sheets are compared

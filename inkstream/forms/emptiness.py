@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.forms.marks import darkness, straight_ink
+from inkstream.image.sheets import darkness, straight_ink
 from inkstream.layout.lanes import Lane
 
 WRITTEN = 0.18  # the darkness of ink, unless the paper is grainy

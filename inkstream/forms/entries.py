@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.forms.marks import Viewport
 from inkstream.image.regions import Region, box_around, corners_of, cut_out, map_points
 from inkstream.image.scan import Scan, level_line
+from inkstream.image.sheets import Viewport
 from inkstream.layout.finder import Finder
 from inkstream.layout.lanes import Lane
 

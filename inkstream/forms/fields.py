@@ -11,11 +11,11 @@ import cv2
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.forms.marks import Viewport, darkness, straight_ink
 from inkstream.forms.template import Field
 from inkstream.forms.ticks import Window, judge_tick
 from inkstream.forms.wear import Wear
 from inkstream.image.regions import areas, box_around, corners_of, map_points
+from inkstream.image.sheets import Viewport, darkness, straight_ink
 
 STRAY = (0.04, 0.02)  # of the sheet's longer side, by which writing may leave its box: sideways, and up or down
 WINDOW = 0.012  # of that side; no stroke is as wide

@@ -14,10 +14,10 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.errors import BlankError, ConfigError, SampleError
 from inkstream.forms.columns import Edges
-from inkstream.forms.marks import shrunk_ink, straight_ink, warped
 from inkstream.forms.rulings import RUN, line_profiles, ruling_guesses
 from inkstream.forms.template import Template
 from inkstream.image.regions import corners_of, map_points
+from inkstream.image.sheets import shrunk_ink, straight_ink, warped
 
 SIDE = 1100
 INKED = 0.12  # the darkness from which a pixel is no paper

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from inkstream.arrays import Array
-from inkstream.forms.marks import straight_ink, translation, warped
 from inkstream.image.regions import box_around, corners_of, map_points
+from inkstream.image.sheets import straight_ink, translation, warped
 
 RUN = 41  # pixels of a straight line, at the size at which sheets are compared
 SEGMENT = 60  # pixels that a piece of line has at least, to tell the perspective

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.forms.marks import PAPER_WINDOW, darkness, warped
 from inkstream.forms.template import Field
 from inkstream.image.levels import quantile
+from inkstream.image.sheets import PAPER_WINDOW, darkness, warped
 
 NEAR_PRINT = 0.005  # of the sheet's longer side
 BOLD = 0.7  # of the paper's brightness, below which a pixel counts for the weight of the print

@@ -1,6 +1,8 @@
 """From a map of probabilities to bands: the middle line and the thickness of each stretch of writing."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -22,15 +24,15 @@ class Band:
     y: Array
     thickness: float
 
-    @property
+    @cached_property
     def left(self) -> float:
         return float(self.x[0])
 
-    @property
+    @cached_property
     def right(self) -> float:
         return float(self.x[-1])
 
-    @property
+    @cached_property
     def length(self) -> float:
         return self.right - self.left + 1
 
@@ -112,3 +114,11 @@ def smoothed(band: Band, span: float) -> Band:
         return Band(x, np.full(len(x), np.median(y)), band.thickness)
     trend = np.polyval(np.polyfit(x, y, 1), x)
     return Band(x, trend + ndimage.gaussian_filter1d(y - trend, span, mode="reflect"), band.thickness)
+
+
+def neighbours(bands: list[Band], reaches: list[float]) -> Iterator[list[Band]]:
+    """For each band, those whose boxes come within its reach, in pixels. A page of a table has a thousand bands."""
+    boxes = np.array([(band.left, band.y.min(), band.right, band.y.max()) for band in bands])
+    for box, reach in zip(boxes, reaches, strict=True):
+        is_near = ((boxes[:, :2] <= box[2:] + reach) & (boxes[:, 2:] >= box[:2] - reach)).all(axis=1)
+        yield [bands[place] for place in np.flatnonzero(is_near)]

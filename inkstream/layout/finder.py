@@ -11,7 +11,7 @@ from inkstream.arrays import Array
 from inkstream.image.levels import MIN_CONTRAST
 from inkstream.image.paper import undithered
 from inkstream.image.regions import TURNED, Region, map_points
-from inkstream.layout.bands import LIKELY, Band, smoothed, trace_bands
+from inkstream.layout.bands import LIKELY, Band, neighbours, smoothed, trace_bands
 from inkstream.layout.detector import text_chances
 from inkstream.layout.head import BASELINE_WIDTH, Head
 from inkstream.layout.joining import join_bands, part_at_gutters
@@ -27,6 +27,7 @@ CRUMB = 2.0  # band thicknesses; a shorter band that clings to a line is one of 
 CLINGING = 1.7
 IN_THE_ROW = 0.5  # band thicknesses up or down
 NEIGHBOURHOOD = 6.0  # band thicknesses up and down, in which lines tell the size of the writing
+NEARBY = 8.0  # band thicknesses, beyond which another band has no effect on an outline
 SAME_SIZE = 1.5  # the factor by which two bands of one size of writing may differ
 LARGER = 1.3  # times the usual thickness, from which writing has a size of its own
 SMALLER = 0.55  # and below which it has
@@ -50,6 +51,7 @@ class Layout:
     lines: list[FoundLine]  # in reading order
     angle: float  # degrees, clockwise, at which they run; taken to be upright, unless it was given
     scale: float  # at which they were sought
+    overview: Overview | None = None
 
 
 class Finder:
@@ -81,20 +83,21 @@ class Finder:
             for place in block
         ]
         lines += [FoundLine(replace(region.mapped(to_scan), turned=True), len(blocks), True) for region in sideways]
-        return Layout(lines, overview.angle, overview.scale)
+        return Layout(lines, overview.angle, overview.scale, overview)
 
-    def find_in_lanes(self, grey: Array, lanes: Sequence[Lane]) -> list[list[Region]]:
-        """The lines of each column of an upright table, from top to bottom."""
-        overview = find_overview(grey, 0.0)
+    def find_in_lanes(self, grey: Array, lanes: Sequence[Lane], overview: Overview | None = None) -> list[list[Region]]:
+        """The lines of each column of a table, from top to bottom. Without an `overview`, the table must be upright."""
+        overview = overview or find_overview(grey, 0.0)
         if not overview.thickness:
             return [[] for _ in lanes]
-        redrawn, to_scan = redraw(grey, standard_scale(grey, overview), 0.0)
+        scale = standard_scale(grey, overview)
+        redrawn, to_scan = redraw(grey, scale, overview.angle)
         redrawn = dark_on_light(redrawn, overview)
         lanes = [Lane(*(map_points(np.linalg.inv(to_scan), side) for side in lane)) for lane in lanes]
         if self._adaptation:
             regions = _drawn_lines(redrawn, Head(self._adaptation), lanes)
         else:
-            thickness = overview.thickness * overview.to_scan[0, 0] / to_scan[0, 0]
+            thickness = overview.thickness * scale / overview.scale
             regions = _detected_in_lanes(redrawn, lanes, thickness)
         columns: list[list[Region]] = [[] for _ in lanes]
         for region in sorted(regions, key=lambda region: _body_box(region)[3]):
@@ -102,7 +105,7 @@ class Finder:
             x = np.linspace(region.baseline[0, 0], region.baseline[-1, 0], 20)
             place = lane_of(Band(x, np.interp(x, *region.baseline.T), 0), lanes)
             if place is not None:
-                columns[place].append(region.mapped(to_scan))
+                columns[place].append(replace(region.mapped(to_scan), turned=abs(overview.angle) > TURNED))
         return columns
 
 
@@ -110,7 +113,8 @@ def _detected_in_lanes(grey: Array, lanes: Sequence[Lane], thickness: float) -> 
     ink = page_ink(grey, thickness)
     bands = within_lanes(trace_bands(text_chances(grey), thickness), lanes, thickness)
     bands = [centred(smoothed(band, BEND * thickness), ink) for band in bands]
-    return [outline_band(band, bands, ink, thickness) for band in bands]
+    around = neighbours(bands, [NEARBY * max(band.thickness, thickness) for band in bands])
+    return [outline_band(band, near, ink, thickness) for band, near in zip(bands, around, strict=True)]
 
 
 def standard_scale(grey: Array, overview: Overview) -> float:
@@ -162,28 +166,31 @@ def _outlined(chances: Array, grey: Array, thickness: float) -> list[Region]:
     bands = join_bands(trace_bands(chances, thickness), thickness, MAX_GAP)
     bands = [part for band in bands for part in part_at_gutters(band, bands, ink, thickness)]
     bands = [band for band in bands if not _is_crumb(band, bands, thickness)]
-    sizes = [_thickness_around(band, bands, thickness) for band in bands]
+    sizes = _thicknesses_around(bands, thickness)
     largest = max(sizes, default=thickness)
     broad_ink = (
         page_ink(grey, largest) if largest > thickness else ink
     )  # the strokes of a heading may be wider than small print is high
     inks = [ink if size <= thickness else broad_ink for size in sizes]
     bands = [centred(smoothed(band, BEND * size), seen) for band, size, seen in zip(bands, sizes, inks, strict=True)]
-    return [outline_band(band, bands, seen, size) for band, size, seen in zip(bands, sizes, inks, strict=True)]
+    around = neighbours(bands, [NEARBY * max(band.thickness, size) for band, size in zip(bands, sizes, strict=True)])
+    return list(map(outline_band, bands, around, inks, sizes))
 
 
-def _thickness_around(band: Band, bands: list[Band], usual: float) -> float:
-    """The thickness of the writing around a band, where that is clearly larger or smaller than the page's usual one."""
-    middle = band.y.mean()
-    alike = [
-        other
-        for other in bands
-        if abs(other.y.mean() - middle) < NEIGHBOURHOOD * band.thickness
-        and abs(np.log(other.thickness / band.thickness)) < np.log(SAME_SIZE)
-    ]
-    around = float(np.average([other.thickness for other in alike], weights=[other.length for other in alike]))
-    is_a_line = sum(other.length for other in alike) > UPRIGHT_RUN * around / 2
-    return around if is_a_line and not SMALLER * usual <= around <= LARGER * usual else usual
+def _thicknesses_around(bands: list[Band], usual: float) -> list[float]:
+    """The thickness of the writing around each band, where that is clearly larger or smaller than the page's usual one."""
+    middles, thicknesses, lengths = (
+        np.array([(band.y.mean(), band.thickness, band.length) for band in bands]).reshape(-1, 3).T
+    )
+    sizes = []
+    for middle, own in zip(middles, thicknesses, strict=True):
+        alike = (np.abs(middles - middle) < NEIGHBOURHOOD * own) & (
+            np.abs(np.log(thicknesses / own)) < np.log(SAME_SIZE)
+        )
+        around = float(np.average(thicknesses[alike], weights=lengths[alike]))
+        is_a_line = lengths[alike].sum() > UPRIGHT_RUN * around / 2
+        sizes.append(around if is_a_line and not SMALLER * usual <= around <= LARGER * usual else usual)
+    return sizes
 
 
 def _is_crumb(band: Band, bands: list[Band], thickness: float) -> bool:

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from inkstream.errors import ConfigError, DataError
 from inkstream.page.parts import Block, Correction, Page, TextLine
+from inkstream.results import DOUBTFUL_WORD
 
 
 def line_named(page: Page, id: str) -> TextLine:
@@ -93,12 +94,21 @@ def shifted(page: Page, id: str, by: int) -> Page:
 
 
 def with_readings(page: Page, read: Page) -> Page:
-    """Take the readings of another state of the page. A line that has moved since then keeps its own."""
+    """Take the readings of another state of the page. A line that has moved since then keeps its own.
+
+    So does one that the same model has read already, so that a text doesn't change while someone looks at it.
+    """
     new = {line.id: line for line in read.lines}
 
     def reread(line: TextLine) -> TextLine:
         other = new.get(line.id)
-        return replace(line, reading=other.reading, model=other.model) if other and other.lies_as(line) else line
+        if not other or not other.lies_as(line) or (line.reading and line.model == other.model):
+            return line
+        correction = line.correction
+        if correction and not correction.checked:
+            doubted = tuple((word.text, word.confidence) for word in line.words if word.confidence < DOUBTFUL_WORD)
+            correction = replace(correction, doubted=doubted)
+        return replace(line, reading=other.reading, model=other.model, correction=correction)
 
     return replace(page.with_lines(reread), right_to_left=read.right_to_left)
 

@@ -1,4 +1,4 @@
-"""Moving, splitting and merging lines. A line that has changed its place has no reading, and its text is a draft again."""
+"""Moving, splitting and merging lines. A line that has changed its place has no reading."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,12 +14,13 @@ from inkstream.page.parts import Correction, Page, TextLine, id_of
 from inkstream.results import Point
 
 MIN_SIDE = 6  # pixels
+SAME_PLACE = 0.6  # of its box, that a line must keep to stay checked
 WORD_MARGIN = 4  # pixels
 SIDE_BY_SIDE = 0.3  # of the shorter line, by which two lines may overlap along the writing
 
 
 def moved(page: Page, id: str, box: Sequence[float]) -> Page:
-    """Stretch a line's outline into another box. The line keeps its id, and whether it is checked."""
+    """Stretch a line's outline into another box. If that lies mostly elsewhere, a checked text is a draft again."""
     line = line_named(page, id)
     corners = np.clip(np.reshape(box, (2, 2)), 0, page.size or np.inf)
     if not line.box or (corners[1] - corners[0] < MIN_SIDE).any():
@@ -30,7 +31,11 @@ def moved(page: Page, id: str, box: Sequence[float]) -> Page:
         _points((np.reshape(points, (-1, 2)) - before[0]) * factors + corners[0])
         for points in (line.outline, line.baseline)
     )
-    return with_line(page, replace(line, outline=outline, baseline=baseline, reading=None, drawn=True))
+    shared = np.maximum(np.minimum(before[1], corners[1]) - np.maximum(before[0], corners[0]), 0).prod()
+    stays = shared > SAME_PLACE * np.ptp(before, axis=0).prod()
+    correction = line.correction and replace(line.correction, checked=line.is_checked and bool(stays))
+    changed = replace(line, outline=outline, baseline=baseline, reading=None, correction=correction, drawn=True)
+    return with_line(page, changed)
 
 
 def split(page: Page, id: str, letters: int) -> Page:

@@ -20,6 +20,7 @@ class Correction:
     text: str
     checked: bool = True
     accepted: tuple[str, ...] = ()  # the words of a draft that a person has confirmed one by one
+    doubted: tuple[tuple[str, float], ...] = ()  # and those that came from an earlier reading, with their confidences
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class TextLine:
             return read or ((Word(self.text, self.confidence or 0, self.box or ()),) if self.text else ())
         texts = self.correction.text.split()
         unchanged = {} if self.correction.checked else {word.text: word.confidence for word in read}
-        unchanged |= dict.fromkeys(self.correction.accepted, 1.0)
+        unchanged = dict(self.correction.doubted) | unchanged | dict.fromkeys(self.correction.accepted, 1.0)
         boxes = [word.box for word in read] if len(read) == len(texts) else self._spread(texts)
         return tuple(Word(text, unchanged.get(text, 1.0), box) for text, box in zip(texts, boxes, strict=True))
 
@@ -117,7 +118,7 @@ class Grid:
     """Where the cells of a table lie."""
 
     edges: tuple[tuple[Point, ...], ...]  # the sides of its columns, from left to right, each from top to bottom
-    borders: tuple[tuple[Point, ...], ...]  # above, between and below its rows, each with a point on every edge
+    borders: tuple[tuple[Point, ...], ...]  # above, between and below its rows, each from left to right
     header_rows: int = 0
 
 

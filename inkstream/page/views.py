@@ -13,7 +13,7 @@ def lines_of(page: Page, before: int = 0) -> list[Line]:
         return [Line(name, None, None, error=f"{page}: {page.error}", page=page.number)]
     lines: list[Line] = []
     for number, block in enumerate(page.blocks, 1):
-        for line in block.lines:
+        for line in (line for line in block.lines if line.outline):
             name = f"{page.path}#{before + len(lines) + 1}"
             reading = line.reading or Result(None, None, None)
             named = vars(reading) | {"input": name, "error": reading.error and f"{name}: {reading.error}"}

@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from inkstream.page.editing import line_named, with_line
 from inkstream.page.parts import Correction, Page, TextLine
 
 COVERED = 0.5  # of the shorter of a word and a hit, that they share along the line
-SIGNS_AROUND = re.compile(r"([^\w]*)(.*?)([^\w]*)")
+WORD = re.compile(r"\w+")
 
 
 def with_word(page: Page, id: str, text: str, box: Sequence[float], fold: Callable[[str], str]) -> Page:
@@ -22,19 +23,44 @@ def with_word(page: Page, id: str, text: str, box: Sequence[float], fold: Callab
     """
     line = line_named(page, id)
     if line.is_checked:
-        return page
+        raise ConfigError("this line is checked already; open its page to change it")
     words = [word.text for word in line.words]
     first, stop = _words_in(line, box)
-    replaced = " ".join(words[first:stop])
-    if f" {fold(text)} " not in f" {fold(replaced)} ":
+    covered = " ".join(words[first:stop])
+    if f" {fold(text)} " not in f" {fold(covered)} ":
         following = next(after for one, after in page.with_following() if one.id == id)
-        if stop == len(words) and following and _runs_on(fold(text), fold(replaced), fold(following.text or "")):
+        if stop == len(words) and following and _runs_on(fold(text), fold(covered), fold(following.text or "")):
             raise ConfigError("this hit runs on into the next line; open its page to correct it")
-        before, old, after = SIGNS_AROUND.fullmatch(replaced).groups()  # type: ignore[union-attr]
-        replaced = before + (text[0].upper() + text[1:] if old[:1].isupper() and text.islower() else text) + after
-    words[first:stop] = [replaced]
-    accepted = (*(line.correction.accepted if line.correction else ()), *replaced.split())
-    return with_line(page, replace(line, correction=Correction(" ".join(words), False, accepted)))
+        start, end = _likest_part(covered, text, fold)
+        covered = covered[:start] + _with_capitals(text, covered[start:end]) + covered[end:]
+    words[first:stop] = [covered]
+    earlier = line.correction or Correction("")
+    accepted = (
+        *earlier.accepted,
+        *(word for word in covered.split() if set(fold(word).split()) & set(fold(text).split())),
+    )
+    return with_line(
+        page, replace(line, correction=replace(earlier, text=" ".join(words), checked=False, accepted=accepted))
+    )
+
+
+def _likest_part(covered: str, text: str, fold: Callable[[str], str]) -> tuple[int, int]:
+    """Where a run of words that is most like a text starts and stops. So signs stay, and the l' of l'Océan."""
+    spans = [found.span() for found in WORD.finditer(covered)]
+    runs = [(start, stop) for place, (start, _) in enumerate(spans) for _, stop in spans[place:]]
+    return max(runs, key=lambda run: _likeness(fold(text), fold(covered[slice(*run)])), default=(0, len(covered)))
+
+
+def _with_capitals(text: str, read: str) -> str:
+    """A text in small letters gets the capitals of the words that it replaces."""
+    if not text.islower():
+        return text
+    capitals = chain((word[0].isupper() for word in WORD.findall(read)), repeat(False))
+    return WORD.sub(lambda word: word[0].capitalize() if next(capitals) else word[0], text)
+
+
+def _likeness(one: str, other: str) -> float:
+    return difflib.SequenceMatcher(None, one, other).ratio()
 
 
 def _words_in(line: TextLine, box: Sequence[float]) -> tuple[int, int]:
@@ -52,7 +78,7 @@ def _words_in(line: TextLine, box: Sequence[float]) -> tuple[int, int]:
 
 def _runs_on(wanted: str, last: str, following: str) -> bool:
     whole = last + "".join(following.split()[:1])
-    return difflib.SequenceMatcher(None, wanted, whole).ratio() > difflib.SequenceMatcher(None, wanted, last).ratio()
+    return _likeness(wanted, whole) > _likeness(wanted, last)
 
 
 def other_words(words: Sequence[str], place: int, texts: Iterable[str]) -> list[str]:

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from inkstream.arrays import Array
 from inkstream.forms.extraction import Extractor
-from inkstream.forms.marks import warped
 from inkstream.image.regions import corners_of, map_points
+from inkstream.image.sheets import warped
 from inkstream.page.parts import Page
 from inkstream.page.views import records_of
 from inkstream.pictures.pages import scan_figure

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -134,6 +134,17 @@ class NetworkReader(LetterReader):
             cost = config.number_gap * len(NUMBER_GAP.findall(text))
             texts.setdefault(text, spelling._replace(score=spelling.score - cost))
         return dict(sorted(texts.items(), key=lambda item: -item[1].score)[:count])
+
+    def texts_among(self, observation: Observation, characters: Collection[str], count: int = 8) -> list[str]:
+        """The likeliest texts that have only some characters. A stray sign that is not among them counts as no writing."""
+        scores = observation.evidence.scores.copy()
+        letters = list(map(letters_of, self.alphabet.units))
+        if signs := [1 + place for place, unit in enumerate(letters) if unit in STRAY_SIGNS and unit not in characters]:
+            scores[:, BLANK] = np.logaddexp(scores[:, BLANK], np.logaddexp.reduce(scores[:, signs], axis=1) - SIGN_COST)
+        scores[:, [1 + place for place, unit in enumerate(letters) if unit not in characters]] = -np.inf
+        scores -= np.logaddexp.reduce(scores, axis=1, keepdims=True)
+        spellings = search_prefixes(scores, self.guide, 0.0, 0.0, count)
+        return [text for spelling in spellings if (text := normalize_label(self.alphabet.decode(spelling.units)))]
 
     def _rank_openly(self, glance: Glance, count: int) -> Ranking:
         config = self.config.language

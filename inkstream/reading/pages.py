@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,14 @@ from inkstream.layout.finder import Finder, FoundLine, Layout
 from inkstream.layout.misfits import DOUBTFUL, Trial, reads_better, turned_where_needed, without_show_through
 from inkstream.layout.overview import find_overview
 from inkstream.layout.placing import into_blocks, on_scan, placed
+from inkstream.page.grids import EMPTY
 from inkstream.page.parts import Block, Page, TextLine
 from inkstream.reading.deciding import decide
 from inkstream.reading.recognizer import Recognizer
 from inkstream.reading.requirements import require_images
+from inkstream.reading.seen import Seen
 from inkstream.reading.store import FINDER
+from inkstream.reading.tables import TableReader, among, lies_outside, without_grids
 from inkstream.results import Result
 
 TELLING_LINES = 3  # the longest, which decide which way is up
@@ -36,13 +39,6 @@ Keep = Callable[[str, Scan], None]  # is given each line's id and its image
 Note = Callable[[str, Recognizer, Any, Array], None]
 
 
-@dataclass(frozen=True)
-class Seen(Result):
-    """A line's reading while its page is being made, with what the reader observed."""
-
-    observation: Any = None
-
-
 def as_learnt(reader: Recognizer, scan: Scan) -> Scan:
     """A line of a page as the reader expects it. A model of words has learnt from crops that had no baseline."""
     knows_lines = reader.model.text or reader.model.config.data.labels == "text" or reader.needs_no_labels
@@ -50,12 +46,14 @@ def as_learnt(reader: Recognizer, scan: Scan) -> Scan:
 
 
 class PageReader:
-    def __init__(self, reader: Recognizer, top: int = 1):
+    def __init__(self, reader: Recognizer, top: int = 1, finds_tables: bool = True):
         require_images(reader.model)
         self._given = reader
         self._top = top
+        self._finds_tables = finds_tables
         self.reader = reader.for_writing([])
         self.finder = Finder(reader.model.files.get(FINDER))
+        self.tables = TableReader(self.reader, self.finder, self._attempt)
 
     def read(self, source: PageSource, keep: Keep | None = None, note: Note | None = None) -> Page:
         """Find and read the lines. What holds no letter, such as a stain, is left out. A page that fails has an error."""
@@ -82,7 +80,9 @@ class PageReader:
             widest = sorted(regions.values(), key=lambda region: region.box[0] - region.box[2])[:TELLING_LINES]
             with contextlib.suppress(SampleError):
                 if other := self._given.other_script(cut_out(grey, region) for region in widest):
-                    return PageReader(other, self._top)._with_readings(page, grey, regions, to_scan, note)
+                    return PageReader(other, self._top, self._finds_tables)._with_readings(
+                        page, grey, regions, to_scan, note
+                    )
             return self._with_readings(page, grey, regions, to_scan, note)
 
         return source.filled(fill)
@@ -90,10 +90,14 @@ class PageReader:
     def _with_readings(
         self, page: Page, grey: Array, regions: Mapping[str, Region], to_scan: Array, note: Note | None
     ) -> Page:
-        def read(line: TextLine) -> TextLine:
-            return self._finished(line, self._attempt(grey, regions[line.id]), to_scan, note) if line.outline else line
+        grey = without_grids(grey, page.blocks, to_scan)
 
-        return replace(page.with_lines(read), right_to_left=self.reader.model.alphabet.right_to_left)
+        def read(line: TextLine) -> TextLine:
+            return replace(line, reading=self._attempt(grey, regions[line.id]) if line.outline else EMPTY)
+
+        blocks = [self.tables.guided(block) if block.grid else block for block in page.with_lines(read).blocks]
+        blocks = [self.finished(block, to_scan, note) for block in blocks]
+        return replace(page, blocks=tuple(blocks), right_to_left=self.reader.model.alphabet.right_to_left)
 
     def _finished(self, line: TextLine, result: Result | None, to_scan: Array, note: Note | None) -> TextLine:
         if note and isinstance(result, Seen):
@@ -116,10 +120,12 @@ class PageReader:
     ) -> Page:
         """The page with the lines of a layout. `results` are those that are read already, by their places."""
         reader = self.reader
-        trials = [self._trial(grey, found, results, place) for place, found in enumerate(layout.lines)]
+        tables = self.tables.tables(page, grey, to_scan, layout.overview) if self._finds_tables else []
+        outside = [(place, found) for place, found in enumerate(layout.lines) if lies_outside(found, tables, to_scan)]
+        trials = [self._trial(grey, found, results, place) for place, found in outside]
         trials = turned_where_needed(trials, grey, self._attempt_scan)
         trials = without_show_through([trial for trial in trials if trial.result], grey, self._attempt_scan)
-        if not trials:
+        if not (trials or tables):
             raise BlankError(NO_WRITING)
         lines = [
             (found, self._finished(placed(page, found.region, to_scan), result, to_scan, note))
@@ -129,9 +135,14 @@ class PageReader:
             if keep and line.text:
                 keep(line.id, as_learnt(reader, cut_out(grey, found.region)))
         rotation = 90 * round(layout.angle / 90) % 360
-        return replace(
-            page, rotation=rotation, right_to_left=reader.model.alphabet.right_to_left, blocks=into_blocks(lines)
-        )
+        tables = [self.finished(table, to_scan, note) for table in tables]
+        blocks = among(into_blocks(lines), tables, rotation) if tables else into_blocks(lines)
+        return replace(page, rotation=rotation, right_to_left=reader.model.alphabet.right_to_left, blocks=blocks)
+
+    def finished(self, block: Block, to_scan: Array, note: Note | None = None) -> Block:
+        """A block whose readings are plain results, in the pixels of the scan."""
+        lines = [self._finished(line, line.reading, to_scan, note) if line.outline else line for line in block.lines]
+        return replace(block, lines=tuple(lines))
 
     def _trial(self, grey: Array, found: FoundLine, known: Mapping[int, Result | None], place: int) -> Trial:
         """A line that runs up or down the page is read both ways."""
@@ -174,7 +185,7 @@ class PageReader:
             return None
         if not (other := others[0] or others[1]):
             return None
-        rival = PageReader(other, self._top)
+        rival = PageReader(other, self._top, self._finds_tables)
 
         def best(reader: PageReader) -> float:
             return max(_confidence(reader._attempt(grey, region) for region in way) for way in ways)

@@ -87,8 +87,9 @@ class Queue:
         )
         return next((item for item in items if item.id not in passed), None)
 
-    def random_share(self, status: Status) -> list[Item]:
-        return self._items("active = 1 and status = ? and held_out = 1", status)
+    def random_share(self, status: Status, below: float = 1.0) -> list[Item]:
+        """Those items of the random share that have a status, and a lot `below` some number."""
+        return self._items("active = 1 and status = ? and held_out = 1 and rank < ?", status, below)
 
     def to_read_again(self, model: str) -> list[str]:
         """What another model has read: first the labelled share, which gives the error rate, then the rest in their order."""

@@ -14,7 +14,7 @@ from inkstream.errors import ConfigError, ConflictError, SampleError, UnknownErr
 from inkstream.files import printable
 from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.formats.samples import Sample
-from inkstream.page.lots import split_of
+from inkstream.page.lots import lot_of, split_of
 from inkstream.page.parts import id_of
 from inkstream.reading.requirements import require_same_input
 from inkstream.review.call import Call
@@ -167,7 +167,9 @@ class SampleReview:
         with self._lock:
             labels = {id: row["text"] for id, row in self._labels.confirmed().items() if row["split"] == "test"}
         drawn = [item for item in self._queue.random_share("labelled") if item.id in labels]
-        skipped = [item for item in self._queue.random_share("skipped") if split_of(item.id) == "test"]
+        last = max((lot_of(item.id) for item in drawn), default=0)
+        passed = [*self._queue.random_share("skipped"), *self._queue.random_share("open", last)]  # as after a restart
+        skipped = [item for item in passed if split_of(item.id) == "test"]
         pairs = [(labels[item.id], item.reading["text"]) for item in drawn if item.model == named.digest]
         return error_rate(pairs, [item.reading["text"] for item in skipped], named.reader.calibration.by_letters)
 

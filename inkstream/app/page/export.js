@@ -6,7 +6,7 @@ import { flush } from "./saving.js";
 import { inTurn, post, say } from "./server.js";
 
 const TABLES = [
-  ["xlsx", "Excel workbook", "a row for each form, or for each row of a table"],
+  ["xlsx", "Excel workbook", "only for forms and tables, with a row for each entry"],
   ["csv", "CSV table", "the same, as plain text"],
   ["parquet", "Parquet table", "the same, for programs"],
 ];

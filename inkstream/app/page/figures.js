@@ -5,7 +5,7 @@ import { get } from "./server.js";
 
 export function figuresOf() {
   const figure = (id, caption) => make("div", {}, make("dt", { id: `${id}-caption` }, caption), make("dd", { id }, "…"));
-  const figures = { labelled: figure("labelled", "confirmed"), open: figure("open", "to do"), rate: figure("rate", "error rate"), model: figure("model", "model") };
+  const figures = { labelled: figure("labelled", "checked"), open: figure("open", "to do"), rate: figure("rate", "error rate"), model: figure("model", "model") };
   let measuredAt = "";
 
   async function showRate() {

@@ -1,13 +1,15 @@
 // One page: the scan beside its text. Each follows the other.
 
 import { boxOf, make } from "./dom.js";
-import { button } from "./keys.js";
+import { button, keyOf } from "./keys.js";
 import { offerReadings } from "./readings.js";
 import { flush, saving, unsavedText } from "./saving.js";
 import { Scan } from "./scan.js";
 import { get, inTurn, post, say } from "./server.js";
 import { PageText } from "./text.js";
 import { toolsOf } from "./tools.js";
+
+const LEGEND = "Green bar: checked. Orange dots: typed, not yet checked. Yellow: doubtful. Italics: not legible.";
 
 export function pageView(about, [digest, wanted, marked], signal) {
   const view = new PageView(digest, signal);
@@ -26,6 +28,7 @@ class PageView {
     this.signal = signal;
     this.page = null;
     this.present = null; // the field that has, or last had, the cursor
+    this.hasUsedTool = false;
     this.scan = new Scan({
       choose: (id) => this.go(this.text.fields.get(id)),
       move: (line, box) => this.use({ tool: "move", line, box }),
@@ -42,10 +45,17 @@ class PageView {
     this.next = button("Next", "PageDown", () => location.assign(`#page/${this.page.next}`));
     const top = make("div", { className: "bar" }, this.name, this.previous, this.next, ...this.tools.forScan);
     const left = make("div", { className: "side" }, this.scan.element, this.tools.forLines);
-    const right = make("div", { className: "side" }, this.text.element, this.typingControls());
+    const right = make("div", { className: "side" }, this.text.element, make("p", { className: "legend" }, LEGEND), this.typingControls());
     this.element = make("section", { className: "page" }, top, left, right);
     saving.addEventListener("saved", (event) => this.onSaved(event.detail), { signal });
     saving.addEventListener("refused", () => this.reload(), { signal });
+    // Right after a tool, Ctrl Z takes that back. Otherwise it is the browser's, for the text.
+    this.element.addEventListener("input", () => Object.assign(this, { hasUsedTool: false }));
+    this.element.addEventListener("keydown", (event) => {
+      if (!this.hasUsedTool || keyOf(event) !== "Ctrl+KeyZ") return;
+      event.preventDefault();
+      this.undo(false);
+    });
   }
 
   typingControls() {
@@ -194,6 +204,7 @@ class PageView {
         throw error;
       }
       say("");
+      this.hasUsedTool = true;
       const fields = [...this.text.fields.values()];
       const changed = fields.find(({ line }) => (followsText ? versions.get(line.id) !== line.version : !versions.has(line.id)));
       const stays = this.present && (this.text.after(this.present, step) ?? this.present);

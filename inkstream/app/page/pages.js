@@ -42,9 +42,12 @@ export function pagesView(about, [part], signal) {
     for (const [place, file] of files.entries()) {
       sending.textContent = `Adding ${file.name} (${place + 1} of ${files.length})…`;
       const fields = new URLSearchParams({ name: file.name, language: about.language });
-      await send(`scans?${fields}`, { method: "POST", body: file }).catch((error) => {
+      try {
+        const { is_new: isNew } = await send(`scans?${fields}`, { method: "POST", body: file });
+        if (!isNew) refusals.push(`${file.name}: the collection has it already`);
+      } catch (error) {
         refusals.push(error.message.includes(": ") ? error.message : `${file.name}: ${error.message}`);
-      });
+      }
     }
     chooser.value = "";
     sending.textContent = "";

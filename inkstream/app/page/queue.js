@@ -8,7 +8,7 @@ import { get, inTurn, post, say } from "./server.js";
 import { trainingPanel } from "./train.js";
 
 const LARGEST_PICTURE = 6000; // pixels, as the server has it
-const DECIDED = { labelled: "confirmed", illegible: "marked as not legible" };
+const DECIDED = { labelled: "checked", illegible: "marked as not legible" };
 
 const pictureOf = (item) => `api/items/${item.id}/picture`;
 const scanOf = (item) => `api/pages/${item.page.digest}/scan?size=context`;
@@ -22,7 +22,7 @@ class Queue {
   constructor(signal) {
     this.present = null; // the item that is shown
     this.upcoming = null; // a promise of the next one, which is fetched ahead
-    this.earlier = []; // the ids of the items that were shown before
+    this.earlier = []; // the items that were shown before, each with its page's digest if it was removed
     this.ownText = []; // what was typed, which the arrow keys come back to
     this.model = null;
     this.isActing = false;
@@ -83,7 +83,9 @@ class Queue {
   act(work) {
     if (this.isActing) return;
     this.isActing = true;
+    this.input.readOnly = true;
     inTurn(work).then(() => {
+      this.input.readOnly = false;
       this.isActing = false;
     });
   }
@@ -148,6 +150,7 @@ class Queue {
   }
 
   choose(text) {
+    if (this.isActing) return;
     this.input.value = text;
     this.input.focus();
     this.save(false);
@@ -188,7 +191,7 @@ class Queue {
   async moveOn() {
     let item = await this.upcoming;
     if (!item || item.id === this.present?.id || item.reader !== this.model) item = await this.fetchNext();
-    if (this.present) this.earlier.push(this.present.id);
+    if (this.present) this.earlier.push({ id: this.present.id });
     this.show(item);
     this.upcoming = item ? this.fetchNext().catch(() => null) : null;
   }
@@ -207,6 +210,7 @@ class Queue {
 
   setAside(status) {
     this.act(async () => {
+      const removed = { id: this.present.id, digest: this.present.page?.digest };
       await flush();
       try {
         await post(`items/${this.present.id}/aside`, { seen: this.present.version, status });
@@ -216,14 +220,16 @@ class Queue {
       }
       say("");
       await this.moveOn();
-      if (status === "deleted") this.earlier.pop();
+      if (status === "deleted") this.earlier.splice(-1, 1, removed);
     });
   }
 
   goBack() {
     this.act(async () => {
       await flush();
-      const item = await get(`items/${this.earlier.pop()}`);
+      const { id, digest } = this.earlier.pop();
+      if (digest) await post(`pages/${digest}/undo`);
+      const item = await get(`items/${id}`);
       this.upcoming = this.present && get(`items/${this.present.id}`).catch(() => null);
       say("");
       this.show(item);

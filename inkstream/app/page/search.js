@@ -11,6 +11,7 @@ let step = 3; // where the slider was left
 export function searchView(about, [query = ""]) {
   let found = { hits: [] };
   let present = null;
+  const accepted = []; // the pages of the hits that were accepted here
 
   const input = make("input", { type: "search", id: "query", value: query, dir: "auto", placeholder: "A name, a phrase, or the start of a word and *", "aria-label": "Search for" });
   const least = make("output");
@@ -32,6 +33,7 @@ export function searchView(about, [query = ""]) {
     button("Next hit", "ArrowDown", () => move(1)),
     button("Previous hit", "ArrowUp", () => move(-1)),
     button("Accept the hit", "Alt+KeyA", () => accept(present), { title: "Write the word into its line" }),
+    button("Undo", "Alt+KeyZ", () => inTurn(undo)),
     button("Open its page", "Alt+KeyO", () => present?.querySelector("a").click()),
   );
   const element = make("section", { className: "column" }, bar, onHits, notes, make("div", { className: "scrolling" }, list));
@@ -52,6 +54,12 @@ export function searchView(about, [query = ""]) {
     filter();
   }
 
+  async function undo() {
+    if (!accepted.length) return;
+    await post(`pages/${accepted.pop()}/undo`);
+    await search();
+  }
+
   function rowOf(hit) {
     const address = `#page/${hit.digest}/${hit.id}/${hit.box.join()}`;
     const picture = make("img", { src: `api/items/${hit.id}/hit?box=[${hit.box}]`, alt: hit.text, loading: "lazy" });
@@ -61,7 +69,7 @@ export function searchView(about, [query = ""]) {
       {},
       make("strong", {}, percent(hit.probability, hit.probability < 0.01 ? 2 : 0)),
       make("a", { href: address, onfocus: () => choose(row) }, picture, make("bdi", {}, hit.text), make("small", {}, place)),
-      make("button", { type: "button", onclick: () => accept(row), disabled: found.is_prefix || hit.probability === 1 }, "Accept"),
+      make("button", { type: "button", onclick: () => accept(row), disabled: !hit.can_be_accepted }, "Accept"),
     );
     row.hit = hit;
     return row;
@@ -96,13 +104,14 @@ export function searchView(about, [query = ""]) {
     if (!row) return;
     choose(row);
     move(1);
+    if (row.querySelector("button").disabled) return;
     inTurn(async () => {
-      const { id, box, version } = row.hit;
-      const saved = await post(`items/${id}/hit`, { query, box, seen: version });
+      const { id, box } = row.hit;
+      const saved = await post(`items/${id}/hit`, { query, box });
       for (const other of [...list.children].filter((one) => one.hit.id === id)) {
-        other.hit.version = saved.version;
         other.querySelector("bdi").textContent = saved.text;
       }
+      accepted.push(row.hit.digest);
       row.classList.add("accepted");
       Object.assign(row.querySelector("button"), { disabled: true, textContent: "Accepted" });
       say("");

@@ -4,9 +4,12 @@ import { byId } from "./dom.js";
 
 export const tab = crypto.randomUUID();
 export const NO_ANSWER = "the server does not answer. Start it again, and go on here; what you type is kept until then";
+const READING_TIME = 8000; // milliseconds for which a message stays, and some more for each letter
+const PER_LETTER = 50;
 
 let last = Promise.resolve(); // the latest of the requests that must keep their order
 let unfinished = 0;
+let fading = null;
 
 export async function send(path, options) {
   let response;
@@ -25,6 +28,8 @@ export const get = (path, fields = {}) => send(`${path}?${new URLSearchParams({ 
 export const post = (path, fields = {}) => send(path, { method: "POST", body: JSON.stringify({ tab, ...fields }) });
 
 export function say(message) {
+  clearTimeout(fading);
+  if (message && message !== NO_ANSWER) fading = setTimeout(() => say(""), READING_TIME + PER_LETTER * message.length);
   byId("message").hidden = !message;
   byId("message").textContent = message ? `${message[0].toUpperCase()}${message.slice(1).replace(/\.$/, "")}.` : "";
 }
