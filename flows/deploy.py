@@ -20,6 +20,7 @@ FLOWS = {
     "read": "read_batch",
     "collect": "collect",
     "extract": "extract",
+    "tables": "tables",
     "adapt": "adapt",
     "evaluate": "evaluate",
     "compare": "compare",

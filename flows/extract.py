@@ -8,7 +8,7 @@ from inkstream.flows.model_requests import to_extract
 from inkstream.flows.prepared import prepared
 from inkstream.flows.session import inkstream_flow
 from inkstream.page.parts import Page
-from inkstream.page.views import records_of
+from inkstream.page.views import FormGatherer
 from inkstream.storage.merging import Row
 from inkstream.storage.records import record_row, threshold_of
 from inkstream.tasks.pages import PageJob
@@ -22,17 +22,24 @@ def extract(
     """Read the sheets of `inputs`, files or folders, that the CSV, Excel or Parquet `table` lacks or that have changed."""
     request = prepared(to_extract, model, template, inputs, table)
     job = PageJob.of(request.extractor)
-    names = [cell.name for cell in request.extractor.template.cells]
+    gatherer = FormGatherer(request.extractor.template.names_by_page)
     doubtful: list[str] = []
+    incomplete: list[dict[str, str]] = []
 
     def rows_of(page: Page, before: int) -> list[Row]:
-        records = records_of(page)
-        doubtful.extend(name for record in records for name in record.doubtful(threshold_of(min_confidence)))
-        return [record_row(record, names, page.digest, min_confidence) for record in records]
+        records = gatherer.add(page)
+        for _, record in records:
+            doubtful.extend(record.doubtful(threshold_of(min_confidence)))
+            if record.error and record.fields:
+                incomplete.append(dict(zip(("input", "error"), record.error.rsplit(": ", 1), strict=True)))
+        return [record_row(record, gatherer.names, digest, min_confidence) for digest, record in records]
 
     def fill(pipeline: Pipeline) -> Outcome:
-        outcome = fill_table(pipeline, request.table, Path(table), request.scans.pages(), job, rows_of)
-        return outcome._replace(counts=outcome.counts | {"to_review": len(doubtful)})
+        whole_files = bool(request.extractor.template.further)
+        outcome = fill_table(pipeline, request.table, Path(table), request.scans.pages(), job, rows_of, whole_files)
+        return outcome._replace(
+            counts=outcome.counts | {"to_review": len(doubtful)}, failed=outcome.failed + incomplete
+        )
 
     facts = {"model": model, "model.digest": job.model.digest, "template": template}
     done = run_into_table(request.environment, "extract", table, facts, fill)

@@ -18,6 +18,7 @@ from inkstream.storage import whereabouts
 from inkstream.storage.growing import GrowingTable
 from inkstream.storage.identity import digest_of
 from inkstream.storage.merging import Row
+from inkstream.storage.sheets import Sheets
 from inkstream.tasks.pages import PageJob, load_page
 from inkstream.tasks.pipeline import Pipeline
 
@@ -60,17 +61,19 @@ def run_into_table(
 
 def fill_table(
     pipeline: Pipeline,
-    table: GrowingTable,
+    table: GrowingTable | Sheets,
     path: Path,
     pages: Sequence[PageSource],
     job: PageJob,
     rows_of: Callable[[Page, int], list[Row]],
+    whole_files: bool = False,
 ) -> Outcome:
     """Add the pages that the table lacks, in their order. Those of a file that has changed take its earlier rows.
 
-    `rows_of` is told how many rows a page's file has before it.
+    `rows_of` is told how many rows a page's file has before it. With `whole_files`, a page may have no row of its own,
+    so a file is saved at once, and is known by any of its pages.
     """
-    plan = _plan(table.known(path), pages, path)
+    plan = _plan(table.known(path), pages, path, whole_files)
     counts = plan.rows_before
     step = "extract" if job.template else "read"
     waiting = deque((source, pipeline.submit(step, *job.call(source))) for source in plan.new)
@@ -94,7 +97,7 @@ def fill_table(
             unread[name] -= 1
             failed.extend({"input": str(page), "error": cause} for cause in causes)
             held.extend(rows)
-            if name not in plan.changed or not unread[name]:
+            if not ((whole_files or name in plan.changed) and unread[name]):
                 yield from held
                 held.clear()
 
@@ -116,7 +119,9 @@ def fill_table(
     return Outcome({"read": len(plan.new), "known": plan.known}, failed, list(dict.fromkeys(warnings)))
 
 
-def _plan(known: Sequence[whereabouts.Known], pages: Sequence[PageSource], path: Path) -> TableUpdate:
+def _plan(
+    known: Sequence[whereabouts.Known], pages: Sequence[PageSource], path: Path, whole_files: bool
+) -> TableUpdate:
     """A page is known by its content, wherever it lies. New content at a known path is a rescan."""
     spellings = whereabouts.listed_names({name for name, _ in known}, {printable(page.name) for page in pages}, path)
     pages = [replace(page, name=spellings.get(printable(page.name), page.name)) for page in pages]
@@ -130,6 +135,9 @@ def _plan(known: Sequence[whereabouts.Known], pages: Sequence[PageSource], path:
     present = set(opened)
     changed = {name for name, digest in known if name in files and (name, digest) not in present}
     digests = {digest for name, digest in known if name not in changed}
+    if whole_files:
+        done = {page.file_digest for page in pages if page.digest in digests}
+        digests |= {page.digest for page in pages if page.file_digest in done}
     new = []
     for page in pages:
         if page.digest not in digests or page.number is None or printable(page.name) in changed:

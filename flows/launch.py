@@ -26,6 +26,7 @@ REQUESTS: dict[str, Any] = {
     "evaluate": model_requests.to_evaluate,
     "read_batch": model_requests.to_read,
     "extract": model_requests.to_extract,
+    "tables": model_requests.to_tabulate,
     "adapt": model_requests.to_adapt,
     "collect": collecting_request.to_collect,
     "compare": request.to_compare,

@@ -25,6 +25,7 @@ from inkstream.storage.growing import GrowingTable
 from inkstream.storage.opening import open_extractor, open_reader
 from inkstream.storage.records import record_table
 from inkstream.storage.results import PAGE_RESULTS, SAMPLE_RESULTS
+from inkstream.storage.sheets import Sheets
 from inkstream.systems.combined.reader import check_members
 
 if TYPE_CHECKING:
@@ -117,6 +118,14 @@ def to_extract(environment: Environment, model: str, template: str, inputs: list
     extractor = open_extractor(model, template, environment)
     records = record_table([cell.name for cell in extractor.template.cells], Path(table))
     return FormReading(environment, extractor, list_inputs(inputs, "page", may_be_empty=True), records)
+
+
+def to_tabulate(
+    environment: Environment, model: str, inputs: list[str], table: str, language: str | None = None
+) -> BatchReading:
+    reader = open_reader(model, environment, ReadingOptions.guided_by(None, language))
+    Sheets(Path(table))  # which refuses a file that is no such table
+    return BatchReading(environment, reader, inputs_for(reader, inputs, True, may_be_empty=True))
 
 
 def to_adapt(

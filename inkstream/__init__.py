@@ -5,7 +5,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from inkstream.errors import ConfigError, DataError, InkstreamError, ModelError, SampleError, StorageError
-from inkstream.results import Candidate, Cell, Hit, Line, Record, Result, Word
+from inkstream.results import Candidate, Cell, Hit, Line, Record, Result, TableRow, Word
 from inkstream.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -26,11 +26,13 @@ __all__ = [
     "Result",
     "SampleError",
     "StorageError",
+    "TableRow",
     "Word",
     "collect",
     "evaluate",
     "extract",
     "load",
+    "tables",
     "train",
 ]
 
@@ -112,12 +114,34 @@ def extract(model: _Path, template: _Path, scans: _Path | Iterable[_Path]) -> li
     """Read forms or tables by their template. `scans` are files or folders, and a page that fails gives a record that says why."""
     from inkstream.environment import Environment
     from inkstream.formats.inputs import list_inputs
-    from inkstream.page.views import records_of
+    from inkstream.forms.extraction import records_in
     from inkstream.storage.opening import open_extractor
 
     extractor = open_extractor(str(model), str(template), Environment.read())
     pages = list_inputs(map(str, [scans] if isinstance(scans, str | PathLike) else scans), "page").pages()
-    return [record for page in pages for record in records_of(extractor.read(page))]
+    return list(records_in(map(extractor.read, pages), extractor.template))
+
+
+def tables(model: _Path, scans: _Path | Iterable[_Path], *, language: str | None = None) -> list[TableRow]:
+    """The rows of all tables on some scans, found with no template. Raises `SampleError` for a page that can't be read."""
+    from inkstream.environment import Environment
+    from inkstream.formats.inputs import list_inputs
+    from inkstream.page.tables import table_rows_of
+    from inkstream.reading.options import ReadingOptions
+    from inkstream.reading.pages import NO_WRITING, PageReader
+    from inkstream.reading.recognizer import SHORTLIST
+    from inkstream.storage.opening import open_reader
+
+    reader = PageReader(
+        open_reader(str(model), Environment.read(), ReadingOptions.guided_by(None, language)), SHORTLIST
+    )
+    rows = []
+    for source in list_inputs(map(str, [scans] if isinstance(scans, str | PathLike) else scans), "page").pages():
+        page = reader.read(source)
+        if page.error not in (None, NO_WRITING):
+            raise SampleError(f"{page}: {page.error}")
+        rows += table_rows_of(page)
+    return rows
 
 
 def collect(

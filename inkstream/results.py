@@ -107,3 +107,18 @@ class Hit:
 
     def to_json(self) -> dict[str, Any]:
         return {**vars(self), "box": list(self.box), "probability": float(f"{self.probability:.6g}")}
+
+
+@dataclass(frozen=True)
+class TableRow:
+    """A row of a table that was found without a template."""
+
+    input: str
+    page: int  # from 1
+    table: int  # on the page, from 1
+    row: int  # in the table, from 1; its header is among the rows
+    header: bool
+    cells: tuple[Cell, ...]  # one for each column, with the box of the whole cell
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "cells": [cell.to_json() for cell in self.cells]}

@@ -8,7 +8,7 @@ from pathlib import Path
 from inkstream.errors import ConfigError, StorageError
 from inkstream.files import write_bytes
 from inkstream.storage.csv_grid import CsvGrid
-from inkstream.storage.grids import places_in
+from inkstream.storage.grids import Grid, places_in
 from inkstream.storage.merging import Merger, Row, content_digest
 from inkstream.storage.tables import Table
 from inkstream.storage.whereabouts import Known
@@ -34,11 +34,6 @@ class GrowingTable:
         """For each row, the name of what was read and the digest that it had."""
         return [(row[self.key], content_digest(row["digest"])) for row in self.rows(path, [self.key, "digest"])]
 
-    def moves_to(self, path: Path, rows: Iterable[Row]) -> dict[Known, str]:
-        """For each listed scan that some `rows` have under another name, that name."""
-        names = {content_digest(row["digest"]): row[self.key] for row in rows}
-        return {(name, digest): names[digest] for name, digest in self.known(path) if names.get(digest, name) != name}
-
     def rows(self, path: Path, columns: Sequence[str] | None = None) -> Iterator[Row]:
         """The table's rows, with at least some `columns`. A file that is missing has no rows."""
         if not path.exists():
@@ -55,10 +50,7 @@ class GrowingTable:
             yield {column: merger.grid.text(number, column) for column in columns or self.csv_columns}
 
     def _open(self, path: Path) -> Merger:
-        if path.suffix == ".xlsx":
-            from inkstream.storage.workbook_grid import WorkbookGrid
-
-        grid = (WorkbookGrid if path.suffix == ".xlsx" else CsvGrid)(path, self.csv_columns, self.key)
+        grid = _grid_of(path, self.csv_columns, self.key)
         self._check_columns(path, grid.header)
         return Merger(grid, self.csv_columns, self.key, self.fields)
 
@@ -118,3 +110,23 @@ class GrowingTable:
             row = {**row, **self._renaming(row, moves)}
             yield from rescanned.pop(row[self.key], ()) if row[self.key] in replaced else [row]
         yield from rows
+
+
+def _grid_of(path: Path, columns: Sequence[str], key: str) -> Grid:
+    if path.suffix != ".xlsx":
+        return CsvGrid(path, columns, key)
+    from inkstream.storage.workbook_grid import WorkbookGrid
+
+    return WorkbookGrid(path, columns, key)
+
+
+def header_of(path: Path, key: str) -> list[str]:
+    """The names of the columns of a table that is there."""
+    if path.suffix != ".parquet":
+        return _grid_of(path, (key, "digest"), key).header
+    import pyarrow.parquet as pq
+
+    try:
+        return list(pq.read_schema(path).names)
+    except (OSError, ValueError) as error:
+        raise StorageError(f"{path}: is not a table that can be read ({error}); choose another name") from None

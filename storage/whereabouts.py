@@ -1,8 +1,9 @@
 """Knowing a table's scans again under another spelling of their paths, and after they have moved."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 Known = tuple[str, str]  # a name, and the digest of the content
 
@@ -42,3 +43,9 @@ def _exists(name: str, table: Path) -> bool:
 def _place(name: str, table: Path) -> str:
     """A relative name counts from the working folder, or else from the table's own."""
     return os.path.realpath(name if os.path.exists(name.rpartition("#")[0] or name) else table.parent / name)
+
+
+def renamings(known: Iterable[Known], rows: Iterable[Mapping[str, Any]]) -> dict[Known, str]:
+    """For each listed scan that some rows have under another name, that name."""
+    names = {row["digest"]: row["input"] for row in rows}
+    return {(name, digest): names[digest] for name, digest in known if names.get(digest, name) != name}

@@ -7,7 +7,7 @@ from functools import lru_cache
 from inkstream.collection.guidance import digest_of_weights
 from inkstream.environment import Environment
 from inkstream.formats.bundles.collection import scan_of
-from inkstream.page.parts import Block, Page, TextLine
+from inkstream.page.parts import Block, Grid, Page, TextLine
 from inkstream.reading.options import ReadingOptions
 from inkstream.reading.pages import PageReader
 from inkstream.reading.reader import Reader
@@ -50,6 +50,13 @@ class Models:
         """Read some lines of a page at once. The result has those lines alone."""
         with self._lock:
             return PageReader(self.reader(page.language), top).read_given(scan_of(page), (Block(tuple(lines)),))
+
+    def lines_between(self, page: Page, grid: Grid, columns: list[int]) -> list[TextLine]:
+        """Find and read the lines of some of a grid's columns, which count from the left."""
+        with self._lock:
+            reader = self.reader(page.language)
+            reader = reader.for_texts([page.text]) if page.right_to_left else reader
+            return PageReader(reader, SHORTLIST).read_columns(scan_of(page), grid, columns, page.rotation).lines
 
     def find_lines(self, page: Page) -> Page:
         """Find and read a page's lines anew, the way up that its rotation says."""

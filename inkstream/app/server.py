@@ -59,7 +59,7 @@ def make_app(workspace: Workspace, port: int, token: str) -> Starlette:
         "GET download": api.download,
         "POST train": api.train,
     }
-    routes = [(*name.split(), partial(_answer, answer)) for name, answer in answers.items()]
+    routes = [(*name.split(), partial(answering, answer)) for name, answer in answers.items()]
     return guarded_app([*routes, ("POST", "scans", partial(_upload, workspace))], "index.html", port, token)
 
 
@@ -90,7 +90,7 @@ async def _file(path: Path, request: Request) -> Response:
     return Response(path.read_bytes(), media_type=MEDIA_TYPES[path.suffix])
 
 
-async def _answer(answer: Callable[[str, Any], Any], request: Request) -> Response:
+async def answering(answer: Callable[[str, Any], Any], request: Request) -> Response:
     """The type of an answer's second parameter says which fields the request must have."""
     fields = inspect.signature(answer).parameters["given"].annotation
     if request.method == "POST":
@@ -101,19 +101,24 @@ async def _answer(answer: Callable[[str, Any], Any], request: Request) -> Respon
     return result if isinstance(result, Response) else JSONResponse(result)
 
 
+async def received(request: Request, folder: Path) -> Path:
+    """Save a request's body in a folder, under the plain form of the name that it states."""
+    path = folder / plain_name(request.query_params.get("name", ""))
+    with path.open("wb") as file:
+        async for part in request.stream():
+            file.write(part)
+    return path
+
+
 async def _upload(workspace: Workspace, request: Request) -> Response:
     lines = workspace.lines
-    name = plain_name(request.query_params.get("name", ""))
     language = request.query_params.get("language", "")
     language = language and language_code(language)
     folder = workspace.call.out / SCANS
     folder.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".upload", dir=folder) as scratch:
-        upload = Path(scratch, name)
-        with upload.open("wb") as file:
-            async for part in request.stream():
-                file.write(part)
-        path = await run_in_threadpool(kept, upload, name, folder)
+        upload = await received(request, Path(scratch))
+        path = await run_in_threadpool(kept, upload, upload.name, folder)
     is_new = await run_in_threadpool(lines.add_scan, path, language)
     return JSONResponse({"name": path.name, "is_new": is_new})
 

@@ -1,21 +1,28 @@
 """The tools of the page view. Each is a request that knows what it does to a page."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat
 
 from inkstream.app.models import Models
 from inkstream.errors import ConfigError
 from inkstream.evaluation.layout import boxes_of
-from inkstream.image.regions import areas, shared_areas
+from inkstream.image.regions import areas, as_points, shared_areas
 from inkstream.layout.drawing import drawn_line
 from inkstream.page import editing, line_tools
-from inkstream.page.parts import Page, TextLine
+from inkstream.page.grids import Upright, foot_of, in_order, key_of, moved_with_cells, table_of
+from inkstream.page.parts import Grid, Page, TextLine
 
 COVERED = 0.5  # the share of a found line that lies in one that is kept, from which it is the same writing
 
 Box = Annotated[list[FiniteFloat], Field(min_length=4, max_length=4)]
+Courses = Annotated[
+    list[Annotated[list[tuple[FiniteFloat, FiniteFloat]], Field(min_length=2)]], Field(min_length=2, max_length=1000)
+]
 
 
 class Draw(BaseModel):
@@ -95,26 +102,68 @@ class FindLines(BaseModel):
         if found.error:
             raise ConfigError(f"{found.error}, if it is read this way up")
         kept = [line for line in page.lines if line.is_worked_on and line.outline]
-
-        def unless_taken(line: TextLine) -> TextLine | None:
-            box = boxes_of([line])
-            is_covered = kept and shared_areas(box, boxes_of(kept)).max() > COVERED * areas(box)[0]
-            return None if is_covered or line.id in {*page.deleted, *(one.id for one in kept)} else line
-
-        page = replace(page, blocks=found.with_lines(unless_taken).blocks, error=None, arranged=False)
+        is_free = _is_free(page, kept)
+        blocks = found.with_lines(lambda line: line if line.row or is_free(line) else None).blocks
+        page = replace(page, blocks=blocks, error=None, arranged=False)
         for line in kept:
             page = editing.with_line(editing.with_new_line(page, line), line)
-        in_order = iter(kept)  # they keep their order among themselves
-        return page.with_lines(lambda line: next(in_order) if line in kept else line)
+        remaining = iter(kept)  # they keep their order among themselves
+        return page.with_lines(lambda line: next(remaining) if line in kept else line)
 
 
-Tool = Draw | Move | Split | Merge | Remove | Illegible | Shift | Rotate | FindLines
+class Regrid(OnLine):
+    """A new grid for the table that has a line."""
+
+    tool: Literal["grid"]
+    edges: Courses
+    borders: Courses
+    header_rows: int = Field(ge=0, le=1)
+
+    def apply(self, page: Page, models: Models) -> Page:
+        """A column whose edges have changed has its lines found again, but for those that a person has worked on."""
+        table = next(
+            (block for block in page.blocks if block.grid and editing.line_named(page, self.line) in block.lines), None
+        )
+        if not (table and table.grid):
+            raise ConfigError("that line is in no table")
+        edges, borders = (tuple(as_points(np.array(course)) for course in kind) for kind in (self.edges, self.borders))
+        grid = in_order(Grid(edges, borders, self.header_rows))
+        before = set(pairwise(table.grid.edges))
+        changed = [column for column, pair in enumerate(pairwise(grid.edges)) if pair not in before]
+        upright = Upright(grid)
+        kept = [
+            line
+            for line in table.lines
+            if line.is_worked_on or (line.outline and upright.cell_at(foot_of(line))[1] not in changed)
+        ]
+        found = models.lines_between(page, grid, changed) if changed else []
+        lines = [*moved_with_cells(kept, table.grid, grid, page.right_to_left), *filter(_is_free(page, kept), found)]
+        new = table_of(grid, lines, page.right_to_left, key_of(page, grid))
+        return replace(page, blocks=tuple(new if block is table else block for block in page.blocks), arranged=True)
+
+
+def _is_free(page: Page, kept: Sequence[TextLine]) -> Callable[[TextLine], bool]:
+    """A test of whether a line that was just found is neither one of those that are `kept`, nor one that was removed."""
+    taken = {*page.deleted, *(line.id for line in kept)}
+    boxes = boxes_of([line for line in kept if line.outline])
+
+    def is_free(line: TextLine) -> bool:
+        box = boxes_of([line])
+        return line.id not in taken and not (
+            line.outline and shared_areas(box, boxes).max(initial=0) > COVERED * areas(box)[0]
+        )
+
+    return is_free
+
+
+Tool = Regrid | Draw | Move | Split | Merge | Remove | Illegible | Shift | Rotate | FindLines
 
 
 def used(tool: Tool, page: Page, models: Models) -> Page:
     """The page after a tool, with its new and its moved lines read."""
     block = next((block for block in page.blocks for line in block.lines if line.id == getattr(tool, "line", "")), None)
-    if (page.is_form or (block and block.kind != "text")) and not isinstance(tool, Rotate | Illegible):
+    is_for_text = isinstance(tool, Split | Merge | Shift) and block and block.kind != "text"
+    if is_for_text or (page.is_form and not isinstance(tool, Rotate | Illegible)):
         raise ConfigError("this tool is for lines of text, and not for a field or a cell")
     after = tool.apply(page, models)
     places = {(line.id, line.outline) for line in page.lines}

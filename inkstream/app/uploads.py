@@ -23,18 +23,22 @@ def plain_name(given: str) -> str:
     return name.stem[:MAX_NAME] + name.suffix[:10]
 
 
-def kept(upload: Path, name: str, folder: Path) -> Path:
-    """Move a scan into the folder, under a name that no other scan has there. Anything else is refused."""
+def require_scan(upload: Path, name: str) -> None:
     if Source.named(upload).format in PAGE_FORMATS:  # it could name any file of this computer as its scan
         raise SampleError(f"{name}: is neither an image nor a PDF file; `inkstream collect` takes ALTO and PAGE")
-    first = pages_of(upload)[0]
     try:
-        first.require_loadable()
+        pages_of(upload)[0].require_loadable()
     except SampleError as error:
         raise SampleError(f"{name}: {error}") from None
+
+
+def kept(upload: Path, name: str, folder: Path) -> Path:
+    """Move a scan into the folder, under a name that no other scan has there. Anything else is refused."""
+    require_scan(upload, name)
+    digest = PageSource("", upload).file_digest
     wanted = folder / name
     with _naming:
         for path in itertools.chain([wanted], (wanted.with_stem(f"{wanted.stem}-{n}") for n in itertools.count(2))):
-            if not path.exists() or PageSource("", path).file_digest == first.file_digest:
+            if not path.exists() or PageSource("", path).file_digest == digest:
                 break
         return upload.replace(path)

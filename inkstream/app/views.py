@@ -61,7 +61,9 @@ def shown_page(database: Database, page: Page, template: Template | None) -> Sho
         "right_to_left": page.right_to_left,
         "is_form": page.is_form,
         "blocks": [_block(block, template) for block in page.blocks],
-        "ties": [_tie(page, record, tie) for tie in ties for record in records_of(page)],
+        "ties": [
+            _tie(page, record, tie) for tie in ties for record in records_of(page) if tie.fields[0] in record.fields
+        ],
     }
 
 
@@ -70,7 +72,8 @@ def _block(block: Block, template: Template | None) -> Shown:
     return {
         "kind": block.kind,
         "names": block.names,
-        "is_tick": block.kind == "field" and any(cell.tick and cell.name == block.names[0] for cell in cells),
+        "is_tick": block.kind == "field"
+        and any(cell.tick and not cell.choices and cell.name == block.names[0] for cell in cells),
         "grid": block.grid and vars(block.grid),
         "lines": list(map(_line, block.lines)),
     }

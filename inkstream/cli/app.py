@@ -18,6 +18,7 @@ from inkstream.cli import (
     pretraining,
     reading,
     services,
+    tables,
     training,
 )
 from inkstream.version import __version__
@@ -41,6 +42,8 @@ for command in (
     collections.export,
     training.train,
     reading.read,
+    tables.tables,
+    tables.template,
     forms.extract,
     learning.review,
     learning.adapt,

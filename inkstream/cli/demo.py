@@ -31,11 +31,12 @@ def demo(
         "inkstream-demo"
     ),
 ) -> None:
-    """Read a synthetic page with no training, train a Latin and an Arabic reader on synthetic words, and search two pages."""
+    """On synthetic writing: read a page with no training, train two readers, turn a register into a workbook, and search."""
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
     from inkstream.files import write_text
+    from inkstream.flows.launch import run_flow
     from inkstream.storage.servers import launch_prefect
 
     if out.exists() and not (out / MARK).exists() and any(out.iterdir()):
@@ -56,6 +57,11 @@ def demo(
     print_figures(figures, "script")
     print()
     _print_readings(readings)
+    say("Finding the table on a synthetic register")
+    register = run_flow(
+        "tables", model="base", inputs=[str(out / "register.png")], table=str(out / "register.xlsx"), language="en"
+    )
+    print(f"\nA synthetic register, read with no template, is saved as {register['table']}.")
     say("Reading two synthetic pages into a collection")
     inkstream.collect("base", out / "scans", out / "letters", language="en")
     print(f"\nA search for {SOUGHT!r} in those pages, with each place's probability:\n")
@@ -65,9 +71,11 @@ def demo(
     folder = shlex.quote(str(out))
     print(
         f"\nTry next:\n"
+        f"  {command} open {folder}/letters   # in the browser: add your own scans, search, correct and export\n"
         f"  {command} collect base YOUR_SCANS --into my-letters --language en   # images or PDF files\n"
         f"  {command} search {folder}/letters 'Back*' --report hits.html\n"
         f"  {command} export {folder}/letters --out transcribed --format docx\n"
+        f"  {command} tables base {folder}/register.png\n"
         f"  {command} extract base {folder}/forms/template.toml {folder}/forms/scans\n"
         f"  {command} read {folder}/latin-model {folder}/latin/test --top 3\n"
         f"  {command} inspect {folder}/arabic-model {shlex.quote(str(readings[1].input))}\n"
@@ -109,14 +117,16 @@ def _train_two_readers(out: Path) -> tuple[dict[str, Any], list[Result]]:
 
 def _draw_for_the_manual(out: Path) -> None:
     from inkstream.synthetic.corpus import LATIN, LINES, write_ink_corpus
-    from inkstream.synthetic.forms import write_form_stack
+    from inkstream.synthetic.forms import save_image, write_form_stack
     from inkstream.synthetic.pages import write_page, write_text_corpus
+    from inkstream.synthetic.tables import draw_register
 
     for number, lines in enumerate(LETTERS, 1):
         write_page(out / f"scans/letter-{number}.xml", lines, writer=number).unlink()
     write_ink_corpus(out / "ink", LATIN[:WORDS], WRITERS)
     write_ink_corpus(out / "ink-lines", LINES, WRITERS, joined=False)
     write_form_stack(out / "forms", sheets=3)
+    save_image(draw_register(entries=6).grey, out / "register.png")
     write_text_corpus(out / "pages", writers=5, lines=5)
 
 

@@ -28,7 +28,7 @@ def extract(
 ) -> None:
     """Read filled forms or tables. Prints a row for each form or entry, separated by tabs."""
     from inkstream.formats.inputs import list_inputs
-    from inkstream.page.views import records_of
+    from inkstream.forms.extraction import records_in
     from inkstream.parallel import map_in_order
     from inkstream.storage.opening import open_extractor
 
@@ -41,7 +41,7 @@ def extract(
     for warning in [*listed.notes, *extractor.warnings()]:
         say(f"warning: {warning}")
     if not as_json:
-        names = [cell.name for cell in extractor.template.cells]
+        names = [name for page in extractor.template.names_by_page for name in page]
         print("input", "page", "row", *names, *([] if min_confidence is None else ["review"]), sep="\t")
     pages = listed.pages()
     readings = map_in_order(extractor.read, pages, workers, chunk=1)
@@ -50,11 +50,10 @@ def extract(
     failed = False
     announce = script_announcer(True)
     told = [name for name, reader in extractor.readers.items() if reader.tells_script]
-    for page in readings:
-        for record in records_of(page):
-            failed = failed or bool(record.error)
-            announce("".join(cell.text or "" for name, cell in record.fields.items() if name in told))
-            _print_record(record, min_confidence, as_json)
+    for record in records_in(readings, extractor.template):
+        failed = failed or bool(record.error)
+        announce("".join(cell.text or "" for name, cell in record.fields.items() if name in told))
+        _print_record(record, min_confidence, as_json)
     if failed:
         raise typer.Exit(1)
 
@@ -71,7 +70,7 @@ def _print_record(record: Record, min_confidence: float | None, as_json: bool) -
             for name, cell in printed["fields"].items():
                 cell["review"] = name in review
         print_json(printed)
-    elif not record.error:
+    elif record.fields:
         texts = [cell.text or "" for cell in record.fields.values()]
         marks = [] if min_confidence is None else [", ".join(review)]
         print(record.input, record.page, record.row, *texts, *marks, sep="\t", flush=True)

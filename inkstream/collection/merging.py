@@ -60,7 +60,7 @@ def merged(page: Page, given: Page, edits: Mapping[str, Edit], document: LayoutF
     removed = [line.id for line in missing if _is_removed(line, given, is_ours)]
     positions = [edit.mark.position for edit in edits.values() if edit.mark]
     is_rearranged = positions != sorted(positions)
-    if page.arranged and not is_rearranged:
+    if (page.arranged and not is_rearranged) or any(block.kind != "text" for block in page.blocks):
         changed = {line.id: line for line in result.lines}
         kept = page.with_lines(lambda line: None if line.id in removed else changed.get(line.id, line))
         result = _with_lines(kept, [line for line in result.lines if line.id not in present])
@@ -96,7 +96,7 @@ def _our_readings(
 
 def _is_removed(line: TextLine, given: Page, is_ours: bool) -> bool:
     """Whether a line that a file lacks must go. Another tool's file may cover only a part of the page."""
-    if line.is_worked_on:
+    if line.is_worked_on or line.row:
         return False
     return is_ours or not line.outline or bool((overlaps(boxes_of([line]), boxes_of(given.lines)) >= REPLACING).any())
 

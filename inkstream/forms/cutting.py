@@ -1,6 +1,6 @@
 """From a scan to the writing of each cell. No reader has a say yet, but for the line finder that a model carries."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from inkstream.image.regions import box_around
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder
 
+SEVERAL_MARKS = 0.3  # the confidence of a choice that has them
 NEGATIVE = 110  # the median grey level below which a scan may be light on dark
 
 
@@ -28,12 +29,14 @@ class Written(NamedTuple):
     lines: Sequence[Scan]  # none if it is empty
     box: tuple[int, ...] | None
     sureness: float = 1.0  # that it is empty, or ticked
+    chosen: str = ""  # the text of a choice's marked boxes
 
 
 class CutForm(NamedTuple):
     fields: dict[str, Written]
     entries: list[dict[str, Written]]
     lines: list[list[FoundInColumn]]  # of each column
+    page: int = 1  # of the form
 
 
 class FormCutter:
@@ -41,9 +44,9 @@ class FormCutter:
         self.template = template
         self.finder = finder
         self.registrar = Registrar(template)
-        ticks = [field for field in template.fields if field.tick]
+        ticks = [part for field in template.fields if field.tick for part in field.parts]
         marked = marked_in_reference(template.reference, [tick.box for tick in ticks])
-        self._marked = {tick.name for tick, is_marked in zip(ticks, marked, strict=True) if is_marked}
+        self._marked = {tick for tick, is_marked in zip(ticks, marked, strict=True) if is_marked}
         self._widest_tick = max((max(np.ptp(np.reshape(tick.box, (2, 2)), axis=0)) for tick in ticks), default=0)
 
     def register(self, grey: Array) -> tuple[Array, Array, Sequence[tuple[Array, Array]]]:
@@ -76,15 +79,34 @@ class FormCutter:
 
     def _fields(self, grey: Array, mended: Array, to_scan: Array) -> dict[str, Written]:
         template = self.template
-        wear = wear_of(mended, to_scan, template.reference, template.cells)
-        sheet = Registered(grey, mended, to_scan, template.reference, wear)
-        fields = {}
-        for field in template.fields:
-            others = [cell for cell in template.cells if cell is not field]
-            cutting = cut_field(sheet, field, others, field.name in self._marked)
-            lines = [] if cutting.grey is None else [Scan(cutting.grey)]
-            fields[field.name] = Written(lines, cutting.box, cutting.sureness)
-        return fields
+        boxes = [part for cell in template.cells for part in cell.parts]
+        sheet = Registered(
+            grey, mended, to_scan, template.reference, wear_of(mended, to_scan, template.reference, boxes)
+        )
+
+        def written(field: Field) -> Written:
+            cutting = cut_field(
+                sheet,
+                field,
+                [other for other in boxes if (other.key, other.name) != (field.key, field.name)],
+                field.tick and field in self._marked,
+            )
+            return Written([] if cutting.grey is None else [Scan(cutting.grey)], cutting.box, cutting.sureness)
+
+        return {
+            field.name: _choice({part.name: written(part) for part in field.parts}) if field.choices else written(field)
+            for field in template.fields
+        }
+
+
+def _choice(boxes: Mapping[str, Written]) -> Written:
+    """It is as sure as its least sure box. Several marks are all given, and doubted."""
+    marked = [text for text, box in boxes.items() if box.lines]
+    sureness = min(SEVERAL_MARKS if len(marked) > 1 else 1, *(box.sureness for box in boxes.values()))
+    around = box_around(np.reshape([box.box for box in boxes.values()], (-1, 2)))
+    return Written(
+        [line for box in boxes.values() for line in box.lines], tuple(around.tolist()), sureness, ", ".join(marked)
+    )
 
 
 def _cells(

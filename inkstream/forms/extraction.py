@@ -1,7 +1,7 @@
 """Reading a stack of sheets by their template."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,10 +19,11 @@ from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder
 from inkstream.layout.misfits import PALE, contrast_of, shows_through
 from inkstream.page.parts import Block, Page, TextLine, id_of
+from inkstream.page.views import FormGatherer
 from inkstream.reading.pages import Keep, PageReader, as_learnt
 from inkstream.reading.reader import Reader
 from inkstream.reading.requirements import require_a_readable_word
-from inkstream.results import TICKED, Cell, Result
+from inkstream.results import TICKED, Cell, Record, Result
 
 NO_ENTRIES = "the table has no entries"
 LINE_SHARE = 0.15  # of a field's ink, that each of several lines holds
@@ -37,7 +38,7 @@ class Extractor:
         self.template = template
         self.reader = reader
         self.others = others
-        self.cutter = FormCutter(template, PageReader(reader).finder)
+        self.cutters = [FormCutter(page, PageReader(reader).finder) for page in template.pages]
         self.ties = [Combinations(tie) for tie in template.ties]
         self.readers = {}
         self._untied: dict[str, Reader | None] = {}  # for each tied field, the reader that it would have by itself
@@ -84,11 +85,21 @@ class Extractor:
 
     def read(self, source: PageSource, keep: Keep | None = None) -> Page:
         """The page with a block for each field, and one for its table. A page that fails has an error."""
-        return source.filled(lambda page, grey, to_scan: self._with_cells(page, self.cut(grey), to_scan, keep))
+        return source.filled(
+            lambda page, grey, to_scan: self._with_cells(page, self.cut(grey, page.number or 1), to_scan, keep)
+        )
 
-    def cut(self, grey: Array) -> CutForm:
+    def cut(self, grey: Array, number: int = 1) -> CutForm:
+        """Each page of the form is tried, first the one that a scan with this `number` in its file should be."""
         self._read = {}
-        return self.cutter.cut(grey, self._is_writing)
+        errors = []
+        for step in range(len(self.cutters)):
+            place = (number - 1 + step) % len(self.cutters)
+            try:
+                return self.cutters[place].cut(grey, self._is_writing)._replace(page=place + 1)
+            except SampleError as error:
+                errors.append(error)
+        raise errors[0]
 
     def _with_cells(self, page: Page, form: CutForm, to_scan: Array, keep: Keep | None) -> Page:
         """A field that is tied to a column may read differently in each row, and then counts as a column too."""
@@ -106,19 +117,25 @@ class Extractor:
             reading = Result(None, cell.text, cell.confidence)
             return TextLine(id, outline, reading=reading, model=reader.model.digest, row=row or None, column=column)
 
-        blocks = [Block((line_of(field),), "field", (field.name,)) for field in template.fields]
+        blocks = [
+            Block((line_of(field),), "field", (field.name,)) for field in template.fields if field.page == form.page
+        ]
         if template.columns:
             varying = [field for field in template.fields if len({row[field.name] for row in rows}) > 1]
             columns = [*template.columns, *varying]
             lines = [line_of(cell, row + 1, place) for row in range(len(rows)) for place, cell in enumerate(columns)]
             blocks.append(Block(tuple(lines), "table", tuple(column.name for column in columns)))
-        return replace(page, blocks=tuple(blocks))
+        return replace(page, blocks=tuple(blocks), form_page=form.page)
 
     def _cells_of(self, sheet: CutForm) -> list[dict[str, Cell]]:
         """Each entry of a table has the sheet's fields too."""
         if self.template.columns and not (sheet.entries or sheet.fields):
             raise BlankError(NO_ENTRIES)
-        fields = {field.name: self.cell(field, sheet.fields[field.name]) for field in self.template.fields}
+        fields = {
+            field.name: self.cell(field, sheet.fields[field.name])
+            for field in self.template.fields
+            if field.page == sheet.page
+        }
         nothing = {column.name: Written([], None, NO_LINES) for column in self.template.columns}
         rows = []
         for entry in sheet.entries or [nothing]:
@@ -143,7 +160,7 @@ class Extractor:
         if not written.sureness:
             return Cell(None, 0.0, written.box)
         if field.tick or not written.lines:
-            return Cell(TICKED if written.lines else "", written.sureness, written.box)
+            return Cell(written.chosen or TICKED if written.lines else "", written.sureness, written.box)
         reader = self.readers[field.name]
         lines = self.lines_of(field, written)
         if reader.mode not in ("open", "lines"):
@@ -180,7 +197,11 @@ class Extractor:
 
     def _tied(self, tie: Combinations, written: Mapping[str, Written], cells: Mapping[str, Cell]) -> dict[str, Cell]:
         """Fields that are empty stay so, and the others are decided among themselves."""
-        filled = [cell for cell in self.template.cells if cell.name in tie.tie.fields and cells[cell.name].text]
+        filled = [
+            cell
+            for cell in self.template.cells
+            if cell.name in tie.tie.fields and cell.name in cells and cells[cell.name].text
+        ]
         if len(filled) < 2:
             return {}
         with contextlib.suppress(SampleError):
@@ -203,3 +224,9 @@ def _has_several_lines(scan: Scan) -> bool:
     bands, count = ndimage.label(strokes > LINE_GAP * strokes.max())
     shares = np.bincount(bands, strokes, count + 1)[1:] / max(strokes.sum(), 1)
     return int(np.count_nonzero(shares > LINE_SHARE)) > 1
+
+
+def records_in(pages: Iterable[Page], template: Template) -> Iterator[Record]:
+    gatherer = FormGatherer(template.names_by_page)
+    for page in pages:
+        yield from (record for _, record in gatherer.add(page))

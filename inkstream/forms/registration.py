@@ -16,7 +16,7 @@ from inkstream.errors import BlankError, ConfigError, SampleError
 from inkstream.forms.columns import Edges
 from inkstream.forms.rulings import RUN, line_profiles, ruling_guesses
 from inkstream.forms.template import Template
-from inkstream.image.regions import corners_of, map_points
+from inkstream.image.regions import box_around, corners_of, map_points
 from inkstream.image.sheets import shrunk_ink, straight_ink, warped
 
 SIDE = 1100
@@ -49,7 +49,11 @@ class Registrar:
     def __init__(self, template: Template):
         self.template = template
         ink, self._from_reference = shrunk_ink(template.reference, SIDE)
-        boxes = [map_points(self._from_reference, corners_of(np.array(cell.box))) for cell in template.cells]
+        boxes = [
+            map_points(self._from_reference, corners_of(np.array(cell.box)))
+            for whole in template.cells
+            for cell in whole.parts
+        ]
         inside = np.zeros(ink.shape, np.uint8)
         for corners in boxes:
             cv2.fillConvexPoly(inside, np.rint(corners).astype(np.int32), 1)
@@ -59,8 +63,10 @@ class Registrar:
             cv2.erode(inside, np.ones((5, 5), np.uint8)), lines, ink
         )  # the reference may be filled in
         self._soft = _softened(self._print)
-        self._extent = np.concatenate([np.min(boxes, axis=(0, 1)), np.max(boxes, axis=(0, 1))])
-        self._frames = [_pixels_around(lines > INKED, corners) for corners in boxes[: len(template.fields)]]
+        self._extent = box_around(np.vstack(boxes)) if boxes else np.array([0, 0, *self._size], float)
+        self._frames = [
+            _pixels_around(lines > INKED, corners) for corners in boxes[: len(boxes) - len(template.columns)]
+        ]
         self._places = self._patch_places()
         if len(self._places) < 4:
             raise ConfigError(f"{template.path}: reference: has too little printed on it to lay a scan over it")
@@ -74,6 +80,17 @@ class Registrar:
         matrix = self._matrix(ink)
         edges = self._edges.traced(warped(ink, matrix, self._size))[0]
         return np.linalg.inv(from_scan) @ matrix @ self._from_reference, edges
+
+    def overlay(self, grey: Array) -> Fit | None:
+        """The best matrix from the reference to a scan, however little they share."""
+        ink, from_scan = shrunk_ink(grey, SIDE)
+        soft = _softened(ink)
+        best = max(
+            (self._refined(guess, soft) for guess in self._keypoint_guesses(ink)),
+            key=lambda fit: fit.share,
+            default=None,
+        )
+        return best and Fit(np.linalg.inv(from_scan) @ best.matrix @ self._from_reference, best.share)
 
     def _matrix(self, ink: Array) -> Array:
         soft = _softened(ink)

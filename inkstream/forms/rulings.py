@@ -37,10 +37,10 @@ def _peaks(profile: Array, width: float) -> Array:
 
 def ruling_guesses(profiles: tuple[Array, Array], ink: Array) -> Iterator[Array]:
     """Matrices from a reference, which has these `profiles`, to a scan. There is one for each way up, the likeliest first."""
-    squared = _squared(ink)
-    if squared is None:
+    redrawn = squared(ink)
+    if redrawn is None:
         return
-    square_ink, to_scan = squared
+    square_ink, to_scan = redrawn
     across, down = line_profiles(square_ink)
     width, height = len(across), len(down)
     ways = [
@@ -73,7 +73,7 @@ def _best_fit(wanted: Array, seen: Array, scales: Array, costs: Array) -> tuple[
     return best
 
 
-def _squared(ink: Array) -> tuple[Array, Array] | None:
+def squared(ink: Array) -> tuple[Array, Array] | None:
     """The ink redrawn so that its long lines are level and upright, and the matrix back. None without such lines."""
     segments = cv2.createLineSegmentDetector().detect(np.clip(510 * ink, 0, 255).astype(np.uint8))[0]
     if segments is None:

@@ -5,7 +5,7 @@ import hashlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,25 +23,38 @@ from inkstream.language.frequencies import language_code
 from inkstream.language.patterns import matcher
 from inkstream.reading.names import is_name
 
-KEYS = {"reference": str, "rows": str, "fields": dict, "columns": dict, "ties": list}
+KEYS = {"reference": (str, list), "rows": str, "fields": dict, "columns": dict, "ties": list}
 FIELD_KEYS = {"box": list, "lexicon": (str, list), "pattern": str, "language": str, "model": str, "tick": bool}
+FIELD_KEYS |= {"choices": dict, "page": int}
 TIE_KEYS = {"table": str, "fields": list}
 RESERVED = ("input", "page", "row", "error", "review", "digest")  # the other columns of a table of results
 CONFIDENCE = "_confidence"  # after a field's name, for the column of its confidence
+MAX_PAGES = 50  # of a form
 MIN_SIDE = 4  # pixels
 COLUMN_SHAPE = 1.5  # times as high as wide, from which a named region is a column
+
+Box = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
 class Field:
     name: str
     key: str  # where the template states it
-    box: tuple[float, float, float, float]
+    box: Box
     lexicon: Lexicon | None = None
     pattern: str | None = None
     language: str | None = None
     model: str | None = None
     tick: bool = False
+    choices: tuple[
+        tuple[str, Box], ...
+    ] = ()  # its tick boxes, each with the text that it stands for; `box` is around them
+    page: int = 1
+
+    @property
+    def parts(self) -> list["Field"]:
+        """Itself, or a field for each of its choices."""
+        return [replace(self, name=text, box=box, choices=()) for text, box in self.choices] or [self]
 
 
 @dataclass(frozen=True)
@@ -58,6 +71,21 @@ class Template:
     columns: tuple[Field, ...] = ()
     rows: str | None = None  # the column whose entries start a row
     ties: tuple[Tie, ...] = ()
+    further: tuple[Array, ...] = field(default=(), repr=False)  # the references of the form's pages after the first
+
+    @property
+    def pages(self) -> list["Template"]:
+        """A template for each page of the form."""
+        return [
+            replace(
+                self, reference=reference, fields=tuple(one for one in self.fields if one.page == number), further=()
+            )
+            for number, reference in enumerate((self.reference, *self.further), 1)
+        ]
+
+    @property
+    def names_by_page(self) -> list[list[str]]:
+        return [[cell.name for cell in page.cells] for page in self.pages]
 
     @property
     def cells(self) -> tuple[Field, ...]:
@@ -66,7 +94,9 @@ class Template:
     @cached_property
     def digest(self) -> str:
         described = repr((self.reference.shape, self.fields, self.columns, self.rows, self.ties))
-        return hashlib.sha256(described.encode() + self.reference.tobytes()).hexdigest()[:24]
+        return hashlib.sha256(
+            described.encode() + b"".join(page.tobytes() for page in (self.reference, *self.further))
+        ).hexdigest()[:24]
 
 
 @contextmanager
@@ -85,19 +115,37 @@ def read_template(path: Path) -> Template:
         return _from_regions(path, source)
     stated = read_toml(path)
     _check_keys(path, "", stated, KEYS, ["reference"])
-    with blaming(path, f"reference = {stated['reference']!r}"):
-        reference = pages_of(_beside(path, stated["reference"]))[0].load()
+    references = _references(path, stated)
     fields, columns = (
-        tuple(_read_field(path, kind, name, entry, reference) for name, entry in stated.get(kind, {}).items())
+        tuple(_read_field(path, kind, name, entry, references) for name, entry in stated.get(kind, {}).items())
         for kind in ("fields", "columns")
     )
-    template = Template(path, reference, fields, columns, stated.get("rows"))
+    if columns and len(references) > 1:
+        raise ConfigError(
+            f"{path}: columns: a form of several pages can't have a table; give that page its own template"
+        )
+    template = Template(path, references[0], fields, columns, stated.get("rows"), further=tuple(references[1:]))
     _check_names(template)
     ties = tuple(_read_tie(template, number, entry) for number, entry in enumerate(stated.get("ties", ()), 1))
     tied = [name for tie in ties for name in tie.fields]
     if twice := [name for name in tied if tied.count(name) > 1]:
         raise ConfigError(f"{path}: ties: {twice[0]} is tied twice; put all its fields into one table")
-    return Template(path, reference, fields, columns, template.rows, ties)
+    pages = {cell.name: cell.page for cell in template.cells}
+    if apart := [tie for tie in ties if len({pages[name] for name in tie.fields}) > 1]:
+        raise ConfigError(f"{path}: ties: {' and '.join(apart[0].fields)} are on different pages, and can't be tied")
+    return replace(template, ties=ties)
+
+
+def _references(path: Path, stated: Mapping[str, Any]) -> list[Array]:
+    """A list names a file for each page. Of a single file, only the first page counts, unless a field names another."""
+    with blaming(path, f"reference = {stated['reference']!r}"):
+        if isinstance(stated["reference"], list):
+            if not stated["reference"]:
+                raise ConfigError("the list is empty")
+            return [pages_of(_beside(path, str(name)))[0].load() for name in stated["reference"]]
+        is_paged = any(isinstance(entry, dict) and "page" in entry for entry in stated.get("fields", {}).values())
+        pages = pages_of(_beside(path, stated["reference"]))
+        return [page.load() for page in pages[: MAX_PAGES if is_paged else 1]]
 
 
 def _beside(path: Path, name: str) -> Path:
@@ -113,7 +161,7 @@ def _check_keys(path: Path, prefix: str, stated: Any, kinds: Mapping[str, Any], 
             hint = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(kinds)}"
             raise ConfigError(f"{path}: {prefix}{key}: unknown key; {hint}")
         if not isinstance(value, kinds[key]):
-            wanted = {str: "text in quotes", list: "a list", dict: "a table", bool: "true or false"}
+            wanted = {str: "text in quotes", list: "a list", dict: "a table", bool: "true or false", int: "a number"}
             raise ConfigError(
                 f"{path}: {prefix}{key}: expected {wanted.get(kinds[key], 'a file or a list')}, not {value!r}"
             )
@@ -129,11 +177,17 @@ def _check_keys(path: Path, prefix: str, stated: Any, kinds: Mapping[str, Any], 
             raise ConfigError(f"{path}: {prefix}{key}: is missing")
 
 
-def _read_field(path: Path, kind: str, name: str, stated: Any, reference: Array) -> Field:
+def _read_field(path: Path, kind: str, name: str, stated: Any, references: Sequence[Array]) -> Field:
     key = f"{kind}.{name}"
-    _check_keys(path, f"{key}.", stated, FIELD_KEYS, ["box"])
+    is_choice = isinstance(stated, dict) and "choices" in stated
+    _check_keys(path, f"{key}.", stated, FIELD_KEYS, ["choices" if is_choice else "box"])
+    page = stated.get("page", 1)
+    if not 1 <= page <= len(references):
+        raise ConfigError(f"{path}: {key}.page: is {page}, but the reference has {len(references)}")
+    if is_choice:
+        return _read_choice(path, key, name, stated, references[page - 1])
     with blaming(path, f"{key}.box"):
-        box = _checked_box(stated["box"], reference)
+        box = _checked_box(stated["box"], references[page - 1])
     guides = [guide for guide in ("lexicon", "pattern", "language", "model") if guide in stated]
     if stated.get("tick") and (guides or kind == "columns"):
         raise ConfigError(f"{path}: {key}.tick: a tick box is a field with nothing but its box")
@@ -151,10 +205,22 @@ def _read_field(path: Path, kind: str, name: str, stated: Any, reference: Array)
     model = stated.get("model")
     if model and (not is_name(model) or _beside(path, model).is_dir()):
         model = str(_beside(path, model))
-    return Field(name, key, box, lexicon, stated.get("pattern"), language, model, stated.get("tick", False))
+    return Field(name, key, box, lexicon, stated.get("pattern"), language, model, stated.get("tick", False), page=page)
 
 
-def _checked_box(box: Sequence[Any], reference: Array) -> tuple[float, float, float, float]:
+def _read_choice(path: Path, key: str, name: str, stated: Mapping[str, Any], reference: Array) -> Field:
+    if stated.keys() - {"choices", "page"} or not stated["choices"] or key.startswith("columns"):
+        raise ConfigError(f"{path}: {key}.choices: a choice is a field with nothing but a box for each of its texts")
+    choices = []
+    for text, box in stated["choices"].items():
+        with blaming(path, f"{key}.choices.{text}"):
+            choices.append((text, _checked_box(box if isinstance(box, list) else [box], reference)))
+    lefts, tops, rights, bottoms = zip(*(box for _, box in choices), strict=True)
+    around = (min(lefts), min(tops), max(rights), max(bottoms))
+    return Field(name, key, around, tick=True, choices=tuple(choices), page=stated.get("page", 1))
+
+
+def _checked_box(box: Sequence[Any], reference: Array) -> Box:
     if len(box) != 4 or not all(isinstance(side, int | float) and not isinstance(side, bool) for side in box):
         raise ConfigError(f"expected four numbers, [left, top, right, bottom], not {box}")
     left, top, right, bottom = map(float, box)

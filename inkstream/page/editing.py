@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
+import numpy as np
+
 from inkstream.errors import ConfigError, DataError
+from inkstream.page.grids import holds, key_of, table_of
 from inkstream.page.parts import Block, Correction, Page, TextLine
 from inkstream.results import DOUBTFUL_WORD
 
@@ -32,8 +35,17 @@ def illegible(page: Page, id: str) -> Page:
 
 
 def without_line(page: Page, id: str) -> Page:
+    """A cell of a table stays when its last line goes."""
     line_named(page, id)
-    return replace(page.with_lines(lambda line: None if line.id == id else line), deleted=(*page.deleted, id))
+    blocks = [
+        table_of(
+            block.grid, (line for line in block.lines if line.id != id), page.right_to_left, key_of(page, block.grid)
+        )
+        if block.grid
+        else replace(block, lines=tuple(line for line in block.lines if line.id != id))
+        for block in page.blocks
+    ]
+    return replace(page, blocks=tuple(block for block in blocks if block.lines), deleted=(*page.deleted, id))
 
 
 def with_new_line(page: Page, new: TextLine) -> Page:
@@ -47,10 +59,20 @@ def with_new_line(page: Page, new: TextLine) -> Page:
     before = max(in_column or above, key=lambda line: sum(boxes[line.id][1::2]), default=None)
     blocks = list(page.blocks) or [Block(())]
     holder = next((place for place, block in enumerate(blocks) if before in block.lines), 0)
+    middle = np.mean(new.outline, axis=0)
+    deleted = tuple(id for id in page.deleted if id != new.id)
+    for place, block in enumerate(blocks):
+        if block.grid and holds(block.grid, middle):
+            lines = [*block.lines, replace(new, drawn=True)]
+            blocks[place] = table_of(block.grid, lines, page.right_to_left, key_of(page, block.grid))
+            return replace(page, blocks=tuple(blocks), deleted=deleted)
+    if blocks[holder].kind != "text":
+        holder += bool(before)
+        blocks.insert(holder, Block(()))
+        before = None
     lines = list(blocks[holder].lines)
     lines.insert(lines.index(before) + 1 if before else 0, replace(new, drawn=True))
     blocks[holder] = replace(blocks[holder], lines=tuple(lines))
-    deleted = tuple(id for id in page.deleted if id != new.id)
     return replace(page, error=None, blocks=tuple(blocks), deleted=deleted)
 
 
@@ -67,6 +89,8 @@ def reordered(page: Page, ids: Sequence[str]) -> Page:
     if sorted(ids) != sorted(line.id for line in page.lines):
         raise ConfigError(f"{page}: a new order must name each of its lines once")
     places = {line.id: (number, line) for number, block in enumerate(page.blocks) for line in block.lines}
+    if any(block.kind == "table" for block in page.blocks):
+        raise ConfigError(f"{page}: has a table, whose cells keep their order")
     runs = groupby((places[id] for id in ids), lambda pair: pair[0])
     blocks = [replace(page.blocks[number], lines=tuple(line for _, line in run)) for number, run in runs]
     return replace(page, blocks=tuple(blocks), arranged=True)

@@ -1,12 +1,13 @@
 """The geometry of a table's grid, and sorting lines into its cells."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.page.parts import Block, Grid, TextLine, id_of
+from inkstream.page.parts import Block, Grid, Page, TextLine, id_of
 from inkstream.results import Result
 
 EMPTY = Result(None, "", 0.9)  # the reading of a cell in which no line was found
@@ -43,6 +44,33 @@ class Upright:
         )
         around = np.stack([corners[:-1, :-1], corners[:-1, 1:], corners[1:, :-1], corners[1:, 1:]])
         return np.rint(np.concatenate([around.min(axis=0), around.max(axis=0)], axis=2)).astype(int)
+
+
+def in_order(grid: Grid) -> Grid:
+    """A grid whose edges run from left to right, and its borders from top to bottom, as one may have been moved past another."""
+    turn = Upright(grid).turn
+    edges = sorted(grid.edges, key=lambda edge: (np.mean(edge, axis=0) @ turn)[0])
+    borders = sorted(grid.borders, key=lambda border: (np.mean(border, axis=0) @ turn)[1])
+    return Grid(tuple(edges), tuple(borders), min(grid.header_rows, len(borders) - 1))
+
+
+def moved_with_cells(lines: Iterable[TextLine], before: Grid, after: Grid, right_to_left: bool) -> Iterator[TextLine]:
+    """A text that was typed into an empty cell has no outline, so it goes to the cell that now lies in that place."""
+    boxes = Upright(before).boxes()[:, :: -1 if right_to_left else 1]
+    for line in lines:
+        if not line.outline:
+            row, column = Upright(after).cell_at(boxes[(line.row or 1) - 1, line.column].reshape(2, 2).mean(axis=0))
+            line = replace(line, row=row + 1, column=len(after.edges) - 2 - column if right_to_left else column)
+        yield line
+
+
+def holds(grid: Grid, point: Array) -> bool:
+    outline = np.array([*grid.borders[0], *grid.edges[-1], *grid.borders[-1][::-1], *grid.edges[0][::-1]], np.float32)
+    return bool(cv2.pointPolygonTest(outline, np.asarray(point, float).tolist(), False) >= 0)
+
+
+def key_of(page: Page, grid: Grid) -> str:
+    return f"{page.digest} {grid.edges[0][0]}"
 
 
 def foot_of(line: TextLine) -> Array:

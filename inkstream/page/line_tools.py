@@ -63,7 +63,7 @@ def merged(page: Page, id: str) -> Page:
     line = line_named(page, id)
     place = page.lines.index(line)
     pair = page.lines[place : place + 2]
-    if len(pair) < 2 or not all(one.outline for one in pair):
+    if len(pair) < 2 or not all(one.outline and not one.row for one in pair):
         raise ConfigError("there is no next line to merge it with")
     outline = _points(cv2.convexHull(np.array([*pair[0].outline, *pair[1].outline], np.int32))[:, 0])
     text = " ".join(filter(None, (one.text for one in pair)))

@@ -149,6 +149,7 @@ class Page:
     blocks: tuple[Block, ...] = ()  # in reading order
     deleted: tuple[str, ...] = ()  # the ids of the lines that a person removed
     arranged: bool = False  # a person set the order of its lines
+    form_page: int = 0  # which page of its template it is, from 1
     language: str = ""  # that a collection read it in
 
     @property
@@ -158,7 +159,7 @@ class Page:
     @property
     def is_form(self) -> bool:
         """Whether a template gave it its fields and columns."""
-        return any(block.kind == "field" or (block.kind == "table" and not block.grid) for block in self.blocks)
+        return bool(self.form_page)
 
     def __str__(self) -> str:
         return f"{self.path}, page {self.number}" if self.count > 1 else self.path

@@ -15,8 +15,9 @@ from inkstream.pictures.samples import COLOURS
 
 def draw_form(grey: Array, extractor: Extractor, page: Page) -> Figure:
     """The scan in the reference's pixels. A table's entries have colours by turns."""
-    template = extractor.template
-    _, to_scan, edges = extractor.cutter.register(grey)
+    place = page.form_page - 1
+    template = extractor.template.pages[place]
+    _, to_scan, edges = extractor.cutters[place].register(grey)
     rows = [record.fields for record in records_of(page)]
     height, width = template.reference.shape
     figure = scan_figure(warped(grey, to_scan, (width, height), borderValue=255))

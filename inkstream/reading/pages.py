@@ -18,7 +18,7 @@ from inkstream.layout.misfits import DOUBTFUL, Trial, reads_better, turned_where
 from inkstream.layout.overview import find_overview
 from inkstream.layout.placing import into_blocks, on_scan, placed
 from inkstream.page.grids import EMPTY
-from inkstream.page.parts import Block, Page, TextLine
+from inkstream.page.parts import Block, Grid, Page, TextLine
 from inkstream.reading.deciding import decide
 from inkstream.reading.recognizer import Recognizer
 from inkstream.reading.requirements import require_images
@@ -67,6 +67,16 @@ class PageReader:
             angle = rotation + (find_overview(grey).angle - rotation + LYING) % (2 * LYING) - LYING
             layout = self.finder.find(grey, self.reader.model.alphabet.right_to_left, angle)
             return self._filled(page, grey, to_scan, layout, {}, None, None)
+
+        return source.filled(fill)
+
+    def read_columns(self, source: PageSource, grid: Grid, columns: Sequence[int], rotation: int) -> Page:
+        """A page with the lines of some of a grid's columns alone. Those count from the left."""
+
+        def fill(page: Page, grey: Array, to_scan: Array) -> Page:
+            grey = mended(grey)
+            lines = self.tables.lines_of_columns(page, grey, to_scan, grid, columns, find_overview(grey, rotation))
+            return replace(page, blocks=(self.finished(Block(tuple(lines)), to_scan),))
 
         return source.filled(fill)
 

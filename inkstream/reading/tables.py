@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-import cv2
 import numpy as np
 
 from inkstream.arrays import Array
@@ -17,12 +16,13 @@ from inkstream.layout.tables.columns import Columns, find_columns
 from inkstream.layout.tables.heads import with_spanning_heads
 from inkstream.layout.tables.rulings import without_rulings
 from inkstream.layout.tables.sheet import Sheet
-from inkstream.page.grids import rows_of, table_of, with_names
+from inkstream.page.grids import holds, key_of, rows_of, table_of, with_names
 from inkstream.page.parts import Block, Grid, Page, TextLine
 from inkstream.reading.columns import guided_by_column
 from inkstream.reading.recognizer import Recognizer
 from inkstream.results import Result
 
+NO_TABLE = "no table was found"
 LINE_HEIGHT = 2.2  # band thicknesses
 
 
@@ -56,6 +56,18 @@ class TableReader:
         grids = grids_of(columns, lines, to_scan @ sheet.to_scan, *shape) if any(lines) else ()
         return [self.guided(table_of(grid, own, right_to_left, key_of(page, grid))) for grid, own in grids]
 
+    def lines_of_columns(
+        self, page: Page, grey: Array, to_scan: Array, grid: Grid, columns: Sequence[int], overview: Overview
+    ) -> list[TextLine]:
+        edges = [map_points(np.linalg.inv(to_scan), np.array(edge, float)) for edge in grid.edges]
+        grey = without_rulings(grey, edges, LINE_HEIGHT * overview.thickness / overview.scale)
+        found = self.finder.find_in_lanes(grey, list(map(Lane, edges, edges[1:])), overview)
+        return [
+            line
+            for lines in self.lines_in(page, grey, to_scan, [found[column] for column in columns])
+            for line in lines
+        ]
+
     def lines_in(
         self, page: Page, grey: Array, to_scan: Array, found: Sequence[Sequence[Region]]
     ) -> list[list[TextLine]]:
@@ -82,10 +94,6 @@ class TableReader:
         return with_names(replace(table, lines=tuple(lines)), self.reader.model.alphabet.right_to_left)
 
 
-def key_of(page: Page, grid: Grid) -> str:
-    return f"{page.digest} {grid.edges[0][0]}"
-
-
 def without_grids(grey: Array, tables: Iterable[Block], to_scan: Array) -> Array:
     """A scan without the rulings along the edges of some tables that were found before."""
     for table in tables:
@@ -99,15 +107,8 @@ def lies_outside(found: FoundLine, tables: Iterable[Block], to_scan: Array) -> b
     """Whether most of a line lies outside some tables."""
     assert found.region.baseline is not None
     ends = map_points(to_scan, found.region.baseline[[0, -1]])
-    points = (
-        np.linspace(*ends, 7) + map_points(to_scan, found.region.outline).mean(axis=0) - ends.mean(axis=0)
-    ).tolist()
-    outlines = [outline_of(table.grid) for table in tables if table.grid]
-    return sum(any(cv2.pointPolygonTest(outline, point, False) >= 0 for outline in outlines) for point in points) < 4
-
-
-def outline_of(grid: Grid) -> Array:
-    return np.array([*grid.borders[0], *grid.edges[-1], *grid.borders[-1][::-1], *grid.edges[0][::-1]], np.float32)
+    points = np.linspace(*ends, 7) + map_points(to_scan, found.region.outline).mean(axis=0) - ends.mean(axis=0)
+    return sum(any(table.grid and holds(table.grid, point) for table in tables) for point in points) < 4
 
 
 def among(blocks: Sequence[Block], tables: Sequence[Block], rotation: int) -> tuple[Block, ...]:

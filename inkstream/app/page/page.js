@@ -44,7 +44,7 @@ class PageView {
     this.previous = button("Previous", "PageUp", () => location.assign(`#page/${this.page.previous}`));
     this.next = button("Next", "PageDown", () => location.assign(`#page/${this.page.next}`));
     const top = make("div", { className: "bar" }, this.name, this.previous, this.next, ...this.tools.forScan);
-    const left = make("div", { className: "side" }, this.scan.element, this.tools.forLines);
+    const left = make("div", { className: "side" }, this.scan.element, this.tools.forLines, this.tools.grid.element);
     const right = make("div", { className: "side" }, this.text.element, make("p", { className: "legend" }, LEGEND), this.typingControls());
     this.element = make("section", { className: "page" }, top, left, right);
     saving.addEventListener("saved", (event) => this.onSaved(event.detail), { signal });
@@ -98,7 +98,7 @@ class PageView {
   showShapes() {
     const { present } = this;
     this.scan.showShapes([...this.text.fields.values()].map((field) => field.line));
-    this.scan.choose(present?.line.id, present?.line.outline, present?.block.kind === "text");
+    this.scan.choose(present?.line.id, present?.line.outline, !this.page.is_form);
   }
 
   onStatus(status) {
@@ -127,7 +127,7 @@ class PageView {
     this.present = field;
     field.element.classList.add("present");
     field.element.scrollIntoView({ block: "nearest", inline: "nearest" });
-    this.scan.choose(field.line.id, field.line.outline, field.block.kind === "text");
+    this.scan.choose(field.line.id, field.line.outline, !this.page.is_form);
     this.scan.showMarks([]);
     this.scan.reveal();
     this.tools.show(this.page, field);
@@ -183,7 +183,11 @@ class PageView {
   }
 
   use(use, step = 0) {
-    return this.change(() => post(`pages/${this.digest}/edit`, { seen: this.page.state, use }), step);
+    return this.change(() => this.edit(use), step);
+  }
+
+  edit(use) {
+    return post(`pages/${this.digest}/edit`, { seen: this.page.state, use });
   }
 
   undo(again) {
@@ -206,7 +210,7 @@ class PageView {
       say("");
       this.hasUsedTool = true;
       const fields = [...this.text.fields.values()];
-      const changed = fields.find(({ line }) => (followsText ? versions.get(line.id) !== line.version : !versions.has(line.id)));
+      const changed = fields.find(({ line }) => (followsText ? versions.get(line.id) !== line.version : !versions.has(line.id) && !line.row));
       const stays = this.present && (this.text.after(this.present, step) ?? this.present);
       this.go(changed ?? stays ?? fields[Math.min(Math.max(place, 0), fields.length - 1)]);
       if (isOnScan && !changed) this.scan.svg.focus();

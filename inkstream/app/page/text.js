@@ -25,13 +25,14 @@ export class PageText {
         this.fields.set(line.id, field);
       }
     }
-    const layout = JSON.stringify(page.blocks.map((block) => [block.names, block.lines.map((line) => line.id)]));
+    const layout = JSON.stringify(page.blocks.map((block) => [block.names, block.lines.map((line) => [line.id, line.row, line.column])]));
     if (layout !== this.layout) this.arrange(page);
     this.layout = layout;
     this.ties.replaceChildren(...page.ties.map((tie) => this.tieOf(tie, page.ties.length)).filter(Boolean));
   }
 
   arrange(page) {
+    this.direction = page.right_to_left ? "rtl" : "ltr";
     const focused = document.activeElement;
     const made = { text: this.linesOf, field: this.fieldOf, table: this.tableOf };
     const nothing = make("p", { className: "empty" }, "No writing was found on this page. Draw its lines, or turn it and find them again.");
@@ -49,10 +50,10 @@ export class PageText {
 
   tableOf(block) {
     const rows = Map.groupBy(block.lines, (line) => line.row);
-    const cellOf = (line) => make("td", {}, this.fields.get(line.id).element);
-    const body = [...rows.values()].map((lines) => make("tr", {}, ...lines.map(cellOf)));
+    const cellOf = (lines) => make("td", {}, ...lines.map((line) => this.fields.get(line.id).element));
+    const body = [...rows.values()].map((lines) => make("tr", {}, ...[...Map.groupBy(lines, (line) => line.column).values()].map(cellOf)));
     const head = make("tr", {}, ...block.names.map((name) => make("th", { title: name }, name)));
-    return make("table", {}, make("thead", {}, head), make("tbody", {}, ...body));
+    return make("table", { dir: this.direction }, !block.grid?.header_rows && make("thead", {}, head), make("tbody", {}, ...body));
   }
 
   // Of the many rows of a table, only those that don't fit are named.
@@ -73,8 +74,8 @@ export class PageText {
 
   // The field above or below, which in a table is in the same column.
   inColumn(field, step) {
-    const isInside = this.after(field, step * field.block.names.length)?.block === field.block;
-    return this.after(field, field.block.kind === "table" && isInside ? step * field.block.names.length : step);
+    const column = [...this.fields.values()].filter((other) => other.block === field.block && other.line.column === field.line.column);
+    return column[column.indexOf(field) + step] ?? this.after(field, step);
   }
 }
 

@@ -1,6 +1,7 @@
 // The controls that change a page's lines, and those for its scan.
 
 import { make } from "./dom.js";
+import { GridTools } from "./grid.js";
 import { button } from "./keys.js";
 import { say } from "./server.js";
 
@@ -14,6 +15,7 @@ export function zoomControls(scan) {
 
 export function toolsOf(view) {
   const { scan } = view;
+  const grid = new GridTools(view);
   const undo = button("Undo", "Alt+KeyZ", () => view.undo(false));
   const redo = button("Redo", "Alt+KeyY", () => view.undo(true));
   const drawing = button("Draw a line", "Alt+KeyL", () => setDrawing(!scan.isDrawing), { "aria-pressed": false });
@@ -65,9 +67,11 @@ export function toolsOf(view) {
     undo.disabled = !page.can_undo;
     redo.disabled = !page.can_redo;
     forLines.hidden = page.is_form;
-    for (const control of onLine) control.disabled = present?.block.kind !== "text";
+    for (const control of onLine) control.disabled = !present;
+    for (const control of onLine.filter((one) => !/Escape|KeyR/.test(one.dataset.key))) control.hidden = Boolean(present?.block.grid);
+    grid.show(page, present);
   }
 
   const turn = button("Turn", "Alt+KeyW", () => view.use({ tool: "rotate" }), { title: "a quarter turn clockwise" });
-  return { forScan: [...zoomControls(scan), turn, undo, redo], forLines, show, drawn, drawBelow };
+  return { forScan: [...zoomControls(scan), turn, undo, redo], forLines, grid, show, drawn, drawBelow };
 }

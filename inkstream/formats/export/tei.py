@@ -1,6 +1,6 @@
 """TEI P5, with a facsimile zone for each line, beside copies of the scans. A word that the model doubts is `unclear`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
@@ -12,8 +12,9 @@ from inkstream.formats.export.pictures import scan_beside_book
 from inkstream.formats.export.registry import Scanned
 from inkstream.formats.page_xml.layout_file import OWN_NAME, origin_of_text
 from inkstream.formats.xml import Element, legal, write_xml
+from inkstream.page.grids import rows_of
 from inkstream.page.marks import marks_of, page_mark
-from inkstream.page.parts import TextLine
+from inkstream.page.parts import Block, TextLine
 from inkstream.version import __version__
 
 SUFFIX = ".xml"
@@ -48,9 +49,23 @@ def write(pages: Sequence[Scanned], target: Path) -> None:
         facsimile.append(_on_a_line(surface))
         body.append(_on_a_line(TEI.pb(n=str(page.number or 1), facs=f"#{page_mark(page)}")))
         for block in page.blocks:
-            parts = [part for line in block.lines for part in _line(line, marks[line.id])]
-            body.append(_on_a_line(TEI.ab(*parts, "\n", {"style": "direction: rtl"} if page.right_to_left else {})))
+            body.append(
+                _on_a_line(_table(block, marks) if block.kind == "table" else TEI.ab(*_lines(block.lines, marks), "\n"))
+            )
+            if page.right_to_left:
+                body[-1].set("style", "direction: rtl")
     write_xml(TEI.TEI("\n", TEI.teiHeader(described), "\n", facsimile, "\n", TEI.text(TEI.body(body)), "\n"), target)
+
+
+def _table(block: Block, marks: Mapping[str, str]) -> Element:
+    rows = [TEI.row(*(TEI.cell(*_lines(lines, marks)[1:]) for lines in cells)) for cells in rows_of(block)]
+    for row in rows[: block.grid.header_rows if block.grid else 0]:
+        row.set("role", "label")
+    return TEI.table("\n", *map(_on_a_line, rows), rows=str(len(rows)), cols=str(len(block.names)))
+
+
+def _lines(lines: Sequence[TextLine], marks: Mapping[str, str]) -> list[Element | str]:
+    return [part for line in lines if line.outline or line.text for part in _line(line, marks[line.id])]
 
 
 def _line(line: TextLine, mark: str) -> list[Element | str]:

@@ -16,6 +16,8 @@ CELL_GAP = 1.6  # between two cells of a row, at least; words stand closer
 GUTTER = 0.7  # that a gutter is wide, at least
 CROSSING_SHARE = 0.1  # of the rows, that may cross a gutter
 FEWEST_ROWS = 4  # that have three cells or more
+FULL_ROW = 0.6  # of its cells, that such a row fills
+FULL_SHARE = (0.55, 0.3)  # of all rows, that are such: with three columns, and with more
 MOST_BETWEEN = 3  # rows with fewer, in a table
 WIDEST_GAP = 12.0  # between two of its rows
 MARKED = 0.35  # of a usual stroke's darkness
@@ -33,6 +35,8 @@ def aligned_tables(bands: Sequence[Band], sheet: Sheet) -> Iterator[list[Ruling]
     )
     for run in np.split(places, np.flatnonzero(breaks) + 1):
         if len(run) >= FEWEST_ROWS and len(sides := _gutters(written[run[0] : run[-1] + 1], sheet.thickness)) > 3:
+            if not _is_filled(written[run[0] : run[-1] + 1], sides):
+                continue
             last = run[-1]
             while last + 1 < len(rows) and _goes_on(rows, written, last, sides):
                 last += 1
@@ -75,6 +79,14 @@ def _gutters(written: Array, thickness: float) -> list[float]:
         emptiest = stop + np.flatnonzero(counts[stop:start] == counts[stop:start].min())
         sides.append(float(max(emptiest[-1] - 1.5 * thickness, np.median(emptiest))))
     return [*sides, max(np.flatnonzero(counts)[-1], columns[-1][1]) + thickness]
+
+
+def _is_filled(written: Array, sides: Sequence[float]) -> bool:
+    """Notes and stamps beside a text leave gutters too, but few rows have writing in most of their columns."""
+    cuts = np.clip(np.rint(sides).astype(int), 0, written.shape[1])
+    cells = np.array([written[:, start:stop].any(axis=1) for start, stop in zip(cuts, cuts[1:], strict=False)])
+    full = cells.sum(axis=0) >= max(3, FULL_ROW * len(cells))
+    return bool(full.sum() >= max(FEWEST_ROWS, FULL_SHARE[len(cells) > 3] * len(full)))
 
 
 def _goes_on(rows: Array, written: Array, last: int, sides: Sequence[float]) -> bool:

@@ -1,0 +1,1 @@
+"""Proposing a template from scans of a form."""
