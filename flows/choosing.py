@@ -61,7 +61,7 @@ def choose(
     """The model, and what was chosen with the figures that it has on each collection."""
     judges = list(map(Judge.of, held_out))
     config = make_config({"system": "base", "clean": trained_with.clean.model_dump()})
-    config = config.updated(READING.get(script, {}))
+    config = config.updated({"search.shrink": True} | READING.get(script, {}))
     blends = {share: pipeline.submit("blend", blend, trained, script, share) for share in SHARES}
     errors = {}
     for share, parts in blends.items():

@@ -103,7 +103,7 @@ class CollectingRun:
     def adapted(self, request: Collecting, settings: Mapping[str, Any] | None) -> tuple[Reader, str]:
         """Learn the hand of all the collection's scans, and keep the new model in the collection."""
         present = [page.path for page in self.pages.listed() if page.path.is_file()]
-        scans = list(dict.fromkeys(map(str, [*present, *(source.content for source, _ in self.intake.new.values())])))
+        scans = list(dict.fromkeys(map(str, [*present, *(source.location for source, _ in self.intake.new.values())])))
         out = self.database.path.with_name(ADAPTED)
         guidance = request.guidance
         guides = (guidance.language or None, guidance.lexicon or None, None, settings)
@@ -157,7 +157,7 @@ class CollectingRun:
         if page is None:
             return None
         try:
-            source = scan_of(page)
+            source = scan_of(page, fetched=False)
         except SampleError as error:
             self.intake.problems.append(Problem(str(page), str(error)))
             return None
@@ -174,6 +174,9 @@ class CollectingRun:
         records: dict[str, bytes] = {}
         with self.database.transaction():
             for source, entry, place in finished:
+                if entry in self.pipeline.failures:
+                    self.intake.problems.append(Problem(str(source), self.pipeline.failures[entry]))
+                    continue
                 read = load_page(entry, source)
                 if read.error not in (None, NO_WRITING):
                     self.intake.problems.append(Problem(str(read), str(read.error)))

@@ -81,14 +81,25 @@ def fill_table(
     held: list[Row] = []  # of a changed file, whose rows are matched with its earlier ones all at once
     failed = [{"input": page.name, "error": str(page.problem)} for page in plan.gone]
     warnings: list[str] = []
+    unreached: set[str] = set()  # the files of which a page could not be had
     moves = dict(plan.moves)
     due = time.monotonic() + SAVE_SECONDS
     if waiting or moves:
         table.back_up(path)
 
+    def is_held(name: str) -> bool:
+        """Whether a file's rows are saved all at once."""
+        return whole_files or printable(name) in plan.changed
+
     def finished_rows() -> Iterator[Row]:
         while waiting and pipeline.is_done(waiting[0][1]):
             source, entry = waiting.popleft()
+            if entry in pipeline.failures:
+                failed.append({"input": str(source), "error": pipeline.failures[entry]})
+                unreached.add(printable(source.name))
+            if entry in pipeline.failures or (printable(source.name) in unreached and is_held(source.name)):
+                held[:] = [row for row in held if row[table.key] != printable(source.name)]
+                continue
             page = load_page(entry, source)
             name = printable(page.path)
             rows = rows_of(page, counts[name])
@@ -97,7 +108,7 @@ def fill_table(
             unread[name] -= 1
             failed.extend({"input": str(page), "error": cause} for cause in causes)
             held.extend(rows)
-            if not ((whole_files or name in plan.changed) and unread[name]):
+            if not (is_held(name) and unread[name]):
                 yield from held
                 held.clear()
 

@@ -110,12 +110,13 @@ class Environment:
 
 @dataclass(frozen=True)
 class WeightPlaces:
-    """Where published weights may be. All but the folder are the Hugging Face Hub's own variables."""
+    """Where published weights may be. The hub, its cache and `offline` are the Hugging Face Hub's own variables."""
 
     folder: Path | None
     hub: str | None
     hub_cache: Path
     offline: bool
+    built: Path  # where the networks that were built from them are kept
 
     @classmethod
     def read(cls) -> "WeightPlaces":
@@ -127,6 +128,7 @@ class WeightPlaces:
             os.environ.get("HF_ENDPOINT", "").rstrip("/") or None,
             Path(os.path.expanduser(os.environ.get("HF_HUB_CACHE") or f"{hub_home}/hub")),
             os.environ.get("HF_HUB_OFFLINE", "").upper() in ("1", "ON", "YES", "TRUE"),
+            Path(os.path.expanduser(f"{caches}/inkstream/networks")),
         )
 
     def prepare_hub(self) -> None:

@@ -9,6 +9,10 @@ class SampleError(InkstreamError):
     """One sample can't be used; a batch goes on without it."""
 
 
+class UnreachableError(SampleError):
+    """An input can't be had or read just now. Another run may succeed, so this is not cached."""
+
+
 class BlankError(SampleError):
     """A sample holds no writing."""
 

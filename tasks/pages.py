@@ -95,6 +95,7 @@ def read_page(out: Path, job: PageJob, source: PageSource, digest: str, given: S
         if job.keeps_evidence and isinstance(reader, NetworkReader):
             frames[id] = reader.frames_for_search(observation, to_scan)
 
+    source = source.fetched()
     reader = job.reader(cache_of(out))
     keeping = keep if job.keeps_images else None
     if isinstance(reader, Extractor):

@@ -4,22 +4,27 @@ import dataclasses
 import pickle
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 from prefect.states import Completed
+from prefect.task_runners import ThreadPoolTaskRunner
 
+from inkstream.errors import UnreachableError
 from inkstream.storage.cache import Entry, lease
 from inkstream.storage.shards import Shard, plan_shards
 from inkstream.storage.tracking import Run
 from inkstream.tasks.dataset import Split
+from inkstream.tasks.far_workers import FarWorkers
+from inkstream.tasks.pages import read_page
 from inkstream.tasks.progress import Display
 from inkstream.tasks.stage import Stage, entry_for, execute, is_compiling, read_curve
 from inkstream.tasks.workers import Workers, shared_workers
 
+PAGES_AHEAD = 2  # for each thread of a cluster, so that none waits for its next scan
 POLL_SECONDS = (0.1, 2.0)  # at the start of a wait, and at most
 POLL_SHARE = 0.005  # of the time waited so far, so that a long training is not slowed by being watched
 
@@ -27,7 +32,7 @@ POLL_SHARE = 0.005  # of the time waited so far, so that a long training is not 
 class Job:
     """One call of a stage. Prefect sees it as one opaque value, and so doesn't walk through its arguments."""
 
-    def __init__(self, function: Stage, entry: Entry, arguments: Sequence[bytes], workers: Workers | None):
+    def __init__(self, function: Stage, entry: Entry, arguments: Sequence[bytes], workers: Workers | FarWorkers | None):
         self.function = function
         self.entry = entry
         self.arguments = arguments
@@ -38,7 +43,10 @@ class Job:
 def run_stage(job: Job) -> Any:
     """Prefect's own cache would pickle results and miss changes in library code, so the stage cache decides."""
     run = job.workers.execute if job.workers else execute
-    seconds = run(job.function, job.entry, job.arguments)
+    try:
+        seconds = run(job.function, job.entry, job.arguments)
+    except UnreachableError as error:
+        return Completed(name="Skipped", data=str(error), message=str(error))
     return Completed(name="Cached", data=None, message=job.entry.digest) if seconds is None else seconds
 
 
@@ -63,6 +71,8 @@ class Pipeline:
         self._steps: dict[str, Step] = {}
         self._futures: dict[Entry, PrefectFuture[Any]] = {}
         self._seconds: dict[Entry, float | None] = {}
+        self.failures: dict[Entry, str] = {}  # the pages that could not be had, and so have no entry
+        self._far: tuple[FarWorkers, Any] | None = None  # with the threads that wait for them
         self._packs: dict[int, tuple[Any, bytes]] = {}
 
     def branch(self, run: Run) -> "Pipeline":
@@ -88,9 +98,28 @@ class Pipeline:
             self._seconds[entry] = None
             return entry
         needs = [self._futures[need] for need in dict.fromkeys(_entries(arguments)) if need not in self._seconds]
+        if function is read_page and self.run.environment.dask:
+            self._futures[entry] = self._submit_far(
+                name, Job(function, entry, list(map(self._packed, arguments)), None)
+            )
+            return entry
         job = Job(function, entry, list(map(self._packed, arguments)), self._workers)
         self._futures[entry] = run_stage.with_options(name=name).submit(job, wait_for=needs)
         return entry
+
+    def _submit_far(self, name: str, job: Job) -> Any:
+        """A page's task runs here, so the cluster needs neither the cache nor Prefect."""
+        if self._far is None:
+            workers = FarWorkers(str(self.run.environment.dask))
+            self._far = workers, ThreadPoolTaskRunner(max_workers=PAGES_AHEAD * max(workers.threads, 2)).__enter__()
+        job.workers, threads = self._far
+        return threads.submit(run_stage.with_options(name=name), {"job": job})
+
+    def close(self) -> None:
+        if self._far:
+            workers, threads = self._far
+            workers.stop()
+            threads.__exit__(None, None, None)
 
     def shards(self, split: Split) -> list[Shard]:
         sources = {sample.digest: sample.source.absolute() for sample in split.samples}
@@ -124,10 +153,15 @@ class Pipeline:
     def skipped(self) -> dict[str, str]:
         """The samples that some stage had to leave out, by digest, with the first cause."""
         entries = [entry for step in self._steps.values() for entry in step.entries]
-        return {digest: cause for entry in entries[::-1] for digest, cause in entry.notes().get("skipped", {}).items()}
+        return {
+            digest: cause
+            for entry in entries[::-1]
+            if entry not in self.failures
+            for digest, cause in entry.notes().get("skipped", {}).items()
+        }
 
     def warnings(self) -> list[str]:
-        notes = [entry.notes() for step in self._steps.values() for entry in step.entries]
+        notes = [entry.notes() for step in self._steps.values() for entry in step.entries if entry not in self.failures]
         return list(dict.fromkeys(warning for note in notes for warning in note.get("warnings", ())))
 
     def _packed(self, argument: Any) -> bytes:
@@ -141,7 +175,10 @@ class Pipeline:
             if entry not in self._seconds and future.wrapped_future.done():
                 if future.state.is_pending():
                     continue  # a stage before it has failed, and will say why
-                self._seconds[entry] = future.result()
+                outcome = future.result()
+                if isinstance(outcome, str):
+                    self.failures[entry] = outcome
+                self._seconds[entry] = 0.0 if isinstance(outcome, str) else outcome
 
     def _report(self, step: Step) -> None:
         waiting = [entry for entry in step.entries if entry not in self._seconds]
@@ -197,8 +234,8 @@ def open_pipeline(run: Run) -> Iterator[Pipeline]:
     workers = None if run.environment.dask else shared_workers(run.environment.worker_count)
     display = Display()
     try:
-        with lease(run.environment.cache) as claim:
-            yield Pipeline(run, workers, claim, display)
+        with lease(run.environment.cache) as claim, closing(Pipeline(run, workers, claim, display)) as pipeline:
+            yield pipeline
     except BaseException:
         if workers:
             workers.stop()

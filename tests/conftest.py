@@ -11,6 +11,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
 os.environ["HF_HUB_OFFLINE"] = "1"
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # where an S3 client with no credentials would look for some
 os.environ.setdefault("INKSTREAM_WORKERS", "1")  # the tests themselves run side by side
 
 import pytest
@@ -45,7 +46,7 @@ UNUSED_SERVICES = (  # of the shared server; the servers that single tests start
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED",
 )
 SLOW_FILES = "docs neural paper operations training_flow lines pages pen_systems combination review".split()
-SLOW_FILES += "adapting stores collections base mishaps".split()
+SLOW_FILES += "app far adapting stores collections tables templates base mishaps".split()
 
 
 def pytest_collection_modifyitems(items):

@@ -99,7 +99,7 @@ def test_training_from_base_takes_the_network_of_its_labels(stores, tmp_path):
     )
 
 
-@pytest.mark.parametrize("script", SCRIPTS)
+@pytest.mark.parametrize("script", [*SCRIPTS, "fast"])
 def test_a_shipped_network_is_small_and_calibrated_and_says_what_it_learnt_from(script):
     folder = SHIPPED / script
     record = json.loads((folder / "recipe.json").read_text())
@@ -107,7 +107,7 @@ def test_a_shipped_network_is_small_and_calibrated_and_says_what_it_learnt_from(
         corpora = {row["corpus"] for row in csv.DictReader(file)}
     assert sum(path.stat().st_size for path in folder.iterdir()) < 6e6
     assert corpora == set(record["corpora"])
-    assert bool(corpora) == (script == "latin")
+    assert bool(corpora) == (script != "arabic")
     assert corpora.isdisjoint({"copiste", "ahawp", "arabic-pages", "letters", "stanford", *record["metrics"]})
     assert {"words", "letters"} <= inkstream.load(folder).model.calibration.keys()
     assert (folder / "README.md").read_text().startswith("# ")
@@ -221,3 +221,36 @@ def test_the_recipe_makes_a_model_with_its_record_and_is_cached(repository, font
     assert inkstream.load(tmp_path / "model").read(draw_line("Pay forty", 1, joined=False)[0]).text == "Pay forty"
     assert computed(cli(*arguments).json) == set()
     assert "is held out" in cli(*arguments, "--corpus", tmp_path / "held").err
+
+
+def test_the_small_network_reads_and_is_trained_further(stores, tmp_path):
+    line = draw_line("Please pay the bearer", 1, joined=False)[0]
+    assert inkstream.load("base:fast").read(line).text == "Please pay the bearer"
+    write_corpus(tmp_path / "data", ["one", "two", "three"], writers=4)
+    inkstream.train(tmp_path / "data", tmp_path / "model", start="base:fast", settings={"network.columns": 0.01})
+    trained = inkstream.load(tmp_path / "model")
+    assert trained.read(draw_word("two", 1)[0]).text == "two"
+    assert "coarse" in trained.model.arrays
+
+
+def test_pruning_fits_a_smaller_network_that_follows_the_full_one():
+    from inkstream.network.pretrained.graph import to_onnx
+    from inkstream.network.pretrained.pruning import pruned
+    from inkstream.network.runtime import Scorer
+
+    reader = inkstream.load("base").without_lexicon(language="en")
+    texts = ("Please pay the bearer", "before the end of March", "two hundred and six pounds", "with many thanks")
+    lines = [reader.cleaned(draw_line(text, writer)[0]).levels for writer, text in enumerate(texts)]
+    small = pruned(reader.arrays, lines)
+    assert sum(array.size for array in small.values()) < 0.7 * sum(array.size for array in reader.arrays.values())
+    full_path, small_path = (Scorer(to_onnx(arrays))(lines[0]).argmax(axis=1) for arrays in (reader.arrays, small))
+    assert (full_path == small_path)[full_path > 0].mean() > 0.7
+
+
+def test_a_space_between_two_digits_has_its_cost():
+    readers = [inkstream.load("base", settings={"language.number_gap": cost}) for cost in (0, 3)]
+    scores = np.full((5, 1 + len(readers[0].alphabet.units)), -30, np.float32)
+    one, space, two = (1 + readers[0].alphabet.units.index(unit) for unit in "1 2")
+    scores[range(5), [0, one, space, two, 0]] = np.log([1, 1, 0.8, 1, 1])
+    scores[2, 0] = np.log(0.2)
+    assert [next(iter(reader.open_texts(scores, 0, 0, 2))) for reader in readers] == ["1 2", "12"]

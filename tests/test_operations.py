@@ -28,6 +28,8 @@ from inkstream.reading.store import load_model
 from inkstream.storage import room, servers
 from inkstream.storage.cache import Entry, lease, list_cache, prune_cache
 from inkstream.synthetic.corpus import draw_word
+from inkstream.synthetic.forms import write_form_stack
+from inkstream.synthetic.pages import write_page
 from inkstream.tasks.stage import execute
 
 ROOT = Path(__file__).parents[1]
@@ -314,3 +316,27 @@ def test_piped_progress_says_nothing_twice(monkeypatch, capsys):
     for done in (0, 0, 1, 1):
         display.running("binarize", done, 7, "")
     assert capsys.readouterr().err.split() == ["binarize", "0/7", "binarize", "1/7"]
+
+
+def test_every_shipped_deployment_runs(stores, latin, tmp_path):
+    demo = tmp_path / "inkstream-demo"
+    shutil.copytree(latin, demo / "latin")
+    write_form_stack(demo / "forms", 1)
+    write_page(demo / "scans/note.xml", ["Dear Mr Backhouse"], 1, joined=False).unlink()
+    inkstream.train(latin, tmp_path / "first", settings=QUICK, register="words")
+    shutil.copytree(ROOT / "deployments", tmp_path / "deployments")
+    names = {path.stem for path in (tmp_path / "deployments").glob("*.toml")}
+
+    def ended():
+        runs = {name: ask_prefect(stores, "flow_runs", {"deployments": {"name": {"any_": [name]}}}) for name in names}
+        states = [{run["state_type"] for run in own} & {"COMPLETED", "FAILED", "CRASHED"} for own in runs.values()]
+        return all(states) and set().union(*states)
+
+    process = subprocess.Popen(command("schedule", "deployments", "--now"), cwd=tmp_path)
+    try:
+        assert until(ended) == {"COMPLETED"}
+    finally:
+        process.terminate()
+        process.wait(90)
+    assert inkstream.Collection(demo / "letters").search("Backhouse")
+    assert all((demo / name).exists() for name in ("forms.xlsx", "readings.parquet", "nightly-model"))

@@ -174,12 +174,23 @@ def test_base_is_not_a_system_to_train(cli, latin, tmp_path):
 
 
 @pytest.mark.skipif(not multiplies_exactly(), reason="this processor reads in 32 bits")
-def test_eight_bits_give_nearly_the_scores_of_32():
+@pytest.mark.parametrize("name", ["base", "base:fast"])
+def test_eight_bits_give_nearly_the_scores_of_32(name):
     from inkstream.image.scan import Scan
     from inkstream.synthetic.pages import draw_line
 
     line = Scan(draw_line("Please pay the bearer", 1, joined=False)[0])
     exact, rounded = (
-        inkstream.load("base", settings={"search.bits": bits}).observe(line).evidence.scores for bits in (32, 8)
+        inkstream.load(name, settings={"search.bits": bits}).observe(line).evidence.scores for bits in (32, 8)
     )
     assert 1e-7 < (np.exp(exact) * (exact - rounded)).sum(axis=1).mean() < 0.01, "rounding shows, but only just"
+
+
+def test_a_graph_is_built_once_and_again_if_its_file_is_damaged(tmp_path, monkeypatch):
+    from inkstream.network.built import built
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert [built("facts", lambda graph=graph: graph) for graph in (b"first", b"second")] == [b"first", b"first"]
+    (file,) = (tmp_path / "inkstream/networks").iterdir()
+    file.write_bytes(file.read_bytes()[:-1])
+    assert (built("facts", lambda: b"third"), built("other facts", lambda: b"fourth")) == (b"third", b"fourth")

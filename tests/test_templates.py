@@ -59,7 +59,10 @@ def test_a_blank_is_made_from_filled_sheets_and_reads_them(cli, tmp_path):
     words = [("five", "six"), ("nine", "three"), ("seven", "ten")]
     for seed, pair in enumerate(words):
         save_image(mishandle(filled(form, pair, seed), np.random.default_rng(seed + 1)), tmp_path / f"scans/{seed}.jpg")
-    assert "what 3 sheets share" in cli("template", tmp_path / "scans", "--out", tmp_path / "form.toml").err
+    assert (
+        "what 3 sheets share"
+        in cli("template", tmp_path / "scans", "--out", tmp_path / "form.toml", "--language", "en").err
+    )
     template = read_template(tmp_path / "form.toml")
     assert [(field.name, field.tick) for field in template.fields] == [
         ("crates", False),

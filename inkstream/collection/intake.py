@@ -15,6 +15,7 @@ from inkstream.formats.page_sources import pages_of
 from inkstream.formats.registry import PAGE_FORMATS, format_of
 from inkstream.formats.samples import Problem
 from inkstream.formats.scans.pages import PageSource
+from inkstream.formats.scans.remote import address_in, located
 from inkstream.page.editing import with_cells_of, with_readings
 from inkstream.page.parts import Block, Page
 
@@ -38,7 +39,11 @@ class Intake:
 
     def take(self, places: Mapping[str, Path]) -> None:
         """Import the files that bring their lines, and sort the scans into new and known ones."""
-        outlined = {name: place for name, place in places.items() if format_of(Path(name)) in PAGE_FORMATS}
+        outlined = {
+            name: place
+            for name, place in places.items()
+            if not address_in(name) and format_of(Path(name)) in PAGE_FORMATS
+        }
         self._take_scans({name: place for name, place in places.items() if name not in outlined})
         for name, place in outlined.items():
             self._take_outlined(name, place)
@@ -56,9 +61,9 @@ class Intake:
             by_path.setdefault(page.path, []).append(page)
         stamps = {}
         for name, place in places.items():
-            path = Path(name).resolve()
+            path = located(name)
             stamp = " ".join(map(str, stamp_of(path)))
-            if path in by_path and self.database.checksum("collected", path) == stamp:
+            if stamp and path in by_path and self.database.checksum("collected", path) == stamp:
                 self.known.update(page.digest for page in by_path[path])
                 continue
             sources = pages_of(name)
@@ -72,7 +77,7 @@ class Intake:
             for path, stamp in stamps.items():
                 self.database.note_checksum("collected", path, stamp)
         for source, _ in self.new.values():
-            for earlier in by_path.pop(source.content.resolve(), ()):
+            for earlier in by_path.pop(source.location, ()):
                 self._retire(earlier, source)
 
     def _take_outlined(self, name: str, place: Path) -> None:
@@ -141,7 +146,9 @@ def given_blocks(page: Page) -> tuple[Block, ...] | None:
 
 def _has_its_scan(page: Listed, source: PageSource) -> bool:
     """Whether a page's scan is still where it was last seen. A copy elsewhere then changes nothing."""
-    return page.path == source.content.resolve() or replace(source, content=page.path).digest == page.digest
+    if page.path == source.location:
+        return True
+    return not (source.remote or address_in(page.path)) and replace(source, content=page.path).digest == page.digest
 
 
 def _can_be_had(page: Page | None) -> bool:

@@ -12,6 +12,7 @@ from inkstream.collection.database import Database, as_stored, storable
 from inkstream.errors import DataError
 from inkstream.formats.bundles.collection import last_seen, size_of
 from inkstream.formats.scans.pages import PageSource
+from inkstream.formats.scans.remote import address_in
 from inkstream.page.lots import lot_of
 from inkstream.page.parts import Page, TextLine
 from inkstream.page.storing import line_from_json, page_from_json, page_to_json
@@ -113,6 +114,8 @@ class Pages:
         self._database.rows(statement, *self._whereabouts(source), source.file_digest)
 
     def _whereabouts(self, source: PageSource) -> tuple[str | bytes, str | bytes, int]:
+        if source.remote:
+            return source.remote.address, "", source.remote.size
         beside = os.path.relpath(source.content.resolve(), self._folder.resolve())
         return as_stored(source.content), storable(beside), size_of(source.content)
 
@@ -231,4 +234,4 @@ def _candidates(line: TextLine) -> str | None:
 
 def _as_shown(path: Path) -> str:
     """A path from the working folder, if it lies inside that."""
-    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    return address_in(path) or str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

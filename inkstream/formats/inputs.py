@@ -9,7 +9,9 @@ from inkstream.formats.folders import TRUTH, files_in, passed_over
 from inkstream.formats.ink.document import INK_SUFFIXES
 from inkstream.formats.page_sources import is_scan, pages_of
 from inkstream.formats.registry import PAGE_FORMATS
+from inkstream.formats.scans.images import IMAGE
 from inkstream.formats.scans.pages import PageSource
+from inkstream.formats.scans.remote import address_in, list_remote, require_no_secret
 from inkstream.formats.sources import Shelf, Source, companions_of
 
 TRANSCRIPTIONS = (".txt", ".xml")  # which lie beside scans, and need no mention
@@ -40,6 +42,9 @@ def list_inputs(paths: Iterable[str | Path], kind: str, may_be_empty: bool = Fal
     inputs = Inputs()
     shelf = Shelf()
     for path in paths:
+        if address := address_in(path):
+            _add_remote(inputs, address, kind, may_be_empty)
+            continue
         is_folder = Path(path).is_dir()
         files, notes = _in_folder(Path(path), kind, shelf) if is_folder else ([shelf.source(path)], [])
         if not files:
@@ -54,6 +59,30 @@ def list_inputs(paths: Iterable[str | Path], kind: str, may_be_empty: bool = Fal
             else:
                 _add_samples(inputs, file, kind)
     return inputs
+
+
+def _add_remote(inputs: Inputs, address: str, kind: str, may_be_empty: bool) -> None:
+    """An address with the suffix of a scan is one. Any other is a folder, whose scans are known by their suffixes."""
+    require_no_secret(address)
+    if kind not in ("page", "outlined"):
+        raise DataError(f"{address}: only whole pages can be read from an address; add --page, or download the files")
+    suffixes = (*IMAGE.suffixes, ".pdf")
+    if address.lower().endswith(suffixes):
+        inputs.places.setdefault(address, Path(Path(address).name))
+        return
+    try:
+        names = list_remote(address)
+    except SampleError as error:
+        raise DataError(f"{address}: {error}") from None
+    scans = [name for name in names if name.lower().endswith(suffixes)]
+    if not (scans or may_be_empty):
+        raise DataError(f"{address}: holds no {WANTED['page']}")
+    if others := len(names) - len(scans):
+        inputs.notes.append(
+            f"{address}: {others:,} objects are not read, as their names are not those of {WANTED['page']}"
+        )
+    for name in scans:  # a key may hold "..", which must not lead an export out of its folder
+        inputs.places.setdefault(name, Path(*(part for part in Path(name).relative_to(address).parts if part != "..")))
 
 
 def _in_folder(folder: Path, kind: str, shelf: Shelf) -> tuple[list[Source], list[str]]:

@@ -8,7 +8,8 @@ from inkstream.errors import SampleError
 from inkstream.formats.page_xml.layout_file import LayoutFile
 from inkstream.formats.registry import PAGE_FORMATS
 from inkstream.formats.scans import images
-from inkstream.formats.scans.pages import PageSource, pages_in
+from inkstream.formats.scans.pages import PageSource, pages_in, remote_pages
+from inkstream.formats.scans.remote import address_in
 from inkstream.formats.sources import Source, split_name
 from inkstream.page.parts import Page
 
@@ -20,6 +21,8 @@ def pages_of(given: Any) -> list[PageSource]:
     """
     if not isinstance(given, str | Path | bytes):
         return [PageSource("image", given)]
+    if not isinstance(given, bytes) and (address := address_in(given)):
+        return remote_pages(address)
     whole = PageSource("image", given) if isinstance(given, bytes) else PageSource(str(given), Path(given))
     try:
         return _pages_in(whole)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from inkstream.arrays import Array
+from inkstream.network.built import built
 from inkstream.network.pretrained import origins
 from inkstream.network.runtime import open_session
 
@@ -61,7 +62,7 @@ def _scaled(grey: Array) -> Array:
 
 @cache
 def _session() -> Any:
-    return open_session(origins.first_that_matches(ORIGIN, _load))
+    return open_session(built((ORIGIN.checksum, INNER_LAYERS), lambda: origins.first_that_matches(ORIGIN, _load)))
 
 
 def _load(file: Path) -> tuple[bytes, str]:

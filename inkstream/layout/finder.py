@@ -53,6 +53,15 @@ class Layout:
     scale: float  # at which they were sought
     overview: Overview | None = None
 
+    def shrunk(self, factor: int) -> "Layout":
+        """The layout of the same page, shrunk by a factor."""
+        matrix = np.diag([1 / factor, 1 / factor, 1])
+        lines = [replace(line, region=line.region.mapped(matrix)) for line in self.lines]
+        overview = self.overview and replace(
+            self.overview, to_scan=matrix @ self.overview.to_scan, scale=self.scale * factor
+        )
+        return Layout(lines, self.angle, self.scale * factor, overview)
+
 
 class Finder:
     def __init__(self, adaptation: bytes | None = None):

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import cv2
 import numpy as np
+from PIL import Image
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError, SampleError
@@ -32,6 +34,7 @@ UPRIGHT = 0.97  # their mean confidence from which the other way is not tried; p
 OWN_SCRIPT = 0.85  # and from which no other script is
 CLEARLY = 0.1  # the gain in it that turns a page which came level
 LYING = 45.0  # degrees from which a page came on its side, so that neither way is preferred
+NEEDED_HEIGHT = 28  # pixels of a line's outline, below which it is not shrunk
 NO_WRITING = "the page has no writing"
 
 Keep = Callable[[str, Scan], None]  # is given each line's id and its image
@@ -115,7 +118,11 @@ class PageReader:
         return replace(line, reading=result and on_scan(result, to_scan), model=self.reader.model.digest)
 
     def _with_lines(self, page: Page, grey: Array, to_scan: Array, keep: Keep | None, note: Note | None) -> Page:
-        chosen, layout, results = self._upright_layout(grey)
+        layout = self.finder.find(grey, self.reader.model.alphabet.right_to_left)
+        if (factor := self._shrinking([line.region for line in layout.lines])) > 1:
+            grey, to_scan = _shrunk(grey, to_scan, factor)
+            layout = layout.shrunk(factor)
+        chosen, layout, results = self._upright_layout(grey, layout)
         return chosen._filled(page, grey, to_scan, layout, results, keep, note)
 
     def _filled(
@@ -163,10 +170,22 @@ class PageReader:
         other = Trial(replace(found, region=region), self._attempt(grey, region))
         return other if other.confidence > trial.confidence else trial
 
-    def _upright_layout(self, grey: Array) -> tuple["PageReader", Layout, dict[int, Result | None]]:
+    def _shrinking(self, regions: Sequence[Region]) -> int:
+        """The whole factor by which a page can be shrunk, so that most of its lines are still high enough."""
+        if not (regions and self.reader.model.config.search.shrink):
+            return 1
+        heights = [
+            cv2.contourArea(region.outline.astype(np.float32)) / max(np.ptp(region.outline, axis=0).max(), 1)
+            for region in regions
+        ]
+        return max(int(np.quantile(heights, 0.1) / NEEDED_HEIGHT), 1)
+
+    def _upright_layout(
+        self, grey: Array, layout: Layout | None = None
+    ) -> tuple["PageReader", Layout, dict[int, Result | None]]:
         """The reader for the page's script, the layout, and by their places the lines that had to be read for it."""
         right_to_left = self.reader.model.alphabet.right_to_left
-        layout = self.finder.find(grey, right_to_left)
+        layout = layout or self.finder.find(grey, right_to_left)
         level = [place for place, line in enumerate(layout.lines) if not line.sideways]
         longest = sorted(level, key=lambda place: -_length(layout.lines[place].region))[:TELLING_LINES]
         regions = [layout.lines[place].region for place in longest]
@@ -219,6 +238,10 @@ class PageReader:
             return None
         except SampleError as error:
             return Result(None, None, None, error=str(error))
+
+
+def _shrunk(grey: Array, to_scan: Array, factor: int) -> tuple[Array, Array]:
+    return np.asarray(Image.fromarray(grey).reduce(factor)), to_scan @ np.diag([factor, factor, 1])
 
 
 def _length(region: Region) -> float:

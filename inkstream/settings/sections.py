@@ -116,6 +116,9 @@ class SearchConfig(Section):
         allow_inf_nan=True,
         description="Cost of each letter that training never saw, in a lexicon word; with `inf` it is never read",
     )
+    shrink: bool = Field(
+        False, description="Shrink a page whose lines are far higher than the network needs; true in `base`"
+    )
     bits: Literal[8, 32] = Field(
         8, description="The precision, in bits, of a network that reads images; 32 takes nearly twice as long"
     )

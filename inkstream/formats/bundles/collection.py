@@ -9,7 +9,8 @@ from pathlib import Path
 from inkstream.arrays import Array
 from inkstream.errors import DataError, SampleError, StorageError
 from inkstream.formats.document import Document, Format, SampleInfo
-from inkstream.formats.scans.pages import PageSource, pages_in
+from inkstream.formats.scans.pages import PageSource, pages_in, remote_pages
+from inkstream.formats.scans.remote import address_in
 from inkstream.formats.text import normalize_label
 from inkstream.image.regions import Region, cut_out
 from inkstream.image.scan import Scan
@@ -34,6 +35,8 @@ def connect(path: Path) -> sqlite3.Connection:
 
 def last_seen(folder: Path, path: str | bytes, beside: str | bytes, size: int) -> Path:
     """Where a scan is. If it has moved together with the collection, it lies as before from the collection's folder."""
+    if address_in(os.fsdecode(path)):
+        return Path(os.fsdecode(path))
     nearby = Path(os.path.normpath(folder.resolve() / os.fsdecode(beside)))
     former = Path(os.fsdecode(path))
     is_nearby = size_of(nearby) == size or (nearby.is_file() and size_of(former) != size)
@@ -45,8 +48,18 @@ def size_of(path: Path) -> int:
     return path.stat().st_size if path.is_file() else -1
 
 
-def scan_of(page: Page) -> PageSource:
-    """The page's scan. Raises `SampleError` if that has gone or changed."""
+def scan_of(page: Page, fetched: bool = True) -> PageSource:
+    """The page's scan. One at an address is `fetched`, unless a worker is to do that.
+
+    Raises `SampleError` if the scan has gone or changed.
+    """
+    if address := address_in(page.path):
+        for source in remote_pages(address):
+            if source.problem or source.digest == page.digest:
+                if source.problem:
+                    raise SampleError(f"the scan {address}: {source.problem}")
+                return source.fetched() if fetched else source
+        raise SampleError(f"the scan {address} has changed")
     whole = PageSource(page.path, Path(page.path))
     if whole.content.is_file():
         sources = _pages_of(whole, whole.file_digest)

@@ -50,4 +50,4 @@ class ExportFolder:
             pages = self._waiting
             self._waiting = []
             if any(page.size for _, page in pages):
-                self._format.write(pages, self._target_of(source))
+                self._format.write([(scan.fetched(), page) for scan, page in pages], self._target_of(source))

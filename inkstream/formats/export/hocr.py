@@ -13,7 +13,7 @@ from inkstream.formats.export.registry import Scanned
 from inkstream.formats.page_xml.layout_file import OWN_NAME, origin_of_text
 from inkstream.formats.xml import Element, legal
 from inkstream.page.marks import marks_of, page_mark
-from inkstream.page.parts import TextLine
+from inkstream.page.parts import Page, TextLine
 from inkstream.version import __version__
 
 SUFFIX = ".hocr"
@@ -26,6 +26,11 @@ HTML = ElementMaker(namespace=SPACE, nsmap={None: SPACE})
 
 
 def write(pages: Sequence[Scanned], target: Path) -> None:
+    write_hocr([(scan_beside_book(target, source), page) for source, page in pages], target)
+
+
+def write_hocr(pages: Sequence[tuple[str, Page]], target: Path) -> None:
+    """Each page comes with the name of its picture."""
     head = HTML.head(
         HTML.title(legal(printable(Path(pages[0][1].path).name))),
         HTML.meta({"http-equiv": "Content-Type"}, content="text/html; charset=utf-8"),
@@ -34,8 +39,8 @@ def write(pages: Sequence[Scanned], target: Path) -> None:
         HTML.meta(name="description", content=origin_of_text([page for _, page in pages])),
     )
     body = HTML.body("\n")
-    for source, page in pages:
-        image = legal(printable(scan_beside_book(target, source))).replace('"', "'")
+    for picture, page in pages:
+        image = legal(printable(picture)).replace('"', "'")
         facts = f'image "{image}"; {_bbox((0, 0, *(page.size or (0, 0))))}; ppageno {(page.number or 1) - 1}'
         sheet = _element("div", "ocr_page", facts, id=page_mark(page))
         marks = marks_of(page)

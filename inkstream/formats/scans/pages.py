@@ -16,6 +16,7 @@ from inkstream.errors import SampleError
 from inkstream.formats.document import DIGEST_LENGTH, Format, digest_of_bytes
 from inkstream.formats.scans import images
 from inkstream.formats.scans.pdf import is_pdf, open_pdf, render_page
+from inkstream.formats.scans.remote import Remote
 from inkstream.formats.text import describe
 from inkstream.image.scan import Scan
 from inkstream.page.parts import Page
@@ -23,6 +24,7 @@ from inkstream.page.parts import Page
 MAX_PAGES = 10_000
 MAX_BYTES = 4 * 2**30  # of a PDF or a TIFF
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+PAGED = (".pdf", ".tif", ".tiff")
 HEAD = 2048  # bytes that tell a file's kind
 
 
@@ -38,6 +40,7 @@ class PageSource:
     in_pdf: bool = False
     problem: str | None = None
     format: Format | None = None  # one that a contributor has added, and that loads its files itself
+    remote: Remote | None = None  # for a file at an address; `content` is then None, or a copy
 
     def __str__(self) -> str:
         return f"{self.name}, page {self.number}" if self.count > 1 else self.name
@@ -67,9 +70,20 @@ class PageSource:
     def _stored(self) -> images.Stored:
         if self.problem:
             raise SampleError(self.problem)
+        if self.content is None:
+            return self.fetched()._stored()
         if self.format:
             return images.Stored(cast(Scan, self.format.open(self.content).load(0)).grey)
         return images.load_stored(self.content if self.frame is None else self.picture(in_colour=False))
+
+    def fetched(self) -> "PageSource":
+        """The source with a file on this computer. Raises `UnreachableError`."""
+        return replace(self, content=self.remote.copy()) if self.remote and not self.problem else self
+
+    @property
+    def location(self) -> Path:
+        """What identifies the place of its file."""
+        return Path(self.remote.address) if self.remote else self.content.resolve()
 
     def picture(self, in_colour: bool = True) -> Image.Image:
         """Draw a page of a PDF, or take one from a TIFF."""
@@ -84,12 +98,14 @@ class PageSource:
     @property
     def digest(self) -> str:
         """Identifies the page by its file's content. It is empty for an image that came from no file."""
-        if not isinstance(self.content, Path):
+        if not (self.remote or isinstance(self.content, Path)):
             return ""
         return digest_of_bytes(f"{self.file_digest} {self.number} {self.problem}".encode(errors="replace"))
 
     @property
     def file_digest(self) -> str:
+        if self.remote:
+            return self.remote.digest
         try:
             status = self.content.stat()
             return _file_digest(self.content, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
@@ -98,7 +114,7 @@ class PageSource:
 
     def absolute(self) -> "PageSource":
         """The same source with an absolute path, for a process that works in another folder."""
-        return replace(self, content=self.content.absolute())
+        return self if self.remote else replace(self, content=self.content.absolute())
 
 
 @lru_cache(64)
@@ -127,6 +143,17 @@ def pages_in(whole: PageSource) -> list[PageSource]:
         replace(whole, number=number, count=len(frames), frame=frame, in_pdf=is_pdf(head))
         for number, frame in enumerate(frames, 1)
     ]
+
+
+def remote_pages(address: str) -> list[PageSource]:
+    """Only a file that may have several pages is fetched here, to count them."""
+    whole = PageSource(address, None, remote=Remote(address, 0, ""))
+    try:
+        whole = replace(whole, remote=Remote.at(address))
+        pages = pages_in(whole.fetched()) if address.lower().endswith(PAGED) else [whole]
+    except SampleError as error:
+        return [replace(whole, number=None, problem=str(error))]
+    return [replace(page, content=None) for page in pages]
 
 
 def _open_tiff(content: Path | bytes) -> Image.Image:

@@ -18,6 +18,7 @@ from inkstream.network.pretrained.graph import build_model
 from inkstream.network.runtime import open_session
 
 QUIET_CHANNEL = 0.1  # of the median channel's peak, that the scribble is taken to reach in any
+LEAST_MEDIAN = 0.05  # of the highest peak; behind a gate that shuts most channels, the median is nothing
 LOOPS = 26  # of the scribble
 
 
@@ -90,7 +91,8 @@ def _usual_inputs(arrays: Mapping[str, Array]) -> dict[str, Array]:
 def _evening_factors(weight: Array, usual: Array) -> Array:
     """Multiplying each input channel by its factor shares the channel's range equally between inputs and weights."""
     peaks = np.abs(usual).max(axis=0)
-    peaks = np.maximum(peaks, QUIET_CHANNEL * np.median(peaks) + 1e-6)
+    usual_peak = max(np.median(peaks), LEAST_MEDIAN * peaks.max())
+    peaks = np.maximum(peaks, QUIET_CHANNEL * usual_peak + 1e-6)
     magnitudes = np.abs(weight)
     uses = (magnitudes / (magnitudes.max(axis=1, keepdims=True) + 1e-12)).max(axis=0) + 1e-3
     return np.sqrt(uses / peaks)

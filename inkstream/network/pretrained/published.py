@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from inkstream.arrays import Array
+from inkstream.network.built import built
 from inkstream.network.pretrained import origins
 from inkstream.network.pretrained.architecture import HEAD, layer_names
 
@@ -100,3 +101,8 @@ def _layers(graph: Any) -> Iterator[tuple[Array, Array]]:
 def require_published() -> None:
     """Raise `ModelError` if the published weights are missing or changed."""
     published()
+
+
+@cache
+def published_characters() -> frozenset[str]:
+    return frozenset(built(ORIGIN.checksum, lambda: "\n".join(published().rows).encode()).decode().split("\n"))

@@ -7,7 +7,7 @@ from pathlib import Path
 from inkstream.config import make_config
 from inkstream.network.pretrained.architecture import COARSE
 from inkstream.network.pretrained.difference import UNITS, from_whole, with_difference
-from inkstream.network.pretrained.published import Published, published
+from inkstream.network.pretrained.published import Published, published, published_characters
 from inkstream.reading.store import Model, load_model
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.scripts.arabic import letters_of
@@ -20,7 +20,7 @@ SCRIPTS = ("latin", "arabic")
 @cache
 def published_model() -> Model:
     """It holds no arrays, but only the letters that are wanted of the published network."""
-    known = {*PLAIN_CHARACTERS, *ACCENTED} & published().rows.keys()
+    known = {*PLAIN_CHARACTERS, *ACCENTED} & published_characters()
     return Model(make_config({"system": "base"}), Alphabet("latin", tuple(sorted(known))), {}, text=True)
 
 
@@ -54,7 +54,7 @@ def characters_of(model: Model) -> set[str]:
     trained = set("".join(map(letters_of, model.arrays[UNITS].tolist()))) if model.arrays else set()
     if model.alphabet.right_to_left or COARSE in model.arrays:
         return trained - {OTHER_SCRIPT}
-    return trained | published().rows.keys()
+    return trained | published_characters()
 
 
 def reading_alphabet(script: str) -> Alphabet:

@@ -14,6 +14,8 @@ from inkstream.errors import BlankError, ConfigError, DataError, InkstreamError,
 from inkstream.formats.lexicon import Lexicon, LexiconSource
 from inkstream.image.scan import Scan
 from inkstream.language.frequencies import common_letters
+from inkstream.network.pretrained.difference import UNITS
+from inkstream.network.pretrained.published import LOOKALIKES
 from inkstream.reading.reader import Reader
 from inkstream.results import Result
 from inkstream.scripts.alphabet import Alphabet
@@ -41,6 +43,11 @@ class BaseReader(TransferReader):
     @property
     def arrays(self) -> dict[str, Array]:
         return weights_of(self.model).for_letters(self.alphabet.units)
+
+    @cached_property
+    def _lookalikes(self) -> Array | None:
+        is_trained = self.model.arrays and set(self.alphabet.units) <= set(self.model.arrays[UNITS].tolist())
+        return None if is_trained else self.arrays[LOOKALIKES]
 
     def known_characters(self) -> set[str]:
         return characters_of(self.model)

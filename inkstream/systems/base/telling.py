@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from inkstream.arrays import Array
 from inkstream.errors import SampleError
 from inkstream.image.scan import Scan
 from inkstream.scripts.arabic import is_letter
@@ -36,8 +37,16 @@ def looks_arabic(scans: Iterable[Scan]) -> bool:
     return arabic > max(latin, MIN_LETTERS)
 
 
+class _Teller(TransferReader):
+    """The Arabic network with all its classes."""
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        return weights_of(self.model).for_letters(self.alphabet.units)
+
+    _lookalikes = None  # type: ignore[assignment]
+
+
 @cache
 def _reader() -> TransferReader:
-    model = model_for("arabic")
-    alphabet = repertoire("arabic")
-    return TransferReader(replace(model, alphabet=alphabet, arrays=weights_of(model).for_letters(alphabet.units)))
+    return _Teller(replace(model_for("arabic"), alphabet=repertoire("arabic")))

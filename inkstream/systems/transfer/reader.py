@@ -1,13 +1,13 @@
 """`transfer` reads with the layers of the published network, and with weights of its own."""
 
+import hashlib
 from functools import cached_property
 
 import numpy as np
 
 from inkstream.arrays import Array, require
+from inkstream.network.built import built
 from inkstream.network.pretrained import architecture
-from inkstream.network.pretrained.eight_bits import to_eight_bit_onnx
-from inkstream.network.pretrained.graph import to_onnx
 from inkstream.network.pretrained.published import LOOKALIKES
 from inkstream.network.runtime import Scorer
 from inkstream.reading.networks import NetworkReader
@@ -32,8 +32,22 @@ class TransferReader(NetworkReader):
 
     @cached_property
     def _scorer(self) -> Scorer:
+        return Scorer(built((self._weights_digest, self.config.search.bits), self._graph))
+
+    def _graph(self) -> bytes:
+        from inkstream.network.pretrained.eight_bits import to_eight_bit_onnx
+        from inkstream.network.pretrained.graph import to_onnx
+
         export = to_eight_bit_onnx if self.config.search.bits == 8 else to_onnx
-        return Scorer(export(self.arrays))
+        return export(self.arrays)
+
+    @cached_property
+    def _weights_digest(self) -> str:
+        """Identifies `arrays`, without making them."""
+        total = hashlib.sha256(repr((type(self).__name__, self.alphabet.units)).encode())
+        for name, array in self.model.arrays.items():
+            total.update(name.encode() + np.ascontiguousarray(array).tobytes())
+        return total.hexdigest()
 
     @cached_property
     def _lookalikes(self) -> Array | None:

@@ -1,0 +1,111 @@
+"""A plug-in for OCRmyPDF 17: ``ocrmypdf --plugin inkstream.ocrmypdf -l fra in.pdf out.pdf``."""
+
+import threading
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from ocrmypdf import OcrEngine, OrientationConfidence, hookimpl
+from ocrmypdf.exceptions import BadArgsError, InputFileError
+
+from inkstream.environment import Environment
+from inkstream.errors import InkstreamError
+from inkstream.files import write_text
+from inkstream.formats.export.hocr import write_hocr
+from inkstream.formats.scans.pages import PageSource
+from inkstream.page.parts import Page
+from inkstream.reading.names import BASE
+from inkstream.reading.options import ReadingOptions
+from inkstream.reading.pages import NO_WRITING, PageReader
+from inkstream.storage.opening import open_reader
+from inkstream.version import __version__
+
+# Tesseract's codes, each with the code of its word list. One without a list is read with no language.
+LANGUAGES = dict(
+    pair.split(":")
+    for pair in (
+        "ara:ar cat:ca ces:cs dan:da deu:de deu_latf:de eng:en enm:en fas:fa fil:fil fin:fi fra:fr frk:de frm:fr hrv:sh hun:hu "
+        "ind:id isl:is ita:it ita_old:it lav:lv lit:lt msa:ms nld:nl nor:nb pol:pl por:pt ron:ro slk:sk slv:sl spa:es spa_old:es "
+        "srp_latn:sh swe:sv tur:tr urd:ur vie:vi afr: bos:sh cym: epo: est: eus: gle: glg: lat: ltz: mlt: oci: sqi: swa:"
+    ).split()
+)
+SURE_LETTERS = 40  # that a page must have read well for its orientation to count in full
+FULL_CONFIDENCE = 30.0  # on Tesseract's scale, on which OCRmyPDF turns a page from 14
+
+_own = threading.local()  # --jobs may be threads, and each needs a reader
+
+
+@hookimpl
+def add_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("inkstream", "Reading handwriting")
+    group.add_argument(
+        "--inkstream-model", metavar="MODEL", default=BASE, help="A model's folder or name; by default base."
+    )
+
+
+@hookimpl
+def check_options(options: Any) -> None:
+    if options.pdf_renderer == "sandwich":
+        raise BadArgsError("inkstream has no renderer of its own; leave out --pdf-renderer sandwich")
+    _reader(options)
+
+
+@hookimpl
+def get_ocr_engine() -> OcrEngine:
+    return Engine()
+
+
+def _reader(options: Any) -> PageReader:
+    """Of several languages, the first guides the reading."""
+    language = LANGUAGES.get(options.languages[0]) if options.languages else None
+    wanted = (getattr(options, "inkstream_model", None) or BASE, language or None)
+    if getattr(_own, "wanted", None) != wanted:
+        try:
+            _own.reader = PageReader(
+                open_reader(wanted[0], Environment.read(), ReadingOptions.guided_by(None, wanted[1]))
+            )
+        except InkstreamError as error:
+            raise BadArgsError(str(error)) from None
+        _own.wanted = wanted
+    return _own.reader
+
+
+def _read(image: Path, options: Any) -> Page:
+    page = _reader(options).read(PageSource(str(image), image))
+    if page.error not in (None, NO_WRITING):
+        raise InputFileError(f"{image.name}: {page.error}")
+    return page
+
+
+class Engine(OcrEngine):
+    @staticmethod
+    def version() -> str:
+        return __version__
+
+    @staticmethod
+    def creator_tag(options: Any) -> str:
+        return f"inkstream {__version__}"
+
+    def __str__(self) -> str:
+        return f"inkstream {__version__}"
+
+    @staticmethod
+    def languages(options: Any) -> set[str]:
+        return set(LANGUAGES)
+
+    @staticmethod
+    def get_orientation(input_file: Path, options: Any) -> OrientationConfidence:
+        page = _read(input_file, options)
+        letters = sum(len(line.text or "") * (line.confidence or 0) for line in page.lines)
+        return OrientationConfidence(page.rotation, FULL_CONFIDENCE * min(letters / SURE_LETTERS, 1))
+
+    @staticmethod
+    def generate_hocr(input_file: Path, output_hocr: Path, output_text: Path, options: Any) -> None:
+        page = _read(input_file, options)
+        write_hocr([(input_file.name, page)], output_hocr)
+        write_text(output_text, page.text)
+
+    @staticmethod
+    def generate_pdf(input_file: Path, output_pdf: Path, output_text: Path, options: Any) -> None:
+        """Only the renderer "sandwich" calls for this, and `check_options` refuses that."""
+        raise NotImplementedError
