@@ -1,6 +1,7 @@
 """From scans of a form to a template, saved beside its reference."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,9 @@ from inkstream.forms.proposing.blanks import blank_of, by_page
 from inkstream.forms.proposing.boxes import Place, find_places, print_of
 from inkstream.forms.proposing.names import BESIDE, in_row, label_for, labels_of, name_of
 from inkstream.forms.template import CONFIDENCE, MAX_PAGES, RESERVED, Template, read_template
+from inkstream.image.regions import Region, as_points
 from inkstream.page.grids import Upright, rows_of
-from inkstream.page.parts import Block, Page
+from inkstream.page.parts import Block, Page, TextLine
 from inkstream.reading.pages import PageReader
 from inkstream.reading.reader import Reader
 
@@ -46,6 +48,8 @@ def propose(sources: Sequence[PageSource], reader: Reader, out: Path) -> tuple[T
         references.append(sheets[0] if table else blank_of(sheets))
         for kind, name, entry in _of_table(table, page) if table else _of_blank(references[-1], reader):
             if kind == "fields" or len(groups) == 1 or table:
+                if (language := reader.model.config.language.code) and not entry.keys() & {"tick", "choices"}:
+                    entry["language"] = language
                 stated[kind][_free_name(name, stated)] = entry | ({"page": number} if number > 1 else {})
         if table:
             break
@@ -108,7 +112,10 @@ def _of_blank(blank: Array, reader: Reader) -> Iterator[tuple[str, str, Stated]]
             lettering[place.box[3] - round(0.7 * form.size) : place.box[3], place.box[0] : place.box[2]] = np.median(
                 blank
             )
-    page = PageReader(reader, finds_tables=False).read(PageSource("", lettering))
+    pages = PageReader(reader, finds_tables=False)
+    page = pages.read(PageSource("", lettering))
+    if any(abs(abs(line.angle) - 180) < 45 for line in page.lines):  # a short label may read as well upside down
+        page = pages.read_given(PageSource("", lettering), page.with_lines(_upright).blocks)
     labels = labels_of([line.words for line in page.lines], places, form.size)
     start = 1 if page.right_to_left else -1
     size = blank.shape[::-1]
@@ -130,6 +137,14 @@ def _of_blank(blank: Array, reader: Reader) -> Iterator[tuple[str, str, Stated]]
             for name, place in zip(names, group, strict=True):
                 entry = {"box": _listed(place.box, size)} | ({"tick": True} if place.kind == "tick" else {})
                 yield "columns" if place.kind == "column" else "fields", name, entry
+
+
+def _upright(line: TextLine) -> TextLine:
+    if abs(abs(line.angle) - 180) >= 45:
+        return line
+    baseline = Region.of(line).upside_down().baseline
+    assert baseline is not None
+    return replace(line, baseline=as_points(baseline))
 
 
 def _in_groups(places: Sequence[Place], size: float, start: int) -> list[list[Place]]:

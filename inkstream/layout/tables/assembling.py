@@ -9,13 +9,13 @@ import numpy as np
 from inkstream.arrays import Array
 from inkstream.image.regions import as_points, map_points
 from inkstream.layout.tables.columns import HEADER_SHARE, Columns
+from inkstream.layout.tables.edges import SAME_WIDTH
 from inkstream.layout.tables.rows import borders_of, levels_of, ruled_starts, starts_of
 from inkstream.layout.tables.rulings import Ruling
 from inkstream.page.grids import foot_of
 from inkstream.page.parts import Grid, TextLine
 
 LEGIBLE = 0.6  # the confidence from which a line shows that its column is in use
-SAME_WIDTH = 0.22  # the log of the ratio within which two columns are one on facing pages
 NUMERIC = 0.6  # the share of digits in a number, and of numbers in a column of them
 
 

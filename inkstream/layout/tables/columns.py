@@ -18,6 +18,7 @@ from inkstream.layout.tables.edges import (
     heeded,
     is_ignored,
     length_of,
+    missing_edges,
     pale_edges,
     with_pieces_joined,
 )
@@ -57,7 +58,13 @@ def find_columns(sheet: Sheet) -> list[Columns]:
     for edges in aligned_tables(free, sheet):
         if is_table(edges, sheet, 0):
             tables.append(_with_rulings_across(edges, [], sheet))
-    return sorted(tables, key=lambda table: table.edges[0].start)
+    return [_completed(table, sheet) for table in sorted(tables, key=lambda table: table.edges[0].start)]
+
+
+def _completed(table: Columns, sheet: Sheet) -> Columns:
+    missing = missing_edges(table.edges, sheet)
+    edges = sorted([*table.edges, *missing], key=lambda edge: edge.points[:, 0].mean())
+    return replace(table, edges=edges, erased=[*table.erased, *(edge.points for edge in missing)])
 
 
 def _side_by_side(rulings: list[Ruling]) -> list[list[Ruling]]:

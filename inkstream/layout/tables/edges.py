@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from inkstream.layout.tables.rulings import Ruling
 from inkstream.layout.tables.sheet import Sheet
@@ -18,6 +19,10 @@ CROSSED = 0.62  # of the ink that a band has elsewhere, from which it takes no n
 BARE = 0.1  # of a stroke's darkness, below which there is no writing beside a ruling
 BOXED_SHARE = 0.5  # of the bands that meet a ruling, that must stop or pause at it
 FEWEST_ROWS = 3
+SAME_WIDTH = 0.22  # the log of the ratio within which two columns are alike
+MANY = 5  # such columns
+LEEWAY = 0.15  # of a column's width, by which a missing edge may lie beside its even place
+GUTTER_INK = 0.5  # of the ink in the columns, that it has at most
 
 
 def length_of(ruling: Ruling) -> float:
@@ -105,7 +110,7 @@ def as_edges(group: Sequence[Ruling], sheet: Sheet) -> list[Ruling]:
 
 
 def pale_edges(rulings: Sequence[Ruling], edges: Sequence[Ruling], sheet: Sheet) -> list[Ruling]:
-    """The pale or short rulings that are edges too. Among columns of one width, a ruling may also be missing altogether."""
+    """The pale or short rulings that are edges too."""
     found: list[Ruling] = []
 
     def consider(ruling: Ruling) -> None:
@@ -121,12 +126,47 @@ def pale_edges(rulings: Sequence[Ruling], edges: Sequence[Ruling], sheet: Sheet)
 
     for ruling in sorted(rulings, key=lambda ruling: -length_of(ruling) * ruling.darkness):
         consider(ruling)
-    every = sorted([*edges, *found], key=lambda edge: edge.points[0, 0])
-    widths = np.diff([edge.points[0, 0] for edge in every])
-    if np.mean(np.abs(np.log(widths / np.median(widths))) < 0.15) > 0.6 and len(widths) > 4:
-        for place in np.flatnonzero(np.abs(widths / np.median(widths) - 2) < 0.25):
-            consider(Ruling(every[place].points + np.array([widths[place] / 2, 0]), 0.01))
     return found
+
+
+def missing_edges(edges: Sequence[Ruling], sheet: Sheet) -> list[Ruling]:
+    """Among many columns of about one width, one that is several times as wide may have lost the rulings between its parts."""
+    widths = np.maximum(np.diff([edge.points[:, 0].mean() for edge in edges]), 1)
+    usual = float(np.median(widths))
+    if np.sum(np.abs(np.log(widths / usual)) < SAME_WIDTH) < max(MANY, len(widths) / 2):
+        return []
+    found: list[Ruling] = []
+    for left, right, width in zip(edges, edges[1:], widths, strict=False):
+        counts = [count for count in range(2, len(edges)) if abs(np.log(width / count / usual)) < SAME_WIDTH]
+        if counts:
+            found += _gutters_between(left, right, round(width), counts, sheet)
+    return found
+
+
+def _gutters_between(left: Ruling, right: Ruling, width: int, counts: Sequence[int], sheet: Sheet) -> list[Ruling]:
+    """The clearest courses that cut a column into one of some `counts` of like parts. There are none if writing crosses one."""
+    shares = np.linspace(0, 1, width + 1)
+    marks = []
+    for band in sheet.bands:
+        y = float(band.at(left.points[0, 0]))
+        x = left.at(y) + shares * (right.at(y) - left.at(y))
+        if left.start < y < left.stop and band.left < x[-1] and x[0] < band.right:
+            marks.append(np.where((band.left <= x) & (x <= band.right), sheet.marked(band, x), np.nan))
+    if len(marks) < FEWEST_ROWS:
+        return []
+    ink = np.nansum(marks, axis=0) / np.maximum(np.isfinite(marks).sum(axis=0), 1)
+    smooth = ndimage.uniform_filter1d(ink, 3)
+
+    def clearest(count: int) -> list[int]:
+        starts, stops = (np.rint((np.arange(1, count) + side * LEEWAY) * width / count).astype(int) for side in (-1, 1))
+        return [start + int(smooth[start : stop + 1].argmin()) for start, stop in zip(starts, stops, strict=True)]
+
+    places = min(map(clearest, counts), key=lambda places: float(smooth[places].mean()))
+    written = min(np.quantile(part, 0.75) for part in np.split(ink, places))
+    if written < CLEAR or smooth[places].max() > GUTTER_INK * written:
+        return []
+    x, y = left.points.T
+    return [Ruling(np.column_stack([x + shares[place] * (right.at(y) - x), y]), 0.01, left.start) for place in places]
 
 
 def _parts_writing(course: Ruling, sheet: Sheet) -> bool:
