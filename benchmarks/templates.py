@@ -2,7 +2,7 @@
 
 python benchmarks/templates.py [COUNT [FIRST SEED]]
 
-The seeds below 100 were tuned on. A field is proposed if a box shares half of its own area and of the field's with it.
+The seeds below 200 were seen while it was tuned. A field is proposed if a box shares half of its own area and of the field's with it.
 """
 
 import sys
@@ -15,6 +15,7 @@ import numpy as np
 from common import report
 
 from inkstream import load
+from inkstream.errors import DataError
 from inkstream.formats.scans.pages import PageSource
 from inkstream.forms.proposing.names import name_of
 from inkstream.forms.proposing.proposal import propose
@@ -22,7 +23,7 @@ from inkstream.image.regions import areas, shared_areas
 from inkstream.synthetic.designs import draw_design
 
 
-def main(count: str = "30", first: str = "100") -> None:
+def main(count: str = "30", first: str = "200") -> None:
     reader = load("base").without_lexicon(language="en")
     counts = Counter[str]()
     for seed in range(int(first), int(first) + int(count)):
@@ -34,10 +35,13 @@ def main(count: str = "30", first: str = "100") -> None:
         )
         scan = np.clip(0.92 * scan + rng.normal(0, 3, scan.shape), 0, 255).astype(np.uint8)
         with tempfile.TemporaryDirectory() as folder:
-            template, _ = propose([PageSource("", scan)], reader, Path(folder, "form.toml"))
-        parts = [part for cell in template.cells for part in cell.parts]
+            try:
+                cells = propose([PageSource("", scan)], reader, Path(folder, "form.toml"))[0].cells
+            except DataError:  # nothing was found, so all its fields are missed
+                cells = ()
+        parts = [part for cell in cells for part in cell.parts]
         true = scale * np.array([box for _, box in design.fields])
-        found = np.array([part.box for part in parts])
+        found = np.array([part.box for part in parts]).reshape(-1, 4)
         same = shared_areas(true, found) >= 0.5 * np.maximum.outer(areas(true), areas(found))
         named = [
             parts[row.argmax()].name == name_of(label)

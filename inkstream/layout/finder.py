@@ -95,7 +95,11 @@ class Finder:
         return Layout(lines, overview.angle, overview.scale, overview)
 
     def find_in_lanes(self, grey: Array, lanes: Sequence[Lane], overview: Overview | None = None) -> list[list[Region]]:
-        """The lines of each column of a table, from top to bottom. Without an `overview`, the table must be upright."""
+        """The lines of each column of a table, from top to bottom.
+
+        An `overview` saves another look by the detector. Without one, the table must be upright.
+        """
+        is_seen = overview is not None
         overview = overview or find_overview(grey, 0.0)
         if not overview.thickness:
             return [[] for _ in lanes]
@@ -107,7 +111,11 @@ class Finder:
             regions = _drawn_lines(redrawn, Head(self._adaptation), lanes)
         else:
             thickness = overview.thickness * scale / overview.scale
-            regions = _detected_in_lanes(redrawn, lanes, thickness)
+            matrix = np.linalg.inv(to_scan) @ overview.to_scan
+            chances = (
+                cv2.warpAffine(overview.chances, matrix[:2], redrawn.shape[::-1]) if is_seen else text_chances(redrawn)
+            )
+            regions = _detected_in_lanes(redrawn, chances, lanes, thickness)
         columns: list[list[Region]] = [[] for _ in lanes]
         for region in sorted(regions, key=lambda region: _body_box(region)[3]):
             assert region.baseline is not None
@@ -118,9 +126,9 @@ class Finder:
         return columns
 
 
-def _detected_in_lanes(grey: Array, lanes: Sequence[Lane], thickness: float) -> list[Region]:
+def _detected_in_lanes(grey: Array, chances: Array, lanes: Sequence[Lane], thickness: float) -> list[Region]:
     ink = page_ink(grey, thickness)
-    bands = within_lanes(trace_bands(text_chances(grey), thickness), lanes, thickness)
+    bands = within_lanes(trace_bands(chances, thickness), lanes, thickness)
     bands = [centred(smoothed(band, BEND * thickness), ink) for band in bands]
     around = neighbours(bands, [NEARBY * max(band.thickness, thickness) for band in bands])
     return [outline_band(band, near, ink, thickness) for band, near in zip(bands, around, strict=True)]

@@ -14,12 +14,14 @@ from inkstream.image.regions import areas, shared_areas
 from inkstream.image.sheets import PAPER_WINDOW, darkness, straight_ink
 
 INKED = 0.2  # the darkness from which a pixel is print
+SOLID = 0.35  # of its box, that a letter fills; the boxes of a comb fill less, and may outnumber the letters
 TICK_SIDES = (0.75, 3.2)
 THIN = 0.17  # of its side, that the outline of a tick box is thick at most; a letter's is thicker
 SHORTEST_LINE = 4.0
 DOT_GAP = 0.7  # between the dots or dashes of a line
-ROOM = (1.1, 4.6)  # above a line to write on, at least and at most
+ROOM = (1.1, 3.8)  # above a line to write on, at least and at most
 COMB_CELLS = 3
+COMB_GAP = 0.8  # between two of them
 TABLE_ROWS = 4
 
 Kind = Literal["frame", "comb", "tick", "line", "column"]
@@ -42,7 +44,8 @@ def print_of(blank: Array) -> Print:
     dark = darkness(cv2.GaussianBlur(blank, (0, 0), 0.6), round(PAPER_WINDOW * max(blank.shape)))
     ink = dark > INKED
     marks = cv2.connectedComponentsWithStats(ink.astype(np.uint8))[2][1:]
-    heights = marks[:, cv2.CC_STAT_HEIGHT]
+    is_solid = marks[:, cv2.CC_STAT_AREA] > SOLID * marks[:, cv2.CC_STAT_WIDTH] * marks[:, cv2.CC_STAT_HEIGHT]
+    heights = marks[is_solid, cv2.CC_STAT_HEIGHT]
     letters = heights[(heights > 0.004 * max(blank.shape)) & (heights < 0.04 * max(blank.shape))]
     size = float(np.quantile(letters, 0.75)) if len(letters) else 0.01 * max(blank.shape)
     lines = np.maximum(*(straight_ink(dark, round(3 * size), upright) for upright in (True, False))) > INKED / 2
@@ -150,7 +153,7 @@ def _combs(cells: Sequence[Array], form: Print) -> tuple[list[Array], list[Array
     small = [
         box for box in cells if 0.4 < (box[2] - box[0]) / (box[3] - box[1]) < 1.4 and box[3] - box[1] < 6 * form.size
     ]
-    chains = _chains([box for box in small if _is_bare(box, form)], 0, 0.5 * form.size)
+    chains = _chains([box for box in small if _is_bare(box, form)], 0, COMB_GAP * form.size)
     combs = [_around(chain) for chain in chains if len(chain) >= COMB_CELLS]
     return combs, _without(cells, combs)
 
