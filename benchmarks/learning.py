@@ -1,19 +1,13 @@
-"""Learning with few labels or none: `adapt` on single hands, the order of a review, and its speed with a long queue.
+"""Learning with few labels or none: `adapt` on single hands, and the order of a review.
 
-python benchmarks/learning.py [adapt[:HAND]] [order] [queue]
+python benchmarks/learning.py [adapt[:HAND]] [order]
 """
 
-import os
-import re
-import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from common import OUTPUT, corpus, inkstream, report, samples, write_manifest
@@ -24,12 +18,11 @@ from inkstream import load
 from inkstream.evaluation import metrics
 from inkstream.formats.samples import Sample
 from inkstream.reading.reader import Reader
-from inkstream.review.items import VALID_SHARE, usefulness
+from inkstream.review.items import usefulness
 
+VALID_SHARE = 0.2  # of the corrected lines
 POOL = 700  # lines of copiste's train that the replayed review has
 STEPS = (50, 120, 200)  # lines that have been corrected when the button is pressed
-QUEUE = 100_000
-DECISIONS = 100
 
 
 def _cer(reader: Reader, chosen: Sequence[Sample]) -> float:
@@ -104,76 +97,8 @@ def _plot(curves: dict[str, list[float]], path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
-def queue() -> None:
-    """In Chromium, with a folder of distinct synthetic images that `base` is still reading.
-
-    Times run from the key to the next picture.
-    """
-    from playwright.sync_api import sync_playwright
-
-    from inkstream.formats.scans.images import line_png
-    from inkstream.image.scan import Scan
-    from inkstream.synthetic.corpus import LATIN, draw_word
-
-    words = [line_png(Scan(draw_word(word, 1)[0][::2, ::2].copy())) for word in LATIN[:10]]
-    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
-        Path(scratch, "scans").mkdir()
-        for number in range(QUEUE):
-            Path(scratch, f"scans/{number}.png").write_bytes(words[number % len(words)] + str(number).encode())
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), chromium_sandbox=os.geteuid() != 0)
-        page = browser.new_page()
-        command = [
-            sys.executable,
-            "-m",
-            "inkstream",
-            "review",
-            "base",
-            f"{scratch}/scans",
-            "--out",
-            f"{scratch}/data",
-            "--port",
-            "0",
-        ]
-        began = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-            try:
-                assert server.stdout is not None
-                page.goto(re.findall(r"http\S+", server.stdout.readline())[0])
-                opened = time.perf_counter() - began
-                page.wait_for_selector("#work", timeout=120_000)
-                first = time.perf_counter() - began
-                page.wait_for_timeout(5_000)
-                waits = [_time_a_decision(page) for _ in range(DECISIONS)]
-            finally:
-                server.terminate()
-    report(
-        f"{QUEUE:,} samples",
-        seconds_to_the_page=opened,
-        to_the_first_sample=first,
-        median_ms=float(np.median(waits)),
-        ms_of_95_in_100=float(np.quantile(waits, 0.95)),
-    )
-
-
-def _time_a_decision(page: Any) -> float:
-    page.wait_for_timeout(150)  # quicker than anyone reads
-    return float(
-        page.evaluate(
-            """async () => {
-                const picture = document.getElementById("picture");
-                const shown = new Promise((resolve) => picture.addEventListener("load", resolve, { once: true }));
-                document.getElementById("text").value = "word";
-                const began = performance.now();
-                document.dispatchEvent(new KeyboardEvent("keydown", { key: "Enter" }));
-                await shown;
-                return performance.now() - began;
-            }"""
-        )
-    )
-
-
 if __name__ == "__main__":
-    parts: dict[str, Callable[..., None]] = {part.__name__: part for part in (adapt, order, queue)}
+    parts: dict[str, Callable[..., None]] = {part.__name__: part for part in (adapt, order)}
     for wanted in sys.argv[1:] or parts:
         part, *arguments = wanted.split(":")
         parts[part](*arguments)

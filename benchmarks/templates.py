@@ -2,7 +2,8 @@
 
 python benchmarks/templates.py [COUNT [FIRST SEED]]
 
-The seeds below 200 were seen while it was tuned. A field is proposed if a box shares half of its own area and of the field's with it.
+The seeds below 200 were seen while it was tuned.
+A field is proposed if a box shares half of its own area and of the field's with it.
 """
 
 import sys

@@ -68,7 +68,7 @@ def _lines_of(page: TranscribedScan, hand: str, is_wanted: Callable[[str], bool]
         raise StorageError(f"{page.file}: has gone since the run began; run again")
     try:
         source, outlined = outlined_page(page.file)
-        lines = [(Region.of(line), line.text) for line in outlined.lines if is_wanted(line.text)]
+        lines = [(Region.of(line), line.text or "") for line in outlined.lines if is_wanted(line.text or "")]
         if not lines:
             return
         grey = source.load()

@@ -17,6 +17,7 @@ import httpx
 import pandas as pd
 import psutil
 import pytest
+import tomlkit
 from conftest import QUICK, QUICK_FLAGS, WORDS, ask_prefect, command, computed, on_its_own, until
 from PIL import Image
 
@@ -325,6 +326,8 @@ def test_every_shipped_deployment_runs(stores, latin, tmp_path):
     write_page(demo / "scans/note.xml", ["Dear Mr Backhouse"], 1, joined=False).unlink()
     inkstream.train(latin, tmp_path / "first", settings=QUICK, register="words")
     shutil.copytree(ROOT / "deployments", tmp_path / "deployments")
+    with (tmp_path / "deployments/retrain.toml").open("a") as file:
+        file.write(tomlkit.dumps({"parameters": {"settings": QUICK}}))
     names = {path.stem for path in (tmp_path / "deployments").glob("*.toml")}
 
     def ended():

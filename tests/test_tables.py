@@ -19,8 +19,12 @@ import inkstream
 from inkstream.collection.database import Database
 from inkstream.collection.importing import import_file
 from inkstream.formats.scans.pages import PageSource
+from inkstream.image.regions import map_points
+from inkstream.layout.overview import find_overview
+from inkstream.layout.tables.columns import find_columns
 from inkstream.layout.tables.rows import starts_of
-from inkstream.layout.tables.rulings import _best_path
+from inkstream.layout.tables.rulings import _best_path, without_rulings
+from inkstream.layout.tables.sheet import Sheet
 from inkstream.page.grids import rows_of, text_of
 from inkstream.page.tables import flagged, table_rows_of
 from inkstream.reading.columns import guided_by_column
@@ -209,3 +213,16 @@ def test_a_table_is_a_grid_in_the_browser_and_a_table_in_every_export(cli, tmp_p
     if corpora := os.environ.get("INKSTREAM_CORPORA"):
         (schema,) = Path(corpora, "schemas").glob("page*.xsd")
         etree.XMLSchema(etree.parse(schema)).assertValid(etree.parse(exported))
+
+
+def test_like_columns_that_have_lost_their_rulings_stay_apart():
+    def edges_on(grey):
+        sheet = Sheet.of(grey, find_overview(grey))
+        (table,) = find_columns(sheet)
+        return [map_points(sheet.to_scan, edge.points) for edge in table.edges]
+
+    grey = draw_register([Column(f"No {number}", "amount", 130) for number in range(11)], 1, 8).grey
+    edges = edges_on(grey)
+    found = edges_on(without_rulings(grey, edges[3:6], 60))
+    assert len(edges) == 12
+    assert [edge[:, 0].mean() for edge in found] == pytest.approx([edge[:, 0].mean() for edge in edges], abs=25)

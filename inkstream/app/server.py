@@ -37,7 +37,7 @@ Endpoint = Callable[[Request], Awaitable[Response]]
 
 def make_app(workspace: Workspace, port: int, token: str) -> Starlette:
     api = Api(workspace)
-    answers = {
+    answers: dict[str, Callable[[str, Any], Any]] = {
         "GET about": api.about,
         "GET status": api.status,
         "GET error-rate": api.error_rate,

@@ -97,10 +97,12 @@ class Workspace:
         call = self.call
         self.database = Database(call.out, create=True)
         self.exporting = Exporting(self.database)
-        is_trained = self.database.fact(self._trained_from) or FormerReview(call.out).facts.get(self._trained_from)
+        is_trained = bool(
+            self.database.fact(self._trained_from) or FormerReview(call.out).facts.get(self._trained_from)
+        )
         if not call.inputs:
             model = self.database.fact("model")
-            is_trained = model == _champion(call.name) or (not model and FormerReview(call.out).name)
+            is_trained = model == _champion(call.name) or bool(not model and FormerReview(call.out).name)
         with self.database.transaction():
             self.database.note(REGISTERED, call.name)
             self.database.note(START, Guidance.named(call.model, None, None, None).model)

@@ -15,7 +15,6 @@ from rapidfuzz.distance import Levenshtein
 
 from inkstream.errors import SampleError
 from inkstream.layout.tables.assembling import is_number
-from inkstream.reading.networks import NetworkReader
 from inkstream.reading.recognizer import Recognizer
 from inkstream.reading.seen import Seen
 from inkstream.results import Candidate, Result, Word
@@ -37,7 +36,7 @@ def shape_of(text: str) -> str:
 def guided_by_column(reader: Recognizer, readings: Sequence[Result]) -> list[Result]:
     """The readings of one column's lines, each as it is or replaced by a text that is more usual there."""
     texts = [reading.text for reading in readings if reading.text and not DITTO.fullmatch(reading.text)]
-    if len(texts) < FEWEST or not isinstance(reader, NetworkReader) or reader.mode != "open":
+    if len(texts) < FEWEST or not reader.takes_guidance:
         return list(readings)
     counts = Counter(texts)
     shapes = Counter(shape_of(text) for text in texts if any(map(str.isdecimal, text)))

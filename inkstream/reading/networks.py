@@ -135,6 +135,10 @@ class NetworkReader(LetterReader):
             texts.setdefault(text, spelling._replace(score=spelling.score - cost))
         return dict(sorted(texts.items(), key=lambda item: -item[1].score)[:count])
 
+    @property
+    def takes_guidance(self) -> bool:
+        return self.mode == "open"
+
     def texts_among(self, observation: Observation, characters: Collection[str], count: int = 8) -> list[str]:
         """The likeliest texts that have only some characters. A stray sign that is not among them counts as no writing."""
         scores = observation.evidence.scores.copy()

@@ -2,7 +2,7 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -57,6 +57,15 @@ class Recognizer(ABC):
     @abstractmethod
     def score(self, observation: Any, texts: Sequence[str]) -> Array:
         """The scores of given texts, on the scale of `rank`; -inf for those that are impossible."""
+
+    @property
+    def takes_guidance(self) -> bool:
+        """Whether it reads any text, and can score others well enough for a table's column to guide it."""
+        return False
+
+    def texts_among(self, observation: Any, characters: Collection[str], count: int = 8) -> list[str]:
+        """The likeliest texts that have only some characters, if it `takes_guidance`."""
+        return []
 
     def shortlist(self, observation: Any) -> Ranking:
         """The ranking that confidence is computed from."""

@@ -85,7 +85,7 @@ class TableReader:
     def guided(self, table: Block) -> Block:
         """Read each column's body again with its own guidance."""
         header_rows = table.grid.header_rows if table.grid else 0
-        readings = {}
+        readings: dict[str, Result] = {}
         for column in zip(*rows_of(table)[header_rows:], strict=True):
             lines = [line for cell in column for line in cell if line.outline and line.reading]
             guided = guided_by_column(self.reader, [line.reading for line in lines if line.reading])
@@ -107,7 +107,9 @@ def lies_outside(found: FoundLine, tables: Iterable[Block], to_scan: Array) -> b
     """Whether most of a line lies outside some tables."""
     assert found.region.baseline is not None
     ends = map_points(to_scan, found.region.baseline[[0, -1]])
-    points = np.linspace(*ends, 7) + map_points(to_scan, found.region.outline).mean(axis=0) - ends.mean(axis=0)
+    points = (
+        np.linspace(ends[0], ends[1], 7) + map_points(to_scan, found.region.outline).mean(axis=0) - ends.mean(axis=0)
+    )
     return sum(any(table.grid and holds(table.grid, point) for table in tables) for point in points) < 4
 
 

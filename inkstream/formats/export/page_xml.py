@@ -68,7 +68,7 @@ def _table(block: Block, right_to_left: bool, marks: Mapping[str, str], name: st
     assert block.grid is not None
     boxes = np.maximum(Upright(block.grid).boxes()[:, :: -1 if right_to_left else 1], 0)
     table = PAGE.TableRegion(
-        _box(box_around(boxes.reshape(-1, 2))), id=name, rows=str(len(boxes)), columns=str(len(block.names))
+        _box(box_around(boxes.reshape(-1, 2)).tolist()), id=name, rows=str(len(boxes)), columns=str(len(block.names))
     )
     for row, cells in enumerate(rows_of(block)):
         for column, lines in enumerate(cells):

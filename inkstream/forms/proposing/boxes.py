@@ -145,7 +145,7 @@ def _without(boxes: Sequence[Array], taken: Sequence[Array]) -> list[Array]:
 
 def _is_bare(box: Array, form: Print) -> bool:
     left, top, right, bottom = box + np.array([3, 3, -3, -3])
-    return np.count_nonzero(form.lettering[top:bottom, left:right]) < 0.3 * form.size**2
+    return bool(np.count_nonzero(form.lettering[top:bottom, left:right]) < 0.3 * form.size**2)
 
 
 def _combs(cells: Sequence[Array], form: Print) -> tuple[list[Array], list[Array]]:

@@ -89,7 +89,7 @@ def label_for(place: Place, labels: Sequence[Label], places: Sequence[Place], si
         return next(filter(None, [*inside, *beside, in_row(box, labels, places, start, BESIDE * size)]), None)
     if place.kind == "column":
         return _in_column(box, labels, -1, 3 * NEAR * size)
-    is_wide = box[2] - box[0] > 0.6 * max(other.box[2] for other in [*places, *labels])
+    is_wide = box[2] - box[0] > 0.6 * max([other.box[2] for other in places] + [label.box[2] for label in labels])
     options = [
         in_row(box, labels, places, start, BESIDE * size),
         *inside,

@@ -158,8 +158,7 @@ def _in_groups(places: Sequence[Place], size: float, start: int) -> list[list[Pl
     groups: list[list[Place]] = []
     for row in rows:
         row.sort(key=lambda place: -start * place.box[0])
-        for before, place in pairwise([None, *row]):
-            assert place is not None
+        for before, place in zip([None, *row], row, strict=False):
             if before and before.kind == place.kind == "tick" and abs(place.box[0] - before.box[0]) < CHOICE_GAP * size:
                 groups[-1].append(place)
             else:

@@ -144,11 +144,10 @@ def _without_inner_rulings(table: Columns, thickness: float) -> Columns:
     tiers: list[list[bool]] = []
     above = -np.inf
     for ruling in table.across:
-        is_in_header = [ruling.at(edge.points[0, 0]) - edge.inked_from > DOUBLE * thickness for edge in inner]
+        is_in_header = [bool(ruling.at(edge.points[0, 0]) - edge.inked_from > DOUBLE * thickness) for edge in inner]
         row = float(ruling.at(first.points[0, 0]))
-        if np.mean(
-            is_in_header or [0]
-        ) > 0.5 and above + DOUBLE * thickness < row < first.start + HEADER_SHARE * length_of(first):
+        is_near_top = above + DOUBLE * thickness < row < first.start + HEADER_SHARE * length_of(first)
+        if is_near_top and sum(is_in_header) > len(inner) / 2:
             tiers.append(is_in_header)
             above = row
     if not tiers:

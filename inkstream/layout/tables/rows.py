@@ -23,7 +23,7 @@ class Levels(NamedTuple):
     pitch: float
 
 
-def levels_of(columns: Sequence[Array], expected: Sequence[float], height: float) -> Levels:
+def levels_of(columns: Sequence[Array], expected: Sequence[float] | Array, height: float) -> Levels:
     """`columns` are the rows of each column's baselines, and `expected` is by how much each lies lower than the first.
 
     A page bends, so each column is fitted to the levels so far, from the fullest outwards.

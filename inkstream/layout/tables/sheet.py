@@ -36,7 +36,10 @@ class Sheet:
         factor = scale / overview.scale
         found = join_bands(trace_bands(overview.chances, overview.thickness), overview.thickness, TOUCHING)
         courses = [map_points(matrix, np.column_stack([band.x, band.y])) for band in found]
-        bands = [Band(*course.T, factor * band.thickness) for band, course in zip(found, courses, strict=True)]
+        bands = [
+            Band(course[:, 0], course[:, 1], factor * band.thickness)
+            for band, course in zip(found, courses, strict=True)
+        ]
         return cls(darkness(redrawn, PAPER_WINDOW), to_scan, factor * overview.thickness, bands)
 
     @cached_property

@@ -44,7 +44,7 @@ class _Teller(TransferReader):
     def arrays(self) -> dict[str, Array]:
         return weights_of(self.model).for_letters(self.alphabet.units)
 
-    _lookalikes = None  # type: ignore[assignment]
+    _lookalikes = None
 
 
 @cache
