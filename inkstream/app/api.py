@@ -26,7 +26,8 @@ MAX_TEXT = 5_000  # characters of a line
 SCAN_SIDE = 5000  # pixels at most, as a page is shown
 CONTEXT_SIDE = 1400  # beside the queue
 THUMBNAIL_SIDE = 320
-HITS = 100
+HITS = 50
+SEARCH_THREADS = 2
 LINE_READINGS = 100  # from which the other readings of a word are taken
 WORD_READINGS = 8
 
@@ -186,7 +187,7 @@ class Api:
     def search(self, id: str, given: Searching) -> Any:
         query = Query.of(given.query)
         database = self._workspace.database
-        search = Search(database)
+        search = Search(database, threads=SEARCH_THREADS)
         shown = []
         for hit in search.hits(query, HITS, MIN_PROBABILITY):
             for digest, label in database.rows("select page, label from lines where id = ?", hit.id):

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import islice
@@ -43,6 +44,7 @@ class Search:
     database: Database
     scored_lines: int = SCORED_LINES
     notes: dict[str, None] = field(default_factory=dict)  # what the user should know, each once
+    threads: int = 1  # that score shards side by side
 
     def __post_init__(self) -> None:
         self._shards = Shards(self.database)
@@ -71,16 +73,20 @@ class Search:
     ) -> Iterator[Match]:
         """The matches of all shards, the likeliest first. A shard that turns out to be `damaged` is added to that list."""
         chosen = self._chosen_rows(query, [shard for shard in shards if shard.lines >= INDEXED], top, damaged)
-        found = []
-        for shard in (shard for shard in shards if shard not in damaged):
+
+        def matches_in(shard: Shard) -> Iterator[Match]:
             try:
                 lines, records = shard.read_some(chosen[shard]) if shard in chosen else self._small(shard)
             except DamagedShardError:
                 damaged.append(shard)
-                continue
+                return iter(())
             table = spotting.find_matches(records, query)
             chances = spotting.probabilities(table, len(query.words))
-            found.append(_best_first(shard, lines, records, table[chances >= least], chances[chances >= least]))
+            return _best_first(shard, lines, records, table[chances >= least], chances[chances >= least])
+
+        intact = [shard for shard in shards if shard not in damaged]
+        with ThreadPoolExecutor(self.threads) as pool:
+            found = list((pool.map if self.threads > 1 else map)(matches_in, intact))
         return heapq.merge(*found, key=lambda match: -match.probability)
 
     def _chosen_rows(self, query: Query, shards: Sequence[Shard], top: int, damaged: list[Shard]) -> dict[Shard, Array]:

@@ -49,6 +49,8 @@ function showView(event) {
   leaving = new AbortController();
   say("");
   view = VIEWS[name](about, parts, leaving.signal);
+  // Pictures that are still on their way would keep the server from the new view.
+  for (const picture of byId("view").querySelectorAll("img")) if (!picture.complete) picture.removeAttribute("src");
   byId("view").replaceChildren(view.element);
   byId("view").dataset.view = name;
   for (const control of byId("views").children) {
