@@ -10,6 +10,7 @@ FIELDS = {
     "read --page": "input text confidence words error page block box baseline outline",
     "read --table": f"table read known {RAN}",
     "tables": "input page table row header cells text confidence box",
+    "tables --table": f"table read known to_review files {RAN}",
     "extract": "input page row error fields text confidence box review",
     "extract --table": f"table read known to_review {RAN}",
     "evaluate": f"{FIGURES} out_of_lexicon calibration_error rejection_curve operating_point threshold accepted error "

@@ -145,7 +145,7 @@ def test_pages_with_the_same_columns_share_a_workbook_that_keeps_corrections(sto
 
     table = tmp_path / "book.xlsx"
     arguments = ("tables", "base", scans, "--language", "en", "--table", table, "--json")
-    done = cli(*arguments).json
+    done = require_fields("tables --table", cli(*arguments).json)
     assert (done["files"], "prose.png: no table was found" in str(done["warnings"])) == (
         [str(table), str(tmp_path / "book-2.xlsx")],
         True,

@@ -26,7 +26,7 @@ def find_darkness(grey: Array) -> tuple[Array, Array]:
     if int(grey.max()) - int(grey.min()) < MIN_CONTRAST:
         raise BlankError("the image is blank")
     grey = without_surround(undithered(grey))
-    if _is_negative(grey):
+    if is_negative(grey):
         grey = without_surround(255 - grey)
     paper = int(quantile(grey, 0.6))
     marked = grey <= paper - FAINT * (paper - int(grey.min()))
@@ -90,7 +90,7 @@ def binarize_sauvola(ink: Array) -> Array:
 BINARIZERS = {"otsu": binarize_otsu, "sauvola": binarize_sauvola}
 
 
-def _is_negative(grey: Array) -> bool:
+def is_negative(grey: Array) -> bool:
     """Paper is the larger class. Under a shadow both classes are paper; then strokes show as a tail in the detail."""
     if quantile(grey, 0.2) > 0.2 * int(grey.min()) + 0.8 * int(grey.max()):
         return False

@@ -6,6 +6,7 @@ A pattern looks the same after certain shifts, and writing does not. So the medi
 import numpy as np
 
 from inkstream.arrays import Array
+from inkstream.image.binarize import is_negative
 from inkstream.image.levels import MIN_CONTRAST, bounding_box, quantile
 
 CELL = 8  # pixels on a side of the squares in which marks are looked for
@@ -23,6 +24,14 @@ def without_pattern(grey: Array) -> Array:
     """Remove hatching or another fine pattern. The same array comes back if there is none."""
     if min(grey.shape) < MIN_CELLS * CELL or grey.size > MAX_PIXELS or not (box := _patterned_box(grey)):
         return grey
+    if not is_negative(grey):
+        return _cleared(grey, box)
+    positive = 255 - grey  # or a dense word's light strokes would pass for the pattern
+    cleared = _cleared(positive, box)
+    return grey if cleared is positive else 255 - cleared
+
+
+def _cleared(grey: Array, box: tuple[int, int, int, int]) -> Array:
     top, bottom, left, right = box
     patterned = grey[top:bottom, left:right].astype(np.float32)
     shifts = _repeating_shifts(patterned)

@@ -90,6 +90,7 @@ def label_for(place: Place, labels: Sequence[Label], places: Sequence[Place], si
     if place.kind == "column":
         return _in_column(box, labels, -1, 3 * NEAR * size)
     is_wide = box[2] - box[0] > 0.6 * max([other.box[2] for other in places] + [label.box[2] for label in labels])
+    raised = box - np.array([0, NEAR * size, 0, 0])  # a label may stand in the middle of a tall row
     options = [
         in_row(box, labels, places, start, BESIDE * size),
         *inside,
@@ -97,5 +98,6 @@ def label_for(place: Place, labels: Sequence[Label], places: Sequence[Place], si
         if place.kind == "line" and is_wide
         else _in_column(box, labels, -1, NEAR * size),  # or a heading's rule would pass
         _in_column(box, labels, 1, size) if place.kind == "line" and not is_wide else None,
+        in_row(raised, labels, places, start, BESIDE * size) if place.kind == "line" else None,
     ]
     return next(filter(None, options), None)
