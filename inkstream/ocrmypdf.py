@@ -29,6 +29,7 @@ LANGUAGES = dict(
         "srp_latn:sh swe:sv tur:tr urd:ur vie:vi afr: bos:sh cym: epo: est: eus: gle: glg: lat: ltz: mlt: oci: sqi: swa:"
     ).split()
 )
+WORD_GAP = 0.4  # of a word's height; poppler joins words that stand close, as handwritten ones do
 SURE_LETTERS = 40  # that a page must have read well for its orientation to count in full
 FULL_CONFIDENCE = 30.0  # on Tesseract's scale, on which OCRmyPDF turns a page from 14
 
@@ -102,7 +103,7 @@ class Engine(OcrEngine):
     @staticmethod
     def generate_hocr(input_file: Path, output_hocr: Path, output_text: Path, options: Any) -> None:
         page = _read(input_file, options)
-        write_hocr([(input_file.name, page)], output_hocr)
+        write_hocr([(input_file.name, page)], output_hocr, WORD_GAP)
         write_text(output_text, page.text)
 
     @staticmethod

@@ -29,8 +29,8 @@ def write(pages: Sequence[Scanned], target: Path) -> None:
     write_hocr([(scan_beside_book(target, source), page) for source, page in pages], target)
 
 
-def write_hocr(pages: Sequence[tuple[str, Page]], target: Path) -> None:
-    """Each page comes with the name of its picture."""
+def write_hocr(pages: Sequence[tuple[str, Page]], target: Path, word_gap: float = 0) -> None:
+    """Each page comes with the name of its picture. The boxes of words are narrowed by `word_gap` of their heights."""
     head = HTML.head(
         HTML.title(legal(printable(Path(pages[0][1].path).name))),
         HTML.meta({"http-equiv": "Content-Type"}, content="text/html; charset=utf-8"),
@@ -46,14 +46,14 @@ def write_hocr(pages: Sequence[tuple[str, Page]], target: Path) -> None:
         marks = marks_of(page)
         for lines in level_blocks(page):
             paragraph = _element("p", "ocr_par", _bbox(box_of(lines)), dir="rtl" if page.right_to_left else "ltr")
-            paragraph.extend(_line(line, marks[line.id]) for line in lines)
+            paragraph.extend(_line(line, marks[line.id], word_gap) for line in lines)
             sheet.append(_element("div", "ocr_carea", _bbox(box_of(lines))))
             sheet[-1].append(paragraph)
         body.append(sheet)
     write_bytes(target, etree.tostring(HTML.html(head, body), encoding="UTF-8", xml_declaration=True, doctype=DOCTYPE))
 
 
-def _line(line: TextLine, mark: str) -> Element:
+def _line(line: TextLine, mark: str, word_gap: float) -> Element:
     assert line.box is not None
     facts = [_bbox(line.box)]
     if turns := quarter_turns(line):
@@ -64,11 +64,19 @@ def _line(line: TextLine, mark: str) -> Element:
         facts.append(f"baseline {slope:.3f} {round(left_row + slope * (line.box[0] - left)) - line.box[3]}")
     element = _element("span", "ocr_line", "; ".join(facts), id=mark)
     for number, word in enumerate(line.words, 1):
-        title = f"{_bbox(word.box)}; x_wconf {round(100 * word.confidence)}"
+        title = (
+            f"{_bbox(word.box if turns % 2 else _narrowed(word.box, word_gap))}; x_wconf {round(100 * word.confidence)}"
+        )
         element.append(_element("span", "ocrx_word", title, id=f"{mark}w{number}"))
         element[-1].text = legal(word.text)
         element[-1].tail = " " if number < len(line.words) else ""
     return element
+
+
+def _narrowed(box: Sequence[float], share: float) -> Sequence[float]:
+    left, top, right, bottom = box
+    cut = min(share * (bottom - top), 0.6 * (right - left)) / 2
+    return left + cut, top, right - cut, bottom
 
 
 def _element(name: str, kind: str, title: str, **attributes: str) -> Element:

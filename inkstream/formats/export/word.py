@@ -24,6 +24,7 @@ SUFFIX = ".docx"
 FILE_PER_PAGE = False
 NEEDS_SCANS = False
 BLOCK_GAP = Pt(12)
+CELL_MARGINS = Pt(11)  # on both sides together
 LETTER_WIDTH = 0.55  # of the size of its type
 TABLE_POINTS = (5, 11)  # the size of a table's type, at least and at most
 
@@ -65,9 +66,11 @@ def _table(document: Any, block: Block, right_to_left: bool) -> None:
         3 + np.quantile([len(line.text or "") for cell in column for line in cell], 0.9)
         for column in zip(*rows, strict=True)
     ]
+    margins = min(CELL_MARGINS, room // (2 * len(needs)))
+    room -= margins * len(needs)
     size = Pt(np.clip(round(room / Pt(1) / (LETTER_WIDTH * sum(needs))), *TABLE_POINTS))
     for column, need in zip(table.columns, needs, strict=True):
-        column.width = int(room * need / sum(needs))
+        column.width = margins + int(room * need / sum(needs))
     for cells in rows:
         for cell, lines in zip(table.add_row().cells, cells, strict=True):
             for number, line in enumerate(line for line in lines if line.text):
