@@ -107,6 +107,27 @@ def test_text_comes_out_word_for_word(words_in, texts, slope, tmp_path):
 
 
 @pytest.mark.parametrize("words_in", [pdfium_words, poppler_words])
+@pytest.mark.parametrize(
+    "texts",
+    [["a word that is bro-", "ken at folio 318-", "3 lines have a dash -", "the end"], ["ذهب الولد -", "ثم عاد"]],
+    ids=["latin", "arabic"],
+)
+def test_a_hyphen_that_ends_a_line_stays_and_joins_nothing(words_in, texts, tmp_path):
+    scan().save(tmp_path / "scan.png")
+    assert words_in(searchable_copy(tmp_path / "scan.png", texts)) == " ".join(texts).split()
+
+
+@pytest.mark.parametrize("words_in", [pdfium_words, poppler_words])
+def test_the_words_of_two_blocks_that_overlap_are_not_mixed(words_in, tmp_path):
+    scan().save(tmp_path / "scan.png")
+    texts = ["Doctor N. Ellinwood", "number 2739 here"]
+    blocks = tuple(Block(lines_of([text])) for text in texts)
+    page = Page("", str(tmp_path / "scan.png"), size=SIZE, blocks=blocks)
+    pdf.write([(pages_of(tmp_path / "scan.png")[0], page)], tmp_path / "searchable.pdf")
+    assert words_in(tmp_path / "searchable.pdf") == " ".join(texts).split()
+
+
+@pytest.mark.parametrize("words_in", [pdfium_words, poppler_words])
 @pytest.mark.parametrize("turns", [1, 2, 3])
 def test_a_turned_page_keeps_the_order_of_its_words(words_in, turns, tmp_path):
     texts = ["Please pay the bearer", "two hundred pounds"]

@@ -2,7 +2,8 @@
 
 import io
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,9 +24,11 @@ ASCENT = 0.75
 WORD_GAPS = (0.3, 0.7)  # ems; viewers take a smaller gap for none, and a larger one for a new column
 TEXT_HEIGHT = 0.9  # of the usual line's outline
 LINE_GAP = 1.0  # ems from a line down to the next, at least, or viewers take the two for one
+SAME_LINE = 0.6  # ems between two levels, within which poppler mixes the words of two blocks
 UPSIDE_DOWN = 2  # quarter turns
 FONT = "InkstreamInvisible"
 RIGHT_TO_LEFT_MARK = "\u200f"  # without it, poppler joins a number to the Arabic word that follows
+LAST_HYPHEN = "-\u00a0"  # one code; after a bare hyphen, viewers join the next line to the word and drop the hyphen
 
 
 class WordSpan(NamedTuple):
@@ -34,13 +37,21 @@ class WordSpan(NamedTuple):
     stop: float
 
 
+class SetLine(NamedTuple):
+    level: float
+    start: float
+    stop: float
+
+    def overlaps(self, other: "SetLine") -> bool:
+        return self.start < other.stop and other.start < self.stop
+
+
 class InvisibleFont:
     """It has a code for each of some characters, and one glyph for all."""
 
     def __init__(self, document: pikepdf.Pdf, characters: set[str]):
-        self._codes = {
-            character: code for code, character in enumerate(sorted(characters | {" ", RIGHT_TO_LEFT_MARK}), 1)
-        }
+        texts = sorted(characters | {" ", RIGHT_TO_LEFT_MARK, LAST_HYPHEN})
+        self._codes = {text: code for code, text in enumerate(texts, 1)}
         top = round(ASCENT * EM)
         descriptor = pikepdf.Dictionary(
             Type=Name.FontDescriptor, FontName=Name(f"/{FONT}"), Flags=5, ItalicAngle=0, StemV=80,
@@ -59,8 +70,8 @@ class InvisibleFont:
         )  # fmt: skip
         self.dictionary: Any = document.make_indirect(font)
 
-    def encode(self, text: str) -> str:
-        return "".join(f"{self._codes[character]:04X}" for character in text)
+    def encode(self, characters: Iterable[str]) -> str:
+        return "".join(f"{self._codes[character]:04X}" for character in characters)
 
     def _to_unicode(self) -> bytes:
         pairs = [
@@ -87,21 +98,34 @@ def text_layer(
     right_to_left = runs_right_to_left(detect_script([page.text]))
     em = max(TEXT_HEIGHT * ASCENT * float(np.median([_height_of(line) for line in page.lines])), 1)
     commands = [f"BT /{name} 1 Tf 3 Tr"]
+    placed: dict[int, list[SetLine]] = defaultdict(list)  # by their quarter turns
     for block in level_blocks(page):
-        frame = _frame_of(quarter_turns(block[0]))
-        before: tuple[float, Sequence[WordSpan]] | None = None
+        turns = quarter_turns(block[0])
+        frame = _frame_of(turns)
+        before: SetLine | None = None
         for line in block:
             spans = _word_spans(line, frame, em, lambda text, corners: is_typeset(text, map_points(to_points, corners)))
             if not spans:
                 continue
-            level = float(_within(frame, _ends_of(line))[:, 1].mean())
-            if before and spans[0].start < before[1][-1].stop and before[1][0].start < spans[-1].stop:
-                level = min(level, before[0] - LINE_GAP * em)
-            before = level, spans
-            if quarter_turns(line) == UPSIDE_DOWN:  # PDFium would sort its words from the left of the page
+            wanted = SetLine(float(_within(frame, _ends_of(line))[:, 1].mean()), spans[0].start, spans[-1].stop)
+            level = _free_level(wanted, before, placed[turns], em)
+            before = wanted._replace(level=level)
+            placed[turns].append(before)
+            if turns == UPSIDE_DOWN:  # PDFium would sort its words from the left of the page
                 spans = [WordSpan(line.text or "", spans[0].start, spans[-1].stop)]
             commands.append(_line_commands(spans, level, em, to_points @ frame, font, right_to_left))
     return "\n".join([*commands, "ET"]).encode()
+
+
+def _free_level(line: SetLine, before: SetLine | None, placed: Sequence[SetLine], em: float) -> float:
+    """The level that a line gets: below the one `before` it in its block, and not on top of any other."""
+    level = line.level
+    if before and line.overlaps(before):
+        level = min(level, before.level - LINE_GAP * em)
+    for other in sorted(filter(line.overlaps, placed), reverse=True):
+        if abs(other.level - level) < SAME_LINE * em:
+            level = other.level - LINE_GAP * em
+    return level
 
 
 def _line_commands(
@@ -115,7 +139,10 @@ def _line_commands(
             shown = RIGHT_TO_LEFT_MARK + shown
         stretch = np.array([[(stop - start) / (ADVANCE * len(shown)), 0, start], [0, em, level], [0, 0, 1]])
         matrix = " ".join(f"{number:.4f}" for number in (to_points @ stretch)[:2].T.ravel())
-        commands.append(f"{matrix} Tm <{font.encode(shown + ' ' if place < len(spans) - 1 else shown)}> Tj")
+        characters = [*shown, " "]
+        if place == len(spans) - 1 and shown.endswith("-"):
+            characters[-2:] = [LAST_HYPHEN]
+        commands.append(f"{matrix} Tm <{font.encode(characters)}> Tj")
     return "\n".join(commands)
 
 
