@@ -1,6 +1,7 @@
 """`base`, `transfer` and `neural` on lines of text, and RapidOCR's own recognizer beside them.
 
 python benchmarks/lines.py [base[:MODEL]] [scripts[:SPLIT]] [hands[:HAND]] [trust] [rapidocr] [speed] [networks]
+    [cascade] [starts[:HAND]]
 
 `accuracy.py` trains the models of whole corpora, and this script trains those that are missing.
 """
@@ -10,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,7 @@ from inkstream.reading.reader import Reader
 from inkstream.scripts.direction import detect_script
 
 TIMED_LINES = 150
+CASCADE_LOSS = 0.003  # of CER that a cascade may lose against the full network
 TOLD_SAMPLES = 80  # of each corpus, about
 
 
@@ -172,9 +175,56 @@ def networks() -> None:
     report("seconds a line", **seconds, ratio=seconds["base"] / seconds["base:published"])
 
 
+def cascade() -> None:
+    """What it would gain, on valid, to read with `base:fast` first and with `base` only where that is in doubt."""
+    for title, language in {"copiste": "fr", "poilus": "fr", "stanford": "en"}.items():
+        lines = samples(title, "valid")
+        scans = [sample.source.load() for sample in lines]
+        letters = sum(len(sample.text) for sample in lines)
+        edits, seconds, confidences = np.zeros((3, 2, len(lines)))  # each [network, line]
+        for row, name in enumerate(("base:fast", "base")):
+            reader = load(name).without_lexicon(language=language)
+            reader.read_sample(scans[0], 1)
+            for place, (sample, scan) in enumerate(zip(lines, scans, strict=True)):
+                began = time.process_time()
+                text = ""
+                with contextlib.suppress(SampleError):
+                    result = reader.read_sample(scan, 1)
+                    text, confidences[row, place] = result.text or "", result.confidence or 0
+                seconds[row, place] = time.process_time() - began
+                edits[row, place] = Levenshtein.distance(text, sample.text)
+        doubtful_first = np.argsort(confidences[0])
+        regained = np.cumsum([0, *(edits[0] - edits[1])[doubtful_first]])
+        count = int(np.argmax(edits[0].sum() - regained <= edits[1].sum() + CASCADE_LOSS * letters))
+        report(
+            title,
+            fast_cer=edits[0].sum() / letters,
+            full_cer=edits[1].sum() / letters,
+            fast_time=seconds[0].sum() / seconds[1].sum(),
+            share_read_again=count / len(lines),
+            cascade_time=(seconds[0].sum() + seconds[1, doubtful_first[:count]].sum()) / seconds[1].sum(),
+        )
+
+
+def starts(*names: str) -> None:
+    """Training on one hand from `base:fast`, against training from `base`."""
+    for name in names or ["sand"]:
+        runs = {}
+        for start in ("base", "base:fast"):
+            with tempfile.TemporaryDirectory() as home:
+                command = ("train", corpus("letters") / name / "train", "--from", start, "--out", Path(home, "m"))
+                run = inkstream(*command, environment={"INKSTREAM_HOME": home})
+                cer = metrics.accuracy(predict(load(Path(home, "m")), samples(f"letters/{name}", "test")))["cer"]
+            network = next(stage["seconds"] for stage in run.json["stages"] if stage["name"] == "train:network")
+            runs[start] = np.array([run.seconds, network])
+            report(f"{name} from {start}", seconds=run.seconds, network_seconds=network, cer=cer)
+        whole, network = runs["base:fast"] / runs["base"]
+        report(f"{name}, base:fast against base", whole=whole, network=network)
+
+
 if __name__ == "__main__":
     parts: dict[str, Callable[..., None]] = {
-        part.__name__: part for part in (base, scripts, hands, trust, rapidocr, speed, networks)
+        part.__name__: part for part in (base, scripts, hands, trust, rapidocr, speed, networks, cascade, starts)
     }
     for wanted in sys.argv[1:] or parts:
         name, *arguments = wanted.split(":")

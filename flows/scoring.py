@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from inkstream.evaluation import metrics
-from inkstream.evaluation.predictions import Prediction, Reading
+from inkstream.evaluation.predictions import CANDIDATES, Prediction, Reading
 from inkstream.evaluation.report import render_report
 from inkstream.files import write_text
 from inkstream.formats.samples import Sample
@@ -40,12 +40,15 @@ class Scoring:
         split: Split,
         modes: Sequence[str],
         spoil: bool = False,
+        count: int = CANDIDATES,
     ) -> "Scoring":
+        """Each reading gets `count` candidates, and at least those that its confidence needs."""
         if isinstance(model, Draft):
             model = replace(model, config=model.config.only(reader_class(model.config.system).settings))
         code = reading_code(model)
         return cls(
-            split, [pipeline.submit(name, read, model, code, shard, modes, spoil) for shard in pipeline.shards(split)]
+            split,
+            [pipeline.submit(name, read, model, code, shard, modes, spoil, count) for shard in pipeline.shards(split)],
         )
 
     def readings(self, mode: str) -> list[Reading]:

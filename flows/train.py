@@ -175,7 +175,7 @@ def measure_and_save(
     for_spoiling = Split(()) if own_confidence else to_spoil(dataset.valid)
     spoilt = Scoring.submit(pipeline, "evaluate:valid", draft, for_spoiling, modes, spoil=True)
     fields = _fields_in(dataset.valid) if reader_class(draft.config.system).reads_openly else Split(())
-    patterned = Scoring.submit(pipeline, "evaluate:valid", draft, fields, ["pattern"])
+    patterned = Scoring.submit(pipeline, "evaluate:valid", draft, fields, ["pattern"], count=1)
     spoilt_fields = Scoring.submit(pipeline, "evaluate:valid", draft, to_spoil(fields), ["pattern"], spoil=True)
     pipeline.wait()
     model = replace(draft.assemble(), calibration=start.calibration if start else {})

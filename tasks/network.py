@@ -1,6 +1,7 @@
 """The stages that train the networks. PyTorch is imported only when one runs."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,8 @@ from inkstream.tasks.stage import Curve, Notes, stage
 from inkstream.tasks.streams import read_stream
 
 RANGE_SAMPLES = 100  # from which the ranges of the 8-bit network are taken
+TEAM_SAMPLES = 300  # from which a training lasts long enough to pay for starting further processes
+TEAM_COLUMNS = 1.0  # the same for `network.columns`
 
 Lesson = tuple[Sequence[Entry], Split]  # cleaned samples, and their labels
 
@@ -59,16 +62,21 @@ def train_network(
     start: Model | None,
 ) -> Notes:
     from inkstream.network import export, training
+    from inkstream.network.team import team_size, together
 
-    prepare_pytorch()
     edges = {(row["digest"], row["text"]): np.array(row["edges"]) for row in EDGES.rows(cuts.path)} if cuts else {}
     examples, skipped = _training_examples(train, alphabet, edges, FRAME_STEP)
+    held = _examples(valid, alphabet, {}, FRAME_STEP)[0]
     lexicon = [np.array(units) for units in alphabet.encode_known(words)]
     checkpoint = out / "checkpoint.npz"
-    curve = Curve(out)
-    held = _examples(valid, alphabet, {}, FRAME_STEP)[0]
     weights = start.arrays if start else None
-    network = training.train_network(examples, held, lexicon, len(alphabet), config, checkpoint, curve.add, weights)
+    work = partial(
+        training.train_network, examples, held, lexicon, len(alphabet), config, checkpoint, Curve(out).add, weights
+    )
+    cores = Environment.read().worker_count
+    is_long = len(examples) >= TEAM_SAMPLES and config.columns >= TEAM_COLUMNS
+    size = team_size(cores, config.batch) if is_long else 1
+    network = together(work, size, cores // size)
     height = len(examples[0].levels)
     files = {GRAPH: export.to_onnx(network, height)}
     if height != PEN_CHANNELS:
@@ -77,7 +85,7 @@ def train_network(
         )
     save_model(Model(Config(), alphabet, network.to_arrays(), files), out / "model")
     checkpoint.unlink()
-    return {"skipped": skipped, "metrics": {"weights": sum(p.numel() for p in network.parameters())}}
+    return {"skipped": skipped, "metrics": {"weights": sum(p.numel() for p in network.parameters()), "processes": size}}
 
 
 @stage

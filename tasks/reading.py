@@ -56,7 +56,7 @@ def reading_code(model: Draft | Model) -> list[Code]:
 
 @stage
 def read(
-    out: Path, model: Draft | Model, code: Sequence[Code], shard: Shard, modes: Sequence[str], spoil: bool
+    out: Path, model: Draft | Model, code: Sequence[Code], shard: Shard, modes: Sequence[str], spoil: bool, count: int
 ) -> Notes:
     """`modes` are among "lexicon", "open", "pattern" and "lines". With `spoil`, samples are made unlike any of training first."""
     reader = reader_of(model.assemble() if isinstance(model, Draft) else model, cache_of(out))
@@ -64,7 +64,7 @@ def read(
     rows = []
     for digest, source in shard.checked():
         spoiling = np.random.default_rng(int(digest, 16)) if spoil else None
-        for mode, reading in zip(modes, read_with_each(readers, source, spoiling), strict=True):
+        for mode, reading in zip(modes, read_with_each(readers, source, spoiling, count), strict=True):
             rows.append({"digest": digest, "mode": mode, **_row(reading)})
     READINGS.write(out, rows)
     if spoil:

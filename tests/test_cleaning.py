@@ -12,7 +12,7 @@ from inkstream.image.baselines import core_band
 from inkstream.image.clean import clean, isolate_writing
 from inkstream.image.clutter import measure_runs, remove_specks
 from inkstream.image.components import find_marks
-from inkstream.image.levels import close_grey, otsu_level
+from inkstream.image.levels import close_grey, local_mean, otsu_level
 from inkstream.image.normalize import estimate_slant, estimate_slope
 from inkstream.image.skeleton import Strokes, redraw, stroke_width, trace_strokes
 from inkstream.image.straight import longest_run
@@ -28,9 +28,10 @@ def strokes_of(mask, core=(2, 5)):
 
 
 @pytest.mark.parametrize("size", [3, 15, 16, 50])
-def test_closing_is_scipys(size):
+def test_closing_and_the_local_mean_are_scipys(size):
     grey = np.random.default_rng(size).integers(0, 256, (37, 61), np.uint8)
     assert np.array_equal(close_grey(grey, size), ndimage.grey_closing(grey, size=size))
+    assert local_mean(grey, size) == pytest.approx(ndimage.uniform_filter(grey.astype(float), size))
 
 
 @pytest.mark.parametrize("seed", range(20))

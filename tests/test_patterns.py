@@ -116,6 +116,16 @@ def test_a_pattern_may_hold_a_lexicon_and_what_does_not_fit_is_doubted():
         assert misfit.confidence < 0.5
 
 
+@pytest.mark.parametrize("text", ["Berlin", "Bad Ems 12", "10115"])
+def test_the_quick_search_of_a_wide_pattern_finds_what_the_full_one_finds(text, monkeypatch):
+    """The pattern has no digits, so the second text fits badly and the third not at all."""
+    reader = inkstream.load("base").with_pattern("[A-Za-z .-]+")
+    line = Scan(draw_line(text, 1, joined=False)[0])
+    quick = reader.read(line, 5)
+    monkeypatch.setattr("inkstream.reading.letters.QUICK_ARCS", 10**9)
+    assert quick == reader.read(line, 5)
+
+
 def test_every_letter_system_follows_a_pattern(
     latin, latin_model, neural_model, ink, primitives_run, arabic, arabic_model
 ):

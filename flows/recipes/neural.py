@@ -1,13 +1,17 @@
 """binarize → a quick Gaussian stream, which cuts words into letters → the network."""
 
+from collections import Counter
+
 from inkstream.errors import ConfigError
 from inkstream.flows.extras import require_pytorch
 from inkstream.flows.recipes import Course
 from inkstream.flows.recipes.frames import plan_frames, plan_words
 from inkstream.flows.recipes.networks import fitted_width
 from inkstream.flows.request import Training
+from inkstream.formats.samples import Sample
 from inkstream.settings.sections import HmmConfig
 from inkstream.storage.cache import Entry
+from inkstream.tasks.dataset import Split
 from inkstream.tasks.network import cut_letters, train_network
 from inkstream.tasks.streams import train
 
@@ -15,6 +19,8 @@ CUTTER = HmmConfig(gaussians=2)
 PEN_CUTTER = HmmConfig(gaussians=2, frames_per_state=4, context=1, dimensions=0)
 LETTER_WIDTH = 11  # pixels, which are nearly three frames
 MIN_CUTTING = 30  # words; fewer give no usable letter models
+CUTTER_WORDS = 1_000  # that the stream learns from; further ones only if they have a rare letter
+RARE_LETTER = 30  # words with it so far
 MIN_SPLICING = 300  # words; fewer give letters that are cut too badly to teach a trained network anything
 
 
@@ -26,6 +32,17 @@ def check(request: Training) -> None:
 
 def width_for(course: Course) -> float:
     return fitted_width(course, LETTER_WIDTH)
+
+
+def _for_cutter(split: Split) -> Split:
+    """Samples are ordered by their digests, so the first ones are a fair draw."""
+    seen = Counter[str]()
+    chosen: list[Sample] = []
+    for sample in split.ordered:
+        if len(chosen) < CUTTER_WORDS or any(seen[letter] < RARE_LETTER for letter in sample.text):
+            chosen.append(sample)
+            seen.update(set(sample.text))
+    return Split(tuple(chosen))
 
 
 def plan(course: Course) -> Entry:
@@ -44,7 +61,7 @@ def plan(course: Course) -> Entry:
     skip_cutting = running_text or (tuning_on_few and known_letters)
     if len(data.train) >= MIN_CUTTING and not skip_cutting:
         frames = plan_frames(course, words, "pen" if ink else "gradient")
-        stream = submit("train:cutter", train, frames, data.train, alphabet, PEN_CUTTER if ink else CUTTER)
+        stream = submit("train:cutter", train, frames, _for_cutter(data.train), alphabet, PEN_CUTTER if ink else CUTTER)
         frame_step = 1 if ink else config.frames.step
         cuts = submit("cut letters", cut_letters, stream, frames, data.train, alphabet, frame_step)
     lessons = ((words, data.train), (held, data.valid))

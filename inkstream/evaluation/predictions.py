@@ -70,7 +70,7 @@ class Prediction:
 
 
 def read_with_each(
-    readers: Sequence[Reader], source: Source, spoiling: np.random.Generator | None = None
+    readers: Sequence[Reader], source: Source, spoiling: np.random.Generator | None = None, count: int = CANDIDATES
 ) -> list[Reading]:
     """Read a sample with readers of one model. The time is the processor's, and so ignores other work.
 
@@ -92,7 +92,7 @@ def read_with_each(
         try:
             is_shared = reader.model.alphabet == readers[0].model.alphabet and reader.pattern == readers[0].pattern
             seen = observation if is_shared else reader.observe(sample)
-            ranking = decide(reader, sample, seen, 1 if spoiling else CANDIDATES)
+            ranking = decide(reader, sample, seen, 1 if spoiling else count)
             readings.append(Reading(ranking, None, is_shared * observing + time.thread_time() - began))
         except SampleError as error:
             readings.append(Reading(None, str(error)))

@@ -8,7 +8,7 @@ from PIL import Image
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError
-from inkstream.image.levels import MIN_CONTRAST, bounding_box, close_grey, otsu_level, quantile
+from inkstream.image.levels import MIN_CONTRAST, bounding_box, close_grey, local_mean, otsu_level, quantile
 from inkstream.image.paper import undithered, without_surround
 
 NOISE_MARGIN = 6  # the ink must also stand this many deviations clear of the paper's grain
@@ -99,5 +99,5 @@ def is_negative(grey: Array) -> bool:
         return dark > 0.5
     stride = math.ceil(min(grey.shape) / 64)
     sample = grey[::stride, ::stride].astype(np.float32)
-    detail = sample - scipy.ndimage.uniform_filter(sample, max(5, min(sample.shape) // 2))
+    detail = sample - local_mean(sample, max(5, min(sample.shape) // 2))
     return bool(np.mean(detail**3) > 0)

@@ -73,6 +73,15 @@ def _sweep_both_ways(levels: Array, size: int, before: int) -> Array:
     return _sweep(down.T, size, before)
 
 
+def local_mean(levels: Array, size: int) -> Array:
+    """`scipy.ndimage.uniform_filter`, whose import takes as long as reading fifty words."""
+    for _ in range(2):
+        padded = np.pad(levels, [(size // 2 + 1, (size - 1) // 2), (0, 0)], mode="symmetric")
+        sums = padded.cumsum(axis=0, dtype=np.float64)
+        levels = (sums[size:] - sums[:-size]).T / size
+    return levels
+
+
 def otsu_level(levels: Array) -> int:
     """The last level of the lower class, such that the variance between both classes is greatest; 0 if there is one."""
     return _best_split(_histogram(levels.ravel()))

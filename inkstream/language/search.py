@@ -7,13 +7,24 @@ import numpy as np
 
 from inkstream.arrays import Array, offsets
 from inkstream.hmm.ctc import BLANK
-from inkstream.language.guide import ROOT, Guide, State, first_state, log_ending, predict, room_for_chances, step
+from inkstream.language.guide import (
+    BETWEEN_WORDS,
+    ROOT,
+    Guide,
+    State,
+    first_state,
+    log_ending,
+    predict,
+    room_for_chances,
+    step,
+)
 from inkstream.machine.compiling import in_place, inner
 
 FAINTEST = 1e-4  # the least probability with which a letter is tried at a frame
 MAX_TRIED = 12  # letters at a frame
 BEAM = 1e-5  # a prefix is dropped when it is this much less likely than the best
 TINY = 1e-300
+SLOTS = 509  # predictions that are kept, as many prefixes end in the same letters; a prime spreads their contexts
 
 # The columns of a prefix's row among the whole numbers, and among the real ones.
 PARENT, UNIT, CONTEXT, WORD, FIRST_CHILD, SIBLING, SEEN_AT = range(7)
@@ -29,6 +40,11 @@ class _Alive(NamedTuple):
     prefixes: Array
     masses: Array  # at the end, their scores
     reached: Array  # the prefixes that compete for the next frame
+
+
+class _Predictions(NamedTuple):
+    contexts: Array  # [slot], or -1
+    chances: Array  # [slot, row, symbol], as `predict` fills them
 
 
 def search_prefixes(
@@ -54,9 +70,8 @@ def search_prefixes(
     values = np.empty((room, 6))
     limits = (float(weight), float(bonus), width, 0.0 if exact else BEAM)
     alive = _Alive(np.zeros(width, np.int64), np.empty(width), np.empty(width * scores.shape[1], np.int64))
-    living = _search(
-        probabilities, tried.copy(), first_tried, guide, room_for_chances(guide), links, values, alive, *limits
-    )
+    kept = _Predictions(np.full(SLOTS, -1), np.empty((SLOTS, *room_for_chances(guide).shape), np.float32))
+    living = _search(probabilities, tried.copy(), first_tried, guide, kept, links, values, alive, *limits)
     ends = alive.prefixes[:living]
     totals = alive.masses[:living]
     for place in np.argsort(-totals, kind="stable"):
@@ -74,7 +89,7 @@ def _search(
     tried: Array,
     first_tried: Array,
     guide: Guide,
-    chances: Array,
+    kept: _Predictions,
     links: Array,
     values: Array,
     room: _Alive,
@@ -114,7 +129,6 @@ def _search(
         count = living
         for prefix in alive[:living]:
             state = State(links[prefix, CONTEXT], links[prefix, WORD], values[prefix, LISTED])
-            predicted = False
             for unit in tried[first_tried[t] : first_tried[t + 1]]:
                 mass = values[prefix, BLANK_END]
                 if unit != links[prefix, UNIT]:
@@ -126,10 +140,8 @@ def _search(
                 if mass <= floor and (child < 0 or links[child, SEEN_AT] != t):
                     continue
                 if child < 0:
-                    if not predicted:
-                        predict(guide, state, chances)
-                        predicted = True
-                    chance, following = step(guide, state, chances, unit)
+                    slot = _predicted(guide, state.context, kept)
+                    chance, following = step(guide, state, kept.chances[slot], unit)
                     child = prefixes
                     prefixes += 1
                     _record(links, values, child, unit, following)
@@ -157,8 +169,18 @@ def _search(
         prefix = alive[place]
         state = State(links[prefix, CONTEXT], links[prefix, WORD], values[prefix, LISTED])
         masses[place] = log_scale + np.log(values[prefix, BLANK_END] + values[prefix, LETTER_END])
-        masses[place] += weight * log_ending(guide, state, chances)
+        masses[place] += weight * log_ending(guide, state, kept.chances[0])
     return living
+
+
+@inner
+def _predicted(guide: Guide, context: int, kept: _Predictions) -> int:
+    """The slot that holds the prediction after a context."""
+    slot = context % SLOTS
+    if kept.contexts[slot] != context:
+        predict(guide, State(context, BETWEEN_WORDS, guide.word_share), kept.chances[slot])
+        kept.contexts[slot] = context
+    return slot
 
 
 @inner

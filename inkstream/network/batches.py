@@ -39,9 +39,16 @@ def group(examples: Sequence[Example], size: int, rng: np.random.Generator | Non
 
 
 def make_batch(
-    examples: Sequence[Example], config: NetworkConfig | None, frame_step: int, device: torch.device
+    examples: Sequence[Example],
+    config: NetworkConfig | None,
+    frame_step: int,
+    device: torch.device,
+    common: torch.Generator | None = None,
 ) -> Batch:
-    """Stack words, and distort them as a `config` says."""
+    """Stack words, and distort them as a `config` says.
+
+    The parts of one batch draw their stretch from a `common` generator, so that they take the same time.
+    """
     strength = config.distortion if config else 0
     height = len(examples[0].levels)
     widest = max(example.levels.shape[1] for example in examples)
@@ -57,9 +64,9 @@ def make_batch(
     if height != PEN_CHANNELS:
         images /= 255
     if strength and height == PEN_CHANNELS:
-        images, halves = _bend(images, halves, strength)
+        images, halves = _bend(images, halves, strength, common)
     elif strength:
-        images, halves = _warp(images, halves, strength)
+        images, halves = _warp(images, halves, strength, common)
         images = _reink(images, strength)
     if config and height != PEN_CHANNELS:
         images = litter(images, config.clutter)
@@ -76,7 +83,7 @@ def _rounded_up(width: float) -> int:
     return math.ceil(int(width) / WIDTH_MULTIPLE) * WIDTH_MULTIPLE
 
 
-def _warp(images: Tensor, classes: Tensor, strength: float) -> tuple[Tensor, Tensor]:
+def _warp(images: Tensor, classes: Tensor, strength: float, common: torch.Generator | None) -> tuple[Tensor, Tensor]:
     """Scale, shear and shift each word, with a slow wave along it and a ripple the size of a letter."""
     count, _, height, width = images.shape
 
@@ -86,7 +93,9 @@ def _warp(images: Tensor, classes: Tensor, strength: float) -> tuple[Tensor, Ten
     def smooth(field: Tensor, rows: int) -> Tensor:
         return functional.interpolate(field, (rows, columns), mode="bilinear", align_corners=True)
 
-    widen = float(torch.exp(torch.randn(()).clamp(-2, 2) * 0.1 * strength))  # shared, so that little is padding
+    widen = float(
+        torch.exp(torch.randn((), generator=common).clamp(-2, 2) * 0.1 * strength)
+    )  # shared, so that little is padding
     columns = _rounded_up(width * widen)
     x = (torch.arange(columns, device=images.device) + noise(1.5)) / widen * (1 + noise(0.05).abs())
     y = torch.arange(height, device=images.device)[:, None] - (height - 1) / 2
@@ -114,10 +123,10 @@ def _reink(images: Tensor, strength: float) -> Tensor:
     return images * functional.interpolate(fading, (height, width), mode="bilinear")
 
 
-def _bend(paths: Tensor, classes: Tensor, strength: float) -> tuple[Tensor, Tensor]:
+def _bend(paths: Tensor, classes: Tensor, strength: float, common: torch.Generator | None) -> tuple[Tensor, Tensor]:
     """Distort a pen word: shear, turn and scale the steps, let the heights drift, and vary the pace."""
     count, _, _, width = paths.shape
-    widen = float(torch.exp(torch.randn(()).clamp(-2, 2) * 0.15 * strength))
+    widen = float(torch.exp(torch.randn((), generator=common).clamp(-2, 2) * 0.15 * strength))
     columns = _rounded_up(width * widen)
 
     def waves(deviation: float, period: int) -> Tensor:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from rapidfuzz.distance import Levenshtein
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 
 from inkstream.arrays import Array
@@ -18,6 +18,7 @@ from inkstream.network.batches import Batch, group, make_batch
 from inkstream.network.checkpoint import load_checkpoint, save_checkpoint
 from inkstream.network.examples import UNKNOWN, Example
 from inkstream.network.layers import Trainable
+from inkstream.network.team import ALONE, Team
 from inkstream.settings.sections import NetworkConfig
 
 TOLERANCE = 1.15  # a later epoch has had a finer learning rate, and wins unless its error is clearly higher
@@ -76,54 +77,72 @@ def fit(
     config: NetworkConfig,
     checkpoint: Path,
     on_epoch: OnEpoch,
+    team: Team = ALONE,
 ) -> dict[str, Array]:
-    """The arrays of the epoch that is kept. Each is measured on `valid`."""
+    """The arrays of the epoch that is kept. Each is measured on `valid`. Every process of a `team` makes this call."""
     progress = load_checkpoint(checkpoint, network, optimizer)
-    for figures in progress.curve:
+    joined = team.joined(network)
+    for figures in progress.curve if team.leads else ():
         on_epoch(schedule.epochs, figures)
     budget = 60 * config.minutes if config.minutes else math.inf
     began = time.monotonic() - (60 * progress.curve[-1]["minutes"] if progress.curve else 0)
 
     watch = _Watch(schedule.max_cost)
     for epoch in range(len(progress.curve), schedule.epochs):
-        if progress.curve and time.monotonic() - began >= budget:
+        (by_clock,) = team.mean((time.monotonic() - began) / budget)
+        if progress.curve and by_clock >= 1:
             break
         rng = np.random.default_rng([config.seed, epoch])
-        torch.manual_seed(int(rng.integers(2**31)))
+        seed = int(rng.integers(2**31))
+        torch.manual_seed(seed + team.rank)
+        common = torch.Generator().manual_seed(seed) if team.size > 1 else None
         groups = group(schedule.draw(epoch, rng), config.batch, rng)
         _set_training(network, schedule.keep_statistics)
         losses: list[float] = []
         for index, members in enumerate(groups):
             by_steps = (epoch + (index + 0.5) / len(groups)) / schedule.epochs
-            by_clock = (time.monotonic() - began) / budget
             done = max(by_steps, by_clock)
             if done >= 1 and losses:
                 break
             optimizer.param_groups[0]["lr"] = schedule.rate * _share_of_rate(done)
-            batch = make_batch(members, config, network.frame_step, network.device)
+            own, weight = _own_part(members, team)
+            batch = make_batch(own, config, network.frame_step, network.device, common)
             if schedule.teacher:
-                loss = _distance_from(schedule.teacher, network, batch)
+                loss = weight * _distance_from(schedule.teacher, joined, batch)
             else:
-                loss = _loss(network, batch, schedule.max_cost)
-            if watch.is_hopeless(loss.item()):
-                raise DivergedError
-            if not loss.isfinite():
-                continue
+                loss = weight * _loss(joined, batch, schedule.max_cost)
             optimizer.zero_grad()
-            loss.backward()
+            if loss.isfinite() or team.size > 1:  # the others wait for these gradients
+                loss.backward()
+            mean_loss, by_clock = team.mean(loss.item(), (time.monotonic() - began) / budget)
+            if watch.is_hopeless(mean_loss):
+                raise DivergedError
+            if not math.isfinite(mean_loss):
+                continue
             if schedule.max_gradient:
                 torch.nn.utils.clip_grad_norm_(network.parameters(), schedule.max_gradient, foreach=True)
             optimizer.step()
-            losses.append(loss.item())
-        error = letter_error(network, valid)
+            losses.append(mean_loss)
+        team.agree_on_statistics(network)
+        error = letter_error(network, valid, team)
         least = min((figures["valid_cer"] for figures in progress.curve), default=math.inf)
         if not schedule.keeps_best or error <= TOLERANCE * least:
             progress.best = network.to_arrays()
         minutes = (time.monotonic() - began) / 60
         progress.curve.append({"loss": float(np.mean(losses or [0])), "valid_cer": error, "minutes": minutes})
-        save_checkpoint(checkpoint, progress, network, optimizer)
-        on_epoch(schedule.epochs, progress.curve[-1])
+        if team.leads:
+            save_checkpoint(checkpoint, progress, network, optimizer)
+            on_epoch(schedule.epochs, progress.curve[-1])
     return progress.best
+
+
+def _own_part(members: Sequence[Example], team: Team) -> tuple[Sequence[Example], float]:
+    """This process's part of a batch, and the weight of its loss, with which every letter counts alike."""
+    own = team.part(members)
+    if not own:
+        return members[:1], 0.0
+    own_letters, letters = (sum(max(len(example.spelling), 1) for example in part) for part in (own, members))
+    return own, team.size * own_letters / letters
 
 
 def _share_of_rate(done: float) -> float:
@@ -139,7 +158,7 @@ def _set_training(network: Trainable, keep_statistics: bool) -> None:
             module.eval()
 
 
-def _loss(network: Trainable, batch: Batch, max_cost: float) -> Tensor:
+def _loss(network: nn.Module, batch: Batch, max_cost: float) -> Tensor:
     letters, halves = network(batch.images)
     log_probabilities = letters.log_softmax(dim=2).transpose(0, 1)
     costs = functional.ctc_loss(
@@ -157,7 +176,7 @@ def _loss(network: Trainable, batch: Batch, max_cost: float) -> Tensor:
     return loss + HALVES_WEIGHT * placing.mean()
 
 
-def _distance_from(teacher: Trainable, network: Trainable, batch: Batch) -> Tensor:
+def _distance_from(teacher: Trainable, network: nn.Module, batch: Batch) -> Tensor:
     """The mean Kullback-Leibler divergence of a frame, at `TEMPERATURE` (Hinton et al. 2015)."""
     with torch.no_grad():
         taught = (teacher(batch.images)[0] / TEMPERATURE).log_softmax(dim=2)
@@ -168,14 +187,15 @@ def _distance_from(teacher: Trainable, network: Trainable, batch: Batch) -> Tens
 
 
 @torch.inference_mode()
-def letter_error(network: Trainable, examples: Sequence[Example]) -> float:
+def letter_error(network: Trainable, examples: Sequence[Example], team: Team = ALONE) -> float:
     """The letter error rate of the likeliest class at each frame, with no lexicon or n-gram."""
     network.eval()
     edits = 0
-    for members in group(examples, READING_BATCH, None):
+    for members in team.part(group(examples, READING_BATCH, None)):
         batch = make_batch(members, None, network.frame_step, network.device)
         paths = network(batch.images)[0].argmax(dim=2).cpu()
         for example, path, frames in zip(members, paths, batch.frames, strict=True):
             classes = path[:frames].unique_consecutive()
             edits += Levenshtein.distance((classes[classes > 0] - 1).tolist(), example.spelling.tolist())
-    return edits / sum(len(example.spelling) for example in examples)
+    (mean_edits,) = team.mean(edits)
+    return team.size * mean_edits / sum(len(example.spelling) for example in examples)

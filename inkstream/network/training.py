@@ -10,6 +10,7 @@ import torch
 from inkstream.arrays import Array
 from inkstream.network.examples import Example, LetterBank
 from inkstream.network.layers import Network
+from inkstream.network.team import ALONE, Team
 from inkstream.network.trainer import OnEpoch, Schedule, best_device, fit
 from inkstream.settings.sections import NetworkConfig
 
@@ -34,6 +35,7 @@ def train_network(
     checkpoint: Path,
     on_epoch: OnEpoch,
     start: Mapping[str, Array] | None = None,
+    team: Team = ALONE,
 ) -> Network:
     """The network of the epoch with the fewest letter errors on valid. `start` holds weights to go on from."""
     torch.manual_seed(config.seed)
@@ -57,7 +59,7 @@ def train_network(
         return examples + [bank.splice(lexicon[rng.integers(len(lexicon))], rng) for _ in range(spliced)]
 
     schedule = Schedule(epochs, share * config.rate, draw, len(valid) >= MIN_VALID, bool(start), MAX_GRADIENT)
-    arrays = fit(network, optimizer, schedule, valid or train, config, checkpoint, on_epoch)
+    arrays = fit(network, optimizer, schedule, valid or train, config, checkpoint, on_epoch, team)
     network.load_arrays(_blend(arrays, start, kept) if start and kept else arrays)
     return network.cpu().eval()
 

@@ -39,6 +39,8 @@ from inkstream.settings.views import PLAIN, View
 
 FREE_ACTIVE = 24  # letters alive at a frame in the free reading
 EXACT_ARCS = 20_000  # of a pattern's network, up to which it is searched without pruning
+QUICK_ARCS = 1_000  # and from which a narrow search is tried first
+QUICK_BEAM = 14.0  # nats
 SPELLINGS = 3  # paths that are tried for each text that is wanted of a pattern, as several may spell one
 TELLING_LETTER = 0.01  # the share of a language's letters above which one is no guest from another script
 
@@ -169,7 +171,7 @@ class LetterReader(Reader):
         config = self.config.search
         free = self.free_reading(evidence)
         if self.pattern:
-            candidates = self._matches(observation, count)
+            candidates = self._matches(observation, count, free)
         elif self.lexicon is None:
             candidates = self._walk(self._ngram(), evidence, config.max_active, count)
         elif self._lines:
@@ -226,28 +228,40 @@ class LetterReader(Reader):
         spelling = self._filler.spelling(text, observation.evidence)
         return self.alphabet.decode(spelling) if spelling else text
 
-    def _matches(self, observation: Observation, count: int) -> list[Candidate]:
+    def _matches(self, observation: Observation, count: int, free: Candidate | None) -> list[Candidate]:
         """The best texts that match the pattern."""
-        compiled = self._pattern_network()
-        config = self.config.search
-        matches = matcher(self.pattern)
-        scores: dict[str, float] = {}
-        is_small = len(compiled.network.target) <= EXACT_ARCS
-        for beam in (np.inf,) if is_small else (WIDENING * config.beam, np.inf):
-            paths = best_paths(
-                compiled.network, self.letters.first_pass, observation.evidence, beam, WIDENING * config.max_active
-            )
-            for nodes, score in islice(paths, SPELLINGS * count):
-                if matches(text := compiled.text_of(nodes)):
-                    scores.setdefault(text, score)
-                if len(scores) == count:
-                    break
-            if scores:
-                break
+        scores = self._near_matches(observation, count, free)
+        if not scores and len(self._pattern_network().network.target) > EXACT_ARCS:
+            scores = self._matches_within(WIDENING * self.config.search.beam, observation, count)
+        scores = scores or self._matches_within(np.inf, observation, count)
         if scores and self.letters.rescoring:
             scores = dict(zip(scores, LetterReader.score(self, observation, list(scores)).tolist(), strict=True))
         candidates = [Candidate(text, score) for text, score in scores.items() if score > -np.inf]
         return sorted(candidates, key=lambda candidate: -candidate.score)
+
+    def _near_matches(self, observation: Observation, count: int, free: Candidate | None) -> dict[str, float]:
+        """The best texts by a quick search, or none if that may have missed one.
+
+        Under CTC, any path can go on as any other does. So one that ends near the free reading never fell much further behind.
+        """
+        if not (self.repeats and free and len(self._pattern_network().network.target) > QUICK_ARCS):
+            return {}
+        scores = self._matches_within(QUICK_BEAM, observation, count)
+        least = free.score - QUICK_BEAM + 2 * abs(self.config.search.letter_bonus)
+        return scores if len(scores) == count and min(scores.values()) > least else {}
+
+    def _matches_within(self, beam: float, observation: Observation, count: int) -> dict[str, float]:
+        compiled = self._pattern_network()
+        matches = matcher(self.pattern)
+        most = WIDENING * self.config.search.max_active
+        paths = best_paths(compiled.network, self.letters.first_pass, observation.evidence, beam, most)
+        scores: dict[str, float] = {}
+        for nodes, score in islice(paths, SPELLINGS * count):
+            if matches(text := compiled.text_of(nodes)):
+                scores.setdefault(text, score)
+            if len(scores) == count:
+                break
+        return scores
 
     def _pattern_network(self) -> PatternNetwork:
         if "pattern" not in self._prepared:

@@ -18,10 +18,11 @@ from inkstream.hmm.ctc import BLANK, best_string, between_blanks, ctc_graphs, lo
 from inkstream.hmm.decoder import Letters
 from inkstream.hmm.graphs import Evidence
 from inkstream.image.regions import map_points
-from inkstream.language.guide import Guide, build_guide, log_chances
+from inkstream.language.guide import Guide, log_chances
 from inkstream.language.patterns import matcher
 from inkstream.language.search import Spelling, search_prefixes
 from inkstream.network.runtime import MARGIN, Scorer
+from inkstream.reading.kept import guide_for
 from inkstream.reading.letters import LetterReader, Observation
 from inkstream.reading.open_words import seen_words
 from inkstream.reading.vocabulary import mark_repeats
@@ -117,8 +118,7 @@ class NetworkReader(LetterReader):
     @property
     def guide(self) -> Guide:
         if "guide" not in self._prepared:
-            config = self.config.language
-            self._prepared["guide"] = build_guide(self._texts, config.code, self.alphabet, config.order, config.words)
+            self._prepared["guide"] = guide_for(self._texts, self.config.language, self.alphabet, self.cache)
         return self._prepared["guide"]
 
     def open_texts(self, scores: Array, weight: float, bonus: float, count: int) -> dict[str, Spelling]:
