@@ -26,7 +26,7 @@ from inkstream.storage.cache import Entry, cache_of
 from inkstream.storage.identity import Code, digest_of
 from inkstream.storage.tables import EVIDENCE
 from inkstream.tasks.reading import reading_code
-from inkstream.tasks.stage import stage
+from inkstream.tasks.stage import far_stage
 
 PAGE = "page.json"
 
@@ -84,7 +84,7 @@ def require_unchanged(source: PageSource, digest: str) -> None:
         raise StorageError(f"{source}: has changed or gone since the run began, or a worker can't see it; run again")
 
 
-@stage
+@far_stage
 def read_page(out: Path, job: PageJob, source: PageSource, digest: str, given: Sequence[Block] | None) -> None:
     frames = {}
 

@@ -19,9 +19,8 @@ from inkstream.storage.shards import Shard, plan_shards
 from inkstream.storage.tracking import Run
 from inkstream.tasks.dataset import Split
 from inkstream.tasks.far_workers import FarWorkers
-from inkstream.tasks.pages import read_page
 from inkstream.tasks.progress import Display
-from inkstream.tasks.stage import Stage, entry_for, execute, is_compiling, read_curve
+from inkstream.tasks.stage import FAR_STAGES, Stage, entry_for, execute, is_compiling, read_curve
 from inkstream.tasks.workers import Workers, shared_workers
 
 PAGES_AHEAD = 2  # for each thread of a cluster, so that none waits for its next scan
@@ -39,6 +38,13 @@ class Job:
         self.workers = workers
 
 
+@dataclasses.dataclass(frozen=True)
+class Unreached:
+    """What a task gives in place of its seconds, if its input could not be had."""
+
+    cause: str
+
+
 @task(cache_policy=NO_CACHE, persist_result=False)
 def run_stage(job: Job) -> Any:
     """Prefect's own cache would pickle results and miss changes in library code, so the stage cache decides."""
@@ -46,7 +52,7 @@ def run_stage(job: Job) -> Any:
     try:
         seconds = run(job.function, job.entry, job.arguments)
     except UnreachableError as error:
-        return Completed(name="Skipped", data=str(error), message=str(error))
+        return Completed(name="Skipped", data=Unreached(str(error)), message=str(error))
     return Completed(name="Cached", data=None, message=job.entry.digest) if seconds is None else seconds
 
 
@@ -98,13 +104,11 @@ class Pipeline:
             self._seconds[entry] = None
             return entry
         needs = [self._futures[need] for need in dict.fromkeys(_entries(arguments)) if need not in self._seconds]
-        if function is read_page and self.run.environment.dask:
-            self._futures[entry] = self._submit_far(
-                name, Job(function, entry, list(map(self._packed, arguments)), None)
-            )
-            return entry
         job = Job(function, entry, list(map(self._packed, arguments)), self._workers)
-        self._futures[entry] = run_stage.with_options(name=name).submit(job, wait_for=needs)
+        if function in FAR_STAGES and self.run.environment.dask:
+            self._futures[entry] = self._submit_far(name, job)
+        else:
+            self._futures[entry] = run_stage.with_options(name=name).submit(job, wait_for=needs)
         return entry
 
     def _submit_far(self, name: str, job: Job) -> Any:
@@ -176,9 +180,10 @@ class Pipeline:
                 if future.state.is_pending():
                     continue  # a stage before it has failed, and will say why
                 outcome = future.result()
-                if isinstance(outcome, str):
-                    self.failures[entry] = outcome
-                self._seconds[entry] = 0.0 if isinstance(outcome, str) else outcome
+                if isinstance(outcome, Unreached):
+                    self.failures[entry] = outcome.cause
+                    outcome = 0.0
+                self._seconds[entry] = outcome
 
     def _report(self, step: Step) -> None:
         waiting = [entry for entry in step.entries if entry not in self._seconds]

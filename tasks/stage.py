@@ -28,12 +28,19 @@ Stage = Callable[..., Notes]
 Function = TypeVar("Function", bound=Stage)
 
 STAGES: set[Stage] = set()
+FAR_STAGES: set[Stage] = set()
 
 
 def stage(function: Function) -> Function:
     """Declare ``function(out, *arguments)``, which fills the folder `out` and depends on nothing but its arguments."""
     STAGES.add(function)
     return function
+
+
+def far_stage(function: Function) -> Function:
+    """Declare a stage of one page, which can run on a machine that shares no folder with this one."""
+    FAR_STAGES.add(function)
+    return stage(function)
 
 
 def entry_for(cache: Path, function: Stage, arguments: Sequence[Any]) -> Entry:

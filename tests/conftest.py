@@ -15,6 +15,7 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # where an S3 client with no c
 os.environ.setdefault("INKSTREAM_WORKERS", "1")  # the tests themselves run side by side
 
 import pytest
+from collected import collected, letters  # noqa: F401  (fixtures)
 from filelock import FileLock
 from hypothesis import settings
 

@@ -1,6 +1,5 @@
 """Collections, on synthetic pages: collecting, searching, correcting, exporting, and what they must survive."""
 
-import json
 import os
 import re
 import resource
@@ -10,13 +9,13 @@ import sqlite3
 import subprocess
 import sys
 import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import docx
 import numpy as np
 import pypdfium2
 import pytest
+from collected import FIRST, SECOND, lines_of, places, scan, texts_of
 from conftest import QUICK, command, until
 from lxml import etree
 from PIL import Image
@@ -25,53 +24,12 @@ from public_fields import require_fields
 import inkstream
 from inkstream.collection import shards
 from inkstream.collection.database import Database
-from inkstream.collection.importing import import_file
-from inkstream.collection.pages import Pages
 from inkstream.collection.searching import Search
-from inkstream.formats import iiif
 from inkstream.formats.corpora.corpus import read_corpus
-from inkstream.formats.page_sources import pages_of
 from inkstream.search.folding import Query
 from inkstream.synthetic.corpus import draw_word
-from inkstream.synthetic.pages import write_page
 
-FIRST = ("Dear Mr Backhouse", "the books came today", "with many thanks")
-SECOND = ("We met at the station", "and Backhouse was late")
 STORED = Path(__file__).parent / "stored/format-2/collection"
-
-
-def scan(path, texts, writer=1):
-    write_page(path.with_suffix(".xml"), texts, writer, joined=False).unlink()
-    return path
-
-
-@pytest.fixture(scope="module")
-def collected(stores, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("collected")
-    scan(folder / "scans/first.png", FIRST)
-    scan(folder / "scans/more/second.png", SECOND, 2)
-    done = require_fields("collect", inkstream.collect("base", folder / "scans", folder / "letters", language="en"))
-    assert (done["read"], done["known"], done["skipped"], done["warnings"]) == (2, 0, [], [])
-    return folder.rename(folder.with_name(f"{folder.name}-moved"))
-
-
-@pytest.fixture
-def letters(collected, tmp_path, monkeypatch):
-    """A copy, which has moved together with its scans."""
-    monkeypatch.chdir(shutil.copytree(collected, tmp_path / "work"))
-    return inkstream.Collection("letters")
-
-
-def lines_of(collection):
-    return [line for page in collection.pages() for line in page.lines]
-
-
-def texts_of(collection):
-    return [line.text for line in lines_of(collection)]
-
-
-def places(collection, query):
-    return sorted((Path(hit.input).name, hit.line) for hit in collection.search(query, min_probability=0.5))
 
 
 def test_a_name_is_found_with_its_place(letters, cli):
@@ -252,142 +210,6 @@ def test_an_export_replaces_no_edit_and_needs_scans_only_where_it_shows_them(let
     assert len(letters.export("out", "tei")["files"]) == 2
 
 
-def edit(path, old, new):
-    text = Path(path).read_text()
-    assert old in text
-    Path(path).write_text(text.replace(old, new))
-
-
-@pytest.mark.parametrize("format", ["alto", "page"])
-def test_an_export_that_was_edited_elsewhere_comes_back(format, letters):
-    first, _, third, fourth, fifth = lines_of(letters)
-    letters.export("out", format)
-    letters.correct(third.id, "newer than the export")
-    letters.remove_line(fourth.id)
-    edit("out/first.xml", "books", "boots")
-    Image.open("out/first.png").resize((900, 500)).save("out/first.png")  # as an editor may save it
-    edit("out/more/second.xml", "p_", "dropped_")
-    done = inkstream.collect("base", "out", "letters")
-    assert texts_of(letters) == [FIRST[0], "the boots came today", "newer than the export", SECOND[1]]
-    assert [line.is_checked for line in lines_of(letters)] == [False, True, True, False]
-    assert (done["read"], lines_of(letters)[0].outline, lines_of(letters)[3].id) == (2, first.outline, fifth.id)
-
-    letters.correct(lines_of(letters)[1].id, "newer than the edit")
-    assert inkstream.collect("base", "out", "letters")["known"] == 2
-    edit("out/first.xml", "Dear", "Near")
-    inkstream.collect("base", "out", "letters")
-    assert texts_of(letters)[:2] == ["Near Mr Backhouse", "newer than the edit"]
-    inkstream.collect("base", "out", "another")
-    assert [line.is_checked for line in lines_of(inkstream.Collection("another"))] == [True, True, False, False, False]
-
-
-def take(collection, file):
-    """What `collect` does with an ALTO or PAGE file, short of reading its new lines."""
-    notes = []
-    import_file(Database(collection.folder), Path(file), Path(file), notes)
-    return notes
-
-
-def edit_tree(path, change):
-    tree = etree.parse(path)
-    change(tree.getroot(), tree.findall(".//{*}TextLine"))
-    tree.write(path)
-
-
-def test_each_import_takes_what_has_changed_in_its_file_since_the_last(letters):
-    letters.export("out", "alto")
-    shutil.copytree("out", "untouched")
-    for old, new in (("books", "boots"), ("boots", "boats"), ("boats", "boots")):
-        edit("out/first.xml", old, new)
-        take(letters, "out/first.xml")
-    take(letters, "untouched/first.xml")
-    assert texts_of(letters)[1] == "the boots came today"
-    edit("out/first.xml", "boots", "books")
-    take(letters, "out/first.xml")
-    assert (texts_of(letters)[1], lines_of(letters)[1].correction) == (FIRST[1], None)
-
-    edit_tree("out/first.xml", lambda _, lines: [word.set("CONTENT", "") for word in lines[2].iterfind("{*}String")])
-    take(letters, "out/first.xml")
-    assert lines_of(letters)[2].correction.text == ""
-    letters.correct(lines_of(letters)[2].id, "typed since")
-    letters.correct(lines_of(letters)[0].id, "typed too")
-    edit("out/first.xml", "Dear", "Near")
-    assert take(letters, "out/first.xml") == [
-        "out/first.xml: replaces the correction 'typed too' by 'Near Mr Backhouse'"
-    ]
-    take(letters, Path("out").rename("moved") / "first.xml")
-    assert texts_of(letters)[:3] == ["Near Mr Backhouse", FIRST[1], "typed since"]
-
-
-def test_an_export_comes_back_without_its_picture_and_keeps_the_order_that_was_set_since(letters):
-    before = lines_of(letters)[:3]
-    letters.export("out", "page")
-    letters.reorder([line.id for line in before[::-1]])
-    Path("out/first.png").unlink()
-
-    def change(_, lines):
-        lines[0].find("{*}Baseline").set("points", "40,60 300,90")
-        lines[1].find("{*}TextEquiv/{*}Unicode").text = ""
-        lines[2].set("id", "redrawn")
-
-    edit_tree("out/first.xml", change)
-    take(letters, "out/first.xml")
-    third, second, first = lines_of(letters)[:3]
-    assert (third, second.text, second.drawn, first.baseline) == (before[2], "", False, ((40, 60), (300, 90)))
-
-
-def test_an_empty_layer_or_an_unsegmented_file_changes_nothing(letters):
-    letters.correct(lines_of(letters)[0].id, "mine")
-    before = lines_of(letters)
-    letters.export("out", "alto")
-    edit_tree("out/first.xml", lambda root, _: [word.set("CONTENT", "") for word in root.iterfind(".//{*}String")])
-    write_page(Path("given/first.xml"), FIRST, 1, joined=False)
-    edit_tree("given/first.xml", lambda _, lines: [line.getparent().remove(line) for line in lines])
-    assert (take(letters, "out/first.xml"), take(letters, "given/first.xml"), lines_of(letters)) == ([], [], before)
-
-
-def test_readings_in_a_copy_of_another_tools_file_are_no_labels(letters, cli):
-    write_page(Path("given/third.xml"), ["quite another page", "of two lines"], 3, joined=False)
-    assert cli("read", "base", "given/third.xml", "--xml-out", "given/read").code == 0
-    edit("given/read/third.xml", "two", "too")
-    take(letters, "given/read/third.xml")
-    assert [line.text for line in lines_of(letters) if line.correction] == ["of too lines"]
-
-
-def test_the_export_of_a_book_joins_its_pages_and_takes_no_other_scans_name(letters, cli):
-    first, second = (Image.open(name) for name in ("scans/first.png", "scans/more/second.png"))
-    first.save("book.tif", save_all=True, append_images=[second])
-    shutil.copy("scans/first.png", "book-0001.png")
-    cli("read", "base", "book.tif", "--page", "--language", "en", "--out", "book/edited", "--format", "alto")
-    edit("book/edited/book-0001.xml", "books", "boots")
-    shutil.move("book/edited", "edited")
-    assert inkstream.collect("base", ["edited", "book.tif", "book-0001.png"], "book", language="en")["read"] == 3
-    book = inkstream.Collection("book")
-    assert [line.text for line in lines_of(book) if line.correction] == ["the boots came today"]
-    assert len(set(book.export("book/to-correct", "alto")["files"])) == 3
-    edit("book/to-correct/book-0002.xml", "late", "early")
-    inkstream.collect("base", "book/to-correct", "book")
-    assert places(book, "early") == [("book.tif", 2)]
-
-
-def test_a_collection_that_moves_alone_takes_no_other_scan_for_its_own(letters):
-    Pages(Database(letters.folder)).relocate(pages_of("scans/first.png")[0])
-    scan(Path("elsewhere/scans/first.png"), ["quite another page"])
-    moved = inkstream.Collection(shutil.copytree("letters", "elsewhere/letters"))
-    assert next(moved.pages()).path == "scans/first.png"
-
-
-def test_a_file_of_another_tool_brings_its_lines_as_labels(letters):
-    write_page(Path("given/first.xml"), FIRST, 1, joined=False)
-    write_page(Path("given/third.xml"), ["quite another page", "of two lines"], 3, joined=False)
-    edit("given/first.xml", 'CONTENT="with many thanks"', 'CONTENT=""')
-    ids = [line.id for line in lines_of(letters)]
-    inkstream.collect("base", "given", "letters")
-    assert [line.id for line in lines_of(letters)][:5] == ids
-    assert [line.is_checked for line in lines_of(letters)] == [True, True, False, False, False, True, True]
-    assert (places(letters, "thanks"), lines_of(letters)[-1].reading.text) == ([("first.png", 3)], "of two lines")
-
-
 def test_the_checked_lines_are_a_data_set(letters):
     lines = lines_of(letters)
     letters.correct(lines[3].id, SECOND[0])
@@ -519,61 +341,3 @@ def test_a_stored_collection_opens_whole(tmp_path):
         [("first.png", 1)],
         1,
     )
-
-
-@pytest.fixture
-def archive(collected, monkeypatch):
-    """A IIIF server that is busy at first, lacks one image, and offers one that is too large."""
-    monkeypatch.setattr(iiif, "PAUSE", 0)
-    monkeypatch.setattr(iiif, "FIRST_WAIT", 0)
-    files = {
-        "/one/full/full/0/default.jpg": (collected / "scans/first.png").read_bytes(),
-        "/one/full/max/0/default.jpg": (collected / "scans/first.png").read_bytes(),
-        "/two.png": (collected / "scans/more/second.png").read_bytes(),
-    }
-    asked = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            asked.append(self.path)
-            is_busy = self.path == "/two.png" and asked.count(self.path) == 1
-            self.send_response(429 if is_busy else 200 if self.path in (*files, "/huge.jpg") else 404)
-            self.send_header(
-                "Content-Length", str(2**40 if self.path == "/huge.jpg" else len(files.get(self.path, b"")))
-            )
-            self.end_headers()
-            self.wfile.write(files.get(self.path, b""))
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.05]).start()
-        yield f"http://127.0.0.1:{server.server_port}", files, asked
-        server.shutdown()
-
-
-@pytest.mark.parametrize("version", [2, 3])
-def test_a_iiif_manifest_is_an_input(version, archive, collected, tmp_path):
-    host, files, asked = archive
-    others = [f"{host}/two.png", f"{host}/gone.jpg", f"{host}/huge.jpg", (collected / "scans/first.png").as_uri()]
-    if version == 2:
-        images = [{"@id": f"{host}/thumbnail", "service": {"@id": f"{host}/one"}}, *({"@id": name} for name in others)]
-        manifest = {
-            "label": "Box 7",
-            "sequences": [{"canvases": [{"images": [{"resource": image}]} for image in images]}],
-        }
-        files["/manifest"] = json.dumps(manifest).encode()
-        name = f"{host}/manifest"
-    else:
-        images = [{"service": [{"id": f"{host}/one", "type": "ImageService3"}]}, *({"id": name} for name in others)]
-        canvases = [{"items": [{"items": [{"body": image}]}]} for image in images]
-        name = tmp_path / "manifest.json"
-        name.write_text(json.dumps({"type": "Manifest", "label": {"en": ["Box 7"]}, "items": canvases}))
-    done = inkstream.collect("base", name, tmp_path / "c", language="en")
-    causes = [re.search("404|larger than|not an address", problem["error"])[0] for problem in done["skipped"]]
-    assert (done["read"], causes, "/thumbnail" in asked) == (2, ["404", "larger than", "not an address"], False)
-    assert texts_of(inkstream.Collection(tmp_path / "c")) == [*FIRST, *SECOND]
-    assert len(list((tmp_path / "c/scans").glob("Box-7-*/000?-*.png"))) == 2
-    asked.clear()
-    assert (inkstream.collect("base", name, tmp_path / "c")["known"], "/two.png" in asked) == (2, False)

@@ -314,8 +314,8 @@ def test_a_template_is_refused_with_its_hidden_cause(line, cause, tmp_path):
 
 
 def test_an_empty_cell_of_a_table_is_as_sure_as_it_is_clean():
-    from inkstream.forms.emptiness import StrayInk
     from inkstream.layout.lanes import Lane
+    from inkstream.layout.tables.emptiness import StrayInk
 
     table = np.full((200, 300), 235, np.uint8)
     table[:, 98:101] = table[:, 198:201] = 30

@@ -25,7 +25,7 @@ from inkstream.layout.tables.columns import find_columns
 from inkstream.layout.tables.rows import starts_of
 from inkstream.layout.tables.rulings import _best_path, without_rulings
 from inkstream.layout.tables.sheet import Sheet
-from inkstream.page.grids import rows_of, text_of
+from inkstream.page.grids import rows_of, table_of, text_of
 from inkstream.page.tables import flagged, table_rows_of
 from inkstream.reading.columns import guided_by_column
 from inkstream.reading.pages import PageReader
@@ -50,6 +50,21 @@ def reader():
 
 def tables_in(reader, grey):
     return [block for block in reader.read(PageSource("", grey)).blocks if block.grid]
+
+
+@pytest.mark.parametrize("turns", [0, 1])
+def test_an_empty_cell_is_as_sure_as_its_ink_allows_and_flagged_if_writing_was_missed(reader, turns):
+    grey = np.rot90(draw_register((*SMALL, Column("Notes", "nothing", 200)), 3, 5, "all").grey, turns).copy()
+    page = reader.read(PageSource("", grey))
+    (table,) = (block for block in page.blocks if block.grid)
+    missed = {line.id for line in rows_of(table)[2][1]}
+    table = table_of(table.grid, [line for line in table.lines if line.id not in missed], False, "key")
+    page = reader.read_given(PageSource("", grey), (table,))
+    rows = table_rows_of(replace(page, size=grey.shape[::-1]))[1:]
+    assert [row.cells[-1].text for row in rows] == [""] * 5
+    assert min(row.cells[-1].confidence for row in rows) > 0.9
+    assert (rows[1].cells[1].text, rows[1].cells[1].confidence < 0.2) == ("", True)
+    assert (rows[1].row, 1) in flagged(rows)
 
 
 def error_of(table, true):

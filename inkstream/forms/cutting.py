@@ -7,7 +7,6 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
-from inkstream.forms.emptiness import StrayInk
 from inkstream.forms.entries import FoundInColumn, SquaredTable, into_entries, table_lines
 from inkstream.forms.fields import Registered, cut_field
 from inkstream.forms.registration import Registrar
@@ -18,6 +17,7 @@ from inkstream.image.light import evenly_lit, without_streaks
 from inkstream.image.regions import box_around
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder
+from inkstream.layout.tables.emptiness import StrayInk
 
 SEVERAL_MARKS = 0.3  # the confidence of a choice that has them
 NEGATIVE = 110  # the median grey level below which a scan may be light on dark

@@ -10,7 +10,7 @@ from inkstream.arrays import Array
 from inkstream.page.parts import Block, Grid, Page, TextLine, id_of
 from inkstream.results import Result
 
-EMPTY = Result(None, "", 0.9)  # the reading of a cell in which no line was found
+EMPTY = Result(None, "", 0.5)  # the reading of a cell with no line, until its ink has been looked at
 
 
 class Upright:
@@ -95,12 +95,14 @@ def table_of(grid: Grid, lines: Iterable[TextLine], right_to_left: bool, key: st
     for line in (line for line in lines if not line.outline and line.correction):
         cells[min((line.row or 1), rows) - 1, min(line.column or 0, columns - 1)].append(line)
     taken = {line.id for line in lines if line.outline or line.correction}
+    empty = {(line.id, line.row, line.column): line for line in lines if line.id not in taken}
     placed = []
     for (row, column), members in cells.items():
         id = id_of(key, row, column)
         while id in taken:
             id = id_of(id)
-        placed += [replace(line, row=row + 1, column=column) for line in members or [TextLine(id, (), reading=EMPTY)]]
+        members = members or [empty.get((id, row + 1, column), TextLine(id, (), reading=EMPTY))]
+        placed += [replace(line, row=row + 1, column=column) for line in members]
     return with_names(Block(tuple(placed), "table", ("",) * columns, grid), right_to_left)
 
 

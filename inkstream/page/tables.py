@@ -10,6 +10,7 @@ from inkstream.results import Cell, TableRow
 
 FLAGGED_SHARE = 0.1  # of a table's filled cells, at most, that are flagged for their expected errors
 FEWEST_ERRORS = 0.25  # wrong letters that must be expected in such a cell
+LIKELY_EMPTY = 0.5  # the confidence below which an empty cell is flagged
 
 
 def tables_of(page: Page) -> Iterator[tuple[Block, list[TableRow]]]:
@@ -42,7 +43,8 @@ def _cell_of(lines: Sequence[TextLine], box: Sequence[int]) -> Cell:
 def flagged(rows: Sequence[TableRow]) -> set[tuple[int, int]]:
     """The rows and columns of the cells in which most wrong letters are expected, beyond what is usual in their column.
 
-    Otherwise a column of long texts would take all the flags, and a doubtful number none.
+    Otherwise a column of long texts would take all the flags, and a doubtful number none. An empty cell is flagged
+    too if it more likely holds writing than not.
     """
     if not rows:
         return set()
@@ -57,4 +59,10 @@ def flagged(rows: Sequence[TableRow]) -> set[tuple[int, int]]:
     excess = np.where(errors >= FEWEST_ERRORS, np.maximum(errors - usual, 0) / np.sqrt(FEWEST_ERRORS + usual), 0)
     worst = np.argsort(-excess, axis=None, kind="stable")[: int(np.ceil(FLAGGED_SHARE * filled.sum()))]
     places = zip(*np.unravel_index(worst, excess.shape), strict=True)
-    return {(rows[row].row, int(column)) for row, column in places if excess[row, column]}
+    unread = {
+        (row.row, column)
+        for row in rows
+        for column, cell in enumerate(row.cells)
+        if not cell.text and cell.confidence < LIKELY_EMPTY
+    }
+    return unread | {(rows[row].row, int(column)) for row, column in places if excess[row, column]}

@@ -108,7 +108,10 @@ class PageReader:
         def read(line: TextLine) -> TextLine:
             return replace(line, reading=self._attempt(grey, regions[line.id]) if line.outline else EMPTY)
 
-        blocks = [self.tables.guided(block) if block.grid else block for block in page.with_lines(read).blocks]
+        blocks = [
+            self.tables.completed(block, grey, to_scan) if block.grid else block
+            for block in page.with_lines(read).blocks
+        ]
         blocks = [self.finished(block, to_scan, note) for block in blocks]
         return replace(page, blocks=tuple(blocks), right_to_left=self.reader.model.alphabet.right_to_left)
 

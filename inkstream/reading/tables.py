@@ -13,6 +13,7 @@ from inkstream.layout.overview import Overview
 from inkstream.layout.placing import placed
 from inkstream.layout.tables.assembling import grids_of
 from inkstream.layout.tables.columns import Columns, find_columns
+from inkstream.layout.tables.emptiness import with_empty_cells_weighed
 from inkstream.layout.tables.heads import with_spanning_heads
 from inkstream.layout.tables.rulings import without_rulings
 from inkstream.layout.tables.sheet import Sheet
@@ -54,7 +55,8 @@ class TableReader:
         right_to_left = self.reader.model.alphabet.right_to_left
         shape = (sheet.slope, LINE_HEIGHT * sheet.thickness, right_to_left)
         grids = grids_of(columns, lines, to_scan @ sheet.to_scan, *shape) if any(lines) else ()
-        return [self.guided(table_of(grid, own, right_to_left, key_of(page, grid))) for grid, own in grids]
+        tables = [table_of(grid, own, right_to_left, key_of(page, grid)) for grid, own in grids]
+        return [self.completed(table, grey, to_scan) for table in tables]
 
     def lines_of_columns(
         self, page: Page, grey: Array, to_scan: Array, grid: Grid, columns: Sequence[int], overview: Overview
@@ -82,7 +84,11 @@ class TableReader:
             for column in read
         ]
 
-    def guided(self, table: Block) -> Block:
+    def completed(self, table: Block, grey: Array, to_scan: Array) -> Block:
+        """A table whose lines have been read, with its columns guided and its empty cells weighed."""
+        return with_empty_cells_weighed(self._guided(table), grey, to_scan, self.reader.model.alphabet.right_to_left)
+
+    def _guided(self, table: Block) -> Block:
         """Read each column's body again with its own guidance."""
         header_rows = table.grid.header_rows if table.grid else 0
         readings: dict[str, Result] = {}

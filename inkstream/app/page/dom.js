@@ -36,8 +36,10 @@ export function boxOf(points) {
   return [Math.min(...columns), Math.min(...rows), Math.max(...columns), Math.max(...rows)];
 }
 
+/** What is not certain is never rounded up to 100%. */
 export function percent(share, digits = 0) {
-  return `${(100 * share).toFixed(digits)}%`;
+  const most = share < 1 ? 100 - 10 ** -digits : Infinity;
+  return `${Math.min(100 * share, most).toFixed(digits)}%`;
 }
 
 export function counted(count, noun) {

@@ -4,7 +4,7 @@ import { byId, make, percent } from "./dom.js";
 import { button } from "./keys.js";
 import { Scan } from "./scan.js";
 import { get, inTurn, post, say, send } from "./server.js";
-import { zoomControls } from "./tools.js";
+import { drawingControl, zoomControls } from "./tools.js";
 
 const KINDS = { text: "Text", number: "Number", tick: "Tick box", choice: "One box of a choice", column: "Column of a table" };
 const DELAY = 400; // milliseconds from a key to its saving
@@ -25,19 +25,13 @@ const scan = new Scan({
 });
 const list = make("div", { id: "text", className: "text" });
 const chooser = make("input", { type: "file", hidden: true, onchange: () => inTurn(tryOn) });
-const drawing = button("Draw a field", "Alt+KeyL", () => setDrawing(!scan.isDrawing), { "aria-pressed": false });
+const { drawing, setDrawing } = drawingControl(scan, "Draw a field", "drag a box around the field");
 const paging = [button("Previous page", "PageUp", () => turnTo(page - 1)), button("Next page", "PageDown", () => turnTo(page + 1))];
 
 const cornersOf = ([left, top, right, bottom]) => [[left, top], [right, top], [right, bottom], [left, bottom]];
 
 function withinPage(box) {
   return box.map((side, place) => Math.round(Math.min(Math.max(side, 0), template.sizes[page - 1][place % 2])));
-}
-
-function setDrawing(isDrawing) {
-  scan.setDrawing(isDrawing);
-  drawing.setAttribute("aria-pressed", isDrawing);
-  say(isDrawing ? "drag a box around the field" : "");
 }
 
 function add(box) {

@@ -13,12 +13,24 @@ export function zoomControls(scan) {
   ];
 }
 
+/** The button that begins and ends the drawing of a box, and the function that does so. */
+export function drawingControl(scan, label, hint) {
+  const drawing = button(label, "Alt+KeyL", () => setDrawing(!scan.isDrawing), { "aria-pressed": false });
+  function setDrawing(isDrawing) {
+    scan.setDrawing(isDrawing);
+    drawing.setAttribute("aria-pressed", isDrawing);
+    say(isDrawing ? hint : "");
+  }
+  return { drawing, setDrawing };
+}
+
 export function toolsOf(view) {
   const { scan } = view;
   const grid = new GridTools(view);
   const undo = button("Undo", "Alt+KeyZ", () => view.undo(false));
   const redo = button("Redo", "Alt+KeyY", () => view.undo(true));
-  const drawing = button("Draw a line", "Alt+KeyL", () => setDrawing(!scan.isDrawing), { "aria-pressed": false });
+  const hint = "drag a box around the line, or press Enter to add one below the present line";
+  const { drawing, setDrawing } = drawingControl(scan, "Draw a line", hint);
   const findAgain = button("Find lines again", "Alt+KeyH", () => view.use({ tool: "find" }));
   const onLine = [
     button("Move or resize", "Escape", moveByKeys),
@@ -29,12 +41,6 @@ export function toolsOf(view) {
     button("Later", "Alt+ArrowDown", () => view.useOnLine({ tool: "shift", by: 1 }), { title: "in the reading order" }),
   ];
   const forLines = make("div", { className: "bar" }, drawing, ...onLine, findAgain);
-
-  function setDrawing(isDrawing) {
-    scan.setDrawing(isDrawing);
-    drawing.setAttribute("aria-pressed", isDrawing);
-    say(isDrawing ? "drag a box around the line, or press Enter to add one below the present line" : "");
-  }
 
   function drawn(box) {
     setDrawing(false);

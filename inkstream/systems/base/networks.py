@@ -32,14 +32,16 @@ def model_for(script: str) -> Model:
 
 def base_model(script: str = "latin") -> Model:
     """One that gives way to the network of another script where a hint or the writing calls for that."""
-    model = model_for(script)
-    return replace(model, config=model.config.updated({"language.any_script": True}))
+    return _giving_way(model_for(script))
 
 
 @cache
 def fast_model() -> Model:
     """The small network for Latin script. It gives way as `base_model` does."""
-    model = load_model(SHIPPED / "fast")
+    return _giving_way(load_model(SHIPPED / "fast"))
+
+
+def _giving_way(model: Model) -> Model:
     return replace(model, config=model.config.updated({"language.any_script": True}))
 
 
