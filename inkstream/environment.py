@@ -152,6 +152,11 @@ def with_workers(count: int | None) -> Iterator[None]:
         yield
 
 
+def gloo_on_loopback() -> AbstractContextManager[None]:
+    """PyTorch's processes that meet in this block listen where no other machine can connect."""
+    return _variable("GLOO_SOCKET_IFNAME", "lo")
+
+
 @contextmanager
 def _variable(name: str, value: str) -> Iterator[None]:
     before = os.environ.get(name)

@@ -1,4 +1,4 @@
-"""A plug-in for OCRmyPDF 17: ``ocrmypdf --plugin inkstream.ocrmypdf -l fra in.pdf out.pdf``."""
+"""A plug-in for OCRmyPDF: ``ocrmypdf --plugin inkstream.ocrmypdf -l fra in.pdf out.pdf``."""
 
 import threading
 from argparse import ArgumentParser
@@ -6,13 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from ocrmypdf import OcrEngine, OrientationConfidence, hookimpl
+from ocrmypdf.builtin_plugins import pypdfium
 from ocrmypdf.exceptions import BadArgsError, InputFileError
+from ocrmypdf.helpers import Resolution
 
 from inkstream.environment import Environment
 from inkstream.errors import InkstreamError
 from inkstream.files import write_text
 from inkstream.formats.export.hocr import write_hocr
 from inkstream.formats.scans.pages import PageSource
+from inkstream.formats.scans.pdf import HAIR_SMALLER
 from inkstream.page.parts import Page
 from inkstream.reading.names import BASE
 from inkstream.reading.options import ReadingOptions
@@ -54,6 +57,37 @@ def check_options(options: Any) -> None:
 @hookimpl
 def get_ocr_engine() -> OcrEngine:
     return Engine()
+
+
+@hookimpl(tryfirst=True)
+def rasterize_pdf_page(
+    input_file: Path,
+    output_file: Path,
+    raster_device: Any,
+    raster_dpi: Resolution,
+    pageno: int,
+    page_dpi: Resolution | None,
+    rotation: int | None,
+    filter_vector: bool,
+    stop_on_soft_error: bool,
+    options: Any,
+    use_cropbox: bool,
+) -> Path | None:
+    """OCRmyPDF's own drawing, at a size that gives the very pixels of a scan."""
+    exact = Resolution(raster_dpi.x * HAIR_SMALLER, raster_dpi.y * HAIR_SMALLER)
+    return pypdfium.rasterize_pdf_page(
+        input_file=input_file,
+        output_file=output_file,
+        raster_device=raster_device,
+        raster_dpi=exact,
+        pageno=pageno,
+        page_dpi=page_dpi or raster_dpi,
+        rotation=rotation,
+        filter_vector=filter_vector,
+        stop_on_soft_error=stop_on_soft_error,
+        options=options,
+        use_cropbox=use_cropbox,
+    )
 
 
 def _reader(options: Any) -> PageReader:

@@ -30,8 +30,9 @@ from inkstream.tasks.stage import Curve, Notes, stage
 from inkstream.tasks.streams import read_stream
 
 RANGE_SAMPLES = 100  # from which the ranges of the 8-bit network are taken
-TEAM_SAMPLES = 300  # from which a training lasts long enough to pay for starting further processes
-TEAM_COLUMNS = 1.0  # the same for `network.columns`
+# With both of these, a training lasts long enough to pay for starting further processes.
+TEAM_SAMPLES = 300
+TEAM_COLUMNS = 1.0  # of `network.columns`
 
 Lesson = tuple[Sequence[Entry], Split]  # cleaned samples, and their labels
 
@@ -76,7 +77,7 @@ def train_network(
     cores = Environment.read().worker_count
     is_long = len(examples) >= TEAM_SAMPLES and config.columns >= TEAM_COLUMNS
     size = team_size(cores, config.batch) if is_long else 1
-    network = together(work, size, cores // size)
+    network = together(work, size, cores)
     height = len(examples[0].levels)
     files = {GRAPH: export.to_onnx(network, height)}
     if height != PEN_CHANNELS:

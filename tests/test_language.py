@@ -12,7 +12,7 @@ from inkstream.language.frequencies import detect_language, language_code, synth
 from inkstream.language.guide import build_guide, first_state, log_chances, predict, room_for_chances, step
 from inkstream.language.ngram import PLAIN_DISCOUNTS, build_ngram, context_after, next_symbols
 from inkstream.language.search import search_prefixes
-from inkstream.reading.kept import guide_for
+from inkstream.reading.guides import guide_for
 from inkstream.scripts.alphabet import Alphabet
 from inkstream.settings.sections import LanguageConfig
 
@@ -119,16 +119,17 @@ def test_languages_are_told_from_text_and_named_by_any_usual_code():
         language_code("xx")
 
 
-def test_the_guide_of_a_language_is_kept_and_a_damaged_one_is_made_again(tmp_path):
+def test_the_guide_of_a_language_is_kept_and_a_damaged_one_is_made_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     alphabet = Alphabet("latin", tuple(" abcdefghijklmnopqrstuvwxyz"))
     config = LanguageConfig(code="is", order=4)
     spelling = np.array(alphabet.encode("godan dag"))
     expected = log_chances(build_guide([], "is", alphabet, 4, config.words), spelling)
-    guides = [guide_for([], config, alphabet, tmp_path) for _ in range(2)]
-    (stored,) = tmp_path.rglob("*.npz")
+    guides = [guide_for([], config, alphabet) for _ in range(2)]
+    (stored,) = tmp_path.glob("inkstream/networks/*")
     stored.write_bytes(stored.read_bytes()[:100])
-    guides.append(guide_for([], config, alphabet, tmp_path))
+    guides.append(guide_for([], config, alphabet))
     assert all(np.array_equal(log_chances(guide, spelling), expected) for guide in guides)
     assert stored.stat().st_size > 100
-    other = guide_for([], LanguageConfig(code="is", order=2), alphabet, tmp_path)
+    other = guide_for([], LanguageConfig(code="is", order=2), alphabet)
     assert not np.array_equal(log_chances(other, spelling), expected)

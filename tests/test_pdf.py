@@ -60,7 +60,7 @@ def placed(content):
     return content.replace(b"/Scan Do", b"q 600 0 0 400 0 0 cm /Scan Do Q")
 
 
-def lines_of(texts, slope=0.0):
+def lines_of(texts, slope=0.0, pitch=70):
     lines = []
     for number, text in enumerate(texts):
         words = text.split()
@@ -69,9 +69,9 @@ def lines_of(texts, slope=0.0):
         if not text[0].isascii():
             spans = [(1100 - stop, 1100 - start) for start, stop in spans]
         left, right = min(spans)[0], max(spans)[1]
-        first, last = (round(200 + 70 * number + slope * x) for x in (left, right))
+        first, last = (round(200 + pitch * number + slope * x) for x in (left, right))
         boxes = [
-            (start, round(160 + 70 * number + slope * start), stop, round(210 + 70 * number + slope * start))
+            (start, round(160 + pitch * number + slope * start), stop, round(210 + pitch * number + slope * start))
             for start, stop in spans
         ]
         outline = ((left, first - 40), (right, last - 40), (right, last + 12), (left, first + 12))
@@ -125,6 +125,17 @@ def test_the_words_of_two_blocks_that_overlap_are_not_mixed(words_in, tmp_path):
     page = Page("", str(tmp_path / "scan.png"), size=SIZE, blocks=blocks)
     pdf.write([(pages_of(tmp_path / "scan.png")[0], page)], tmp_path / "searchable.pdf")
     assert words_in(tmp_path / "searchable.pdf") == " ".join(texts).split()
+
+
+def test_a_note_between_close_lines_stays_where_it_is_written(tmp_path):
+    scan().save(tmp_path / "scan.png")
+    blocks = (Block(lines_of(["one of many close lines"] * 15, pitch=36)), Block(lines_of(["Smith"])))
+    page = Page("", str(tmp_path / "scan.png"), size=SIZE, blocks=blocks)
+    pdf.write([(pages_of(tmp_path / "scan.png")[0], page)], tmp_path / "searchable.pdf")
+    with pypdfium2.PdfDocument(tmp_path / "searchable.pdf") as document:
+        text = document[0].get_textpage()
+        first, note = (text.get_charbox(text.search(word).get_next()[0])[1] for word in ("one", "Smith"))
+        assert abs(note - first) < 0.1 * document[0].get_height()
 
 
 @pytest.mark.parametrize("words_in", [pdfium_words, poppler_words])

@@ -25,7 +25,8 @@ from inkstream.layout.tables.columns import find_columns
 from inkstream.layout.tables.rows import starts_of
 from inkstream.layout.tables.rulings import _best_path, without_rulings
 from inkstream.layout.tables.sheet import Sheet
-from inkstream.page.grids import rows_of, table_of, text_of
+from inkstream.page.editing import with_readings
+from inkstream.page.grids import rows_of, table_of, text_of, unchanged_empty_cells
 from inkstream.page.tables import flagged, table_rows_of
 from inkstream.reading.columns import guided_by_column
 from inkstream.reading.pages import PageReader
@@ -54,7 +55,8 @@ def tables_in(reader, grey):
 
 @pytest.mark.parametrize("turns", [0, 1])
 def test_an_empty_cell_is_as_sure_as_its_ink_allows_and_flagged_if_writing_was_missed(reader, turns):
-    grey = np.rot90(draw_register((*SMALL, Column("Notes", "nothing", 200)), 3, 5, "all").grey, turns).copy()
+    grey = np.minimum(draw_register((*SMALL, Column("Notes", "nothing", 200)), 3, 5, "all").grey, 225)
+    grey = np.rot90(np.pad(grey, [(0, side // 4) for side in grey.shape], constant_values=255), turns).copy()
     page = reader.read(PageSource("", grey))
     (table,) = (block for block in page.blocks if block.grid)
     missed = {line.id for line in rows_of(table)[2][1]}
@@ -65,6 +67,11 @@ def test_an_empty_cell_is_as_sure_as_its_ink_allows_and_flagged_if_writing_was_m
     assert min(row.cells[-1].confidence for row in rows) > 0.9
     assert (rows[1].cells[1].text, rows[1].cells[1].confidence < 0.2) == ("", True)
     assert (rows[1].row, 1) in flagged(rows)
+
+    unweighed = replace(page, blocks=(table,))
+    (weighed,) = with_readings(unweighed, page).blocks
+    again = table_of(table.grid, unchanged_empty_cells(weighed, table.grid, False), False, "key")
+    assert rows_of(again)[2][1][0].confidence == rows[1].cells[1].confidence
 
 
 def error_of(table, true):

@@ -62,7 +62,7 @@ def several_runs(folder, team):
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    return together(partial(several_runs, tmp_path_factory.mktemp("team")), 2, 1)
+    return together(partial(several_runs, tmp_path_factory.mktemp("team")), 2, 2)
 
 
 @pytest.mark.parametrize(("run", "count"), [(0, 21), (1, 1)], ids=["uneven parts", "a process with no word"])
@@ -92,7 +92,7 @@ def helper_dies(team):
 
 def test_a_helper_that_dies_gives_a_plain_error():
     with pytest.raises(StorageError, match="one of the training's processes has ended"):
-        together(helper_dies, 2, 1)
+        together(helper_dies, 2, 2)
     assert not torch.distributed.is_initialized()
 
 
@@ -100,7 +100,7 @@ def test_helpers_end_with_a_leader_that_is_killed(tmp_path):
     (tmp_path / "idle.py").write_text(
         "import time\ndef wait(team):\n    print('begun', flush=True)\n    time.sleep(100)"
     )
-    program = "import idle; from inkstream.network.team import together; together(idle.wait, 2, 1)"
+    program = "import idle; from inkstream.network.team import together; together(idle.wait, 2, 2)"
     variables = {**os.environ, "PYTHONPATH": str(tmp_path), "TMPDIR": str(tmp_path)}
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, env=variables) as leader:
         assert leader.stdout.readline() == b"begun\n"
@@ -110,6 +110,7 @@ def test_helpers_end_with_a_leader_that_is_killed(tmp_path):
     while helper.is_running() and helper.status() != psutil.STATUS_ZOMBIE:
         assert time.monotonic() < deadline
         time.sleep(0.05)
+    assert not list(tmp_path.glob("inkstream-team-*"))
 
 
 def test_each_process_gets_several_words_of_a_batch():

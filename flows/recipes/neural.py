@@ -9,6 +9,7 @@ from inkstream.flows.recipes.frames import plan_frames, plan_words
 from inkstream.flows.recipes.networks import fitted_width
 from inkstream.flows.request import Training
 from inkstream.formats.samples import Sample
+from inkstream.scripts.alphabet import Alphabet
 from inkstream.settings.sections import HmmConfig
 from inkstream.storage.cache import Entry
 from inkstream.tasks.dataset import Split
@@ -20,7 +21,7 @@ PEN_CUTTER = HmmConfig(gaussians=2, frames_per_state=4, context=1, dimensions=0)
 LETTER_WIDTH = 11  # pixels, which are nearly three frames
 MIN_CUTTING = 30  # words; fewer give no usable letter models
 CUTTER_WORDS = 1_000  # that the stream learns from; further ones only if they have a rare letter
-RARE_LETTER = 30  # words with it so far
+RARE_LETTER = 30  # a letter, or a shape of one, is rare until so many of the chosen words have it
 MIN_SPLICING = 300  # words; fewer give letters that are cut too badly to teach a trained network anything
 
 
@@ -34,14 +35,15 @@ def width_for(course: Course) -> float:
     return fitted_width(course, LETTER_WIDTH)
 
 
-def _for_cutter(split: Split) -> Split:
+def _for_cutter(split: Split, alphabet: Alphabet) -> Split:
     """Samples are ordered by their digests, so the first ones are a fair draw."""
-    seen = Counter[str]()
+    seen = Counter[int]()
     chosen: list[Sample] = []
     for sample in split.ordered:
-        if len(chosen) < CUTTER_WORDS or any(seen[letter] < RARE_LETTER for letter in sample.text):
+        units = set(alphabet.encode_sample(sample))
+        if len(chosen) < CUTTER_WORDS or any(seen[unit] < RARE_LETTER for unit in units):
             chosen.append(sample)
-            seen.update(set(sample.text))
+            seen.update(units)
     return Split(tuple(chosen))
 
 
@@ -61,7 +63,9 @@ def plan(course: Course) -> Entry:
     skip_cutting = running_text or (tuning_on_few and known_letters)
     if len(data.train) >= MIN_CUTTING and not skip_cutting:
         frames = plan_frames(course, words, "pen" if ink else "gradient")
-        stream = submit("train:cutter", train, frames, _for_cutter(data.train), alphabet, PEN_CUTTER if ink else CUTTER)
+        stream = submit(
+            "train:cutter", train, frames, _for_cutter(data.train, alphabet), alphabet, PEN_CUTTER if ink else CUTTER
+        )
         frame_step = 1 if ink else config.frames.step
         cuts = submit("cut letters", cut_letters, stream, frames, data.train, alphabet, frame_step)
     lessons = ((words, data.train), (held, data.valid))

@@ -14,7 +14,7 @@ from inkstream.evaluation.layout import boxes_of
 from inkstream.image.regions import areas, as_points, shared_areas
 from inkstream.layout.drawing import drawn_line
 from inkstream.page import editing, line_tools
-from inkstream.page.grids import Upright, foot_of, in_order, key_of, moved_with_cells, table_of
+from inkstream.page.grids import Upright, foot_of, in_order, key_of, moved_with_cells, table_of, unchanged_empty_cells
 from inkstream.page.parts import Grid, Page, TextLine
 
 COVERED = 0.5  # the share of a found line that lies in one that is kept, from which it is the same writing
@@ -136,6 +136,7 @@ class Regrid(OnLine):
             for line in table.lines
             if line.is_worked_on or (line.outline and upright.cell_at(foot_of(line))[1] not in changed)
         ]
+        kept += unchanged_empty_cells(table, grid, page.right_to_left)
         found = models.lines_between(page, grid, changed) if changed else []
         lines = [*moved_with_cells(kept, table.grid, grid, page.right_to_left), *filter(_is_free(page, kept), found)]
         new = table_of(grid, lines, page.right_to_left, key_of(page, grid))

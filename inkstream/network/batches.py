@@ -93,9 +93,8 @@ def _warp(images: Tensor, classes: Tensor, strength: float, common: torch.Genera
     def smooth(field: Tensor, rows: int) -> Tensor:
         return functional.interpolate(field, (rows, columns), mode="bilinear", align_corners=True)
 
-    widen = float(
-        torch.exp(torch.randn((), generator=common).clamp(-2, 2) * 0.1 * strength)
-    )  # shared, so that little is padding
+    # All words share this stretch, so that little is padding.
+    widen = float(torch.exp(torch.randn((), generator=common).clamp(-2, 2) * 0.1 * strength))
     columns = _rounded_up(width * widen)
     x = (torch.arange(columns, device=images.device) + noise(1.5)) / widen * (1 + noise(0.05).abs())
     y = torch.arange(height, device=images.device)[:, None] - (height - 1) / 2

@@ -1,4 +1,7 @@
-"""Keeping the graphs that were built from weights, so that a later start needs neither those weights nor `onnx`."""
+"""Keeping the graphs that were built from weights, so that a later start needs neither those weights nor `onnx`.
+
+The guides of languages are kept in the same way.
+"""
 
 import contextlib
 import hashlib
@@ -12,7 +15,7 @@ from inkstream.environment import WeightPlaces
 from inkstream.files import write_bytes
 
 FORMAT = 1
-KEPT = 12  # the graphs that were used last
+KEPT = 20  # the files that were used last
 SEAL = hashlib.sha256().digest_size  # bytes of the checksum before a graph
 
 

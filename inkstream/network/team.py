@@ -6,12 +6,13 @@ The leader is the process that began, and it alone writes files. The others end 
 
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -19,16 +20,18 @@ from typing import TypeVar
 import torch
 from torch import distributed, nn
 
+from inkstream.environment import gloo_on_loopback, variables_with
 from inkstream.errors import StorageError
 
 MIN_PART = 4  # words of a batch for each process; fewer make batch normalization too noisy
-ONE_BUCKET = (
-    1024  # megabytes of gradients that are sent at once; no core is free to send some while others are computed
-)
+# Megabytes of gradients that are sent at once. No core is free to send some while others are computed.
+ONE_BUCKET = 1024
 READY = b"ready\n"
 HELPER = "from inkstream.network.team import serve; serve()"
 
 T = TypeVar("T")
+
+_leading = threading.Lock()  # a process can lead one team, and a Dask worker may run several stages
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ ALONE = Team()
 
 
 def team_size(cores: int, batch: int) -> int:
-    """The processes that some cores are worth. Outside Linux, and with a GPU, there is one."""
+    """How many processes should share a batch on so many cores. Outside Linux, and with a GPU, it is one."""
     if sys.platform != "linux" or torch.cuda.is_available() or not distributed.is_available():
         return 1
     if distributed.is_initialized():  # the calling program has a group of its own
@@ -81,20 +84,27 @@ def team_size(cores: int, batch: int) -> int:
     return max(min(cores, batch // MIN_PART), 1)
 
 
-def together(work: Callable[[Team], T], size: int, threads: int) -> T:
-    """Do `work`, which must pickle, in `size` processes with so many threads each. Return the leader's result."""
-    torch.set_num_threads(threads)
-    if size == 1:
+def together(work: Callable[[Team], T], size: int, cores: int) -> T:
+    """Do `work`, which must pickle, in up to `size` processes that share some cores. Return the leader's result."""
+    if size == 1 or not _leading.acquire(blocking=False):
+        torch.set_num_threads(cores)
         return work(ALONE)
+    try:
+        return _lead(work, size, cores // size)
+    finally:
+        _leading.release()
+
+
+def _lead(work: Callable[[Team], T], size: int, threads: int) -> T:
+    torch.set_num_threads(threads)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="inkstream-team-")))
-        teams = [Team(rank, size) for rank in range(size)]
-        helpers = [stack.enter_context(_helper(work, team, threads, folder)) for team in teams[1:]]
-        if not all(helper.stdout and helper.stdout.readline() == READY for helper in helpers):
-            raise _lost(folder)
-        with _meeting(teams[0], folder):
+        helpers = [stack.enter_context(_helper(folder / f"{rank}.log")) for rank in range(1, size)]
+        for rank, helper in enumerate(helpers, 1):
+            _brief(helper, (work, Team(rank, size), threads, folder), folder)
+        with _meeting(Team(0, size), folder):
             try:
-                return work(teams[0])
+                return work(Team(0, size))
             except RuntimeError as error:
                 if "gloo" in str(error).lower():
                     raise _lost(folder) from None
@@ -102,51 +112,57 @@ def together(work: Callable[[Team], T], size: int, threads: int) -> T:
 
 
 @contextmanager
-def _helper(
-    work: Callable[[Team], object], team: Team, threads: int, folder: Path
-) -> Iterator["subprocess.Popen[bytes]"]:
-    """It has a session of its own, so that Ctrl-C reaches the leader alone."""
-    task = folder / f"{team.rank}.task"
-    task.write_bytes(pickle.dumps((work, team, threads)))
-    with (
-        task.with_suffix(".log").open("wb") as log,
-        subprocess.Popen(
-            [sys.executable, "-P", "-c", HELPER, task],
+def _helper(log_file: Path) -> Iterator["subprocess.Popen[bytes]"]:
+    """Start a process that runs `serve`. It has a session of its own, so that Ctrl-C doesn't reach it."""
+    variables = variables_with({"PYTHONPATH": os.pathsep.join(filter(None, sys.path))})
+    with log_file.open("wb") as log:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-c", HELPER],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env=variables,
             start_new_session=True,
-        ) as process,
-    ):
-        try:
-            yield process
-        finally:
-            process.kill()
+        )
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.communicate()  # which closes its pipes
+
+
+def _brief(helper: "subprocess.Popen[bytes]", task: object, folder: Path) -> None:
+    """Send a helper its task, and wait until it has understood that."""
+    assert helper.stdin and helper.stdout
+    with suppress(BrokenPipeError):
+        pickle.dump(task, helper.stdin)
+        helper.stdin.flush()
+    if helper.stdout.readline() != READY:
+        raise _lost(folder)
 
 
 def serve() -> None:
-    """The whole life of a helper."""
-    threading.Thread(target=_end_with_leader, daemon=True).start()
-    task = Path(sys.argv[1])
-    work, team, threads = pickle.loads(task.read_bytes())
+    """Take a task from the leader, and do a helper's part of it."""
+    work, team, threads, folder = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with_leader, args=[folder], daemon=True).start()
     torch.set_num_threads(threads)
     os.write(sys.stdout.fileno(), READY)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    with _meeting(team, task.parent):
+    with _meeting(team, folder):
         work(team)
 
 
-def _end_with_leader() -> None:
-    os.read(sys.stdin.fileno(), 1)  # nothing is ever sent, so this returns when the leader's end is closed
+def _end_with_leader(folder: Path) -> None:
+    os.read(sys.stdin.fileno(), 1)  # nothing more is sent, so this returns when the leader has been killed
+    shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
 
 @contextmanager
 def _meeting(team: Team, folder: Path) -> Iterator[None]:
-    os.environ["GLOO_SOCKET_IFNAME"] = "lo"  # so that no other machine can connect
     store = distributed.FileStore(str(folder / "store"), team.size)
-    distributed.init_process_group("gloo", store=store, rank=team.rank, world_size=team.size)
+    with gloo_on_loopback():
+        distributed.init_process_group("gloo", store=store, rank=team.rank, world_size=team.size)
     try:
         yield
     finally:

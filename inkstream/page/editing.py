@@ -126,7 +126,7 @@ def with_readings(page: Page, read: Page) -> Page:
 
     def reread(line: TextLine) -> TextLine:
         other = new.get(line.id)
-        if not other or not other.lies_as(line) or (line.reading and line.model == other.model):
+        if not other or not other.lies_as(line) or (line.reading and line.model and line.model == other.model):
             return line
         correction = line.correction
         if correction and not correction.checked:

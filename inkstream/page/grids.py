@@ -64,6 +64,15 @@ def moved_with_cells(lines: Iterable[TextLine], before: Grid, after: Grid, right
         yield line
 
 
+def unchanged_empty_cells(table: Block, after: Grid, right_to_left: bool) -> list[TextLine]:
+    """Those that nobody has worked on, and that another grid has in the very same place."""
+    assert table.grid is not None
+    boxes = Upright(table.grid).boxes()[:, :: -1 if right_to_left else 1]
+    kept = Upright(after).boxes().reshape(-1, 4).tolist()
+    empty = (line for line in table.lines if not (line.outline or line.is_worked_on))
+    return [line for line in empty if boxes[(line.row or 1) - 1, line.column].tolist() in kept]
+
+
 def holds(grid: Grid, point: Array) -> bool:
     outline = np.array([*grid.borders[0], *grid.edges[-1], *grid.borders[-1][::-1], *grid.edges[0][::-1]], np.float32)
     return bool(cv2.pointPolygonTest(outline, np.asarray(point, float).tolist(), False) >= 0)
@@ -95,13 +104,13 @@ def table_of(grid: Grid, lines: Iterable[TextLine], right_to_left: bool, key: st
     for line in (line for line in lines if not line.outline and line.correction):
         cells[min((line.row or 1), rows) - 1, min(line.column or 0, columns - 1)].append(line)
     taken = {line.id for line in lines if line.outline or line.correction}
-    empty = {(line.id, line.row, line.column): line for line in lines if line.id not in taken}
+    weighed = {(line.row, line.column): line.reading for line in lines if line.id not in taken}
     placed = []
     for (row, column), members in cells.items():
         id = id_of(key, row, column)
         while id in taken:
             id = id_of(id)
-        members = members or [empty.get((id, row + 1, column), TextLine(id, (), reading=EMPTY))]
+        members = members or [TextLine(id, (), reading=weighed.get((row + 1, column)) or EMPTY)]
         placed += [replace(line, row=row + 1, column=column) for line in members]
     return with_names(Block(tuple(placed), "table", ("",) * columns, grid), right_to_left)
 

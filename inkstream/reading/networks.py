@@ -22,7 +22,7 @@ from inkstream.language.guide import Guide, log_chances
 from inkstream.language.patterns import matcher
 from inkstream.language.search import Spelling, search_prefixes
 from inkstream.network.runtime import MARGIN, Scorer
-from inkstream.reading.kept import guide_for
+from inkstream.reading.guides import guide_for
 from inkstream.reading.letters import LetterReader, Observation
 from inkstream.reading.open_words import seen_words
 from inkstream.reading.vocabulary import mark_repeats
@@ -118,7 +118,7 @@ class NetworkReader(LetterReader):
     @property
     def guide(self) -> Guide:
         if "guide" not in self._prepared:
-            self._prepared["guide"] = guide_for(self._texts, self.config.language, self.alphabet, self.cache)
+            self._prepared["guide"] = guide_for(self._texts, self.config.language, self.alphabet)
         return self._prepared["guide"]
 
     def open_texts(self, scores: Array, weight: float, bonus: float, count: int) -> dict[str, Spelling]:

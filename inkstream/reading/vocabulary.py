@@ -1,5 +1,8 @@
 """A lexicon compiled for one alphabet. Large ones are kept on disk, so that `read` starts at once."""
 
+import contextlib
+import hashlib
+import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,9 +11,9 @@ import numpy as np
 
 from inkstream.arrays import Array
 from inkstream.errors import SampleError
+from inkstream.files import replacing
 from inkstream.formats.lexicon import Lexicon
 from inkstream.hmm.tree import PrefixTree
-from inkstream.reading.kept import kept
 from inkstream.scripts.alphabet import Alphabet
 
 BORROWED_SHAPE_COST = 1.0  # lets a word that is spelt exactly win over one that borrows the same models
@@ -47,16 +50,22 @@ def compile_words(words: Sequence[str], alphabet: Alphabet, repeats: bool) -> Vo
 
 
 def compile_lexicon(lexicon: Lexicon, alphabet: Alphabet, repeats: bool, cache: Path | None) -> Vocabulary | None:
-    """`compile_words` through the cache."""
+    """`compile_words` through the cache, which may be missing, damaged or read-only without harm."""
     if len(lexicon.words) < CACHE_FROM or cache is None:
         return compile_words(lexicon.words, alphabet, repeats)
-
-    def make() -> dict[str, Array]:
-        vocabulary = compile_words(lexicon.words, alphabet, repeats)
-        return {"word": vocabulary.word, "cost": vocabulary.cost, **vars(vocabulary.tree)} if vocabulary else {}
-
-    sources = ["reading/vocabulary.py", "hmm/tree.py", "scripts/*.py"]
-    stored = kept(cache, f"{lexicon.digest} {alphabet} {repeats}", sources, make)
-    if not stored:
-        return None
-    return Vocabulary(PrefixTree(stored["unit"], stored["parent"], stored["end"]), stored["word"], stored["cost"])
+    key = hashlib.sha256(f"{lexicon.digest} {alphabet} {repeats}".encode())
+    package = Path(__file__).parents[1]
+    for source in (Path(__file__), package / "hmm" / "tree.py", *sorted((package / "scripts").glob("*.py"))):
+        key.update(source.read_bytes())
+    path = cache / "lexicons" / f"{key.hexdigest()[:32]}.npz"
+    with (
+        contextlib.suppress(OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile),
+        path.open("rb") as file,
+    ):
+        stored = np.load(file)
+        return Vocabulary(PrefixTree(stored["unit"], stored["parent"], stored["end"]), stored["word"], stored["cost"])
+    vocabulary = compile_words(lexicon.words, alphabet, repeats)
+    if vocabulary:
+        with contextlib.suppress(OSError), replacing(path) as scratch:
+            np.savez(scratch, word=vocabulary.word, cost=vocabulary.cost, **vars(vocabulary.tree))
+    return vocabulary

@@ -25,6 +25,7 @@ WORD_GAPS = (0.3, 0.7)  # ems; viewers take a smaller gap for none, and a larger
 TEXT_HEIGHT = 0.9  # of the usual line's outline
 LINE_GAP = 1.0  # ems from a line down to the next, at least, or viewers take the two for one
 SAME_LINE = 0.6  # ems between two levels, within which poppler mixes the words of two blocks
+SHIFTS = (0, -0.3, 0.3, -0.6, 0.6, -0.9, 0.9, -1.2, 1.2)  # ems by which a line may move to avoid that
 UPSIDE_DOWN = 2  # quarter turns
 FONT = "InkstreamInvisible"
 RIGHT_TO_LEFT_MARK = "\u200f"  # without it, poppler joins a number to the Arabic word that follows
@@ -118,14 +119,14 @@ def text_layer(
 
 
 def _free_level(line: SetLine, before: SetLine | None, placed: Sequence[SetLine], em: float) -> float:
-    """The level that a line gets: below the one `before` it in its block, and not on top of any other."""
-    level = line.level
-    if before and line.overlaps(before):
-        level = min(level, before.level - LINE_GAP * em)
-    for other in sorted(filter(line.overlaps, placed), reverse=True):
-        if abs(other.level - level) < SAME_LINE * em:
-            level = other.level - LINE_GAP * em
-    return level
+    """The level that a line gets: below the one `before` it in its block, and clear of all others if there is room nearby."""
+    highest = before.level - LINE_GAP * em if before and line.overlaps(before) else np.inf
+    wanted = min(line.level, highest)
+    others = np.array([other.level for other in placed if line.overlaps(other)])
+    for level in wanted + em * np.array(SHIFTS):
+        if level <= highest and (np.abs(others - level) >= SAME_LINE * em).all():
+            return float(level)
+    return float(wanted)
 
 
 def _line_commands(

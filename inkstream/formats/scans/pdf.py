@@ -16,6 +16,7 @@ from inkstream.formats.scans.pdf_images import Size, StatedImage, images_of
 DPI = 300  # of a page that is no scan
 MIN_DPI = 100  # to which that is lowered for a large page
 POINTS_PER_INCH = 72
+HAIR_SMALLER = 1 - 1e-5  # the renderer rounds sizes up, and a scan that is drawn one pixel too large is blurred
 MIN_SCAN_SIDE = 500  # pixels
 SCAN_SHARE = 0.5  # of the page that an image covers if it is the scan
 HEADER_REACH = 1024  # bytes that may stand before the header, as viewers allow
@@ -72,8 +73,7 @@ def render_page(source: Path | bytes, number: int, max_pixels: int, in_colour: b
             inches = f"{width / POINTS_PER_INCH:.0f}×{height / POINTS_PER_INCH:.0f} inches"
             raise SampleError(f"a page of {inches} is more pixels than the limit of {max_pixels:,}")
         scale = min(scale or DPI / POINTS_PER_INCH, largest)
-        # The renderer rounds sizes up, and a scan that is drawn one pixel too large is blurred.
-        rendered = page.render(scale=scale * (1 - 1e-5), grayscale=not in_colour).to_pil()
+        rendered = page.render(scale=scale * HAIR_SMALLER, grayscale=not in_colour).to_pil()
         rendered.info["dpi"] = (scale * POINTS_PER_INCH,) * 2
         return rendered.copy()
 

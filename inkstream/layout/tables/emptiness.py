@@ -16,12 +16,12 @@ from inkstream.page.parts import Block, TextLine
 
 WRITTEN = 0.18  # the darkness of ink, unless the paper is grainy
 GRAIN = 5  # times the paper's median darkness, that ink has at least
-# Lengths are in heights of a line.
+LINE_HEIGHT = 24  # pixels, at which a found table is looked at
+# The other lengths are in heights of a line.
 RULING = 2.0  # from which a straight run is one
 INSET = 0.15  # of a cell's sides, where its neighbours reach in
 LETTER = 0.35  # the side of a mark at which a cell is as likely to hold writing as not
 SMALLEST = 0.04  # that can be seen at all
-LINE_HEIGHT = 24  # pixels, at which a found table is looked at
 
 
 class StrayInk:
@@ -62,10 +62,9 @@ def with_empty_cells_weighed(table: Block, grey: Array, to_scan: Array, right_to
     angle = float(np.degrees(np.arctan2(down, across)))
     scale = min(LINE_HEIGHT / height, largest_scale(grey, angle))
     squared, to_grey = redraw(grey, scale, angle)
-    if squared.mean() > np.median(squared) + 1:  # light ink on dark paper
-        squared = 255 - squared
     into = np.linalg.inv(to_grey)
-    stray = StrayInk(squared, [map_points(into, outline) for outline in outlines], max(height * scale, 4))
+    outlines = [map_points(into, outline) for outline in outlines]
+    stray = StrayInk(_dark_on_light(squared, outlines), outlines, max(height * scale, 4))
     upright = Upright(table.grid)
 
     def weighed(line: TextLine, column: int) -> TextLine:
@@ -81,3 +80,12 @@ def with_empty_cells_weighed(table: Block, grey: Array, to_scan: Array, right_to
         for line in table.lines
     ]
     return replace(table, lines=tuple(lines))
+
+
+def _dark_on_light(grey: Array, outlines: Iterable[Array]) -> Array:
+    """Paper is the larger part of a line, so the ink draws the mean away from the median."""
+    inside = np.zeros(grey.shape, np.uint8)
+    for outline in outlines:
+        cv2.fillPoly(inside, [np.rint(outline).astype(np.int32)], 1)
+    levels = grey[inside > 0]
+    return 255 - grey if len(levels) and levels.mean() > np.median(levels) + 1 else grey
