@@ -114,7 +114,7 @@ def test_the_manual_and_the_tests_name_the_same_json_fields():
         inner = {"input", "error", "box"}  # of entries that a run may not have
         assert named - inner - set(FIELDS[command].split()) == set(), command
         assert [field for field in FIELDS[command].split() if f"`{field}`" not in API_PAGE] == []
-    tests = "".join(path.read_text() for path in Path(__file__).parent.glob("test_*.py"))
+    tests = "".join(path.read_text() for path in Path(__file__).parent.glob("*.py"))
     assert [command for command in FIELDS if command not in CALLS and f'require_fields("{command}"' not in tests] == []
 
 
