@@ -194,3 +194,18 @@ def test_a_graph_is_built_once_and_again_if_its_file_is_damaged(tmp_path, monkey
     (file,) = (tmp_path / "inkstream/networks").iterdir()
     file.write_bytes(file.read_bytes()[:-1])
     assert (built("facts", lambda: b"third"), built("other facts", lambda: b"fourth")) == (b"third", b"fourth")
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_factor_with_many_idle_channels_is_whitened(seed):
+    """The small network has such layers."""
+    from inkstream.network.pretrained import optimizer
+
+    generator = torch.Generator().manual_seed(seed)
+    inputs = torch.randn(700, 384, generator=generator) * torch.rand(384, generator=generator) ** 4
+    inputs *= torch.rand(384, generator=generator) < 0.5
+    factor = inputs.T @ inputs / len(inputs)
+    variances = factor.diagonal()
+    damped = factor + optimizer.DAMPING * torch.diag(variances + optimizer.FLOOR * variances.mean())
+    axes = optimizer._axes(factor)
+    assert torch.allclose(axes.T @ damped @ axes, torch.eye(384), atol=1e-3)

@@ -8,6 +8,7 @@ K-FAC takes the frames of a line for independent samples, and so overshoots alon
 until training diverges. The step along each axis is therefore capped, by the running size of its gradient.
 """
 
+import contextlib
 from typing import Any
 
 import torch
@@ -98,8 +99,18 @@ def _axes(factor: Tensor) -> Tensor:
     """A matrix whose columns whiten a factor, sorted by eigenvalue, so that each keeps its rank when they are renewed."""
     variances = factor.diagonal()
     scales = (variances + FLOOR * variances.mean() + 1e-20).rsqrt()
-    values, vectors = torch.linalg.eigh(factor * torch.outer(scales, scales))
+    values, vectors = _eigen(factor * torch.outer(scales, scales))
     return (scales[:, None] * vectors * (values.clamp(min=0) + DAMPING).rsqrt()).contiguous()
+
+
+def _eigen(matrix: Tensor) -> tuple[Tensor, Tensor]:
+    """Where many channels are idle, LAPACK may fail in 32 bits, and doesn't always say so."""
+    with contextlib.suppress(torch.linalg.LinAlgError):
+        values, vectors = torch.linalg.eigh(matrix)
+        if values.isfinite().all() and vectors.isfinite().all():
+            return values, vectors
+    values, vectors = torch.linalg.eigh(matrix.double())
+    return values.float(), vectors.float()
 
 
 def _direction(layer: LayerWeights, state: dict[str, Tensor], share: float) -> tuple[Tensor, Tensor]:
