@@ -4,7 +4,9 @@ A worker gets the model once, and each scan as bytes unless it can fetch that it
 only the caller writes them into the cache.
 """
 
+import ctypes
 import pickle
+import platform
 import tempfile
 import threading
 import time
@@ -24,9 +26,12 @@ from inkstream.formats.scans.pages import PageSource
 from inkstream.formats.text import describe
 from inkstream.storage.cache import Entry
 from inkstream.tasks.stage import Stage
+from inkstream.tasks.workers import MMAP_THRESHOLD, TRIM_THRESHOLD
 
 DEATHS = 3  # of workers during one page, after which it has failed
 FILES_KEPT = 8  # on the cluster, for the further pages of a PDF
+M_TRIM_THRESHOLD = -1  # glibc's numbers for two options of its allocator
+M_MMAP_THRESHOLD = -3
 
 _one_at_a_time = threading.Lock()  # in a worker, whose threads would share one reader
 
@@ -70,7 +75,7 @@ class FarWorkers:
         try:
             with self._lock:
                 job = self._sent_job(arguments[0])
-                scan = None if source.remote or source.problem else self._sent_file(source.content, source.file_digest)
+                scan = self._scan_of(source)
         except OSError as error:
             raise UnreachableError(describe(error)) from None
         counter = ["inkstream", uuid.uuid4().hex]
@@ -82,6 +87,14 @@ class FarWorkers:
             except KilledWorker:  # Dask also blames the pages that only waited at a worker
                 continue
 
+    def _scan_of(self, source: PageSource) -> Any:
+        """A file of one page travels with its task. Sent apart, it would wait its turn at a busy worker."""
+        if source.remote or source.problem:
+            return None
+        if source.frame is None:
+            return source.content.read_bytes()
+        return self._sent_file(source.content, source.file_digest)
+
     def stop(self) -> None:
         self._client.close()
 
@@ -92,6 +105,7 @@ def _run(
     """In a worker. The scheduler counts how often it has begun, as a worker that dies can't say so."""
     from distributed import get_client
 
+    _keep_freed_memory()
     with _one_at_a_time:
         client = get_client()
         begun = client.get_metadata(counter, 0)
@@ -107,6 +121,15 @@ def _run(
                 source.content.write_bytes(scan)
             function(out, pickle.loads(job), source, source.digest if source.problem else digest, *others)
             return {path.name: path.read_bytes() for path in out.iterdir()}
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Dask starts its workers with a threshold of 64 kB, under which a page takes much longer."""
+    if platform.libc_ver()[0] == "glibc":
+        library = ctypes.CDLL(None)
+        library.mallopt(M_MMAP_THRESHOLD, MMAP_THRESHOLD)
+        library.mallopt(M_TRIM_THRESHOLD, TRIM_THRESHOLD)
 
 
 @cache

@@ -175,8 +175,8 @@ class Pipeline:
         return self._packs[id(argument)][1]
 
     def _collect(self) -> None:
-        for entry, future in self._futures.items():
-            if entry not in self._seconds and future.wrapped_future.done():
+        for entry, future in list(self._futures.items()):
+            if future.wrapped_future.done():
                 if future.state.is_pending():
                     continue  # a stage before it has failed, and will say why
                 outcome = future.result()
@@ -184,6 +184,7 @@ class Pipeline:
                     self.failures[entry] = outcome.cause
                     outcome = 0.0
                 self._seconds[entry] = outcome
+                del self._futures[entry]  # or a run of many pages would keep, and poll, them all
 
     def _report(self, step: Step) -> None:
         waiting = [entry for entry in step.entries if entry not in self._seconds]

@@ -13,6 +13,9 @@ from inkstream.storage.cache import Entry
 from inkstream.tasks.stage import Stage, execute
 
 IDLE_SECONDS = 30
+# Bytes. With less, glibc would hand the large arrays of each batch or page back to the system, and fault them in again.
+MMAP_THRESHOLD = 2**25
+TRIM_THRESHOLD = 2**28
 
 
 @cache
@@ -29,8 +32,7 @@ class Workers:
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         # On a busy machine, PyTorch's threads would spin while they wait for each other.
         threads["GOMP_SPINCOUNT"] = "5000"
-        # Or glibc would hand each batch's large arrays back to the system, and fault them in again for the next.
-        threads |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
+        threads |= {"MALLOC_MMAP_THRESHOLD_": str(MMAP_THRESHOLD), "MALLOC_TRIM_THRESHOLD_": str(TRIM_THRESHOLD)}
         self._pool = ProcessPoolExecutor(
             count, timeout=IDLE_SECONDS, initializer=prepare_worker, initargs=(os.getpid(),), env=threads
         )
