@@ -5,6 +5,7 @@ python benchmarks/forms.py [forms] [marks[:SPLIT[:SHEETS]]] [stack] [registers[:
 The registers are read with the model that ``pages.py layout:registers`` leaves.
 """
 
+import re
 import sys
 import tempfile
 import time
@@ -218,7 +219,7 @@ def registers(split: str = "test", name: str = "layout-registers") -> None:
 
 
 def patterns(split: str = "test", name: str = "layout-registers") -> None:
-    """On the given lines of the numeric columns. A label that its pattern lacks counts as an error of the pattern."""
+    """On the given lines of the numeric columns: all of them, and those whose label the pattern has."""
     _compare_with_open(name, load(OUTPUT / "models" / name), split)
     _compare_with_open("base", load("base"), split)
 
@@ -230,17 +231,14 @@ def _compare_with_open(name: str, openly: Reader, split: str) -> None:
         grey = pages_of(file)[0].load()
         for column, lines in given_columns(file).items():
             for region, label in (line for line in lines if line[1] and column in readers):
-                counts["cells"] += 1
+                kinds = ["numeric cells", *(["cells that fit"] if re.fullmatch(PATTERNS[column], label) else [])]
+                counts.update(kinds)
                 for way, reader in (("open", openly), ("pattern", readers[column])):
-                    text = _text_of(reader, cut_out(grey, region))
-                    counts[f"{way} cells"] += text != label
-                    counts[f"{way} letters"] += Levenshtein.distance(text, label)
-    for unit in ("cells", "letters"):
-        errors = {way: counts[f"{way} {unit}"] for way in ("open", "pattern")}
+                    if _text_of(reader, cut_out(grey, region)) != label:
+                        counts.update(f"{kind}, {way}" for kind in kinds)
+    for kind in ("numeric cells", "cells that fit"):
         report(
-            f"{name}, wrong {unit} in {counts['cells']} numeric cells",
-            **errors,
-            ratio=errors["pattern"] / errors["open"],
+            f"{name}, wrong of {counts[kind]} {kind}", **{way: counts[f"{kind}, {way}"] for way in ("open", "pattern")}
         )
 
 

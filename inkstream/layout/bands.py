@@ -6,7 +6,7 @@ from functools import cached_property
 
 import cv2
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from inkstream.arrays import Array
 
@@ -80,15 +80,18 @@ def _runs(chances: Array, likely: Array) -> tuple[Array, Array, Array, Array]:
 
 
 def _link(columns: Array, middles: Array, heights: Array, rows: int) -> Array:
-    """A number for each run, which it shares with those that it continues."""
+    """For each run, the first of those that it continues."""
     places = columns * 2.0 * rows + middles
     following = _nearest(places, places + 2 * rows)
     preceding = _nearest(places, places - 2 * rows)
     jumps = np.abs(places[following] - 2 * rows - places)
     allowed = np.maximum(MAX_JUMP * np.minimum(heights, heights[following]), 1)
     linked = np.flatnonzero((jumps <= allowed) & (preceding[following] == np.arange(len(places))))
-    links = sparse.coo_array((np.ones(len(linked)), (linked, following[linked])), shape=(len(places),) * 2)
-    return sparse.csgraph.connected_components(links, directed=False)[1]
+    earlier = np.arange(len(places))
+    earlier[following[linked]] = linked
+    while (earlier[earlier] != earlier).any():  # each round looks twice as far back
+        earlier = earlier[earlier]
+    return earlier
 
 
 def _nearest(ascending: Array, wanted: Array) -> Array:

@@ -268,6 +268,8 @@ def _to_grey(image: Image.Image) -> Array:
     if image.mode.startswith(("I", "F")):
         return _from_array(np.asarray(image))
     if not image.has_transparency_data:
+        if image.mode == "L":  # converting would copy it
+            return np.asarray(image)
         return np.asarray(image.getchannel("L") if image.mode == "LAB" else image.convert("L"))
     image = image if image.mode == "RGBA" else image.convert("RGBA")
     grey = np.asarray(image.convert("L"))
