@@ -76,7 +76,7 @@ def _scored(pipeline: Pipeline, request: Evaluation) -> tuple[list[PageScore], l
     scores = []
     for name, label in labels.items():
         found = [load_page(entry, source) for source, entry in entries.get(name, ())]
-        lines = [line for page in found for line in page.lines]
+        lines = [line for page in found for line in page.outlined_lines]
         if name in outlined:
             source, given, entry = outlined[name]
             counts = page_counts(given, lines, load_page(entry, source).lines)
@@ -90,7 +90,7 @@ def _scored(pipeline: Pipeline, request: Evaluation) -> tuple[list[PageScore], l
 def _shown(score: PageScore) -> dict[str, Any]:
     """What the report shows of one file. Of a scan with several pages, the first is drawn."""
     first = score.found[0]
-    matched = dict(matching_lines(boxes_of(score.given), boxes_of(first.lines)))
+    matched = dict(matching_lines(boxes_of(score.given), boxes_of(first.outlined_lines)))
     missed = [line for place, line in enumerate(score.given) if place not in matched]
     picture = as_jpeg(draw_page(pages_of(score.name)[0].load(), first, missed))
     return {

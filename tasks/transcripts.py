@@ -44,7 +44,7 @@ def align_transcript(
     require_unchanged(sources[0], digest)
     failed = [page for page in pages if page.error not in (None, NO_WRITING)]
     errors = [f"page {page.number}: {page.error}" if page.count > 1 else page.error for page in failed]
-    lines = [line for page in pages for line in page.lines]
+    lines = [line for page in pages for line in page.outlined_lines]
     if reader:
         spans = match_readings([line.text or "" for line in lines], text)
     else:

@@ -248,3 +248,14 @@ def test_like_columns_that_have_lost_their_rulings_stay_apart():
     found = edges_on(without_rulings(grey, edges[3:6], 60))
     assert len(edges) == 12
     assert [edge[:, 0].mean() for edge in found] == pytest.approx([edge[:, 0].mean() for edge in edges], abs=25)
+
+
+def test_a_table_with_empty_cells_is_evaluated_and_drawn(stores, cli, tmp_path):
+    scan = tmp_path / "data/register.png"
+    save_image(draw_register((*SMALL, Column("Notes", "nothing", 200)), 3, 4, "all").grey, scan)
+    lines = cli("read", "base", scan, "--page", "--out", scan.parent, "--format", "alto", "--json").lines
+    assert any(not line.outline for line in PageReader(inkstream.load("base")).read(PageSource("", scan)).lines)
+    figures = cli("evaluate", "base", scan.parent, "--page", "--report", tmp_path / "report.html", "--json").json
+    assert (figures["lines_found"], figures["line_precision"], figures["page_cer"]) == (len(lines), 1, 0)
+    assert cli("inspect", "base", scan, "--page", "--out", tmp_path / "page.png").code == 0
+    assert Image.open(tmp_path / "page.png").width > 500

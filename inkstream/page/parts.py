@@ -169,6 +169,11 @@ class Page:
         return [line for block in self.blocks for line in block.lines]
 
     @property
+    def outlined_lines(self) -> list[TextLine]:
+        """Those that have a place on the scan, which an empty cell has not."""
+        return [line for line in self.lines if line.outline]
+
+    @property
     def text(self) -> str:
         """The plain text, with a line break after each line."""
         return "".join(f"{line.text}\n" for line in self.lines if line.text)

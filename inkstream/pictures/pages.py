@@ -31,7 +31,8 @@ def draw_page(grey: Array, page: Page, missed: Sequence[TextLine] = ()) -> Figur
     figure = scan_figure(grey)
     axes = figure.axes[0]
     lines = [(line, colour) for block, colour in zip(page.blocks, cycle(COLOURS)) for line in block.lines]
-    for number, (line, colour) in enumerate(lines, 1):
+    outlined = [(line, colour) for line, colour in lines if line.outline]
+    for number, (line, colour) in enumerate(outlined, 1):
         axes.fill(
             *np.transpose(line.outline), facecolor=(colour, 0.1 + 0.1 * (number % 2)), edgecolor=colour, linewidth=0.6
         )
