@@ -12,7 +12,10 @@ from inkstream.formats.scans.pages import PageSource
 from inkstream.image.clean import isolate_writing
 from inkstream.image.hatching import without_pattern
 from inkstream.image.light import mended
+from inkstream.image.regions import cut_out
 from inkstream.image.scan import Scan
+from inkstream.layout.finder import Finder
+from inkstream.layout.misfits import shows_through
 from inkstream.page.views import records_of
 from inkstream.settings.sections import CleanConfig
 from inkstream.storage.opening import open_extractor
@@ -73,6 +76,16 @@ def test_the_back_of_a_page_has_no_writing_but_pencil_is_read(base, page):
     (verso,) = base.read_page(mishaps.show_through(np.full_like(page, 235), np.random.default_rng(0), page))
     assert "no writing" in verso.error
     assert_reads(base.read_page((235 - 0.2 * (235 - page.astype(float))).astype(np.uint8)))
+
+
+def test_show_through_that_was_taken_to_be_upside_down_is_known_too(base, page):
+    verso = mishaps.show_through(np.full_like(page, 235), np.random.default_rng(0), page)
+    scans = [cut_out(verso, line.region.upside_down()) for line in Finder().find(verso).lines]
+
+    def read(scan):
+        return base.read_sample(scan, 1)
+
+    assert [shows_through(scan, 0.9, read) for scan in scans] == [True] * len(TEXTS)
 
 
 def test_a_part_that_is_upside_down_is_read_the_other_way_up(base, page):

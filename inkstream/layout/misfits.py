@@ -1,6 +1,6 @@
 """Lines that read badly as they were found: those that are upside down, and those that show through from the other side."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
@@ -95,9 +95,22 @@ def shows_through(scan: Scan, confidence: float, read: Read) -> bool:
     """Whether pale writing, which was read with some confidence, shows through from the other side."""
     if confidence >= PLAIN:
         return False
-    baseline = None if scan.baseline is None else (scan.baseline * [-1, 1] + [scan.grey.shape[1] - 1, 0])[::-1]
-    mirrored = read(replace(scan, grey=np.ascontiguousarray(scan.grey[:, ::-1]), baseline=baseline))
-    return confidence < ILLEGIBLE or bool(mirrored and (mirrored.confidence or 0) > confidence)
+    if confidence < ILLEGIBLE:
+        return True
+    results = map(read, _mirrored(scan))
+    return any(result and (result.confidence or 0) > confidence for result in results)
+
+
+def _mirrored(scan: Scan) -> Iterator[Scan]:
+    """A line in a mirror. One that has been turned comes both ways up, as mirror writing gives no hint of which is right."""
+    mirrored = replace(scan, grey=np.ascontiguousarray(scan.grey[:, ::-1]))
+    if scan.baseline is None:
+        yield mirrored
+        return
+    baseline = scan.baseline * [-1, 1] + [scan.grey.shape[1] - 1, 0]
+    yield replace(mirrored, baseline=baseline[::-1])
+    if scan.turned:
+        yield replace(mirrored, baseline=baseline)
 
 
 def contrast_of(scan: Scan) -> float:
