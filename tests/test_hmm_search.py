@@ -15,7 +15,7 @@ from inkstream.hmm.decoder import Decoder, Letters
 from inkstream.hmm.graphs import tight
 from inkstream.hmm.ngram import letter_loop, ngram_network, ngram_table
 from inkstream.hmm.product import product_graphs
-from inkstream.hmm.search import search
+from inkstream.hmm.search import NO_PEERS, search
 from inkstream.hmm.topology import Topology
 from inkstream.hmm.tree import PrefixTree
 from inkstream.reading.vocabulary import mark_repeats
@@ -109,7 +109,7 @@ def test_letters_of_several_blocks_of_states_score_as_in_forced_alignment(seed):
     units = letter_loop(2, False).unit[paths.nodes_of(best)]
     assert paths.scores[best] == pytest.approx(align(graphs, evidence, units).score, abs=1e-3)
     assert paths.scores[best] >= max(expected) - 1e-3
-    with_every_token = search(letter_loop(2, False)._replace(memoryless=False), graphs, evidence)
+    with_every_token = search(letter_loop(2, False)._replace(peer=NO_PEERS), graphs, evidence)
     assert sorted(paths.scores) == sorted(with_every_token.scores)
 
 

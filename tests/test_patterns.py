@@ -57,8 +57,9 @@ def test_the_automaton_accepts_what_re_matches(pattern):
     ]
 
 
+@pytest.mark.parametrize("repeats", [True, False])
 @given(PATTERNS, PATTERNS, st.booleans(), st.integers(0, 10**6))
-def test_the_search_finds_the_best_matching_texts(before, after, with_words, seed):
+def test_the_search_finds_the_best_matching_texts(repeats, before, after, with_words, seed):
     words = ("a", "aa", "B1")
     pattern = f"{before}{{lexicon}}{after}" if with_words else before + after
     regex = re.compile(pattern.replace("{lexicon}", f"(?:{'|'.join(words)})"))
@@ -66,13 +67,15 @@ def test_the_search_finds_the_best_matching_texts(before, after, with_words, see
     graphs = ctc_graphs(len(alphabet))
     evidence = between_blanks(np.log(np.random.default_rng(seed).dirichlet(np.ones(4), 4)))
     scores = {
-        text: align(graphs, evidence, mark_repeats(alphabet.encode(text), 3)).score
+        text: align(
+            graphs, evidence, mark_repeats(alphabet.encode(text), 3) if repeats else alphabet.encode(text)
+        ).score
         for text in TEXTS[1:]
         if regex.fullmatch(text)
     }
     wanted = sorted((text for text in scores if scores[text] > -np.inf), key=lambda text: -scores[text])[:3]
     assume(wanted)
-    compiled = pattern_network(pattern, Lexicon(words), alphabet, graphs.min_frames, True, 0)
+    compiled = pattern_network(pattern, Lexicon(words), alphabet, graphs.min_frames, repeats, 0)
     found = {}
     for nodes, score in islice(best_paths(compiled.network, graphs, evidence, np.inf, 0), 100):
         found.setdefault(compiled.text_of(nodes), score)

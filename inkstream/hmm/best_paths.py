@@ -6,7 +6,7 @@ import numpy as np
 
 from inkstream.arrays import Array, offsets, ranges
 from inkstream.hmm.graphs import Evidence, Graphs
-from inkstream.hmm.search import UnitNetwork, search
+from inkstream.hmm.search import NO_PEERS, UnitNetwork, search
 
 
 def best_paths(
@@ -40,6 +40,7 @@ def with_copies(network: UnitNetwork, nodes: Array) -> UnitNetwork:
     """The network with a copy of some nodes and of the arcs that leave them. No arc leads to a copy yet."""
     counts = np.diff(network.first_arc)
     arcs = ranges(network.first_arc[nodes], counts[nodes])
+    copies = len(network.unit) + np.arange(len(nodes), dtype=np.int32)
     return UnitNetwork(
         np.append(network.unit, network.unit[nodes]),
         offsets(np.append(counts, counts[nodes])).astype(np.int32),
@@ -47,4 +48,5 @@ def with_copies(network: UnitNetwork, nodes: Array) -> UnitNetwork:
         np.append(network.arc_score, network.arc_score[arcs]),
         np.append(network.final_score, network.final_score[nodes]),
         np.append(network.needed, network.needed[nodes]),
+        np.append(network.peer, copies) if len(network.peer) else NO_PEERS,
     )

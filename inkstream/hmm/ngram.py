@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from inkstream.arrays import Array
-from inkstream.hmm.search import UnitNetwork
+from inkstream.hmm.search import NO_PEERS, UnitNetwork
 
 MAX_CONTEXTS = 30_000  # the commonest are kept
 
@@ -83,4 +83,5 @@ def letter_loop(units: int, repeats: bool) -> UnitNetwork:
     first_arc = np.arange(nodes + 1, dtype=np.int32) * np.int32(units)
     arc_score = np.zeros(follows.size, np.float32)
     needed = np.zeros(nodes, np.int32)
-    return UnitNetwork(unit, first_arc, follows.ravel(), arc_score, final_score, needed, memoryless=not repeats)
+    peer = NO_PEERS if repeats else np.minimum(np.arange(len(unit), dtype=np.int32), 1)
+    return UnitNetwork(unit, first_arc, follows.ravel(), arc_score, final_score, needed, peer)

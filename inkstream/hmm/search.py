@@ -13,6 +13,7 @@ HALVINGS = 14  # of the beam, in finding the score that leaves the wanted number
 FIRST_ROOM = 2**11  # live nodes that a search is first tried with, beyond twice those that it may keep
 HISTORY_ROWS = 64  # for each of them
 OUT_OF_ROOM = -1
+NO_PEERS = np.zeros(0, np.int32)
 
 
 class UnitNetwork(NamedTuple):
@@ -24,7 +25,9 @@ class UnitNetwork(NamedTuple):
     arc_score: Array  # [arc]
     final_score: Array  # [node]; -inf where no text ends
     needed: Array  # [node] fewest frames from leaving the node to the end of a text
-    memoryless: bool = False  # all nodes but the start have the same arcs, so only the best token need follow them
+    peer: Array = (
+        NO_PEERS  # [node] a node with the same arcs; of the tokens of one peer, only the best need follow them
+    )
 
 
 class Paths(NamedTuple):
@@ -80,11 +83,15 @@ class _Leaving(NamedTuple):
     node: Array
     score: Array
     origin: Array
+    place_of: Array  # [peer] the place that its token had last
 
     @classmethod
-    def of(cls, tokens: int) -> "_Leaving":
+    def of(cls, tokens: int, peers: int) -> "_Leaving":
         return cls(
-            node=np.empty(tokens, np.uint32), score=np.empty(tokens, np.float32), origin=np.empty(tokens, np.int32)
+            node=np.empty(tokens, np.uint32),
+            score=np.empty(tokens, np.float32),
+            origin=np.empty(tokens, np.int32),
+            place_of=np.zeros(peers, np.uint32),
         )
 
 
@@ -121,7 +128,7 @@ def search(
     while True:
         places = min(size, nodes)
         live = _Live.of(places, nodes, graphs, trace)
-        leaving = _Leaving.of(places + 1)  # the start has no place
+        leaving = _Leaving.of(places + 1, len(network.peer))  # the start has no place
         emissions = _Emissions.of(graphs)
         history = np.empty((HISTORY_ROWS * size if trace else 0, 3), np.int32)
         paths = Paths(np.empty(nodes, np.int64), np.empty(nodes), np.empty(nodes, np.int64), history)
@@ -171,9 +178,8 @@ def _search(
             network, evidence, t, cutoff, live, living, leaving, final_of, paths, finals, recorded
         )
         living = _prune(live, living, cutoff)
-        if network.memoryless and left:
-            _keep_the_best(leaving, left)
-            left = 1
+        if len(network.peer):
+            left = _keep_the_best(network.peer, leaving, left)
     return finals, recorded
 
 
@@ -334,13 +340,21 @@ def _prune(live: _Live, living: int, cutoff: np.float32) -> int:
 
 
 @inner
-def _keep_the_best(leaving: _Leaving, count: int) -> None:
-    """Move the best candidate to the first place."""
-    for token in range(1, count):
-        if leaving.score[token] > leaving.score[0]:
-            leaving.node[0] = leaving.node[token]
-            leaving.score[0] = leaving.score[token]
-            leaving.origin[0] = leaving.origin[token]
+def _keep_the_best(peer_of: Array, leaving: _Leaving, count: int) -> int:
+    """Give the first places to the best token of each peer, and count them."""
+    kept = 0
+    for token in range(count):
+        peer = np.uint32(peer_of[leaving.node[token]])
+        place = leaving.place_of[peer]
+        is_first = place >= kept or leaving.node[place] != peer
+        if is_first:
+            place = leaving.place_of[peer] = np.uint32(kept)
+            kept += 1
+        if is_first or leaving.score[token] > leaving.score[place]:
+            leaving.node[place] = peer
+            leaving.score[place] = leaving.score[token]
+            leaving.origin[place] = leaving.origin[token]
+    return kept
 
 
 @inner

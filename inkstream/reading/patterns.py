@@ -12,7 +12,7 @@ from inkstream.formats.lexicon import Lexicon
 from inkstream.formats.text import normalize_label
 from inkstream.hmm.best_paths import with_copies
 from inkstream.hmm.graphs import NO_WAY
-from inkstream.hmm.search import UnitNetwork
+from inkstream.hmm.search import NO_PEERS, UnitNetwork
 from inkstream.language.patterns import LEXICON, Automaton, compile_pattern
 from inkstream.reading.vocabulary import compile_words
 from inkstream.scripts.alphabet import Alphabet
@@ -149,6 +149,7 @@ def pattern_network(
         np.zeros(len(targets), np.float32),
         np.where(final, 0, -np.inf).astype(np.float32),
         needed,
+        NO_PEERS if repeats else _peers(letter, state),
     )
     doubled = np.zeros(0, np.int64)
     if repeats:
@@ -157,6 +158,15 @@ def pattern_network(
     return PatternNetwork(
         network, letter[origins], word[origins], depth[origins], alphabet, words, builder.automaton.unknown
     )
+
+
+def _peers(letter: Array, state: Array) -> Array:
+    """The letters that lead to one state have the same arcs. The start and the nodes of words stand alone."""
+    peer = np.arange(len(letter), dtype=np.int32)
+    letters = 1 + np.flatnonzero(letter[1:] != IN_A_WORD)
+    _, firsts, groups = np.unique(state[letters], return_index=True, return_inverse=True)
+    peer[letters] = letters[firsts][groups]
+    return peer
 
 
 def _frames_needed(sources: Array, targets: Array, frames: Array, final: Array) -> Array:
