@@ -174,3 +174,14 @@ def test_a_damaged_file_of_machine_code_is_a_miss(suffix, tmp_path):
     content = file.read_bytes()
     file.write_bytes(content[:60] + bytes(len(content) // 2) + content[60 + len(content) // 2 :])
     assert [run(), run()] == ["20 1", "20 0"]
+
+
+def test_a_language_is_looked_up_once(tmp_path):
+    Image.fromarray(draw_word("ten", 1)[0]).save(tmp_path / "word.png")
+    program = (
+        "import sys, inkstream; inkstream.load('base').without_lexicon(language='en-GB').read(sys.argv[1]);"
+        "print(*sys.modules)"
+    )
+    command = [sys.executable, "-c", program, tmp_path / "word.png"]
+    subprocess.check_output(command)
+    assert not set(subprocess.check_output(command, text=True).split()) & {"wordfreq", "onnx", "scipy.linalg"}

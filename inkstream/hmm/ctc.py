@@ -106,9 +106,13 @@ def log_likelihood(scores: Array, units: Array) -> float:
                 mass[state] += mass[state - 2]
             mass[state] *= np.exp(np.float64(scores[t, 1 + units[state // 2]]))
         mass[0] *= blank
-        total += np.log(mass.sum())
-        mass /= mass.sum()
-    return total + np.log(mass[-2:].sum())
+        whole = 0.0
+        for state in range(states):
+            whole += mass[state]
+        for state in range(states):
+            mass[state] /= whole
+        total += np.log(whole)
+    return total + np.log(mass[-1] + (mass[-2] if len(units) else 0.0))
 
 
 def _chain(columns: list[int], exits: int, early_exit: float = 0.0) -> UnitGraph:

@@ -67,7 +67,7 @@ def _without_columns(grey: Array) -> Array:
     reach = max(round(STREAK_WIDTH * width), 3)
     if min(height, width) < STREAK_ROWS:
         return grey
-    rows = grey[np.linspace(0, height - 1, STREAK_ROWS).astype(int)].astype(np.float32)
+    rows = grey[np.linspace(0, height - 1, STREAK_ROWS).astype(int)].astype(np.float32, order="C")
     padded = np.pad(rows, [(0, 0), (reach, reach)], mode="edge")
     beside = np.minimum(padded[:, : -2 * reach], padded[:, 2 * reach :])
     is_dark = beside - rows > STREAK_DARKNESS * beside

@@ -5,7 +5,6 @@ Print is told from writing by being dead straight and even, and by coming in fam
 """
 
 import numpy as np
-import scipy
 
 from inkstream.arrays import Array
 from inkstream.errors import BlankError
@@ -230,9 +229,10 @@ def _teeth(ink: Array, faint: float, line: StraightRun) -> list[StraightRun]:
 
 def _without_dotted_lines(ink: Array, faint: float) -> Array:
     """Dots or dashes of one size, at even steps along a straight line."""
-    labels, boxes = find_marks(ink > 2 * faint)
+    labels, boxes = marks = find_marks(ink > 2 * faint)
     if len(boxes) < MIN_DOTS:
         return ink
+    slices = marks.slices()
     tops, bottoms, lefts, rights = boxes.T
     heights = bottoms - tops
     widths = rights - lefts
@@ -259,7 +259,8 @@ def _without_dotted_lines(ink: Array, faint: float) -> Array:
             continue
         slope, offset = np.polyfit(x[members], y[members], 1)
         half_width = np.median(heights[members]) / 2 + 0.7
-        level = float(np.quantile(scipy.ndimage.maximum(ink, labels, members + 1), 0.9))
+        darkest = [ink[slices[dot]][labels[slices[dot]] == dot + 1].max() for dot in members]
+        level = float(np.quantile(darkest, 0.9))
         cleaned = cleaned.copy()
         erase_line(cleaned, StraightRun(offset, slope, 0, ink.shape[1], half_width, level, 1.0))
     return cleaned

@@ -26,10 +26,11 @@ from inkstream.hmm.tree import word_loop
 from inkstream.image.clean import CleanedImage, clean, find_writing, to_word
 from inkstream.image.marks import DOUBTS
 from inkstream.ink.normalize import normalize_ink
-from inkstream.language.frequencies import common_letters, language_code, synthetic_lines
+from inkstream.language.frequencies import synthetic_lines
 from inkstream.language.guide import SYNTHETIC_WORDS, spell_texts
 from inkstream.language.patterns import PLACEHOLDER, matcher
 from inkstream.reading.filler import Filler, nearest_words, with_fillers
+from inkstream.reading.guides import language_named
 from inkstream.reading.patterns import PatternNetwork, pattern_network
 from inkstream.reading.reader import Reader, some_of
 from inkstream.reading.vocabulary import Vocabulary, compile_lexicon, compile_words, mark_repeats
@@ -87,7 +88,7 @@ class LetterReader(Reader):
                 f"{texts if isinstance(texts, str | Path) else 'texts'}: no word is in the model's alphabet"
             )
         if language:
-            reader.config = self.config.updated({"language.code": language_code(language)})
+            reader.config = self.config.updated({"language.code": language_named(language).code})
             reader._check_language()
         return reader
 
@@ -116,7 +117,8 @@ class LetterReader(Reader):
     def _check_language(self) -> None:
         code = self.config.language.code
         known = set("".join(map(letters_of, self.alphabet.units)).casefold())
-        if known.isdisjoint(letter for letter, share in common_letters(code).items() if share > TELLING_LETTER):
+        shares = language_named(code).letters
+        if known.isdisjoint(letter for letter, share in shares.items() if share > TELLING_LETTER):
             raise ConfigError(f"the language {code} has none of this model's letters")
 
     def for_lines(self) -> Self:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 HEIGHT = 48  # pixels
 FRAME_STEP = 8  # pixels
+LAST_ROWS = 3  # of the last block's maps
 HEADS = 8
 HEAD = "letters"
 COARSE = "coarse"  # an array that marks the small network, which halves its columns early
@@ -78,11 +79,12 @@ def layer_names() -> Iterator[str]:
 def forward(do: Operations, image: Any, coarse: bool = False) -> Any:
     """From paper at 1 and ink at -1 to logits ``[line, frame, class]``, of which class 0 is the blank."""
     x = _stem(do, image)
-    for number, block in enumerate(BLOCKS):
+    *blocks, last = BLOCKS
+    for number, block in enumerate(blocks):
         if coarse and number == COARSE_FROM:
             x = do.pool(x, 1, 2)
         x = _block(do, x, f"block{number}", block)
-    x = do.pool(x, 3, 1 if coarse else 2)
+    x = _block_into_frames(do, x, f"block{len(blocks)}", last, 1 if coarse else 2)
     bypass = do.activate(do.convolve(x, "neck.bypass"), "silu")
     x = do.activate(do.convolve(x, "neck.reduce"), "silu")
     x = do.add(x, do.activate(do.convolve(x, "neck.mix"), "silu"))
@@ -102,13 +104,25 @@ def _stem(do: Operations, image: Any) -> Any:
 
 
 def _block(do: Operations, x: Any, name: str, block: BlockShape) -> Any:
+    x, hidden = _expanded(do, x, name, block)
+    change = do.limit(do.convolve(hidden, f"{name}.reduce"), block.limit)
+    return change if block.halves_rows else do.add(x, change)
+
+
+def _block_into_frames(do: Operations, x: Any, name: str, block: BlockShape, columns: int) -> Any:
+    """A block, and the mean over each frame's rows and `columns`. Its last layer is linear, so the mean can come first."""
+    x, hidden = _expanded(do, x, name, block)
+    change = do.convolve(do.pool(hidden, LAST_ROWS, columns), f"{name}.reduce")
+    return do.add(do.pool(x, LAST_ROWS, columns), do.limit(change, block.limit))
+
+
+def _expanded(do: Operations, x: Any, name: str, block: BlockShape) -> tuple[Any, Any]:
+    """The mixed map to which a block adds, and its hidden channels."""
     x = do.convolve(x, f"{name}.mix", (2, 1) if block.halves_rows else (1, 1))
     if block.gated:
         summary = do.activate(do.convolve(do.mean(x), f"{name}.squeeze"), "relu")
         x = do.multiply(x, do.activate(do.convolve(summary, f"{name}.gate"), "hardsigmoid"))
-    change = do.convolve(do.activate(do.convolve(x, f"{name}.expand"), "gelu"), f"{name}.reduce")
-    change = do.limit(change, block.limit)
-    return change if block.halves_rows else do.add(x, change)
+    return x, do.activate(do.convolve(x, f"{name}.expand"), "gelu")
 
 
 def _attention(do: Operations, x: Any, name: str) -> Any:

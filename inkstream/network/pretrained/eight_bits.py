@@ -41,17 +41,25 @@ class _Rounding(GraphBuilder):
     def __init__(self, arrays: Mapping[str, Array], usual_inputs: Mapping[str, Array]):
         super().__init__(arrays)
         self.usual_inputs = usual_inputs
+        self._channels_last = False
 
     def convolve(self, x: str, layer: str, stride: tuple[int, int] = (1, 1)) -> str:
         if layer not in self.usual_inputs:
             return super().convolve(x, layer, stride)
         weight = self.arrays[f"{layer}.weight"][:, :, 0, 0]
         usual = self.usual_inputs[layer]
+        self._channels_last = layer.endswith(".expand")
         if layer.endswith(".reduce"):
             return self.apply("Transpose", self.product(x, layer, weight, usual), perm=[0, 3, 1, 2])
         factors = _evening_factors(weight, usual)
         x = self.multiply(self.apply("Transpose", x, perm=[0, 2, 3, 1]), self.constant(factors))
         return self.product(x, layer, weight / factors, usual * factors)
+
+    def pool(self, x: str, rows: int, columns: int) -> str:
+        if not self._channels_last:
+            return super().pool(x, rows, columns)
+        pooled = super().pool(self.apply("Transpose", x, perm=[0, 3, 1, 2]), rows, columns)
+        return self.apply("Transpose", pooled, perm=[0, 2, 3, 1])
 
     def product(self, x: str, layer: str, weight: Array, usual: Array) -> str:
         rounded, steps = rounded_rows(weight)

@@ -68,25 +68,25 @@ class _Small(PretrainedNetwork):
         if FITTED.fullmatch(layer):
             kernel = self.layers[layer].weight.shape[2:]
             windows = _windows(x, kernel, stride)
-            wanted = self._wanted(layer, windows.shape[2])
+            wanted = self._wanted(layer, *windows.shape[1:3])
             fit = _fit_each_channel if layer.endswith(".mix") else _fit_all_channels
             weight, bias = fit(_some_places(windows), _some_places(wanted.permute(0, 2, 3, 1)))
             self.layers[layer] = LayerWeights(weight.reshape(len(bias), -1, *kernel).numpy(), bias.numpy(), False)
         return super().convolve(x, layer, stride)
 
-    def _wanted(self, layer: str, columns: int) -> Tensor:
+    def _wanted(self, layer: str, rows: int, columns: int) -> Tensor:
         """What a layer should give. The last of a block also makes up for the error in what it adds to."""
 
         def narrowed(x: Tensor) -> Tensor:
-            return self.pool(x.float(), 1, x.shape[3] // columns)
+            return self.pool(x.float(), x.shape[2] // rows, x.shape[3] // columns)
 
         wanted = narrowed(self._full.outputs.pop(layer))
         if layer in HIDDEN:
             taker, share = HIDDEN[layer]
             hidden = self.activate(wanted, "relu" if layer.startswith("stem") else "gelu")
             return wanted[:, _telling_channels(hidden, self._full.layers[taker].weight, share)]
-        if layer in self._full.bypasses and self._bypass.shape == wanted.shape:
-            return wanted + narrowed(self._full.bypasses[layer]) - self._bypass
+        if layer in self._full.bypasses and self._bypass.shape[1] == wanted.shape[1]:
+            return wanted + narrowed(self._full.bypasses[layer]) - narrowed(self._bypass)
         return wanted
 
 

@@ -13,9 +13,9 @@ from inkstream.arrays import Array
 from inkstream.errors import BlankError, ConfigError, DataError, InkstreamError, SampleError
 from inkstream.formats.lexicon import Lexicon, LexiconSource
 from inkstream.image.scan import Scan
-from inkstream.language.frequencies import common_letters
 from inkstream.network.pretrained.difference import UNITS
 from inkstream.network.pretrained.published import LOOKALIKES
+from inkstream.reading.guides import language_named
 from inkstream.reading.reader import Reader
 from inkstream.results import Result
 from inkstream.scripts.alphabet import Alphabet
@@ -76,7 +76,7 @@ class BaseReader(TransferReader):
     def without_lexicon(self, texts: str | Path | Sequence[str] | None = None, language: str | None = None) -> Self:
         language = language or self.config.language.code
         text = "".join(self.guiding_texts(texts, language))
-        shares = common_letters(language) if language else {}
+        shares = language_named(language).letters if language else {}
         reader = self.for_texts([max(shares, key=shares.__getitem__) if shares else text])
         reader._require_known(Counter(text), str(texts) if isinstance(texts, str | Path) else "texts", DataError)
         reader._require_known(shares, f"the language {language}", ConfigError)
