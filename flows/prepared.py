@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from filelock import FileLock
 
-from inkstream.environment import Environment
+from inkstream.environment import Environment, collect_seldom
 from inkstream.errors import ConfigError, StorageError
 
 Request = TypeVar("Request")
@@ -28,7 +28,8 @@ def prepared(make_request: Callable[..., Request], *arguments: Any, **named: Any
     if (request := _handed_over.get()) is not None:
         return request
     environment = Environment.read()
-    if environment.schedule_lock:
+    if environment.schedule_lock:  # the run has this process to itself
+        collect_seldom()
         threading.Thread(target=_end_with_the_schedule, args=[environment.schedule_lock], daemon=True).start()
     request = make_request(environment, *arguments, **named)
     check_cluster(environment)
