@@ -1,6 +1,6 @@
 """What decides the time of a whole archive: a page, more cores, and memory. Each is a whole process.
 
-python benchmarks/archive.py [page[:SPLIT]] [cores[:PAGES]] [memory[:PAGES]] [ocrmypdf]
+python benchmarks/archive.py [page[:SPLIT]] [cores[:PAGES]] [memory[:PAGES[:MODEL]]] [ocrmypdf]
 
 The pages are twelve of copiste, enlarged twice. Larger stacks are copies of them, each with other bytes.
 """
@@ -63,12 +63,12 @@ def page(split: str = "test") -> None:
         report(f"{len(scans)} pages, {who}", seconds=taken, ratio=taken / seconds["RapidOCR"])
 
 
-def collected(scans: Path, environment: dict[str, str]) -> tuple[Measured, int]:
+def collected(scans: Path, environment: dict[str, str], model: str = "base") -> tuple[Measured, int]:
     """With an empty cache. Also gives the bytes of the collection."""
     home = OUTPUT / "archive/home"
     shutil.rmtree(home / "cache", ignore_errors=True)
     with tempfile.TemporaryDirectory() as folder:
-        arguments = ("collect", "base", scans, "--into", Path(folder, "all"), "--language", "fr")
+        arguments = ("collect", model, scans, "--into", Path(folder, "all"), "--language", "fr")
         done = inkstream(*arguments, environment=environment | {"INKSTREAM_HOME": str(home)})
         return done, sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file())
 
@@ -92,8 +92,9 @@ def cores(count: str = "200") -> None:
     )
 
 
-def memory(count: str = "200") -> None:
-    few, many = (collected(stack(pages), {})[0].gigabytes for pages in (int(count), 10 * int(count)))
+def memory(count: str = "200", *parts_of_name: str) -> None:
+    name = ":".join(parts_of_name) or "base"
+    few, many = (collected(stack(pages), {}, name)[0].gigabytes for pages in (int(count), 10 * int(count)))
     report(f"gigabytes for {count} pages and for ten times as many", few=few, many=many, ratio=many / few)
 
 

@@ -1,12 +1,13 @@
 """Reading speed on dhsd's test images. The machine should have nothing else to do.
 
-python benchmarks/speed.py [tesseract] [search] [data]
+python benchmarks/speed.py [tesseract[:SYSTEM]] [search] [data]
 """
 
 import sys
 import tempfile
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from inkstream.reading.reader import Reader
 ROUNDS = 3
 
 
-def tesseract() -> None:
+def tesseract(*systems: str) -> None:
     """Whole processes. Tesseract is trained on print, so it is a yardstick for speed and not for accuracy."""
     test = samples("dhsd", "test")
     words = Lexicon.of(corpus("dhsd") / "lexicon.txt").words
@@ -30,7 +31,7 @@ def tesseract() -> None:
     labels = np.array([sample.text for sample in test])
     (OUTPUT / "test-images.txt").write_text("\n".join(inputs) + "\n")
     command = ["tesseract", OUTPUT / "test-images.txt", "stdout", "-l", "deu", "--psm", 7, "-c", "debug_file=/dev/null"]
-    systems = ("neural", "multistream")
+    systems = systems or ("neural", "multistream")
     runs = defaultdict(list)
     for _ in range(ROUNDS):  # in turn, and the fastest counts, as a shared machine's speed drifts
         runs["tesseract"].append(measure(command, ONE_THREAD))
@@ -129,6 +130,8 @@ def data() -> None:
 
 
 if __name__ == "__main__":
+    parts: dict[str, Callable[..., None]] = {"tesseract": tesseract, "search": search, "data": data}
     with threadpool_limits(1):
-        for name in sys.argv[1:] or ("tesseract", "search", "data"):
-            {"tesseract": tesseract, "search": search, "data": data}[name]()
+        for run in sys.argv[1:] or parts:
+            name, *arguments = run.split(":")
+            parts[name](*arguments)
