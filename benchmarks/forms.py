@@ -1,6 +1,7 @@
 """`extract` on synthetic forms that hold real words, and on the notaries' registers.
 
-python benchmarks/forms.py [forms] [marks[:SPLIT[:SHEETS]]] [stack] [registers[:SPLIT[:MODEL]]] [patterns[:SPLIT]]
+python benchmarks/forms.py [forms] [marks[:SPLIT[:SHEETS]]] [stack] [registers[:SPLIT[:MODEL]]]
+    [patterns[:SPLIT[:MODEL]]]
 
 The registers are read with the model that ``pages.py layout:registers`` leaves.
 """
