@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
 from inkstream.evaluation.layout import matching_lines, page_counts, page_figures
+from inkstream.image.profiles import blurred, running_mean, stretches
 from inkstream.image.regions import as_points, corners_of
 from inkstream.layout import finder
 from inkstream.layout.bands import Band, trace_bands
+from inkstream.layout.detector import marked_part
 from inkstream.layout.joining import join_bands, part_at_gutters
 from inkstream.layout.order import reading_order
 from inkstream.layout.outlines import cheapest_path
@@ -42,6 +45,29 @@ def test_a_seam_is_the_cheapest_of_all_paths(columns, rows, seed):
     costs = np.random.default_rng(seed).random((columns, rows))
     paths = [path for path in product(range(rows), repeat=columns) if (np.abs(np.diff(path)) <= 1).all()]
     assert tuple(cheapest_path(costs)) == min(paths, key=lambda path: costs[np.arange(columns), path].sum())
+
+
+@given(st.integers(1, 60), st.integers(1, 90), st.integers(0, 10**6))
+def test_profiles_are_smoothed_and_parted_as_scipy_does_it(length, window, seed):
+    profile = np.random.default_rng(seed).random(length)
+    for ends, mode in (("symmetric", "reflect"), ("edge", "nearest")):
+        assert blurred(profile, window / 7, ends) == pytest.approx(
+            ndimage.gaussian_filter1d(profile, window / 7, mode=mode)
+        )
+        assert running_mean(profile, window, ends) == pytest.approx(
+            ndimage.uniform_filter1d(profile, window, mode=mode)
+        )
+    runs = ndimage.find_objects(ndimage.label(profile > 0.5)[0])
+    assert stretches(profile > 0.5).tolist() == [[run.start, run.stop] for (run,) in runs]
+
+
+def test_the_detector_is_spared_bare_margins_but_not_a_pale_note_in_them():
+    grey = np.random.default_rng(0).normal(230, 1.5, (640, 480)).astype(np.uint8)
+    assert grey[marked_part(grey)].shape == grey.shape
+    grey[210:220, 110:300:6] = 30
+    assert marked_part(grey) == (slice(192, 256), slice(96, 320))
+    grey[500:510, 20:50:6] = 205
+    assert marked_part(grey) == (slice(192, 544), slice(0, 320))
 
 
 def column(left, right, first, count):

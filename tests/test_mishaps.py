@@ -15,7 +15,7 @@ from inkstream.image.light import mended
 from inkstream.image.regions import cut_out
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder
-from inkstream.layout.misfits import shows_through
+from inkstream.layout.misfits import Trial, is_plainly_upright, shows_through
 from inkstream.page.views import records_of
 from inkstream.settings.sections import CleanConfig
 from inkstream.storage.opening import open_extractor
@@ -86,6 +86,18 @@ def test_show_through_that_was_taken_to_be_upside_down_is_known_too(base, page):
         return base.read_sample(scan, 1)
 
     assert [shows_through(scan, 0.9, read) for scan in scans] == [True] * len(TEXTS)
+
+
+def test_the_middle_of_a_long_line_shows_that_it_is_upright(base, tmp_path):
+    alto = write_page(tmp_path / "long.xml", [" ".join(TEXTS[:3])] * 2, writer=1, joined=True)
+    upright = np.array(Image.open(alto.with_suffix(".png")))
+
+    def read(scan):
+        return base.read_sample(scan, 1)
+
+    for grey, wanted in ((upright, True), (np.rot90(upright, 2).copy(), False)):
+        trials = [Trial(line, read(cut_out(grey, line.region))) for line in Finder().find(grey).lines]
+        assert [is_plainly_upright(trial, grey, read) for trial in trials] == [wanted] * 2
 
 
 def test_a_part_that_is_upside_down_is_read_the_other_way_up(base, page):

@@ -25,6 +25,7 @@ from inkstream.parallel import map_in_order
 from inkstream.reading.batches import read_or_explain, read_together
 from inkstream.storage.servers import start_prefect
 from inkstream.synthetic.corpus import draw_word
+from inkstream.synthetic.pages import write_page
 from inkstream.tasks import pipeline
 
 LOOPS = """
@@ -66,6 +67,15 @@ def test_reading_a_word_imports_none_of_the_slow_libraries(tmp_path):
     imported = set(subprocess.check_output(command, text=True).split())
     assert "onnxruntime" in imported
     assert not imported & {"scipy.ndimage", "scipy.special", "scipy.linalg", "scipy.sparse", "skimage", "cv2", "onnx"}
+
+
+def test_reading_a_page_imports_no_part_of_scipy(tmp_path):
+    scan = write_page(tmp_path / "note.xml", ["Please pay the bearer"] * 4, writer=1, joined=False).with_suffix(".png")
+    program = "import sys, inkstream; list(inkstream.load('base').read_page(sys.argv[1])); print(*sys.modules)"
+    subprocess.check_output([sys.executable, "-c", program, scan])  # which may have to compile
+    imported = set(subprocess.check_output([sys.executable, "-c", program, scan], text=True).split())
+    assert "inkstream.layout.tables.gutters" in imported
+    assert not imported & {"scipy.ndimage", "scipy.special", "scipy.linalg", "scipy.sparse"}
 
 
 def test_a_search_that_runs_out_of_room_finds_the_same_paths(monkeypatch):

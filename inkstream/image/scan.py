@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from inkstream.arrays import Array
 from inkstream.image.levels import quantile
+from inkstream.image.profiles import running_mean
 from inkstream.machine.compiling import compiled
 
 MIN_BASELINE = 4.0  # pixels; a shorter one has no direction
@@ -82,7 +82,7 @@ def level_line(grey: Array, baseline: Array, turned: bool = False) -> tuple[Arra
     heights = across - drift[(along - left).astype(int)]
     top = np.floor(heights.min()) - 2
     height = int(heights.max() - top) + 4
-    drift = scipy.ndimage.uniform_filter1d(drift, round(SMOOTHING * height), mode="nearest")
+    drift = running_mean(drift, round(SMOOTHING * height), "edge")
 
     matrix = np.eye(3)
     matrix[:2, :2] = turn

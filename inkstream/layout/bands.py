@@ -6,9 +6,9 @@ from functools import cached_property
 
 import cv2
 import numpy as np
-from scipy import ndimage
 
 from inkstream.arrays import Array
+from inkstream.image.profiles import blurred
 
 LIKELY = 0.3  # the probability from which a pixel belongs to a band
 SURE = 0.6  # and that which a band must reach somewhere
@@ -116,7 +116,7 @@ def smoothed(band: Band, span: float) -> Band:
     if len(x) < 2 * span:  # too short to have a direction of its own
         return Band(x, np.full(len(x), np.median(y)), band.thickness)
     trend = np.polyval(np.polyfit(x, y, 1), x)
-    return Band(x, trend + ndimage.gaussian_filter1d(y - trend, span, mode="reflect"), band.thickness)
+    return Band(x, trend + blurred(y - trend, span), band.thickness)
 
 
 def neighbours(bands: list[Band], reaches: list[float]) -> Iterator[list[Band]]:

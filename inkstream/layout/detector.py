@@ -6,9 +6,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 
 from inkstream.arrays import Array
+from inkstream.image.levels import MIN_CONTRAST
 from inkstream.network.built import built
 from inkstream.network.pretrained import origins
 from inkstream.network.runtime import open_session
@@ -22,6 +24,7 @@ ORIGIN = origins.Origin(
 SIDE_STEP = 32  # pixels; the sides of its input are multiples of this
 STRIP_PIXELS = 900_000  # a larger page is shown in strips, which bounds memory
 OVERLAP = 64  # pixels that a strip has beyond its own rows, on both sides
+AROUND_MARKS = 8  # pixels of paper that it is shown around all that is on a page, at least
 CELL = 4  # pixels on a side of the square that one feature vector describes
 CHANCES = "fetch_name_0"
 INNER_LAYERS = ("p2o.pd_op.conv2d.4.0", "Concat.3")  # the stem, which sees strokes, and the pyramid, which sees lines
@@ -30,7 +33,29 @@ FEATURES = 48 + 96 + CELL**2
 
 def text_chances(grey: Array) -> Array:
     """For each pixel, the probability that it lies in a line's middle band."""
-    return np.vstack([_run(grey[rows], [CHANCES])[0][0, 0, own] for rows, own in strips(grey.shape)])
+    chances = np.zeros(grey.shape, np.float32)
+    window = marked_part(grey)
+    part = grey[window]
+    chances[window] = np.vstack([_run(part[rows], [CHANCES])[0][0, 0, own] for rows, own in strips(part.shape)])
+    return chances
+
+
+def marked_part(grey: Array) -> tuple[slice, slice]:
+    """The rows and the columns of a page without its bare margins. A page that seems bare is kept whole.
+
+    Writing changes from left to right, so the page's own top and bottom edges don't count, nor do level rulings.
+    """
+    square = np.ones((2, 2), np.uint8)
+    steps = cv2.morphologyEx(cv2.blur(grey, square.shape), cv2.MORPH_GRADIENT, np.ones((1, 3), np.uint8))
+    left, top, width, height = cv2.boundingRect(cv2.erode((steps >= MIN_CONTRAST // 2).astype(np.uint8), square))
+    if not width:
+        return slice(None), slice(None)
+    return _in_whole_steps(top, top + height), _in_whole_steps(left, left + width)
+
+
+def _in_whole_steps(start: int, stop: int) -> slice:
+    first = max(start - AROUND_MARKS, 0) // SIDE_STEP
+    return slice(SIDE_STEP * first, SIDE_STEP * math.ceil((stop + AROUND_MARKS) / SIDE_STEP))
 
 
 def cell_features(grey: Array) -> Array:

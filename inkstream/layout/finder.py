@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from inkstream.arrays import Array
 from inkstream.image.levels import MIN_CONTRAST
@@ -243,7 +243,7 @@ def _drawn_lines(grey: Array, head: Head, lanes: Sequence[Lane] = ()) -> list[Re
 def _cut_at_ends(band: Band, ends: Array) -> list[Band]:
     """Two lines of a row may touch."""
     chances = band.along(ends)
-    peaks = (chances >= BASELINE_END) & (chances == ndimage.maximum_filter1d(chances, 4 * SHORTEST_PART))
+    peaks = (chances >= BASELINE_END) & (chances == scipy.ndimage.maximum_filter1d(chances, 4 * SHORTEST_PART))
     cuts = [cut for cut in np.flatnonzero(peaks) if SHORTEST_PART <= cut < len(chances) - SHORTEST_PART]
     return [
         Band(x, y, band.thickness)

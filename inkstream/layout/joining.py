@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+import cv2
 import numpy as np
-from scipy import ndimage
 
 from inkstream.arrays import Array
 from inkstream.layout.bands import Band
@@ -119,7 +119,7 @@ def _fold_near(band: Band, x: float, ink: Array, thickness: float) -> tuple[floa
     row = round(float(band.at(x)))
     first = max(round(x - ALIGNED * thickness), 0)
     around = ink[max(row - reach, 0) : row + reach, first : round(x + thickness)]
-    darkness = np.quantile(ndimage.maximum_filter1d(around, 3, axis=1), 0.2, axis=0)
+    darkness = np.quantile(cv2.dilate(around, np.ones((1, 3), np.uint8)), 0.2, axis=0)
     column = first + int(darkness.argmax())
     return (column, column) if darkness.max() >= FOLD_DARKNESS else None
 

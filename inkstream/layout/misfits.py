@@ -22,6 +22,7 @@ MORE_ERRORS = 4
 CLEARLY = 0.15  # the gain in confidence that turns a line
 PROBABLY = 0.03  # and that which turns one beside it
 TELLING_LETTERS = 6  # a shorter reading can't show which way is up
+LONG_LINE = 6  # times as wide as high, from which a line's middle third can show that too
 PALE = 0.3  # of the paper's brightness, by which pale writing is darker at most
 PALER = 0.5  # of the contrast of the page's own writing, below which a line is pale as well
 PLAIN = 0.98  # the confidence from which pale writing is not held to a mirror
@@ -71,7 +72,21 @@ def reads_better(confidence: float, before: float, gain: float) -> bool:
     return confidence > before + gain or 1 - before > max(FEW_ERRORS, MORE_ERRORS * (1 - confidence))
 
 
+def is_plainly_upright(reading: Trial, grey: Array, read: Read) -> bool:
+    """Whether the middle of a long line reads clearly worse the other way up, which spares reading all of it that way."""
+    scan = _cut(grey, reading.found.region.upside_down())
+    if scan is None or scan.baseline is None or scan.grey.shape[1] < LONG_LINE * len(scan.grey):
+        return False
+    third = scan.grey.shape[1] // 3
+    origin = (scan.origin[0] + third, scan.origin[1])
+    middle = replace(scan, grey=scan.grey[:, third:-third], origin=origin, baseline=scan.baseline - [third, 0])
+    other = Trial(reading.found, read(middle))
+    return other.letters >= TELLING_LETTERS and other.confidence < reading.confidence - CLEARLY
+
+
 def _turned(reading: Trial, grey: Array, read: Read, gain: float) -> Trial | None:
+    if is_plainly_upright(reading, grey, read):
+        return None
     region = reading.found.region.upside_down()
     scan = _cut(grey, region)
     other = Trial(replace(reading.found, region=region), read(scan) if scan else None)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from scipy import ndimage
 
 from inkstream.arrays import Array
+from inkstream.image.profiles import blurred
 from inkstream.image.regions import Region
 from inkstream.layout.bands import Band
 from inkstream.machine.compiling import compiled
@@ -71,7 +71,7 @@ def centred(band: Band, ink: Array) -> Band:
     """Tall capitals draw a band upward. It goes back to the rows that have the most strokes."""
     offsets = np.arange(-round(band.thickness), round(band.thickness) + 1)
     strip = _strip(ink, band, band.x, offsets, band.thickness)
-    strokes = ndimage.gaussian_filter1d(np.abs(np.diff(strip, axis=1)).sum(axis=1), 0.2 * band.thickness)
+    strokes = blurred(np.abs(np.diff(strip, axis=1)).sum(axis=1), 0.2 * band.thickness)
     fullest = offsets[np.where(np.abs(offsets) <= MAX_CENTRING * band.thickness, strokes, -1).argmax()]
     if abs(fullest) < MIN_CENTRING * band.thickness:
         return band
@@ -120,7 +120,7 @@ def _follow(marked: Array, end: int, unit: float) -> int:
 
 def _baseline_offset(strip: Array, offsets: Array, unit: float) -> float:
     """The foot of the small letters. Counting strokes along each row leaves ruling lines out."""
-    strokes = ndimage.gaussian_filter1d(np.abs(np.diff(strip, axis=1)).sum(axis=1), 0.7)
+    strokes = blurred(np.abs(np.diff(strip, axis=1)).sum(axis=1), 0.7)
     fullest = int(np.where(np.abs(offsets) <= unit / 2, strokes, -1).argmax())
     sparse = np.append(strokes[fullest:] < CORE_SHARE * strokes[fullest], True)
     return min(float(offsets[fullest] + sparse.argmax() - 0.5), 0.8 * BELOW * unit)

@@ -21,6 +21,7 @@ DARK_EDGE = 0.15  # the share of an image's rim from which its ink is a desk or 
 MOST_INK = 0.25  # the share of an image that writing covers at most
 LEVEL = 2.5  # degrees of skew that are left as they are
 MAX_SCALE = 2.0
+HALVED_BELOW = 0.3  # the scale below which a scan is halved first, which is far quicker than any other factor
 MAX_PIXELS = 4_000_000  # of a redrawn page, which bounds the time
 LOOKS = 3
 ELONGATED = 3.0  # times as long as thick, from which a mark tells a direction
@@ -58,6 +59,8 @@ def redraw(grey: Array, scale: float, angle: float) -> tuple[Array, Array]:
     """The scan scaled and turned back by `angle`, and the matrix from there to the scan."""
     height, width = grey.shape
     size = np.maximum(np.rint([scale * width, scale * height]), 1).astype(int)
+    if scale < HALVED_BELOW and height % 2 == width % 2 == 0:
+        grey = cv2.resize(grey, (width // 2, height // 2), interpolation=cv2.INTER_AREA)
     small = cv2.resize(grey, size.tolist(), interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC)
     across, down = size / [width, height]
     shrinking = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
@@ -66,7 +69,8 @@ def redraw(grey: Array, scale: float, angle: float) -> tuple[Array, Array]:
     turning[:2, 2] = BORDER - box[:2]
     sides = SIDE_STEP * np.ceil((box[2:] - box[:2] + 1 + 2 * BORDER) / SIDE_STEP).astype(int)
     paper = float(np.median(small[::4, ::4]))
-    redrawn = cv2.warpAffine(small, turning[:2], sides.tolist(), flags=cv2.INTER_CUBIC, borderValue=paper)
+    sampling = cv2.INTER_CUBIC if angle else cv2.INTER_NEAREST  # unless it is turned, it moves by whole pixels
+    redrawn = cv2.warpAffine(small, turning[:2], sides.tolist(), flags=sampling, borderValue=paper)
     return redrawn, np.linalg.inv(turning @ shrinking)
 
 

@@ -16,7 +16,14 @@ from inkstream.image.light import mended
 from inkstream.image.regions import Region, cut_out
 from inkstream.image.scan import Scan
 from inkstream.layout.finder import Finder, FoundLine, Layout
-from inkstream.layout.misfits import DOUBTFUL, Trial, reads_better, turned_where_needed, without_show_through
+from inkstream.layout.misfits import (
+    DOUBTFUL,
+    Trial,
+    is_plainly_upright,
+    reads_better,
+    turned_where_needed,
+    without_show_through,
+)
 from inkstream.layout.overview import find_overview
 from inkstream.layout.placing import into_blocks, on_scan, placed
 from inkstream.page.grids import EMPTY
@@ -200,6 +207,8 @@ class PageReader:
         if not longest or (came_level and as_found >= UPRIGHT):
             return self, layout, results
         if came_level and as_found >= DOUBTFUL:  # the longest line alone says whether the others are worth trying
+            if is_plainly_upright(Trial(layout.lines[longest[0]], results[longest[0]]), grey, self._attempt_scan):
+                return self, layout, results
             probe = self._attempt(grey, regions[0].upside_down())
             if _confidence([probe]) <= _confidence([results[longest[0]]]):
                 return self, layout, results

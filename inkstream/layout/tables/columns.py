@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
-from scipy import ndimage
 
 from inkstream.arrays import Array
 from inkstream.layout.bands import Band
@@ -135,7 +134,7 @@ def _rows_in(lane: Sequence[Band], sheet: Sheet) -> tuple[Array, Array]:
     order = np.argsort(middles)
     numbers = np.cumsum(np.diff(middles[order], prepend=-np.inf) > 0.7 * sheet.thickness)
     lengths = np.bincount(numbers, [lane[place].length for place in order])[1:]
-    return ndimage.mean(middles[order], numbers, np.arange(1, numbers[-1] + 1)), lengths
+    return np.bincount(numbers, middles[order])[1:] / np.bincount(numbers)[1:], lengths
 
 
 def _without_inner_rulings(table: Columns, thickness: float) -> Columns:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
+from inkstream.image.profiles import running_mean
 from inkstream.layout.tables.rulings import Ruling
 from inkstream.layout.tables.sheet import Sheet
 
@@ -155,7 +155,7 @@ def _gutters_between(left: Ruling, right: Ruling, width: int, counts: Sequence[i
     if len(marks) < FEWEST_ROWS:
         return []
     ink = np.nansum(marks, axis=0) / np.maximum(np.isfinite(marks).sum(axis=0), 1)
-    smooth = ndimage.uniform_filter1d(ink, 3)
+    smooth = running_mean(ink, 3)
 
     def clearest(count: int) -> list[int]:
         starts, stops = (np.rint((np.arange(1, count) + side * LEEWAY) * width / count).astype(int) for side in (-1, 1))

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+import cv2
 import numpy as np
-from scipy import ndimage
 
 from inkstream.arrays import Array
+from inkstream.image.profiles import stretches
 from inkstream.layout.bands import Band
 from inkstream.layout.tables.rulings import Ruling
 from inkstream.layout.tables.sheet import Sheet
@@ -28,7 +29,7 @@ def aligned_tables(bands: Sequence[Band], sheet: Sheet) -> Iterator[list[Ruling]
     if len(bands) < FEWEST_ROWS:
         return
     rows, written = _rows(bands, sheet)
-    has_cells = np.array([ndimage.label(row)[1] >= 3 for row in written])
+    has_cells = np.array([len(stretches(row)) >= 3 for row in written])
     places = np.flatnonzero(has_cells)
     breaks = (np.diff(places) > MOST_BETWEEN + 1) | (
         np.diff(rows[places]) > (MOST_BETWEEN + 1) * WIDEST_GAP * sheet.thickness / 2
@@ -54,24 +55,22 @@ def _rows(bands: Sequence[Band], sheet: Sheet) -> tuple[Array, Array]:
         x = np.arange(band.left - sheet.thickness / 2, band.right + sheet.thickness / 2)
         level = np.rint(x + sheet.slope * band.y.mean()).astype(int)
         written[number, np.clip(level[sheet.marked(band, x) > MARKED], 0, written.shape[1] - 1)] = True
-    gap = np.ones((1, round(CELL_GAP * sheet.thickness) | 1), bool)
-    return ndimage.mean(middles[order], numbers, np.arange(len(written))), written | ndimage.binary_closing(
-        written, gap
-    )
+    gap = np.ones((1, round(CELL_GAP * sheet.thickness) | 1), np.uint8)
+    closed = cv2.morphologyEx(written.view(np.uint8), cv2.MORPH_CLOSE, gap, borderValue=0)
+    return np.bincount(numbers, middles[order]) / np.bincount(numbers), written | (closed > 0)
 
 
 def _gutters(written: Array, thickness: float) -> list[float]:
     """The sides of the columns. Writing mostly begins at a column's left, so each side lies near the right of its gutter."""
     counts = written.sum(axis=0)
-    labels, _ = ndimage.label(counts > CROSSING_SHARE * len(written))
     columns: list[list[int]] = []
-    for (stretch,) in ndimage.find_objects(labels):
-        if written[:, stretch].any(axis=1).sum() < FEWEST_ROWS - 1:
+    for start, stop in stretches(counts > CROSSING_SHARE * len(written)).tolist():
+        if written[:, start:stop].any(axis=1).sum() < FEWEST_ROWS - 1:
             continue
-        if columns and stretch.start - columns[-1][1] < GUTTER * thickness:
-            columns[-1][1] = stretch.stop
+        if columns and start - columns[-1][1] < GUTTER * thickness:
+            columns[-1][1] = stop
         else:
-            columns.append([stretch.start, stretch.stop])
+            columns.append([start, stop])
     if not columns:
         return []
     sides = [columns[0][0] - 1.5 * thickness]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from scipy import ndimage
 
 from inkstream.arrays import Array
+from inkstream.image.profiles import blurred
 from inkstream.image.sheets import darkness
 from inkstream.machine.compiling import compiled
 
@@ -66,7 +66,7 @@ def trace_rulings(ink: Array, thickness: float, shortest: float) -> list[Ruling]
         for offset in range(-CLEARED, CLEARED + 1):
             gains[rows, np.clip(columns + offset, 0, gains.shape[1] - 1)] = -1
         places = np.linspace(first * STEP, (last + 1) * STEP, len(rows))
-        points = np.column_stack([ndimage.gaussian_filter1d(columns.astype(float), 1.5, mode="nearest"), places])
+        points = np.column_stack([blurred(columns, 1.5, "edge"), places])
         rulings.append(Ruling(points, float(np.median(levels[rows, columns]))))
     return rulings
 
