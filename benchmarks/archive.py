@@ -19,6 +19,11 @@ from rapidfuzz.distance import Levenshtein
 PAGES = 12
 ROUNDS = 2
 ONE_CORE = ONE_THREAD | {"INKSTREAM_WORKERS": "1"}
+QUIET_DASK = {  # as docs/scaling.md advises
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 RAPIDOCR = """
 import sys, cv2, rapidocr
 cv2.setNumThreads(1)
@@ -74,6 +79,7 @@ def collected(scans: Path, environment: dict[str, str], model: str = "base") -> 
 
 
 def cores(count: str = "200") -> None:
+    import dask
     from distributed import LocalCluster
 
     collected(stack(1), ONE_CORE)  # which makes the home's databases
@@ -82,14 +88,18 @@ def cores(count: str = "200") -> None:
     report(f"{count} pages, one worker", seconds=one.seconds, kilobytes_a_page=size / 1e3 / int(count))
     two, _ = collected(scans, ONE_THREAD | {"INKSTREAM_WORKERS": "2"})
     report("two workers", seconds=two.seconds, ratio=two.seconds / one.seconds, gigabytes=two.gigabytes)
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        far, _ = collected(scans, ONE_THREAD | {"INKSTREAM_DASK": cluster.scheduler_address})
-    report(
-        "two Dask workers",
-        seconds=far.seconds,
-        ratio=far.seconds / one.seconds,
-        callers_seconds_a_page=far.processor_seconds / int(count),
-    )
+    for what, settings in (("two Dask workers", QUIET_DASK), ("with Dask's own defaults", {})):
+        with (
+            dask.config.set(settings),
+            LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        ):
+            far, _ = collected(scans, ONE_THREAD | {"INKSTREAM_DASK": cluster.scheduler_address})
+        report(
+            what,
+            seconds=far.seconds,
+            ratio=far.seconds / one.seconds,
+            callers_seconds_a_page=far.processor_seconds / int(count),
+        )
 
 
 def memory(count: str = "200", *parts_of_name: str) -> None:
