@@ -107,6 +107,12 @@ class Tab:
         self.page.wait_for_selector("body:not([aria-busy])", timeout=60_000)
         assert self.troubles == []
 
+    def stop_polling(self):
+        """It learns of no change from here on, not even through a poll that was already on its way."""
+        with self.page.expect_event("requestfailed", lambda request: "/api/status" in request.url):
+            self.page.route("**/api/status*", lambda route: route.abort())
+        self.settle()
+
     def type(self, text):
         self.page.keyboard.press("Control+a")
         self.page.keyboard.type(text)

@@ -114,9 +114,7 @@ def test_from_an_empty_collection_to_a_corrected_word_file_and_pdf(browser, tmp_
         open_first_page(tab)
 
         other = Tab(browser, tab.page.url, ".field.present")
-        # It must not learn of the change, not even through a poll that is already on its way.
-        with other.page.expect_event("requestfailed", lambda request: "/api/status" in request.url):
-            other.page.route("**/api/status*", lambda route: route.abort())
+        other.stop_polling()
         tab.enter("please pay the bearer at once")
         other.enter("something else")
         assert stored(folder).lines[1].text == texts_in(other)[1] == "please pay the bearer at once"

@@ -99,7 +99,7 @@ class Editor:
             before = self.page_with(id)
             line = line_named(before, id)
             if seen not in (None, version_of(line)) and not (line.correction and line.text == text):
-                raise ConflictError("another tab has changed this line in the meantime")
+                raise ConflictError(f"another tab has changed this line in the meantime; it now reads “{line.text}”")
             step = Step(before, self.pages.change(before.digest, change), typed_in)
         return self._noted(tab, step)
 

@@ -11,6 +11,7 @@ export class Field {
   constructor(isTick, events) {
     this.line = null;
     this.isTick = isTick;
+    this.isOutdated = false; // its text must give way to the server's, even under the cursor
     this.layer = make("div", { className: "layer", "aria-hidden": "true" });
     this.input = isTick ? make("input", { type: "checkbox" }) : make("textarea", { rows: 1, spellcheck: false, maxLength: 5000 });
     this.element = make("div", { className: "field" }, !isTick && this.layer, this.input);
@@ -36,7 +37,8 @@ export class Field {
     const isLookedAt = document.activeElement === this.input && line.version === this.line?.version && this.text !== "";
     const hasMoved = String(line.outline) !== String(this.line?.outline);
     if (unsaved) this.text = unsaved.text;
-    else if (!isLookedAt || hasMoved) this.text = line.text;
+    else if (!isLookedAt || hasMoved || this.isOutdated) this.text = line.text;
+    this.isOutdated = false;
     this.line = line;
     this.element.dir = rightToLeft ? "rtl" : "ltr";
     this.input.setAttribute("aria-label", label);

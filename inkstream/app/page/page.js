@@ -48,7 +48,7 @@ class PageView {
     const right = make("div", { className: "side" }, this.text.element, make("p", { className: "legend" }, LEGEND), this.typingControls());
     this.element = make("section", { className: "page" }, top, left, right);
     saving.addEventListener("saved", (event) => this.onSaved(event.detail), { signal });
-    saving.addEventListener("refused", () => this.reload(), { signal });
+    saving.addEventListener("outdated", (event) => this.onOutdated(event.detail), { signal });
     // Right after a tool, Ctrl Z takes that back. Otherwise it is the browser's, for the text.
     this.element.addEventListener("input", () => Object.assign(this, { hasUsedTool: false }));
     this.element.addEventListener("keydown", (event) => {
@@ -114,6 +114,12 @@ class PageView {
     if (before === this.page.state) Object.assign(this.page, { state, can_undo: true, can_redo: false });
     this.tools.show(this.page, this.present);
     this.showShapes();
+  }
+
+  onOutdated({ id }) {
+    const field = this.text.fields.get(id);
+    if (field) field.isOutdated = true;
+    this.reload();
   }
 
   go(field) {

@@ -32,7 +32,7 @@ class Queue {
     saving.addEventListener("saved", ({ detail }) => {
       if (detail.id === this.present?.id) Object.assign(this.present, { version: detail.version, isConfirmed: detail.checked });
     }, { signal });
-    saving.addEventListener("refused", ({ detail }) => detail.id === this.present?.id && this.showAsSaved(), { signal });
+    saving.addEventListener("outdated", ({ detail }) => detail.id === this.present?.id && this.showAsSaved(), { signal });
   }
 
   build() {

@@ -9,16 +9,17 @@ const RETRY = 1000;
 const PREFIX = `inkstream ${location.pathname.slice(0, 9)} `;
 
 const unsaved = new Map(); // by a line's id: { text, checked, seen, waits }
+const disputed = new Map(); // by a line's id: the notice of a refused draft that is still in its field
 let timer = null;
 
-// Sends "saved" and "refused", each with the line's `id` in its detail.
+// Sends "saved", and "outdated" when a field must show the server's text again. Each has the line's `id` in its detail.
 export const saving = new EventTarget();
 
-export const unsavedText = (id) => unsaved.get(id);
+export const unsavedText = (id) => unsaved.get(id) ?? disputed.get(id)?.refused;
 
 // `seen` is the line's version when its text was shown.
 export function save(id, entry) {
-  const kept = { ...entry, seen: unsaved.get(id)?.seen ?? entry.seen };
+  const kept = { ...entry, seen: unsavedText(id)?.seen ?? entry.seen };
   unsaved.set(id, kept);
   localStorage.setItem(PREFIX + id, JSON.stringify(kept));
   byId("saved").textContent = "Saving…";
@@ -46,6 +47,8 @@ async function sendText(id, entry) {
     const latest = unsaved.get(id);
     if (latest === entry) forget(id);
     else save(id, Object.assign(latest, { seen: answer.version }));
+    disputed.get(id)?.dismiss();
+    disputed.delete(id);
     saving.dispatchEvent(new CustomEvent("saved", { detail: { id, ...entry, ...answer } }));
   } catch (error) {
     if (!error.status || error.status >= 500 || error.status === 403) {
@@ -53,7 +56,8 @@ async function sendText(id, entry) {
       flushAfter(RETRY);
       throw error;
     }
-    refuse(id, unsaved.get(id), error);
+    // A newer text is sent in its own turn, so that the server lists it too.
+    if (unsaved.get(id) === entry) refuse(id, entry, error);
   }
 }
 
@@ -63,41 +67,74 @@ function forget(id) {
 }
 
 // A text that the server can't take stays on the screen, and in the browser, until a person decides.
+// A draft also stays in its field, or the keys that follow would go into the other tab's text.
 function refuse(id, entry, error) {
+  const notice = disputed.get(id) ?? new Notice(`${PREFIX}refused ${crypto.randomUUID()}`);
+  notice.show({ id, ...entry, cause: error.message });
   forget(id);
-  if (entry.text.trim()) showRefused(`${PREFIX}refused ${crypto.randomUUID()}`, { id, ...entry, cause: error.message });
-  else say(error.message);
-  saving.dispatchEvent(new CustomEvent("refused", { detail: { id } }));
+  disputed.set(id, notice);
+  if (!entry.checked) return;
+  release(id);
+  if (entry.text.trim()) return;
+  notice.dismiss();
+  say(error.message);
 }
 
-function showRefused(key, refused) {
-  localStorage.setItem(key, JSON.stringify(refused));
-  const { id, text, checked, cause } = refused;
-  const dismiss = () => {
-    localStorage.removeItem(key);
-    notice.remove();
-  };
-  const useMine = () => inTurn(async () => {
-    save(id, { text, checked, seen: (await get(`items/${id}`)).version });
-    dismiss();
+// Let a line's field show the server's text again.
+function release(id) {
+  disputed.delete(id);
+  saving.dispatchEvent(new CustomEvent("outdated", { detail: { id } }));
+}
+
+class Notice {
+  // `key` is where the browser keeps it.
+  constructor(key) {
+    this.key = key;
+    this.refused = null;
+    this.words = make("span");
+    const use = button("Use my text", "Alt+KeyU", () => inTurn(() => this.use()));
+    const discard = button("Discard it", "Alt+Shift+KeyU", () => inTurn(() => this.discard()));
+    this.element = make("p", {}, this.words, use, discard);
+    byId("refused").append(this.element);
+  }
+
+  show(refused) {
+    this.refused = refused;
+    localStorage.setItem(this.key, JSON.stringify(refused));
+    const named = refused.text.trim() ? ["Your text “", make("bdi", {}, refused.text), "”"] : ["Your empty text"];
+    this.words.replaceChildren(...named, ` was not saved: ${refused.cause}. `);
+  }
+
+  dismiss() {
+    localStorage.removeItem(this.key);
+    this.element.remove();
+  }
+
+  async use() {
+    const { version } = await get(`items/${this.refused.id}`);
+    await flush(); // which brings the last keys into the notice
+    const { id, text, checked } = this.refused;
+    disputed.delete(id);
+    save(id, { text, checked, seen: version });
+    this.dismiss();
     await flush();
-    saving.dispatchEvent(new CustomEvent("refused", { detail: { id } }));
-  });
-  const notice = make(
-    "p",
-    {},
-    `Your text “`, make("bdi", {}, text), `” was not saved: ${cause}. `,
-    button("Use my text", "Alt+KeyU", useMine),
-    button("Discard it", "Alt+Shift+KeyU", dismiss),
-  );
-  byId("refused").append(notice);
+    if (!disputed.has(id)) release(id);
+  }
+
+  discard() {
+    const { id } = this.refused;
+    this.dismiss();
+    if (disputed.get(id) !== this) return;
+    forget(id);
+    release(id);
+  }
 }
 
 // Take over what an earlier tab could not save.
 export function resumeSaving() {
   for (const key of Object.keys(localStorage).filter((name) => name.startsWith(PREFIX))) {
     const stored = JSON.parse(localStorage.getItem(key));
-    if (stored.cause) showRefused(key, stored);
+    if (stored.cause) new Notice(key).show(stored);
     else save(key.slice(PREFIX.length), stored);
   }
   return inTurn(flush);
