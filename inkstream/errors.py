@@ -38,7 +38,11 @@ class InputWarning(UserWarning):
 
 
 class ConflictError(InkstreamError):
-    """Another tab of the browser has changed something in the meantime."""
+    """Another tab of the browser has changed something in the meantime. `version` is that of a text that it names."""
+
+    def __init__(self, message: str, version: str | None = None) -> None:
+        super().__init__(message)
+        self.version = version
 
 
 class UnknownError(DataError):

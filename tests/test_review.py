@@ -145,6 +145,8 @@ def test_arabic_is_edited_from_the_right_and_two_tabs_keep_apart(browser, arabic
         tab.press("Enter")
         stale = post(address, f"items/{id}/aside", seen="earlier", status="illegible")
         assert (stale.status_code, manifest(tmp_path / "data")["text"].tolist()) == (409, [f"{word} 12"])
+        assert f"it now reads “{word} 12”" in stale.json()["error"]
+        assert post(address, f"items/{id}/aside", seen=stale.json()["version"], status="skipped").status_code == 200
 
 
 def test_lines_are_in_the_collection_and_in_its_manifest_whose_edits_count(browser, cli, tmp_path):

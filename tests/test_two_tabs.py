@@ -1,10 +1,12 @@
 """Two tabs type into the same line, in a real browser, on a synthetic page."""
 
+import re
 import sqlite3
 from contextlib import closing
 
 import pytest
 from browser import Tab, chromium, serving
+from conftest import until
 
 import inkstream
 from inkstream.app.workspace import call_to_open
@@ -73,6 +75,15 @@ def refused(tab, text):
     tab.settle()
 
 
+def dispute(tab):
+    """Its draft is refused, and then it hears of the other tab's change."""
+    tab.type("mine")
+    refused(tab, "mine")
+    with tab.page.expect_response(re.compile(r"/api/pages/\w+\?")):
+        tab.page.unroute("**/api/status*")
+    tab.settle()
+
+
 def test_a_refusal_does_not_take_the_text_away_while_it_is_typed(late, folder):
     late.type("some")
     refused(late, "some")
@@ -80,6 +91,7 @@ def test_a_refusal_does_not_take_the_text_away_while_it_is_typed(late, folder):
     assert shown(late) == "something else"
     refused(late, "something else")
     assert late.page.locator("#refused p").count() == 1
+    assert late.page.inner_text("#saved") == "Not saved"
     assert THEIRS in late.page.inner_text("#refused")
     assert stored(folder) == THEIRS
     assert is_listed(folder, "something else")
@@ -93,8 +105,7 @@ def test_what_is_typed_while_a_refusal_is_on_its_way_is_listed_too(late, folder)
     held = []
     late.page.route("**/text", lambda route: held.append(route), times=1)
     late.type("another")
-    while not held:
-        late.page.wait_for_timeout(20)
+    until(lambda: late.page.evaluate("true") and held)  # Playwright calls back only while it is being called
     late.page.keyboard.type(" text")
     late.page.keyboard.press("Enter")
     held[0].continue_()
@@ -108,7 +119,7 @@ def test_what_is_typed_while_a_refusal_is_on_its_way_is_listed_too(late, folder)
 
 def test_a_line_that_was_emptied_too_late_stays_empty_for_the_next_keys(late, folder):
     late.press("Control+a", "Delete")
-    late.page.wait_for_selector("#refused p", timeout=10_000)
+    late.page.wait_for_selector("#refused p")
     late.settle()
     late.page.keyboard.type("anew")
     refused(late, "anew")
@@ -119,3 +130,41 @@ def test_a_line_that_was_emptied_too_late_stays_empty_for_the_next_keys(late, fo
     late.enter("anew, and more")
     assert stored(folder) == "anew, and more"
     assert late.page.inner_text("#refused") == ""
+
+
+def test_a_text_that_was_never_shown_is_not_replaced(first, late, folder):
+    dispute(late)
+    late.press("Alt+x")
+    assert "use or discard your text" in late.page.inner_text("#message")
+    first.enter("a third text")
+    late.press("Alt+u")
+    assert (shown(late), stored(folder)) == ("mine", "a third text")
+    assert "a third text" in late.page.inner_text("#refused")
+    late.press("Alt+u")
+    assert stored(folder) == "mine"
+
+
+def test_a_draft_that_is_discarded_with_no_server_gives_way_later(late, folder):
+    dispute(late)
+    late.page.route("**/api/**", lambda route: route.abort())
+    late.press("Alt+Shift+u")
+    late.page.unroute("**/api/**")
+    until(lambda: shown(late) == THEIRS, 30)
+    assert stored(folder) == THEIRS
+
+
+def test_both_texts_outlive_two_tabs_that_were_closed_with_no_server(browser, first, folder):
+    with closing(browser.new_context()) as window:  # whose tabs share their storage
+        window.route("**/text", lambda route: route.abort())
+        pages = {text: window.new_page() for text in ("one text", "the other")}
+        for page in pages.values():
+            page.goto(first.page.url)
+            page.wait_for_selector(".field.present")
+        for text, page in pages.items():
+            page.fill("#text textarea >> nth=-1", text)
+            page.close()
+        window.unroute("**/text")
+        page = window.new_page()
+        page.goto(first.page.url)
+        page.wait_for_selector(".field.present")
+        assert {stored(folder), *page.locator("#refused bdi").all_inner_texts()} == set(pages)

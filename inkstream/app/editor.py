@@ -99,7 +99,8 @@ class Editor:
             before = self.page_with(id)
             line = line_named(before, id)
             if seen not in (None, version_of(line)) and not (line.correction and line.text == text):
-                raise ConflictError(f"another tab has changed this line in the meantime; it now reads “{line.text}”")
+                message = f"another tab has changed this line in the meantime; it now reads “{line.text}”"
+                raise ConflictError(message, version_of(line))
             step = Step(before, self.pages.change(before.digest, change), typed_in)
         return self._noted(tab, step)
 

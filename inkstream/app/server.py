@@ -129,7 +129,7 @@ async def _explained(endpoint: Endpoint, request: Request) -> Response:
     except UnknownError as error:
         return _error(404, str(error))
     except ConflictError as error:
-        return _error(409, str(error))
+        return _error(409, str(error), version=error.version)
     except ValidationError as error:
         return _error(400, error.errors()[0]["msg"])
     except StorageError as error:
@@ -142,8 +142,8 @@ async def _explained(endpoint: Endpoint, request: Request) -> Response:
         return _error(500, f"{error.filename or 'a file'}: {describe(error)}")
 
 
-def _error(status: int, message: str) -> Response:
-    return JSONResponse({"error": printable(message)}, status)
+def _error(status: int, message: str, **more: str | None) -> Response:
+    return JSONResponse({"error": printable(message), **more}, status)
 
 
 @contextlib.contextmanager

@@ -139,7 +139,9 @@ class SampleReview:
     def _require_seen(self, id: str, seen: str, text: str | None = None) -> None:
         shown = self.item(id)
         if shown["version"] != seen and (text is None or shown["text"] != text):
-            raise ConflictError("another tab has changed this one in the meantime")
+            present = shown["text"] or shown["reading"].get("text", "")
+            message = f"another tab has changed this one in the meantime; it now reads “{present}”"
+            raise ConflictError(message, shown["version"])
 
     def _label(self, item: Item, text: str) -> None:
         row = confirmed_row(item.id, text, item.reading["text"])

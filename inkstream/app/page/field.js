@@ -39,7 +39,7 @@ export class Field {
     if (unsaved) this.text = unsaved.text;
     else if (!isLookedAt || hasMoved || this.isOutdated) this.text = line.text;
     this.isOutdated = false;
-    this.line = line;
+    this.line = unsaved ? { ...line, version: unsaved.seen } : line;
     this.element.dir = rightToLeft ? "rtl" : "ltr";
     this.input.setAttribute("aria-label", label);
     this.element.dataset.id = line.id;

@@ -3,7 +3,7 @@
 import { boxOf, make } from "./dom.js";
 import { button, keyOf } from "./keys.js";
 import { offerReadings } from "./readings.js";
-import { flush, saving, unsavedText } from "./saving.js";
+import { flush, isDisputed, saving, unsavedText } from "./saving.js";
 import { Scan } from "./scan.js";
 import { get, inTurn, post, say } from "./server.js";
 import { PageText } from "./text.js";
@@ -118,7 +118,10 @@ class PageView {
 
   onOutdated({ id }) {
     const field = this.text.fields.get(id);
-    if (field) field.isOutdated = true;
+    if (field) {
+      field.isOutdated = true;
+      this.page.version = -1; // so that the next poll tries again if this fails
+    }
     this.reload();
   }
 
@@ -204,6 +207,7 @@ class PageView {
   change(request, step, followsText = false) {
     return inTurn(async () => {
       await flush();
+      if ([...this.text.fields.keys()].some(isDisputed)) throw new Error("first use or discard your text that was not saved");
       const versions = new Map([...this.text.fields].map(([id, field]) => [id, field.line.version]));
       const place = [...versions.keys()].indexOf(this.present?.line.id);
       const isOnScan = document.activeElement === this.scan.svg;

@@ -104,7 +104,9 @@ class Queue {
     this.marks.replaceChildren();
     this.picture.src = pictureOf(item);
     for (const element of [this.input, this.words, this.candidates]) element.dir = item.right_to_left ? "rtl" : "auto";
-    this.input.value = unsavedText(item.id)?.text ?? item.text ?? reading.text;
+    const unsaved = unsavedText(item.id);
+    this.input.value = unsaved?.text ?? item.text ?? reading.text;
+    if (unsaved) item.version = unsaved.seen;
     this.remove.hidden = !item.page?.is_line;
     this.open.hidden = !item.page;
     this.back.disabled = this.earlier.length === 0;

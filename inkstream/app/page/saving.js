@@ -2,11 +2,12 @@
 
 import { byId, make } from "./dom.js";
 import { button } from "./keys.js";
-import { NO_ANSWER, get, inTurn, post, say } from "./server.js";
+import { NO_ANSWER, inTurn, post, say, tab } from "./server.js";
 
 const DELAY = 200; // milliseconds from a key to its saving
 const RETRY = 1000;
 const PREFIX = `inkstream ${location.pathname.slice(0, 9)} `;
+const keyOf = (id) => `${PREFIX}${tab} ${id}`; // all tabs share the browser's storage
 
 const unsaved = new Map(); // by a line's id: { text, checked, seen, waits }
 const disputed = new Map(); // by a line's id: the notice of a refused draft that is still in its field
@@ -16,12 +17,13 @@ let timer = null;
 export const saving = new EventTarget();
 
 export const unsavedText = (id) => unsaved.get(id) ?? disputed.get(id)?.refused;
+export const isDisputed = (id) => disputed.has(id);
 
 // `seen` is the line's version when its text was shown.
 export function save(id, entry) {
   const kept = { ...entry, seen: unsavedText(id)?.seen ?? entry.seen };
   unsaved.set(id, kept);
-  localStorage.setItem(PREFIX + id, JSON.stringify(kept));
+  localStorage.setItem(keyOf(id), JSON.stringify({ id, ...kept }));
   byId("saved").textContent = "Saving…";
   if (entry.checked) inTurn(flush);
   else flushAfter(DELAY);
@@ -37,7 +39,7 @@ function flushAfter(delay) {
 // Call this in turn. It fails if some text stays unsaved.
 export async function flush() {
   for (const id of [...unsaved.keys()]) await sendText(id, unsaved.get(id));
-  if (!unsaved.size && byId("saved").textContent) byId("saved").textContent = "Saved";
+  if (!unsaved.size && byId("saved").textContent) byId("saved").textContent = disputed.size ? "Not saved" : "Saved";
   if (byId("message").textContent.slice(1, -1) === NO_ANSWER.slice(1)) say("");
 }
 
@@ -63,14 +65,14 @@ async function sendText(id, entry) {
 
 function forget(id) {
   unsaved.delete(id);
-  localStorage.removeItem(PREFIX + id);
+  localStorage.removeItem(keyOf(id));
 }
 
 // A text that the server can't take stays on the screen, and in the browser, until a person decides.
 // A draft also stays in its field, or the keys that follow would go into the other tab's text.
 function refuse(id, entry, error) {
   const notice = disputed.get(id) ?? new Notice(`${PREFIX}refused ${crypto.randomUUID()}`);
-  notice.show({ id, ...entry, cause: error.message });
+  notice.show({ id, ...entry, cause: error.message, theirs: error.version });
   forget(id);
   disputed.set(id, notice);
   if (!entry.checked) return;
@@ -110,32 +112,40 @@ class Notice {
     this.element.remove();
   }
 
-  async use() {
-    const { version } = await get(`items/${this.refused.id}`);
-    await flush(); // which brings the last keys into the notice
-    const { id, text, checked } = this.refused;
+  // It replaces only the text that the notice names. If that has changed again, it is refused again.
+  use() {
+    const { id, seen, theirs } = this.refused;
+    const { text, checked } = (disputed.get(id) === this && unsaved.get(id)) || this.refused;
+    forget(id);
     disputed.delete(id);
-    save(id, { text, checked, seen: version });
+    save(id, { text, checked, seen: theirs ?? seen });
     this.dismiss();
-    await flush();
-    if (!disputed.has(id)) release(id);
+    release(id);
+    return flush();
   }
 
   discard() {
     const { id } = this.refused;
     this.dismiss();
-    if (disputed.get(id) !== this) return;
-    forget(id);
-    release(id);
+    if (disputed.get(id) === this) {
+      forget(id);
+      release(id);
+    }
+    return flush();
   }
 }
 
-// Take over what an earlier tab could not save.
+// Take over what earlier tabs could not save.
 export function resumeSaving() {
   for (const key of Object.keys(localStorage).filter((name) => name.startsWith(PREFIX))) {
-    const stored = JSON.parse(localStorage.getItem(key));
-    if (stored.cause) new Notice(key).show(stored);
-    else save(key.slice(PREFIX.length), stored);
+    // An older entry names its line in the key alone.
+    const { id = key.slice(PREFIX.length), ...stored } = JSON.parse(localStorage.getItem(key));
+    if (stored.cause || unsaved.has(id)) {
+      new Notice(key).show({ cause: "another tab has typed there too", id, ...stored });
+    } else {
+      save(id, stored);
+      localStorage.removeItem(key);
+    }
   }
   return inTurn(flush);
 }

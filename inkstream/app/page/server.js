@@ -20,7 +20,7 @@ export async function send(path, options) {
   } catch {
     throw new Error(response ? "the server has failed; its terminal says why" : NO_ANSWER);
   }
-  if (!response.ok) throw Object.assign(new Error(answer.error), { status: response.status });
+  if (!response.ok) throw Object.assign(new Error(answer.error), { status: response.status, version: answer.version });
   return answer;
 }
 
