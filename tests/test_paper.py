@@ -14,7 +14,7 @@ from inkstream.evaluation.predictions import Reading, fit_calibration, read_with
 from inkstream.formats.corpora.corpus import read_corpus
 from inkstream.fusion.ranking import Calibration
 from inkstream.image.binarize import find_darkness
-from inkstream.image.clean import clean
+from inkstream.image.clean import clean, isolate_writing
 from inkstream.image.paper import undithered, without_surround
 from inkstream.image.printed import remove_print
 from inkstream.reading.deciding import decide
@@ -53,6 +53,18 @@ def test_an_empty_field_is_blank(readers, change):
         field = change(np.full((60, 300), 240, np.uint8), np.random.default_rng(seed))
         with pytest.raises(inkstream.SampleError, match="blank"):
             reader.read(field)
+
+
+def test_traces_of_hatching_are_in_doubt_and_words_on_it_are_not():
+    doubts = []
+    for seed in range(20):
+        field = paper.hatched(np.full((60, 300), 240, np.uint8), np.random.default_rng([seed, 1]))
+        with contextlib.suppress(inkstream.SampleError):
+            doubts.append(isolate_writing(field, CleanConfig()).doubt)
+    assert "traces" in doubts
+    assert all(doubts)
+    for seed, word in enumerate(SOME):
+        assert isolate_writing(changed(paper.hatched, word, seed), CleanConfig()).doubt == ""
 
 
 @pytest.mark.parametrize("word", [*WORDS[:4], "illicit", "1111", *ARABIC[:12]])

@@ -11,7 +11,7 @@ from inkstream.image.baselines import core_band
 from inkstream.image.binarize import BINARIZERS, FAINT, find_darkness, stretch_contrast
 from inkstream.image.clutter import ink_extent, measure_runs, remove_rulings, remove_specks
 from inkstream.image.hatching import without_pattern
-from inkstream.image.marks import doubt_about, is_crossed_out, is_struck_out
+from inkstream.image.marks import doubt_about, is_crossed_out, is_struck_out, is_trace_of_pattern
 from inkstream.image.normalize import normalize
 from inkstream.image.paper import undithered
 from inkstream.image.printed import remove_print
@@ -56,7 +56,9 @@ class Writing(NamedTuple):
 
 def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) -> Writing:
     """An `outlined` line keeps its ruling. The letters stand on it, and lose more by its removal than a network gains."""
-    darkness, to_scan = find_darkness(without_pattern(undithered(grey)) if config.rulings else grey)
+    smooth = undithered(grey) if config.rulings else grey
+    plain = without_pattern(smooth) if config.rulings else smooth
+    darkness, to_scan = find_darkness(plain)
     unruling = config.rulings and not outlined
     ink = stretch_contrast(remove_print(darkness) if unruling else darkness)
     struck_out = unruling and (is_struck_out(ink, FAINT) or _is_crossed_out(darkness, to_scan, grey.shape[1]))
@@ -72,6 +74,8 @@ def isolate_writing(grey: Array, config: CleanConfig, outlined: bool = False) ->
     if outlined:  # its faint ink is more often a hairline than a speck
         return Writing(ink, remove_specks(ink, mask, pen)[1], to_scan, struck_out)
     doubt = doubt_about(mask, ink > FAINT, pen, len(grey) / to_scan[1, 1])
+    if not doubt and plain is not smooth and is_trace_of_pattern(smooth, darkness):
+        doubt = "traces"
     return Writing(*remove_specks(ink, mask, pen), to_scan, struck_out, doubt)
 
 

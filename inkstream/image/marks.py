@@ -1,4 +1,4 @@
-"""What may only look like writing: dust, a slash, several lines, or a word that is struck out.
+"""What may only look like writing: dust, traces of hatching, a slash, several lines, or a word that is struck out.
 
 Shapes can't tell these from writing for certain. So a rule only raises a doubt, and the reader's evidence decides.
 """
@@ -30,6 +30,7 @@ STRIKE_PENS = 30  # pen widths; a shorter stroke may be the joined letters thems
 STRIKE_SPAN = 0.9  # of the width of all ink
 MAX_STRIKE_SLOPE = 0.7
 BESIDE_SHARE = 0.2  # of the writing that lies on each side of a line that strikes it out
+TRACE_DARKNESS = 0.9  # of a pattern's contrast; what is paler after its removal may be left of it
 
 
 class Doubt(NamedTuple):
@@ -43,6 +44,8 @@ class Doubt(NamedTuple):
 
 DOUBTS = {
     "specks": Doubt(BlankError, "the image is blank but for specks", 0.5, 1),
+    # A word in pencil on hatching looks the same, so this doubt only lowers the confidence.
+    "traces": Doubt(BlankError, "the image is blank but for a printed pattern", 0, 1),
     "slash": Doubt(BlankError, "the image is blank but for a slash", 0.5, 2),
     "scribble": Doubt(
         SampleError, "the image holds several lines of writing, or a scribble; read a whole page with --page", 0.5, 1
@@ -72,6 +75,12 @@ def doubt_about(mask: Array, faint: Array, pen: float, height: float) -> str:
     if crossings > 2 and _count_lines(mask) >= 3:
         return "lines"
     return "scribble" if crossings > MAX_CROSSINGS else ""
+
+
+def is_trace_of_pattern(patterned: Array, darkness: Array) -> bool:
+    """Whether the `darkness` that was found without a pattern is paler than the pattern was."""
+    darkest, paper = np.quantile(patterned, [0.02, 0.95])
+    return bool(darkness.max() < TRACE_DARKNESS * (paper - darkest))
 
 
 def _count_lines(mask: Array) -> int:
